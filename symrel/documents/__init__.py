@@ -1,0 +1,1 @@
+"""Typesets derivations and reports. Private."""

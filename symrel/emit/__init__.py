@@ -1,0 +1,1 @@
+"""Turns a checked derivation into source code. Private."""

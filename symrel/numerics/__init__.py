@@ -1,0 +1,1 @@
+"""Numerical integration, in double and in arbitrary precision. Private."""

@@ -1,0 +1,1 @@
+"""Runs the stages in order: derive, check, emit, measure, write. Private."""
