@@ -1,0 +1,1 @@
+"""Stresses, strengths and criteria, and the text that describes them. Private: import from symrel."""

@@ -1,0 +1,67 @@
+"""The functions that model formulas may call, for doubles.
+
+A formula takes its functions from a namespace `m`. This module is one such namespace and
+symrel.engine.special is the other, so that one line of text serves both NumPy and SymPy.
+"""
+
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+EPSILON = 2.0**-52
+LARGEST = float(np.finfo(np.float64).max)
+SMALLEST = 1e-300  # the accuracy promise ends here
+
+pi, inf, euler_gamma = np.pi, np.inf, np.euler_gamma
+exp, expm1, log, log1p, sqrt = np.exp, np.expm1, np.log, np.log1p, np.sqrt
+sin, cos, tan, atan, tanh = np.sin, np.cos, np.tan, np.arctan, np.tanh
+absolute, minimum, maximum, power, sign = np.abs, np.minimum, np.maximum, np.power, np.sign
+erf, erfc, gamma, Phi = special.erf, special.erfc, special.gamma, special.ndtr
+GammaP, GammaQ, BetaI = special.gammainc, special.gammaincc, special.betainc
+
+
+def number(value: Any) -> Any:
+    if not isinstance(value, Fraction):
+        return value
+    return np.float64(value if abs(value) <= LARGEST else inf if value > 0 else -inf)
+
+
+def phi(z: Any) -> Any:
+    return exp(-z * z / 2) / sqrt(2 * pi)
+
+
+def GammaDensity(shape: Any, u: Any) -> Any:
+    return exp(special.xlogy(shape - 1, u) - u - special.gammaln(shape))
+
+
+def BetaDensity(a: Any, b: Any, u: Any, rest: Any) -> Any:
+    return exp(special.xlogy(a - 1, u) + special.xlogy(b - 1, rest) - special.betaln(a, b))
+
+
+def loggamma1p(x: Any) -> Any:
+    """log Gamma(1 + x), which keeps its digits for small x."""
+    order = np.arange(2, 20)
+    series = np.polynomial.polynomial.polyval(-x, [0, np.euler_gamma, *(special.zeta(order) / order)])
+    return np.where(np.abs(x) < 0.1, series, special.gammaln(1 + x))
+
+
+def _rank(x: Any) -> Any:
+    """Doubles as integers in the same order. The map is its own inverse on the bit patterns."""
+    return np.where(x < 0, np.iinfo(np.int64).min - x, x)
+
+
+def bisect(reached: Callable[[Any], Any], low: Any, high: Any) -> Any:
+    """The least double in (low, high] at which a monotone test holds. Needs no scale, and 64 steps."""
+    below, above = (_rank(np.asarray(end, dtype=np.float64).view(np.int64)) for end in (low, high))
+    for _ in range(64):
+        middle = (below >> 1) + (above >> 1) + ((below | above) & 1)
+        holds = reached(_rank(middle).view(np.float64))
+        below, above = np.where(holds, below, middle), np.where(holds, middle, above)
+    return _rank(above).view(np.float64)
+
+
+def root(rising: Callable[[Any], Any], low: Any, high: Any) -> Any:
+    return bisect(lambda x: rising(x) >= 0, low, high)

@@ -1,0 +1,149 @@
+"""A parsed expression, which evaluates over NumPy or SymPy and is never run as code."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import Context
+from fractions import Fraction
+from typing import Any
+
+from symrel._errors import InputError
+
+# Name in text -> (name in a namespace, derivative by each argument u, v).
+FUNCTIONS: dict[str, tuple[str, tuple[str, ...]]] = {
+    "exp": ("exp", ("exp(u)",)),
+    "expm1": ("expm1", ("exp(u)",)),
+    "log": ("log", ("1/u",)),
+    "ln": ("log", ("1/u",)),
+    "log1p": ("log1p", ("1/(1 + u)",)),
+    "sqrt": ("sqrt", ("1/(2*sqrt(u))",)),
+    "sin": ("sin", ("cos(u)",)),
+    "cos": ("cos", ("-sin(u)",)),
+    "tan": ("tan", ("1 + tan(u)^2",)),
+    "atan": ("atan", ("1/(1 + u^2)",)),
+    "tanh": ("tanh", ("4/(exp(u) + exp(-u))^2",)),
+    "erf": ("erf", ("2*exp(-u^2)/sqrt(pi)",)),
+    "erfc": ("erfc", ("-2*exp(-u^2)/sqrt(pi)",)),
+    "Phi": ("Phi", ("phi(u)",)),
+    "phi": ("phi", ("-u*phi(u)",)),
+    "abs": ("absolute", ("sign(u)",)),
+    "sign": ("sign", ("0",)),
+    "min": ("minimum", ("(1 - sign(u - v))/2", "(1 + sign(u - v))/2")),
+    "max": ("maximum", ("(1 + sign(u - v))/2", "(1 - sign(u - v))/2")),
+    "gamma": ("gamma", ("",)),
+    "loggamma1p": ("loggamma1p", ("",)),
+    "gammainc": ("GammaP", ("", "v^(u - 1)*exp(-v)/gamma(u)")),
+    "gammaincc": ("GammaQ", ("", "-v^(u - 1)*exp(-v)/gamma(u)")),
+    "betainc": ("BetaI", ("", "", "w^(u - 1)*(1 - w)^(v - 1)*gamma(u + v)/(gamma(u)*gamma(v))")),
+}
+_OPERATORS = {
+    "+": ("1", "1"),
+    "-": ("1", "-1"),
+    "*": ("v", "u"),
+    "/": ("1/v", "-u/v/v"),
+    "^": ("v*u^(v - 1)", "u^v*log(u)"),
+    "negative": ("-1",),
+}
+CONSTANTS = ("pi", "inf", "euler_gamma")
+
+
+@dataclass(frozen=True)
+class Formula:
+    """An operator or function with its operands. Leaves are a "number" or a "name"."""
+
+    head: str
+    operands: tuple[Any, ...]
+
+    @staticmethod
+    def of(value: Any) -> "Formula":
+        return value if isinstance(value, Formula) else Formula("number", (value,))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The free symbols, in order of appearance."""
+        if self.head in ("number", "name"):
+            return self.operands if self.head == "name" and self.operands[0] not in CONSTANTS else ()
+        found = dict.fromkeys(name for operand in self.operands for name in operand.names)
+        return tuple(name for name in found if not (self.head == "root" and name == "_"))
+
+    def substitute(self, values: Mapping[str, Any]) -> "Formula":
+        if self.head == "name" and self.operands[0] in values:
+            return Formula.of(values[self.operands[0]])
+        if self.head in ("number", "name"):
+            return self
+        return Formula(self.head, tuple(operand.substitute(values) for operand in self.operands))
+
+    def evaluate(self, m: Any, values: Mapping[str, Any]) -> Any:
+        first = self.operands[0]
+        if self.head == "number":
+            return m.number(first)
+        if self.head == "name":
+            return getattr(m, first) if first in CONSTANTS else values[first]
+        if self.head == "root":  # of a rising expression in "_", between two bounds
+            low, high = (bound.evaluate(m, values) for bound in self.operands[1:])
+            return m.root(lambda unknown: first.evaluate(m, {**values, "_": unknown}), low, high)
+        if self.head == "-" and first == _ONE and self.operands[1].head == "exp":
+            return -m.expm1(self.operands[1].operands[0].evaluate(m, values))
+        parts = [operand.evaluate(m, values) for operand in self.operands]
+        match self.head:
+            case "+":
+                return parts[0] + parts[1]
+            case "-":
+                return parts[0] - parts[1]
+            case "*":
+                return parts[0] * parts[1]
+            case "/":
+                return parts[0] / parts[1]
+            case "^":
+                return m.power(*parts)
+            case "negative":
+                return -parts[0]
+        return getattr(m, FUNCTIONS[self.head][0])(*parts)
+
+    def complement(self) -> "Formula":
+        """1 - self, without the subtraction where the formula is itself a complement."""
+        if self.head == "-" and self.operands[0] == _ONE:
+            return Formula.of(self.operands[1])
+        if self.head == "Phi":
+            return Formula("Phi", (Formula("negative", self.operands),))
+        return Formula("-", (_ONE, self))
+
+    def derivative(self, name: str) -> "Formula":
+        from symrel.model.text import parse_formula  # text.py builds Formulas
+
+        total = Formula.of(Fraction(self.head == "name" and self.operands[0] == name))
+        if self.head in ("number", "name"):
+            return total
+        rules = _OPERATORS.get(self.head) or FUNCTIONS[self.head][1]
+        for rule, operand in zip(rules, self.operands, strict=True):
+            if name in operand.names:
+                if not rule:
+                    raise InputError(f"cannot differentiate {self} by {name}: give the density instead")
+                outer = parse_formula(rule).substitute(dict(zip("uvw", self.operands, strict=False)))
+                total = Formula("+", (total, Formula("*", (outer, operand.derivative(name)))))
+        return total
+
+    def __str__(self) -> str:
+        if self.head in ("number", "name"):
+            return show(self.operands[0])
+        if self.head not in _OPERATORS:
+            return f"{self.head}({', '.join(map(str, self.operands))})"
+        parts = [f"({part})" if part.head in _OPERATORS or _is_compound(part) else str(part) for part in self.operands]
+        return f"-{parts[0]}" if self.head == "negative" else self.head.join(parts)
+
+
+_ONE = Formula.of(Fraction(1))
+
+
+def _is_compound(part: Formula) -> bool:
+    return part.head == "number" and any(mark in str(part) for mark in "-/")
+
+
+def show(value: Any) -> str:
+    """A parameter as the parser would read it."""
+    if isinstance(value, Fraction):
+        decimal = Context(prec=2000).divide(value.numerator, value.denominator)
+        if decimal != value:
+            return str(value)
+        decimal = decimal.normalize(Context(prec=2000))
+        return f"{decimal:f}" if -6 < decimal.adjusted() < 12 else f"{decimal:e}"
+    return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)

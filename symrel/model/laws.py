@@ -1,0 +1,79 @@
+"""The standard laws. Most distributions are a monotone function of one of them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+
+class Law:
+    """A law on (0, inf) unless it says otherwise. `m` is a namespace of functions, see double.py."""
+
+    whole_line = False
+
+    def density(self, m: Any, u: Any) -> Any:
+        raise NotImplementedError
+
+    def tail(self, m: Any, u: Any, upper: bool) -> Any:
+        raise NotImplementedError
+
+    def at(self, score: Any) -> Any:
+        """The quantile Phi(score)."""
+        raise NotImplementedError
+
+
+class NormalLaw(Law):
+    whole_line = True
+
+    def density(self, m: Any, u: Any) -> Any:
+        return m.phi(u)
+
+    def tail(self, m: Any, u: Any, upper: bool) -> Any:
+        return m.Phi(-u if upper else u)
+
+    def at(self, score: Any) -> Any:
+        return score
+
+
+class ExponentialLaw(Law):
+    def density(self, m: Any, u: Any) -> Any:
+        return m.exp(-u)
+
+    def tail(self, m: Any, u: Any, upper: bool) -> Any:
+        return m.exp(-u) if upper else -m.expm1(-u)
+
+    def at(self, score: Any) -> Any:
+        return -special.log_ndtr(-score)
+
+
+class OddsLaw(Law):
+    """The odds p/(1 - p) of a uniform p."""
+
+    def density(self, m: Any, u: Any) -> Any:
+        return 1 / (1 + u) ** 2
+
+    def tail(self, m: Any, u: Any, upper: bool) -> Any:
+        return 1 / (1 + u) if upper else 1 / (1 + 1 / u)
+
+    def at(self, score: Any) -> Any:
+        return special.ndtr(score) / special.ndtr(-score)
+
+
+@dataclass
+class GammaLaw(Law):
+    shape: Any
+
+    def density(self, m: Any, u: Any) -> Any:
+        return m.GammaDensity(self.shape, u)
+
+    def tail(self, m: Any, u: Any, upper: bool) -> Any:
+        return m.GammaQ(self.shape, u) if upper else m.GammaP(self.shape, u)
+
+    def at(self, score: Any) -> Any:
+        shape, score = np.broadcast_arrays(self.shape, score)
+        upper, tail = score > 0, special.ndtr(-np.abs(score))
+        quantile = np.empty(score.shape)
+        quantile[upper] = special.gammainccinv(shape[upper], tail[upper])
+        quantile[~upper] = special.gammaincinv(shape[~upper], tail[~upper])
+        return quantile

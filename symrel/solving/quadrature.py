@@ -1,0 +1,131 @@
+"""R and F of any problem in doubles, by integration over quantiles."""
+
+from collections.abc import Iterator
+from itertools import product
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from symrel.model import double
+from symrel.model.double import EPSILON, SMALLEST
+from symrel.model.problem import Problem
+from symrel.model.quantity import Point, Quantity
+from symrel.numerics.quantiles import Sum, last_tail, probability
+
+_QUARTILES = np.array([-1.0, 0.0, 1.0])
+_SIGNS = (-1, 1, -1)  # the margin over the threshold: strength - stress - criterion
+
+
+def integrate(problem: Problem, count: int) -> tuple[Any, Any, Any]:
+    """R, F and the relative error of either, for `count` problems whose array parameters are flat."""
+    combinations = list(product(*(side._parts() for side in problem.sides.values())))
+    if len(combinations) == 1:
+        reliability, failure, error = _unmixed([part for _, part in combinations[0]], count)
+    else:
+        total = np.zeros((3, count))
+        for parts in combinations:
+            reliability, failure, error = _unmixed([part for _, part in parts], count)
+            weight = prod(double.number(weight) for weight, _ in parts)
+            total += weight * np.array([reliability, failure, error])
+        reliability, failure, error = np.minimum(total, 1.0)
+    smaller = np.minimum(reliability, failure)
+    rounding = EPSILON * (12 - 3 * np.log(np.maximum(smaller, SMALLEST)))
+    return reliability, failure, np.minimum(np.where(error == 0, 0.0, error / smaller) + rounding, 1.0)
+
+
+def _unmixed(sides: list[Quantity], count: int) -> tuple[Any, Any, Any]:
+    """R, F and their absolute error."""
+    if any(side._shape and not side._vectorised for side in sides):
+        rows = [_unmixed([_single(side, row) for side in sides], 1) for row in range(count)]
+        reliability, failure, error = np.concatenate(rows, axis=1)
+        return reliability, failure, error
+    sides = [side._map(lambda value: value[:, None] if np.ndim(value) else value) if side._shape else side for side in sides]
+    anchor, random = 0.0, []
+    for sign, side in zip(_SIGNS, sides, strict=False):
+        if isinstance(side, Point) or (side._may_collapse and not side._shape and np.ptp(side._support(double)) == 0):
+            anchor = anchor + sign * side._origin
+        else:
+            random.append((sign, side))
+    if len(random) < 2:
+        return _direct(anchor, random, count)
+    result = np.empty((3, count))
+    for rows, size, problems, likely_safe in _plans(anchor, random, count):
+        result[:, rows] = _both_sides(problems, size, likely_safe)
+    return result[0], result[1], result[2]
+
+
+def _single(side: Quantity, row: int) -> Quantity:
+    single = side._map(lambda value: value[row] if np.ndim(value) else value)
+    single._shape = ()
+    return single
+
+
+def _direct(anchor: Any, random: list[tuple[int, Quantity]], count: int) -> tuple[Any, Any, Any]:
+    """With at most one random quantity there is nothing to integrate. A tie is safe."""
+    flat = np.zeros((count, 1))
+    if not random:
+        reliability = np.heaviside(anchor + flat, 1.0)[:, 0]
+        return reliability, 1 - reliability, 0 * reliability
+    ((sign, side),) = random
+    nudge = EPSILON * (abs(anchor) + abs(side._origin) + side._rounding * abs(anchor + sign * side._origin)) + flat
+    # A strength's lower tail holds its tie, which must count as safe.
+    tie = 5e-324 * (np.ptp(np.broadcast_arrays(*side._support(double)), axis=0) == 0) if sign > 0 else 0.0
+    offsets = np.hstack([flat + tie, -nudge, nudge])
+    (failure, doubt), (reliability, other) = (last_tail(s * sign, side, s * anchor, s * offsets) for s in (1, -1))
+    smaller = np.where(failure[:, :1] < 0.5, failure, reliability)
+    moved = np.abs(smaller[:, 1:] - smaller[:, :1]).max(axis=1)
+    at_end = (smaller[:, 0] == 0) & _disjoint(anchor, random, count)
+    error = moved + (np.where(failure < 0.5, doubt, other))[:, 0] + 5e-324
+    return reliability[:, 0], failure[:, 0], np.where(at_end, 0.0, error)
+
+
+def _disjoint(anchor: Any, random: list[tuple[int, Quantity]], count: int) -> Any:
+    """Where the margin has one sign for certain, so that a zero is exact and no underflow."""
+    ends = [side._support(double)[::sign] for sign, side in random]
+    low, high = (anchor + sum(sign * end[i] for (sign, _), end in zip(random, ends, strict=True)) for i in (0, 1))
+    return np.broadcast_to((low >= 0) | (high <= 0), (count, 1))[:, 0]
+
+
+def _plans(anchor: Any, random: list[tuple[int, Quantity]], count: int) -> Iterator[tuple[Any, int, Sum, bool]]:
+    """Groups of problems that are best integrated in the same order, each with a guess at its likelier side."""
+    random = sorted(random, key=lambda term: term[1]._quantile_cost)
+    margin, widths = anchor, []
+    for sign, side in random:
+        if side._quantile_cost > 1:  # its quantiles are dear, so it gives its tail whatever its width
+            margin = margin + sign * side._origin
+            widths.append(np.inf)
+        else:
+            origin, offset = side._at(_QUARTILES)
+            points = origin + offset
+            margin = margin + sign * points[..., 1:2]
+            widths.append((points[..., 2:] - points[..., :1]) * (1 + 3 * side._quantile_cost))
+    # The tail of the wider one is smooth in the narrower one's score.
+    codes = 2 * (widths[-2] > widths[-1]) + (margin > 0)
+    codes = np.broadcast_to(codes, (count, 1))[:, 0] if count > 1 else np.ravel(codes)
+    groups = np.unique(codes) if count > 1 else codes
+    for code in groups:
+        order = [*random[:-2], *(random[-2:] if code < 2 else random[:-3:-1])]
+        if len(order) == 3 and order[1][1]._quantile_cost > order[0][1]._quantile_cost:
+            order[:2] = order[1::-1]  # the outermost quantity is asked for the fewest quantiles
+        problems = Sum([sign for sign, _ in order], [side for _, side in order], anchor)
+        if len(groups) == 1:
+            yield slice(None), count, problems, bool(code % 2)
+        else:
+            (rows,) = (codes == code).nonzero()
+            yield rows, len(rows), problems.rows(rows), bool(code % 2)
+
+
+def _both_sides(problems: Sum, count: int, likely_safe: bool, again: bool = True) -> tuple[Any, Any, Any]:
+    """Integrates the smaller of R and F. The other is 1 minus it, which loses nothing."""
+    mirrored = problems if likely_safe else Sum([-sign for sign in problems.signs], problems.quantities, -problems.anchor)
+    value, error, spread = probability(mirrored, count)
+    value, error = np.minimum(value, 1.0), error + spread
+    if value.min() < SMALLEST:
+        certain = _disjoint(problems.anchor, list(zip(problems.signs, problems.quantities, strict=True)), count)
+        error = np.where(certain & (value == 0), 0.0, error + 1e-314)
+    reliability, failure = (1 - value, value) if likely_safe else (value, 1 - value)
+    if again and value.max() > 0.75:
+        (rows,) = (value > 0.75).nonzero()
+        reliability[rows], failure[rows], error[rows] = _both_sides(problems.rows(rows), len(rows), not likely_safe, False)
+    return reliability, failure, error
