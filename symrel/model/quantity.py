@@ -19,7 +19,7 @@ Value = ArrayLike | Fraction | Decimal | Formula
 
 # A parameter's kind gives its sign, and how it changes with the unit of measure.
 Kind = Literal[
-    "location", "margin", "scale", "spread", "rate", "gradient",
+    "location", "margin", "scale", "spread", "rate", "height", "gradient",
     "log_location", "log_scale", "shape", "real", "positive", "count",
 ]  # fmt: skip
 POSITIVE = ("scale", "rate", "log_scale", "shape", "positive")

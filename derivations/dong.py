@@ -1,0 +1,159 @@
+"""Dong, Chen, Cho and Kwon: a normal stress against a fuzzy limit, in closed form and as a series."""
+
+import sympy as sp
+from sympy import Integral, Piecewise, Sum, exp, factorial, oo, pi, sqrt
+
+from symrel.deriving import Chain, Derivation, Expr, Phi, derivation, phi
+
+SOURCE = "Y. G. Dong, X. Z. Chen, H. D. Cho and J. W. Kwon, Simulation of Fuzzy Reliability Indexes"
+i = sp.Symbol("i", integer=True, nonnegative=True)
+
+
+class NormalStress:
+    """The symbols that these derivations share: a normal stress, and an interval from `low` to `high`."""
+
+    def __init__(self, d: Derivation, of_a_cut: bool = False) -> None:
+        self.d = d
+        self.mean = d.parameter("mean", "location", "mean of the stress", symbol="mu", example=175.76)
+        self.sd = d.parameter("sd", "scale", "standard deviation of the stress", symbol="sigma", example=33.33)
+        if of_a_cut:
+            low = d.parameter("low", "location", "lower end of the cut", symbol="a_lambda", example=255.5)
+            high = d.parameter("high", "location", "upper end of the cut", symbol="b_lambda", example=270.5, at_least=low)
+        else:
+            low = d.parameter("safe", "location", "stress up to which the part is safe", symbol="a_1", example=260)
+            high = d.parameter("failed", "location", "stress from which it has failed", symbol="a_2", example=273, at_least=low)
+        self.low, self.high, self.s, self.z = low, high, d.variable("s"), d.variable("z")
+        self.ends = d.abbreviate("z_1", self.standard(low)), d.abbreviate("z_2", self.standard(high))
+        self.density = phi(self.standard(self.s)) / self.sd
+        self.membership = Piecewise((1, self.s <= low), ((high - self.s) / (high - low), self.s <= high), (0, True))
+
+    def standard(self, x: Expr) -> Expr:
+        return (x - self.mean) / self.sd
+
+    def expectation(self, name: str, weight: Expr, why: str, upper: bool = False) -> Chain:
+        chain = self.d.define(name, Integral(self.density * weight, (self.s, -oo, oo)), why)
+        chain.split().substitute(self.z, self.standard(self.s)).rewrite_in(*self.ends)
+        return chain.integrate(upper=upper).simplify()
+
+    def below(self, name: str, limit: Expr, why: str) -> Chain:
+        """Eq. (7): the probability that the stress stays below a limit, standardised."""
+        chain = self.d.define(name, Integral(self.density, (self.s, -oo, limit)), why)
+        return chain.substitute(self.z, self.standard(self.s))
+
+    def by_cuts(self, name: str, level: Expr, at_level: Chain, why: str) -> Chain:
+        """Eq. (8): the average over the levels, as an integral over the standardised limit."""
+        chain = self.d.define(name, Integral(at_level.definition, (level, 0, 1)), why).use(at_level)
+        return chain.substitute(self.z, self.standard(self.cut(level))).rewrite_in(*self.ends)
+
+    def cut(self, level: Expr) -> Expr:
+        """Where the membership equals the level."""
+        return sp.solve(self.membership.args[1].expr - level, self.s)[0]
+
+    def stabilise(self, *results: Chain) -> None:
+        z1, z2 = self.ends
+        middle, half = self.d.abbreviate("m", (z1 + z2) / 2), self.d.abbreviate("h", (z2 - z1) / 2)
+        width = half * sp.Max(1, abs(middle))
+        for result in results:
+            result.form("A wide limit.", when=width >= sp.Rational(1, 4)).reflect()
+            narrow = result.form("A narrow limit, where the two ends cancel.", when=width < sp.Rational(1, 4))
+            narrow.rewrite_in(middle, half).taylor(half, 12)
+
+    @property
+    def printed_closed_form(self) -> Expr:
+        """Eqs. (17) and (21)."""
+        mean, sd, low, high = self.mean, self.sd, self.low, self.high
+        steps = (high - mean) * Phi((high - mean) / sd) - (low - mean) * Phi((low - mean) / sd)
+        bells = exp(-((high - mean) ** 2) / (2 * sd**2)) - exp(-((low - mean) ** 2) / (2 * sd**2))
+        return (steps + sd / sqrt(2 * pi) * bells) / (high - low)
+
+    def printed_crisp_series(self, limit: Expr) -> Expr:
+        """Eqs. (18) and (19)."""
+        term = (-1) ** i / ((2 * i + 1) * 2**i * factorial(i)) * self.standard(limit) ** (2 * i + 1)
+        return sp.S.Half + Sum(term, (i, 0, oo)) / sqrt(2 * pi)
+
+    @property
+    def printed_series(self) -> Expr:
+        """Eqs. (20) and (22)."""
+        powers = self.standard(self.high) ** (2 * (i + 1)) - self.standard(self.low) ** (2 * (i + 1))
+        term = (-1) ** i / ((2 * i + 1) * 2 ** (i + 1) * factorial(i + 1)) * self.sd / (self.high - self.low) * powers
+        return sp.S.Half + Sum(term, (i, 0, oo)) / sqrt(2 * pi)
+
+    def crisp_series(self, name: str, limit: Expr, why: str) -> Chain:
+        chain = self.below(name, limit, why).split(0).expand_in_series().integrate().simplify()
+        chain.remainder.integrate().simplify()
+        return chain
+
+    def averaged_series(self, name: str, level: Expr, at_level: Chain, why: str) -> Chain:
+        chain = self.by_cuts(name, level, at_level, why).integrate().simplify()
+        chain.remainder.substitute(self.z, self.standard(self.cut(level))).rewrite_in(*self.ends).integrate().simplify()
+        return chain
+
+
+def _level(d: Derivation) -> Expr:
+    return d.auxiliary("lambda", "real", "level of a cut", example=0.5, between=(0, 1))
+
+
+@derivation(title="A normal stress against a fuzzy limit", source=f"{SOURCE}, Eqs. (3), (4), (8) and (17)")
+def normal_fuzzy_limit(d: Derivation) -> None:
+    """The stress on a part is normal. The part counts as safe up to one stress, as failed from a higher one,
+    and as safe to a degree that falls linearly in between. Find its reliability R and failure probability F."""
+    model = NormalStress(d)
+    reliability = model.expectation("R", model.membership, "Eq. (4): weight each stress by how far it is safe.")
+    reliability.written_out().claim("Eq. (17)", model.printed_closed_form)
+    why = "F gets a formula of its own, because 1 - R loses its digits just where F matters."
+    failure = model.expectation("F", sp.piecewise_fold(1 - model.membership), why, upper=True)
+
+    level = _level(d)
+    at_level = model.below("R_lambda", model.cut(level), "Eq. (7): cut the membership at a level, which leaves a sharp limit.")
+    again = model.by_cuts("R_cuts", level, at_level.integrate(), "Eq. (8): averaging over the levels gives R again.")
+    again.integrate().simplify().claim("Eq. (17)", model.printed_closed_form)
+    reliability.limit("R_crisp", model.high, model.low, "As the two limits meet, the classical reliability returns.")
+
+    model.stabilise(reliability, failure)
+    d.function("reliability", reliability)
+    d.function("failure", failure)
+    d.model(stress="Normal(mean, sd)", strength="FuzzyLimit(safe, failed)")
+    d.include(safe=460, failed=480)
+    d.include(failed=260 + 1e-9)
+    d.include(failed=260)
+
+
+@derivation(title="A normal stress against a fuzzy limit, as a series", source=f"{SOURCE}, Eqs. (18) to (20)")
+def normal_fuzzy_limit_series(d: Derivation) -> None:
+    """The stress on a part is normal, and its limit is fuzzy with a linear membership. Write the reliability
+    as a power series, and bound what is left after n terms."""
+    model = NormalStress(d)
+    limit = d.auxiliary("a_lambda", "location", "sharp limit", example=266.5)
+    sharp = model.crisp_series("R_a", limit, "Eq. (7): the reliability against a sharp limit.")
+    sharp.claim("Eq. (18)", model.printed_crisp_series(limit))
+
+    level = _level(d)
+    at_level = model.crisp_series("R_lambda", model.cut(level), "The same for the limit that a cut of the membership leaves.")
+    at_level.claim("Eq. (19)", model.printed_crisp_series(model.high - (model.high - model.low) * level))
+    series = model.averaged_series("R", level, at_level, "Eq. (8): average over the levels.")
+    series.claim("Eq. (20)", model.printed_series)
+
+    total = model.expectation("R_sum", model.membership, "Eq. (4) gives the sum of the series in closed form.")
+    model.stabilise(total)
+    d.function("reliability", series, total=total, summary="The series for R, cut off after `terms` terms.")
+    d.include(mean=0, sd=1, safe=9, failed=9.4)
+    d.include(failed=260)
+
+
+@derivation(title="A normal stress against one cut of a fuzzy strength", source=f"{SOURCE}, Eqs. (10), (11), (21) and (22)")
+def normal_fuzzy_cut(d: Derivation) -> None:
+    """The stress on a part is normal and its strength is a fuzzy number. At one level the strength is an interval,
+    on which it is taken to be uniform. Find the reliability at that level, in closed form and as a series."""
+    model = NormalStress(d, of_a_cut=True)
+    r = d.auxiliary("r", "location", "strength", example=265.5)
+    sharp = model.below("R_r", r, "The reliability against one value of the strength.").integrate()
+    why = "Eq. (11): average over the strength, which is uniform on the cut."
+    average = Integral(sharp.definition, (r, model.low, model.high)) / (model.high - model.low)
+    closed = d.define("R_lambda", average, why).use(sharp).substitute(model.z, model.standard(r))
+    closed.rewrite_in(*model.ends).integrate().simplify().written_out().claim("Eq. (21)", model.printed_closed_form)
+
+    expanded = model.crisp_series("S_r", r, "The first of these again, as a series.")
+    series = d.define("S_lambda", average, "Its average over the cut.").use(expanded)
+    for chain in (series, series.remainder):
+        chain.substitute(model.z, model.standard(r)).rewrite_in(*model.ends).integrate().simplify()
+    series.claim("Eq. (22)", model.printed_series)

@@ -1,0 +1,319 @@
+"""The helpers of generated modules. The emitter copies those that a module uses into it, word for word."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+
+Result = NDArray[np.float64] | np.float64
+Values = Any  # doubles: a block of them, or one
+_EPSILON = 2.0**-52
+
+
+class AccuracyError(ArithmeticError, ValueError):
+    """Doubles cannot give this value to the promised accuracy."""
+
+
+def _require(broken: Values, message: str) -> None:
+    if broken.any():
+        raise ValueError(message)
+
+
+def _first_valid(routes: tuple[Any, ...], *parameters: Values) -> Values:
+    """A route gives NaN where it is not accurate; only those elements go on to the next one."""
+    value = np.empty(len(parameters[0]) if parameters else 1)
+    value[:] = routes[0](*parameters)
+    for route in routes[1:]:
+        (rows,) = np.isnan(value).nonzero()
+        if len(rows):
+            value[rows] = route(*(parameter[rows] for parameter in parameters))
+    return value
+
+
+def _evaluate(check: Any, routes: tuple[Any, ...], most: float = np.inf, /, **given: ArrayLike) -> Result:
+    """Broadcast and check the parameters, and work through them in blocks that stay in the cache."""
+    arrays: list[Any] = [np.asarray(value) for value in given.values()]
+    for index, name in enumerate(given):
+        if arrays[index].dtype.kind == "O":
+            arrays[index] = arrays[index].astype(np.float64)
+        if arrays[index].dtype.kind not in "biuf":
+            raise ValueError(f"{name} must be a real number or an array of them")
+    flags: Any = ["external_loop", "buffered", "zerosize_ok"]
+    access: Any = [["readonly"]] * len(arrays) + [["writeonly", "allocate"]]
+    types = [np.float64] * len(access)
+    blocks = np.nditer([*arrays, None], flags, access, types, casting="same_kind", buffersize=8192)
+    with blocks, np.errstate(all="ignore"):
+        for block in blocks:
+            *parameters, out = block if arrays else [block]
+            check(*parameters)
+            if not any(np.isnan(parameter.min()) for parameter in parameters):
+                out[:] = value = np.minimum(_first_valid(routes, *parameters), most)
+            else:
+                known = ~np.isnan(parameters).any(axis=0)
+                parameters, out[:] = [parameter[known] for parameter in parameters], np.nan
+                out[known] = value = np.minimum(_first_valid(routes, *parameters), most)
+            if np.isnan(value.min(initial=0)):
+                row = np.isnan(value).argmax()
+                where = ", ".join(f"{name}={float(p[row])!r}" for name, p in zip(given, parameters, strict=True))
+                raise AccuracyError(f"cancellation or overflow leaves no accurate value at {where}")
+        result: Result = blocks.operands[-1][()]
+    return result
+
+
+def _checked_sum(tolerance: float, *terms: tuple[Values, ...]) -> Values:
+    """The sum of products (coefficient, factor, ...), or NaN where their rounding could pass the tolerance."""
+    total = error = 0.0
+    for coefficient, *factors in terms:
+        product, roundings, ceiling, underflows = coefficient, 1.0, np.maximum(np.abs(coefficient), 1), False
+        for factor in factors:
+            size = np.abs(factor)
+            # A factor of size exp(-y) inherits about y roundings from its argument.
+            product, roundings = product * factor, roundings + 1 + np.abs(np.log(np.maximum(size, 1e-307)))
+            ceiling, underflows = ceiling * np.maximum(size, 1), underflows | (size < 1e-307)
+        total = total + product
+        error = error + _EPSILON * roundings * np.abs(product) + np.where(underflows, 1e-307 * ceiling, 0)
+    trusted = (error <= tolerance * np.abs(total)) | (np.abs(total) + error < 1e-301)
+    return np.where(trusted & np.isfinite(total), np.where(np.abs(total) > error, total, 0.0), np.nan)
+
+
+def _complement(other: Values) -> Values:
+    return np.where(other <= 0.5, 1 - other, np.nan)
+
+
+def _log_probability(routes: tuple[Any, ...], others: tuple[Any, ...], *parameters: Values) -> Values:
+    """The logarithm of a probability that doubles can hold, from its complement where it is near 1."""
+    value = _first_valid(routes, *parameters)
+    logarithm, large = np.where(value >= 1e-300, np.log(value), np.nan), value > 0.5
+    if large.any():
+        logarithm[large] = np.log1p(-_first_valid(others, *(parameter[large] for parameter in parameters)))
+    return logarithm
+
+
+def _apart(low: Values, high: Values) -> Values:
+    """`high`, moved a hair above `low` if they meet, so that a derivative there is its limit."""
+    return np.maximum(high, low + np.maximum(_EPSILON * np.abs(low), 1e-280))
+
+
+def _phi(z: Values) -> Values:
+    return np.exp(-0.5 * z * z) * 0.3989422804014327
+
+
+def _mills(z: Values) -> Values:
+    """Mills' ratio, Phi(-z)/phi(z)."""
+    return special.erfcx(z * 0.7071067811865476) * 1.2533141373155003
+
+
+def _ein(z: Values) -> Values:
+    """The integral of (1 - exp(-t))/t from 0 to z."""
+    series = 0.0
+    for k in range(26, 0, -1):
+        series = z / k * (1 / k - series)
+    return np.where(np.abs(z) < 2, series, np.log(np.abs(z)) + np.euler_gamma - special.expi(-z))
+
+
+def _geometric_sum(count: Values, ratio: Values) -> Values:
+    """1 + ratio + ... + ratio**(count - 1)."""
+    step = np.log(ratio)
+    return np.where(step == 0, count, np.expm1(count * step) / np.expm1(step))
+
+
+def _log_ratio(top: Values, bottom: Values) -> Values:
+    """log |top/bottom|, even where the quotient leaves the range of doubles."""
+    logarithm = np.log(np.abs(top / bottom))
+    return np.where(np.abs(logarithm) < 700, logarithm, np.log(np.abs(top)) - np.log(np.abs(bottom)))
+
+
+def _log_rise(u: Values, log_u: Values) -> Values:
+    """log |1 - exp(-u)|, even where u underflows."""
+    return np.where(log_u < -40, log_u, np.log(np.abs(np.expm1(-u))))
+
+
+def _stirling_rest(shape: Values) -> Values:
+    """log Gamma(shape), less Stirling's formula for it."""
+    series = np.polyval([1 / 156, -691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12], 1 / shape**2)
+    direct = special.gammaln(shape) - (shape - 0.5) * np.log(shape) + shape - 0.9189385332046728
+    return np.where(shape > 10, series / shape, direct)
+
+
+def _deviance(shape: Values, u: Values) -> Values:
+    """u - shape - shape log(u/shape), whose parts cancel where u is near the shape."""
+    v = (u - shape) / (u + shape)
+    near = v * (u - shape - 2 * shape * v * v * np.polyval(1 / np.arange(25.0, 2, -2), v * v))
+    return np.where(np.abs(v) < 0.2, near, u - shape - shape * _log_ratio(u, shape))
+
+
+def _log_gamma_kernel(shape: Values, u: Values) -> Values:
+    """log(u**shape exp(-u)/Gamma(shape))."""
+    return 0.5 * np.log(shape) - 0.9189385332046728 - _stirling_rest(shape) - _deviance(shape, u)
+
+
+def _log_gamma_density(shape: Values, u: Values) -> Values:
+    return _log_gamma_kernel(shape, u) - np.log(u)
+
+
+def _log_gamma_tail(shape: Values, u: Values, upper: bool) -> Values:
+    """The logarithm of a regularised incomplete gamma function, by a continued fraction far out."""
+    shape, u = np.broadcast_arrays(shape, u)
+    logarithm = np.log((special.gammaincc if upper else special.gammainc)(shape, u))
+    far = (logarithm < -30) & (u > 0) & np.isfinite(u) & ((u > shape + 20) if upper else (u < shape))
+    if far.any():
+        k, x, fraction = shape[far], u[far], 0.0
+        for n in range(24, 0, -1):
+            if upper:
+                fraction = n * (k - n) / (x - k + 2 * n + 1 + fraction)
+            else:
+                fraction = n * x / (k - x + n + fraction)
+        logarithm[far] = _log_gamma_kernel(k, x) - np.log((x - k + 1 if upper else k - x) + fraction)
+    return logarithm
+
+
+def _gamma_tail(shape: Values, u: Values, upper: bool) -> Values:
+    return np.exp(_log_gamma_tail(np.atleast_1d(shape), u, upper))
+
+
+def _log_beta_density(a: Values, b: Values, u: Values, rest: Values) -> Values:
+    n = a + b
+    kernels = _log_gamma_kernel(a, n * u) + _log_gamma_kernel(b, n * rest) - _log_gamma_kernel(n, n)
+    return kernels - np.log(u) - np.log(rest)
+
+
+def _beta_odds(a: Values, b: Values, odds: Values) -> Values:
+    """The regularised incomplete beta function at odds/(1 + odds)."""
+    value = np.where(odds < 1, special.betainc(a, b, odds / (1 + odds)), special.betaincc(b, a, 1 / (1 + odds)))
+    # SciPy's own intermediate results underflow a little before the value does.
+    return np.where((value < 1e-250) & (odds > 0) | (odds < 1e-300) & (odds > 0), np.nan, value)
+
+
+def _terms(first: Values, ratio: Any, rest: Any) -> Any:
+    """A series' terms. The running factor keeps its exponent apart, so it survives a hump past 1e308."""
+    fraction, exponent, index = first, 0, 0
+    while True:
+        yield index, np.ldexp(fraction * rest(index), exponent)
+        fraction, shift = np.frexp(fraction * ratio(index))
+        exponent, index = exponent + shift, index + 1
+
+
+def _partial_sum(count: Values, offset: Values, first: Values, ratio: Any, rest: Any, total: Any = None) -> Values:
+    """offset + the first terms. Where they cancel, and the total is known, it is the total less the others."""
+    head, head_error, tail, tail_error = offset, np.abs(offset), 0.0, 0.0
+    for index, term in _terms(first, ratio, rest):
+        taken, error = index < count, (2 + np.sqrt(index)) * np.abs(term)
+        head, head_error = head + np.where(taken, term, 0), head_error + np.where(taken, error, 0)
+        tail, tail_error = tail + np.where(taken, 0, term), tail_error + np.where(taken, 0, error)
+        trusted = _EPSILON * head_error < 2e-13 * np.abs(head)
+        spent = ~(error > _EPSILON * tail_error) & (np.abs(ratio(index)) < 1)
+        hopeless = ~taken & ((total is None) | trusted | ~(tail_error < head_error))
+        if (spent | hopeless).all():
+            break
+    if total is None:
+        return np.where(trusted, head, np.nan)
+    by_tail = ~trusted & spent & np.isfinite(tail_error) & ~(head_error < tail_error + np.abs(total))
+    value = np.where(by_tail, total - tail, head)
+    # What the better way still loses is lost to the problem itself: this sum lies next to one of its zeros.
+    return np.where(_EPSILON * np.where(by_tail, tail_error, head_error) <= 1e-9 * np.abs(value), value, np.nan)
+
+
+def _series_sum(offset: Values, first: Values, ratio: Any, rest: Any, bound: Any) -> Values:
+    """offset + a series, where 48 terms or fewer reach the accuracy of doubles without cancelling."""
+    total, error, done = offset, 0.0, False
+    for index, term in _terms(first, ratio, rest):
+        total, error = total + np.where(done, 0, term), error + np.where(done, 0, (4 + 4 * index) * np.abs(term))
+        done = done | (bound(index + 1) < _EPSILON / 8 * np.abs(total))
+        if index == 48 or np.all(done):
+            break
+    return np.where(done & (_EPSILON * error < 5e-13 * np.abs(total)) & (np.abs(total) > 1e-290), total, np.nan)
+
+
+class _Stretch:
+    """A range of integration in t, the logarithm of the distance from its end or of the odds between two."""
+
+    def __init__(self, integrand: Any, low: Values, high: Values, parameters: list[Values]) -> None:
+        self.integrand, self.low, self.high, self.parameters = integrand, low, high, parameters
+        self.centre, self.width = np.zeros(low.shape), np.full(low.shape, 88.0)
+        self.peak = np.full(low.shape, -np.inf)
+        (rows,) = (low < high)[:, 0].nonzero()
+        for _ in range(20):  # zoom in on the peak, wherever the unit of measure has put it
+            if not len(rows):
+                break
+            steps = self.width[rows] * np.arange(-8, 9)
+            level = np.pad(self.sample(rows, steps)[0], ((0, 0), (1, 1)), "edge")
+            best = level[:, 1:-1].argmax(axis=1)[:, None]
+            before, peak, after = (np.take_along_axis(level, best + k, 1) for k in range(3))
+            self.centre[rows] = np.clip(self.centre[rows] + np.take_along_axis(steps, best, 1), -704, 704)
+            self.peak[rows] = peak
+            rows = rows[(peak - np.minimum(before, after) > 2 + 1e-14 * np.abs(peak))[:, 0]]
+            self.width[rows] /= 8
+
+    def sample(self, rows: Values, steps: Values) -> tuple[Values, Values]:
+        """log |integrand dx/dt| and its sign. x is anchor + offset, which keeps its digits near an end."""
+        low, high, growth = self.low[rows], self.high[rows], np.exp(steps / 2)
+        odds, length = np.exp(self.centre[rows]) * growth * growth, high - low
+        bounded = np.isfinite(length)
+        from_low = np.where(bounded, odds < 1, np.isfinite(low))
+        share = np.minimum(odds, 1) / (1 + odds)
+        distance = np.where(bounded, length * share, odds)
+        anchor, offset = np.where(from_low, low, high), np.where(from_low, distance, -distance)
+        level, sign = self.integrand(anchor, offset, *(parameter[rows] for parameter in self.parameters))
+        level = level + np.log(np.where(bounded, distance * (1 - share), distance))
+        return np.where(level < np.inf, level, -np.inf), sign
+
+    def area(self, scale: Values) -> Values:
+        """The integral, that of its absolute value and the error, over exp(scale): a double-exponential rule."""
+        result = np.zeros((3, len(scale)))
+        (rows,) = (self.peak > scale - 60)[:, 0].nonzero()
+        if not len(rows):
+            return result
+        width, scale, slack = 2 * self.width[rows], scale[rows], 4 * _EPSILON * np.abs(scale[rows, 0])
+        probes = np.arcsinh(1500 / width) * np.linspace(-1, 1, 41)
+        live = self.sample(rows, width * np.sinh(probes))[0] > np.minimum(scale - 45, self.peak[rows] - 4)
+        live[:, 20] = True
+        first, last = np.maximum(live.argmax(axis=1) - 1, 0), np.minimum(41 - live[:, ::-1].argmax(axis=1), 40)
+        start, stop = (np.take_along_axis(probes, end[:, None], 1) for end in (first, last))
+        span, places, count = stop - start, np.arange(1, 32) / 32, 32
+        while len(rows):
+            u = start + span * places
+            level, sign = self.sample(rows, width * np.sinh(u))
+            sizes = np.exp(np.minimum(level - scale, 50)) * np.cosh(u) * (width * span / count)
+            before = result[0, rows]
+            result[0, rows] = before / 2 + np.where(sizes > 0, sizes * sign, 0).sum(axis=1)
+            result[1, rows] = result[1, rows] / 2 + sizes.sum(axis=1)
+            result[2, rows] = np.abs(result[0, rows] - before)
+            more = (result[2, rows] > (2e-13 + slack) * np.maximum(result[1, rows], 0.1)) & (count < 4096)
+            rows, start, span, width, scale, slack = (part[more] for part in (rows, start, span, width, scale, slack))
+            places, count = (np.arange(count) + 0.5) / count, 2 * count
+        return result
+
+
+def _integrate(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> tuple[Values, Values]:
+    """log |sum| and the sign of a sum of pieces: (integrand, low, high, landmarks...), or (log |term|, sign)."""
+    ends = [end for piece in pieces for end in piece if not callable(end)]
+    shape = np.broadcast_shapes((1,), *(np.shape(value) for value in (*parameters, *ends)))
+    logarithm, sign = np.empty((2, int(np.prod(shape))))
+    for start in range(0, len(sign), 256):
+        block = slice(start, start + 256)
+
+        def column(value: Values, block: slice = block) -> Values:
+            return np.broadcast_to(value, shape).flat[block].astype(np.float64)[:, None]
+
+        stretches, terms = [], [(column(piece[0]), column(piece[1])) for piece in pieces if not callable(piece[0])]
+        for integrand, low, high, *marks in (piece for piece in pieces if callable(piece[0])):
+            cuts = np.sort([column(np.fmin(np.fmax(mark, low), high)) for mark in (low, high, *marks)], axis=0)
+            columns = [column(parameter) for parameter in parameters]
+            stretches += [_Stretch(integrand, *cuts[k : k + 2], columns) for k in range(len(cuts) - 1)]
+        scale = np.max([s.peak + np.log(s.width) for s in stretches] + [level for level, _ in terms], axis=0)
+        total, size, error = sum((stretch.area(scale) for stretch in stretches), np.zeros((3, len(scale))))
+        total = total + sum(np.where(level == -np.inf, 0, s * np.exp(level - scale))[:, 0] for level, s in terms)
+        converged = error <= (1e-10 + 100 * _EPSILON * np.abs(scale[:, 0])) * np.maximum(size, 0.1)
+        logarithm[block] = np.where(converged, scale[:, 0] + np.log(np.abs(total)), np.nan)
+        sign[block] = np.sign(total)
+    return logarithm.reshape(shape), sign.reshape(shape)
+
+
+def _integral(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> Values:
+    logarithm, sign = _integrate(parameters, *pieces)
+    return sign * np.exp(logarithm)
+
+
+def _log_integral(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> Values:
+    return _integrate(parameters, *pieces)[0]

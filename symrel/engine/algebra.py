@@ -1,0 +1,165 @@
+"""Rearranging expressions: expanding, collecting, and proving two of them equal."""
+
+from collections import defaultdict
+from itertools import product
+
+import sympy as sp
+
+from symrel.engine.special import BetaDensity, Expr, GammaDensity, GammaP, GammaQ, Mills, Phi, Special, hypot, phi
+
+_MOST_TERMS = 400
+_LARGEST_PROOF = 700  # operations
+
+
+def summands(expression: Expr, x: Expr | None = None, powers: bool = True) -> list[Expr]:
+    """Multiplies out the sums that hold x (or all of them), and leaves arguments and denominators alone."""
+    if x is not None and not expression.has(x):
+        return [expression]
+    if expression.is_Add:
+        return [term for part in expression.args for term in summands(part, x, powers)]
+    factors = expression.args if expression.is_Mul else ()
+    if powers and expression.is_Pow and expression.base.is_Add and expression.exp.is_Integer and 1 < expression.exp <= 6:
+        factors = (expression.base,) * int(expression.exp)
+    parts = [summands(factor, x, powers) for factor in factors]
+    if not parts or sp.prod(map(len, parts)) > _MOST_TERMS:
+        return [expression]
+    return [sp.Mul(*choice) for choice in product(*parts)]
+
+
+def factored(expression: Expr) -> Expr:
+    """`factor` for the rational skeleton alone: functions and powers that are not whole stay as they are."""
+    opaque = [node for node in sp.preorder_traversal(expression) if _is_opaque(node)]
+    names = {node: sp.Symbol(f"_{index}") for index, node in enumerate(dict.fromkeys(opaque))}
+    return sp.factor(expression.xreplace(names)).xreplace({name: node for node, name in names.items()})
+
+
+def _is_opaque(node: Expr) -> bool:
+    if node.is_Pow:
+        return not node.exp.is_Integer and not node.is_number
+    return isinstance(node, sp.Function | sp.Max | sp.Min | sp.Integral | sp.Sum)
+
+
+def shortest(*candidates: Expr) -> Expr:
+    return min(candidates, key=sp.count_ops)
+
+
+def neat(expression: Expr) -> Expr:
+    """A product with its powers gathered and its arguments factored."""
+    if expression.is_Atom or isinstance(expression, sp.Integral | sp.Sum | sp.Piecewise):
+        return expression
+    if isinstance(expression, sp.Function):
+        return expression.func(*(shortest(neat(a), sp.Add(*map(neat, summands(a)))) for a in expression.args))
+    if expression.is_Pow:
+        base = neat(expression.base)
+        return sp.Pow(base, neat(expression.exp))
+    expression = factored(expression.func(*map(neat, expression.args)))
+    if len(expression.atoms(sp.gamma)) > 1:
+        expression = factored(sp.expand_func(expression))
+    if not expression.is_Mul:
+        return expression
+    exponent, by_base, by_exponent, rest = sp.S.Zero, defaultdict(lambda: sp.S.Zero), defaultdict(lambda: sp.S.One), sp.S.One
+    for factor in expression.args:
+        if isinstance(factor, sp.exp):
+            exponent += factor.args[0]
+        elif factor.as_base_exp()[0].is_positive and not factor.is_number:
+            by_base[factor.as_base_exp()[0]] += factor.as_base_exp()[1]
+        else:
+            rest *= factor
+    for base, power in by_base.items():
+        power = factored(power)
+        sign = -1 if power.could_extract_minus_sign() else 1
+        if power.is_number:
+            rest *= base**power
+        else:
+            by_exponent[sign * power] *= base**sign
+    return sp.Mul(rest, neat(sp.exp(exponent)), *(base**power for power, base in by_exponent.items()))
+
+
+def split_term(term: Expr) -> tuple[Expr, Expr]:
+    """A product as its algebraic coefficient and its transcendental part."""
+    parts = sp.sift(sp.Mul.make_args(term), _is_transcendental)
+    return sp.Mul(*parts[False]), sp.Mul(*parts[True])
+
+
+def _is_transcendental(factor: Expr) -> bool:
+    base, power = factor.as_base_exp()
+    if factor.is_number or isinstance(base, sp.gamma | sp.factorial | sp.Abs | sp.sign | hypot):
+        return False
+    return not power.is_number or base.has(Special, sp.exp, sp.log, sp.atan, sp.Integral, sp.Sum)
+
+
+def _spread(expression: Expr) -> list[Expr]:
+    """Multiplies out only the sums that hold something transcendental."""
+    if expression.is_Add:
+        return [term for part in expression.args for term in _spread(part)]
+    if not expression.is_Mul:
+        return [expression]
+    parts = [_spread(f) if f.is_Add and any(map(_has_transcendental, f.args)) else [f] for f in expression.args]
+    return [sp.Mul(*choice) for choice in product(*parts)]
+
+
+def _has_transcendental(term: Expr) -> bool:
+    return bool(split_term(term)[1] != 1)
+
+
+def collected(expression: Expr) -> dict[Expr, Expr]:
+    """Each transcendental part with its whole coefficient."""
+    groups: dict[Expr, list[Expr]] = defaultdict(list)
+    for term in _spread(expression):
+        coefficient, part = split_term(neat(term))
+        groups[part].append(coefficient)
+    totals = {part: shortest(neat(sp.Add(*terms)), sp.Add(*terms)) for part, terms in groups.items()}
+    return {part: total for part, total in totals.items() if total != 0}
+
+
+def tidy(expression: Expr) -> Expr:
+    """Like terms collected, over one denominator where they all have the same."""
+    if expression.has(sp.Sum):
+        parts = sp.sift(sp.Add.make_args(expression), lambda term: term.has(sp.Sum))
+        return tidy(sp.Add(*parts[False])) + sp.Add(*parts[True]).replace(sp.Sum, lambda f, span: sp.Sum(neat(f), span))
+    terms = collected(expression)
+    below = {sp.denom(coefficient).as_coeff_Mul()[1] for coefficient in terms.values()}
+    if len(terms) > 1 and len(below) == 1 and (denominator := below.pop()) != 1:
+        return sp.Add(*(factored(coefficient * denominator) * part for part, coefficient in terms.items())) / denominator
+    return sp.Add(*(coefficient * part for part, coefficient in terms.items()))
+
+
+def one_sided(expression: Expr) -> Expr:
+    """The expression with Phi(-z) = 1 - Phi(z) used throughout, if that leaves fewer terms."""
+    terms, options = collected(expression), [expression]
+    tails = [part for part in terms if isinstance(part, Phi)]
+    for side in (False, True):
+        flips = [tail for tail in tails if tail.args[0].could_extract_minus_sign() == side]
+        options.append(tidy(sp.Add(*(c * (1 - Phi(-p.args[0]) if p in flips else p) for p, c in terms.items()))))
+    return min(options, key=lambda option: len(collected(option)))
+
+
+def _canonical(node: Expr) -> Expr:
+    """One spelling for each special function, so that equal values become equal symbols."""
+    if isinstance(node, GammaDensity | BetaDensity):
+        return node.written_out()
+    if isinstance(node, hypot):
+        return sp.sqrt(sp.factor(sum(argument**2 for argument in node.args)))
+    arguments = [factored(argument) for argument in node.args]
+    if isinstance(node, phi):
+        return sp.exp(sp.expand(-(arguments[0] ** 2) / 2)) / sp.sqrt(2 * sp.pi)
+    if isinstance(node, Mills):
+        return _canonical(Phi(-arguments[0])) / _canonical(phi(arguments[0]))
+    if isinstance(node, GammaQ):
+        return 1 - GammaP(*arguments)
+    if isinstance(node, Phi):
+        above, below = map(sp.expand, arguments[0].as_numer_denom())
+        flips = above.could_extract_minus_sign() != below.could_extract_minus_sign()
+        return 1 - Phi(factored(-arguments[0])) if flips else Phi(*arguments)
+    return node.func(*arguments)
+
+
+def proved_equal(first: Expr, second: Expr) -> bool:
+    """Whether the difference cancels, with integrals as unknowns. False means only: not proved."""
+    difference = first - second
+    if difference == 0 or sp.count_ops(difference) > _LARGEST_PROOF or difference.has(sp.Limit, sp.Piecewise):
+        return bool(difference == 0)
+    wholes = sorted(difference.atoms(sp.Integral, sp.Sum), key=sp.default_sort_key)
+    difference = difference.xreplace({whole: sp.Symbol(f"_I{index}") for index, whole in enumerate(wholes)})
+    difference = difference.replace(lambda node: isinstance(node, Special), _canonical)
+    return not collected(difference) or all(sp.cancel(c) == 0 for c in collected(difference).values())

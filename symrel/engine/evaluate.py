@@ -1,0 +1,258 @@
+"""Evaluates a SymPy expression, integrals included, to any precision with mpmath.
+
+The expression is compiled once to straight-line calls of numerics.multiple. What does not depend on a
+variable of integration is computed outside that integral.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cmp_to_key, reduce
+from math import ceil, log2
+from typing import Any
+
+import sympy as sp
+from mpmath import libmp
+
+from symrel._errors import InputError
+from symrel.engine.landmarks import branch_points, landmarks, nested, turning_points
+from symrel.engine.special import Expr, Root, Special
+from symrel.numerics import multiple, precise
+from symrel.numerics.multiple import Raw, Undecided, agreeing_bits, less, magnitude
+
+MOST_EXTRA_BITS = 12_000
+_PLAIN = (sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.atan, sp.tanh, sp.gamma, sp.factorial, sp.sign, Special)
+_COMPARISONS = {"<": "less({0}, {1})", "<=": "not less({1}, {0})", "==": "{0} == {1}", "!=": "{0} != {1}"}
+_CONSTANTS = {sp.pi: "libmp.mpf_pi(prec)", sp.E: "libmp.mpf_e(prec)", sp.EulerGamma: "libmp.mpf_euler(prec)"}
+_CONSTANTS |= {sp.oo: "libmp.finf", -sp.oo: "libmp.fninf", sp.nan: "libmp.fnan", sp.zoo: "libmp.fnan"}
+
+
+def bits_for(digits: float) -> int:
+    return ceil(digits * log2(10))
+
+
+class _Run:
+    """One evaluation: its precision, and the most bits that a sum has cancelled."""
+
+    def __init__(self, bits: int, prec: int) -> None:
+        self.bits, self.prec, self.lost = bits, prec, 0
+
+    def total(self, *terms: Raw) -> Raw:
+        value = reduce(lambda x, y: multiple.add(x, y, self.prec + 8), terms)
+        if multiple.is_finite(value) and any(term[1] for term in terms):
+            self.lost = max(self.lost, min(max(map(magnitude, terms)) - magnitude(value), self.prec))
+        return value
+
+    def series(self, term: Callable[[Raw], Raw], first: Raw, last: Raw) -> Raw:
+        indices = range(libmp.to_int(first), libmp.to_int(last) + 1)
+        return self.total(libmp.fzero, *(term(libmp.from_int(index)) for index in indices))
+
+    def integral(self, function: Callable[[Raw], Raw], low: Raw, high: Raw, kinks: list[Raw], *troubles: list[Raw]) -> Raw:
+        if libmp.fnan in (low, high):
+            return libmp.fnan
+        if less(high, low):
+            return multiple.neg(self.integral(function, high, low, kinks, *troubles))
+        inside = sorted((k for k in kinks if less(low, k) and less(k, high)), key=cmp_to_key(libmp.mpf_cmp))
+        return precise.integrate(function, [low, *inside, high], precise.Troubles(*troubles), self.bits, self.prec)
+
+
+def _exact_add(x: Raw, y: Raw, prec: int) -> Raw:
+    return multiple.add(x, y, min(max(x[3], y[3]) + abs(x[2] - y[2]) + 2, 256 * prec))
+
+
+@dataclass
+class _Scope:
+    variable: Expr | None
+    indent: int
+    is_branch: bool = False
+    lines: list[str] = field(default_factory=list)
+    known: dict[Expr, str] = field(default_factory=dict)
+
+
+class _Compiler:
+    def __init__(self, inputs: list[Expr], definitions: Mapping[Expr, Expr]) -> None:
+        self.definitions, self.count = definitions, 0
+        self.scopes = [_Scope(None, 1, known={symbol: f"inputs[{i}]" for i, symbol in enumerate(inputs)})]
+
+    def depth(self, node: Expr) -> int:
+        """The outermost scope in which the node can be computed. A branch keeps its own work."""
+        free = node.free_symbols
+        depth = max((i for i, scope in enumerate(self.scopes) if scope.variable in free), default=0)
+        while depth + 1 < len(self.scopes) and self.scopes[depth + 1].is_branch and (depth or node.has(sp.Integral)):
+            depth += 1
+        return depth
+
+    def assign(self, code: str, depth: int = -1) -> str:
+        self.count += 1
+        scope = self.scopes[depth]
+        scope.lines.append("    " * scope.indent + f"v{self.count} = {code}")
+        return f"v{self.count}"
+
+    def value(self, node: Expr) -> str:
+        depth = self.depth(node)
+        for scope in self.scopes[depth::-1]:
+            if node in scope.known:
+                return scope.known[node]
+        self.scopes, inner = self.scopes[: depth + 1], self.scopes[depth + 1 :]
+        name = self.scopes[-1].known[node] = self.assign(self.code(node))
+        self.scopes += inner
+        return name
+
+    def block(self, header: str, variable: Expr | None, body: Expr, closing: str) -> list[str]:
+        outer = self.scopes[-1]
+        scope = _Scope(variable, outer.indent + 1, is_branch=variable is None)
+        if variable is not None:
+            scope.known[variable] = f"x{scope.indent}"
+        self.scopes.append(scope)
+        result = self.value(body)
+        self.scopes.pop()
+        return ["    " * outer.indent + header, *scope.lines, "    " * scope.indent + f"{closing} {result}"]
+
+    def function(self, body: Expr, variable: Expr) -> str:
+        name = self.assign("None")
+        lines = self.block(f"def {name}(x{self.scopes[-1].indent + 1}):", variable, body, "return")
+        self.scopes[-1].lines += lines
+        return name
+
+    def fold(self, operation: str, operands: list[Expr], join: Callable[..., Expr]) -> str:
+        """The operands combined from the outermost scope inward, so that partial results are shared."""
+        *first, last = sorted(operands, key=self.depth)
+        return f"{operation}({self.value(join(*first, evaluate=False))}, {self.value(last)}, prec)"
+
+    def code(self, node: Expr) -> str:
+        if node in self.definitions:
+            return self.value(self.definitions[node])
+        if node in _CONSTANTS or node.is_Rational:
+            return _CONSTANTS.get(node) or f"libmp.from_rational({node.p:#x}, {node.q:#x}, prec + {node.p.bit_length()})"
+        if node.is_Add:
+            return self.sum(node)
+        if node.is_Mul:
+            if node.args[0] == -1:
+                return f"neg({self.value(sp.Mul(*node.args[1:], evaluate=False))})"
+            return self.fold("mul", list(node.args), sp.Mul)
+        if node.is_Pow:
+            return self.power(*node.args)
+        if isinstance(node, sp.log) and node.args[0].is_Add and node.args[0].as_coeff_Add()[0] == 1:
+            return f"log1p({self.value(node.args[0] - 1)}, prec)"
+        if isinstance(node, (*_PLAIN, sp.Abs)):
+            name = "absolute" if isinstance(node, sp.Abs) else type(node).__name__
+            return f"{name}({', '.join(map(self.value, node.args))}, prec)"
+        if isinstance(node, sp.polygamma) and node.args[0] == 0:
+            return f"digamma({self.value(node.args[1])}, prec)"
+        if isinstance(node, sp.Max | sp.Min):
+            return self.fold(type(node).__name__, list(node.args), type(node))
+        if isinstance(node, sp.Piecewise):
+            (value, condition), *rest = node.args
+            result, test = self.assign("None"), self.condition(condition)
+            otherwise = sp.Piecewise(*rest) if rest else sp.nan
+            branches = [self.block(head, None, v, f"{result} =") for head, v in ((f"if {test}:", value), ("else:", otherwise))]
+            self.scopes[-1].lines += branches[0] + branches[1]
+            return result
+        if isinstance(node, sp.Integral) and all(len(limit) == 3 for limit in node.limits):
+            integrand, (x, *ends) = nested(node).args
+            if (apart := self.separated(integrand, x, *ends)) is not None:
+                return self.value(apart)
+            marks = (ends, landmarks(integrand, x), branch_points(integrand, x), turning_points(integrand, x))
+            limits, kinks, poles, turns = (", ".join(map(self.value, points)) for points in marks)
+            return f"run.integral({self.function(integrand, x)}, {limits}, [{kinks}], [{poles}], [{turns}])"
+        if isinstance(node, sp.Sum) and len(node.limits) == 1 and node.limits[0][2].is_finite:
+            index, first, last = node.limits[0]
+            return f"run.series({self.function(node.function, index)}, {self.value(first)}, {self.value(last)})"
+        if isinstance(node, Root):
+            x, low, high = node.args[1]
+            return f"root({self.function(node.args[0], x)}, {self.value(low)}, {self.value(high)}, prec)"
+        if node.is_Symbol:
+            raise InputError(f"{node} is neither a parameter nor a variable of integration")
+        raise InputError(f"symrel cannot evaluate {type(node).__name__}, as in {node}")
+
+    def separated(self, integrand: Expr, x: Expr, low: Expr, high: Expr) -> Expr | None:
+        """An inner integral as a factor times one that is the same at every outer point, if a shift makes it so."""
+        outer = [scope.variable for scope in self.scopes if scope.variable is not None]
+        if not outer or high != sp.oo or low.is_infinite or not sp.Tuple(integrand, low).has(*outer):
+            return None
+        shifted = integrand.subs(x, low + x).replace(sp.exp, lambda u: sp.exp(sp.expand_mul(u)))
+        factor, rest = sp.expand_power_exp(shifted).as_independent(x, as_Add=False)
+        return None if rest.has(*outer) else factor * sp.Integral(rest, (x, 0, sp.oo))
+
+    def is_given(self, node: Expr) -> bool:
+        node = self.definitions.get(node, node)
+        return bool(node.is_Atom or (isinstance(node, sp.Max | sp.Min) and all(map(self.is_given, node.args))))
+
+    def sum(self, node: Expr) -> str:
+        terms = list(node.args)
+        for sign in (1, -1):
+            others = [term for term in terms if term != sign]
+            if len(terms) == 2 and len(others) == 1 and isinstance(-sign * others[0], sp.exp):
+                difference = f"expm1({self.value((-sign * others[0]).args[0])}, prec)"
+                return f"neg({difference})" if sign == 1 else difference
+        if all(term.is_integer or self.is_given(term) or self.is_given(-term) for term in terms):
+            return self.fold("exact_add", terms, sp.Add)
+        if all(scope.variable is None or scope.variable.is_integer for scope in self.scopes):
+            return f"run.total({', '.join(map(self.value, terms))})"
+        return self.fold("add", terms, sp.Add)
+
+    def power(self, base: Expr, exponent: Expr) -> str:
+        if exponent.is_Rational and exponent < 0:
+            return f"div(libmp.fone, {self.value(sp.Pow(base, -exponent, evaluate=exponent == -1))}, prec)"
+        if exponent in (2, sp.S.Half):
+            return ("mul({0}, {0}, prec)" if exponent == 2 else "sqrt({0}, prec)").format(self.value(base))
+        if base.is_Add and base.as_coeff_Add()[0] == 1 and (base - 1).is_positive:
+            return f"exp(mul({self.value(exponent)}, {self.value(sp.log(base))}, prec), prec)"
+        return f"power({self.value(base)}, {self.value(exponent)}, prec)"
+
+    def condition(self, node: Expr) -> str:
+        if isinstance(node, sp.And | sp.Or):
+            return f"({f' {type(node).__name__.lower()} '.join(map(self.condition, node.args))})"
+        if node in (sp.true, sp.false):
+            return str(bool(node))
+        node = node.reversed if node.rel_op in (">", ">=") else node
+        return f"({_COMPARISONS[node.rel_op].format(self.value(node.lhs), self.value(node.rhs))})"
+
+
+class Evaluator:
+    """An expression as a function of a point, which maps symbols to exact numbers."""
+
+    def __init__(self, expression: Expr, definitions: Mapping[Expr, Expr] | None = None) -> None:
+        definitions = definitions or {}
+        if isinstance(expression, sp.logic.boolalg.Boolean) and not expression.is_Symbol:
+            expression = sp.Piecewise((1, expression), (0, True))
+        free = set(expression.free_symbols)
+        while named := free & set(definitions):
+            free = free - named | {s for symbol in named for s in definitions[symbol].free_symbols}
+        self.inputs = sorted(free, key=sp.default_sort_key)
+        self.integrates = bool(expression.has(sp.Integral))
+        compiler = _Compiler(self.inputs, definitions)
+        result = compiler.value(expression)
+        # The source holds only the compiler's own names and numbers, never a user's text.
+        source = "\n".join(["def program(inputs, run, prec):", *compiler.scopes[0].lines, f"    return {result}"])
+        namespace = vars(multiple) | {"exact_add": _exact_add}
+        exec(source, namespace)
+        self._program = namespace["program"]
+
+    def once(self, point: Mapping[Expr, Any], bits: int, prec: int) -> tuple[Raw, int]:
+        """The value with integrals to `bits` and arithmetic to `prec`, and the bits that a sum cancelled."""
+        if missing := [symbol for symbol in self.inputs if symbol not in point]:
+            raise InputError(f"{missing[0]} is neither a parameter nor a variable of integration")
+        run = _Run(bits, prec)
+        return self._program([multiple.read(point[symbol], prec) for symbol in self.inputs], run, prec), run.lost
+
+    def holds(self, point: Mapping[Expr, Any]) -> bool:
+        return bool(self.once(point, 128, 128)[0] != libmp.fzero)
+
+    def __call__(self, point: Mapping[Expr, Any], digits: float, most_extra: int = MOST_EXTRA_BITS) -> Raw:
+        """The value to `digits`, on which two precisions agree. NaN where the expression is undefined."""
+        wanted, extra, previous = bits_for(digits) + 2, 16, None
+        most_extra = min(most_extra, 400 + wanted) if self.integrates else most_extra
+        while True:
+            bits = wanted + extra
+            value, lost = self.once(point, bits, bits + 32 + (extra + 48) * self.integrates)
+            # Two precisions also agree where a sum swallowed a small term at both, so cancellation must be over.
+            trusted = lost < extra + 8 + 24 * (not self.integrates) or extra >= most_extra
+            if previous is not None and (value == previous == libmp.fnan or trusted and agreeing_bits(value, previous) >= wanted):
+                return value
+            wiped_out = lost > bits - 8  # then nothing says how many bits are needed
+            if extra >= most_extra:
+                if wiped_out and (libmp.fzero in (value, previous) or magnitude(value) < magnitude(previous or value) - 64):
+                    return libmp.fzero  # only rounding is left, and it shrinks as the precision grows
+                raise Undecided(f"it cancels more than {most_extra} bits")
+            previous = value
+            extra = min(4 * bits if wiped_out else max(lost + 8, extra + max(24, extra // 2)), most_extra)

@@ -1,0 +1,133 @@
+"""States a problem as integrals, and reduces it to two variables: F = P(load > capacity)."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import sympy as sp
+
+from symrel._errors import InputError
+from symrel.engine import cuts
+from symrel.engine.algebra import collected
+from symrel.engine.closing import attempt
+from symrel.engine.derivation import Derivation
+from symrel.engine.integration import Stuck
+from symrel.engine.special import Expr
+from symrel.engine.variables import (
+    Variable,
+    X,
+    cases,
+    defining,
+    difference,
+    expectation,
+    meetings,
+    ramp,
+    variable,
+    with_standard,
+)
+from symrel.model.fuzzy import FuzzyNumber
+from symrel.model.problem import Problem
+
+
+@dataclass(frozen=True)
+class Pair:
+    """One way round to integrate: the density of `outer` against a tail of `inner`."""
+
+    outer: Variable
+    inner: Variable
+    outer_is_load: bool
+    x: Expr
+
+    def upper(self, failure: bool) -> bool:
+        """Whether the inner variable's upper tail is the one needed."""
+        return failure != self.outer_is_load
+
+    def turned(self, x: Expr) -> "Pair":
+        return Pair(self.inner, self.outer, not self.outer_is_load, x)
+
+    def integral(self, failure: bool, d: Derivation, closing: bool = False) -> Expr:
+        tail = self.inner.tail(self.upper(failure), d if closing else None)
+        return expectation(self.outer, tail, self.x, d, self.upper(failure))
+
+
+class Reduction:
+    """The problem must hold SymPy values. Stepping stones, such as a fuzzy number's density, are added to `d`."""
+
+    def __init__(self, d: Derivation, problem: Problem, closing: bool = True) -> None:
+        self.d, self.problem = d, problem
+        self.sides = [variable(side, partial(cuts.by_cuts, d)) for side in problem.sides.values()]
+        self.s, self.r = d._fresh("s", "x"), d._fresh("r", "y")
+        self.m = d._fresh("m", "w")
+        stress, strength = self.sides[:2]
+        if not any(side.density for side in self.sides):
+            raise InputError("nothing in this problem is random or fuzzy, so there is nothing to derive")
+        self.why, self.is_stable = "", True
+        if problem.criterion is None:
+            self.plain = Pair(stress, strength, True, self.s)
+            if not stress.density or (strength.tails is None and stress.tails is not None and strength.density):
+                self.plain = self.plain.turned(self.r)
+            self.pair = self.plain
+        else:
+            margin = difference(strength, stress, self.s, d)
+            self.pair = self.plain = Pair(margin, self.sides[2], False, self.m)
+            if closing and stress.density and strength.density:
+                self._merge_two()
+
+    @property
+    def ways(self) -> list[Pair]:
+        other = self.r if self.pair.x == self.s else self.s
+        return [self.pair, *([self.pair.turned(other)] if self.pair.inner.density else [])]
+
+    def definition(self, failure: bool) -> Expr:
+        """The integral that defines F or R. One fuzzy number stands in it by its cuts, as in Dong's Eq. (12)."""
+        pair, sides = self.plain, list(self.problem.sides.values())
+        fuzzy = [isinstance(side, FuzzyNumber) for side in sides]
+        if len(sides) > 2:
+            return pair.integral(failure, self.d)
+        if sum(fuzzy) != 1 or not self.sides[fuzzy[0]].density:
+            return defining(pair.outer, pair.inner.tail(pair.upper(failure)), pair.x, pair.upper(failure))
+        level, upper = cuts.level_symbol(self.d), failure == fuzzy[0]
+        tail = ramp(*cuts.cut(sides[fuzzy[1]], level)).tail(upper)
+        return sp.Integral(defining(self.sides[fuzzy[0]], tail, self.r if fuzzy[0] else self.s, upper), (level, 0, 1))
+
+    def stable(self, failure: bool) -> Expr:
+        """Integrals of positive products, which doubles can evaluate whatever the parameters."""
+        return (self.pair if self.is_stable else self.plain).integral(failure, self.d)
+
+    def _merge_two(self) -> None:
+        """Of three variables, add up the first two whose sum has a density in closed form."""
+        stress, strength, threshold = self.sides
+        options = [
+            (stress, -1, strength, threshold, False, "margin, strength minus stress"),
+            (stress, 1, threshold, strength, True, "stress plus the threshold that the criterion sets"),
+        ]
+        for first, sign, second, third, is_load, name in options[: 1 if self._jumps(threshold) else 2]:
+            for d in (self.d._fork(), self.d):
+                try:
+                    merged = self._merged(d, first, sign, second, name)
+                except Stuck:
+                    break
+            else:
+                self.pair = Pair(merged, third, is_load, self.m)
+                self.is_stable = not is_load and all(len(collected(piece.value)) == 1 for piece in merged.density)
+                self.why = f"Put in the density of the {name}."
+                return
+
+    def _jumps(self, threshold: Variable) -> bool:
+        return bool(threshold.atoms) or type(self.problem.criterion).__name__ == "CustomCriterion"
+
+    def _merged(self, d: Derivation, first: Variable, sign: int, second: Variable, name: str) -> Variable:
+        if first.atoms or second.atoms:
+            raise Stuck
+        total = d.auxiliary(d._fresh("y", "t").name, "margin", f"a value of the {name}")
+        moved = [piece.moved(-sign, total) for piece in second.density]
+        parts = list(meetings(first.density, moved, self.s, d))
+        chain = d.define(d._fresh("g").name, sp.Add(*(part[0] for part in parts)), f"The density of the {name}.")
+        chain._is_result = False
+        if not any(attempt(chain, parts, prefer, False, trial=True) and attempt(chain, parts, prefer, False) for prefer in (0, 1)):
+            raise Stuck
+        density = chain.written_out().result
+        d._eliminated = {}
+        for root in sorted(density.atoms(sp.Pow), key=sp.default_sort_key):
+            if root.base.is_Add and (2 * root.exp).is_odd and not root.has(total):
+                density = density.subs(root.base, d._named(sp.sqrt(root.base), "sigma_m", "sigma") ** 2)
+        return Variable([with_standard(piece) for piece in cases(density.subs(total, X), d)])

@@ -1,0 +1,262 @@
+"""The field's special functions for SymPy, and the namespace in which model formulas become SymPy."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import sympy as sp
+
+from symrel._errors import InputError
+from symrel.model.quantity import exact
+from symrel.model.text import MAX_POWER
+
+Expr = Any  # SymPy ships no types
+
+
+class Special(sp.Function):  # type: ignore[misc]
+    """A real function that stays unevaluated, so that it prints in the field's notation."""
+
+    is_extended_real = is_commutative = True
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        partial = self.partials(*self.args)[argindex - 1]
+        return super().fdiff(argindex) if partial is None else partial
+
+    def partials(self, *arguments: Expr) -> tuple[Expr | None, ...]:
+        return (None,) * len(arguments)
+
+    def _eval_evalf(self, prec: int) -> Expr:
+        from symrel.numerics import multiple
+
+        values = [argument._eval_evalf(prec + 20) for argument in self.args]
+        if not all(isinstance(value, sp.Float | sp.Integer) for value in values):
+            return None
+        raw = getattr(multiple, type(self).__name__)(*(value._as_mpf_val(prec + 20) for value in values), prec + 20)
+        return sp.Float._new(raw, prec)
+
+
+class Phi(Special):
+    """The standard normal distribution function."""
+
+    is_positive = True
+
+    @classmethod
+    def eval(cls, z: Expr) -> Expr:
+        return {sp.oo: sp.S.One, -sp.oo: sp.S.Zero, sp.S.Zero: sp.S.Half}.get(z)
+
+    def partials(self, *arguments: Expr) -> tuple[Expr | None, ...]:
+        return (phi(*arguments),)
+
+
+class phi(Special):
+    """The standard normal density."""
+
+    is_positive = True
+
+    @classmethod
+    def eval(cls, z: Expr) -> Expr:
+        if z.is_infinite or z == 0:
+            return sp.S.Zero if z != 0 else 1 / sp.sqrt(2 * sp.pi)
+        return cls(-z) if z.is_Mul and z.as_coeff_Mul()[0] < 0 else None
+
+    def partials(self, *arguments: Expr) -> tuple[Expr | None, ...]:
+        return (-arguments[0] * self,)
+
+
+class Mills(Special):
+    """Mills' ratio, Phi(-z)/phi(z)."""
+
+    is_positive = True
+
+
+class GammaDensity(Special):
+    """u^(k - 1) exp(-u)/Gamma(k)."""
+
+    is_positive = True
+
+    def written_out(self) -> Expr:
+        shape, u = self.args
+        return u ** (shape - 1) * sp.exp(-u) / sp.gamma(shape)
+
+    def partials(self, *arguments: Expr) -> tuple[Expr | None, ...]:
+        shape, u = arguments
+        return self * (sp.log(u) - sp.digamma(shape)), self * ((shape - 1) / u - 1)
+
+
+class GammaP(Special):
+    """The regularised lower incomplete gamma function."""
+
+    is_nonnegative = True
+
+    @classmethod
+    def eval(cls, shape: Expr, u: Expr) -> Expr:
+        return 1 - sp.exp(-u) if shape == 1 else {sp.oo: sp.S.One, sp.S.Zero: sp.S.Zero}.get(u)
+
+    def partials(self, *arguments: Expr) -> tuple[Expr | None, ...]:
+        return None, GammaDensity(*arguments)
+
+
+class GammaQ(Special):
+    """The regularised upper incomplete gamma function."""
+
+    is_nonnegative = True
+
+    @classmethod
+    def eval(cls, shape: Expr, u: Expr) -> Expr:
+        return sp.exp(-u) if shape == 1 else {sp.oo: sp.S.Zero, sp.S.Zero: sp.S.One}.get(u)
+
+    def partials(self, *arguments: Expr) -> tuple[Expr | None, ...]:
+        return None, -GammaDensity(*arguments)
+
+
+class BetaDensity(Special):
+    """u^(a - 1) v^(b - 1)/B(a, b). It takes v = 1 - u as well, which keeps the digits of both ends."""
+
+    is_positive = True
+
+    def written_out(self) -> Expr:
+        a, b, u, rest = self.args
+        return u ** (a - 1) * rest ** (b - 1) * sp.gamma(a + b) / (sp.gamma(a) * sp.gamma(b))
+
+    def partials(self, *arguments: Expr) -> tuple[Expr | None, ...]:
+        a, b, u, rest = arguments
+        by_shape = [sp.log(x) + sp.digamma(a + b) - sp.digamma(shape) for shape, x in ((a, u), (b, rest))]
+        return tuple(self * factor for factor in (*by_shape, (a - 1) / u, (b - 1) / rest))
+
+
+class BetaOdds(Special):
+    """The regularised incomplete beta function I_x(a, b) at the odds r = x/(1 - x)."""
+
+    is_nonnegative = True
+
+    @classmethod
+    def eval(cls, a: Expr, b: Expr, odds: Expr) -> Expr:
+        return {sp.oo: sp.S.One, sp.zoo: sp.S.One, sp.S.Zero: sp.S.Zero}.get(odds)
+
+    def partials(self, *arguments: Expr) -> tuple[Expr | None, ...]:
+        a, b, odds = arguments
+        return None, None, BetaDensity(a, b, odds / (1 + odds), 1 / (1 + odds)) / (1 + odds) ** 2
+
+
+class OwenT(Special):
+    """Owen's T function."""
+
+    @classmethod
+    def eval(cls, h: Expr, a: Expr) -> Expr:
+        if a == 0 or h == 0:
+            return sp.atan(a) / (2 * sp.pi)
+        if a.could_extract_minus_sign():
+            return -cls(h, -a)
+        return cls(-h, a) if h.could_extract_minus_sign() else None
+
+    def partials(self, *arguments: Expr) -> tuple[Expr | None, ...]:
+        h, a = arguments
+        return -phi(h) * (Phi(a * h) - sp.S.Half), phi(h) * phi(a * h) / (1 + a**2)
+
+
+class Ein(Special):
+    """The entire exponential integral, of (1 - exp(-t))/t from 0 to z."""
+
+    @classmethod
+    def eval(cls, z: Expr) -> Expr:
+        return z if z == 0 else None
+
+    def partials(self, *arguments: Expr) -> tuple[Expr | None, ...]:
+        return ((1 - sp.exp(-arguments[0])) / arguments[0],)
+
+
+class GeometricSum(Special):
+    """1 + q + ... + q^(n - 1)."""
+
+    is_positive = True
+
+
+class hypot(Special):
+    """sqrt(x^2 + y^2), which does not overflow."""
+
+    is_positive = True
+
+
+class Root(sp.Expr):  # type: ignore[misc]
+    """Root(f, (x, low, high)): where f, which rises with x, passes zero."""
+
+    is_extended_real = is_commutative = True
+
+    @property
+    def free_symbols(self) -> set[Expr]:
+        function, (x, low, high) = self.args
+        return set(function.free_symbols - {x} | low.free_symbols | high.free_symbols)
+
+
+pi, inf, euler_gamma = sp.pi, sp.oo, sp.EulerGamma
+log, sqrt, sin, cos, tan, atan, tanh = sp.log, sp.sqrt, sp.sin, sp.cos, sp.tan, sp.atan, sp.tanh
+absolute, minimum, maximum, sign = sp.Abs, sp.Min, sp.Max, sp.sign
+
+
+def number(value: Any) -> Expr:
+    value = exact(value)
+    if isinstance(value, Fraction):
+        return sp.Rational(value.numerator, value.denominator)
+    if getattr(value, "ndim", 0) or value != value:
+        raise InputError("this needs single numbers or symbols, not arrays or NaN")
+    return sp.sympify(value)
+
+
+def _modest(value: Expr, role: str) -> Expr:
+    """SymPy multiplies whole powers and factorials out, however long that takes."""
+    if any(abs(atom) > MAX_POWER for atom in sp.sympify(value).atoms(sp.Rational)):
+        raise InputError(f"{role} is past the limit of {MAX_POWER}")
+    return value
+
+
+def power(base: Expr, exponent: Expr) -> Expr:
+    return base ** _modest(exponent, "an exponent")
+
+
+def exp(u: Expr) -> Expr:
+    for term in sp.Add.make_args(u):
+        if term.has(sp.log) and term.is_Mul:
+            _modest(term.as_coeff_Mul()[0], "an exponent")
+    return sp.exp(u)
+
+
+def gamma(x: Expr) -> Expr:
+    return sp.gamma(_modest(x, "the argument of gamma"))
+
+
+def expm1(u: Expr) -> Expr:
+    return exp(u) - 1
+
+
+def log1p(u: Expr) -> Expr:
+    return sp.log(1 + u)
+
+
+def loggamma1p(x: Expr) -> Expr:
+    return sp.log(sp.gamma(1 + x, evaluate=False))
+
+
+def erf(x: Expr) -> Expr:
+    return 1 - erfc(x)
+
+
+def erfc(x: Expr) -> Expr:
+    return 2 * Phi(-sp.sqrt(2) * x)
+
+
+def BetaI(a: Expr, b: Expr, x: Expr) -> Expr:
+    return BetaOdds(a, b, x / (1 - x))
+
+
+def root(rising: Callable[[Expr], Expr], low: Expr, high: Expr) -> Expr:
+    unknown = sp.Symbol("_t", real=True)
+    return Root(rising(unknown), sp.Tuple(unknown, low, high))
+
+
+def in_field_notation(expression: Expr) -> Expr:
+    """A user's SymPy expression with Phi for erf, and exact decimals for floats."""
+    expression = sp.sympify(expression, strict=True)
+    expression = expression.xreplace({x: sp.Rational(str(x)) for x in expression.atoms(sp.Float)})
+    expression = expression.replace(sp.erf, erf).replace(sp.erfc, erfc)
+    expression = expression.replace(sp.lowergamma, lambda k, u: sp.gamma(k) * GammaP(k, u))
+    return expression.replace(sp.uppergamma, lambda k, u: sp.gamma(k) * GammaQ(k, u))

@@ -1,0 +1,383 @@
+"""Functions of mpmath's raw numbers, each at a precision given in bits.
+
+Raw numbers are several times quicker than `mpf` objects and touch no global precision. As in IEEE
+arithmetic nothing here raises: a pole gives an infinity, and a point outside the domain gives NaN.
+"""
+
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+from mpmath import libmp
+from mpmath.libmp import fhalf, finf, fnan, fninf, fone, from_int, from_man_exp, fzero, to_fixed
+from mpmath.libmp import mpf_add as add
+from mpmath.libmp import mpf_lt as less
+from mpmath.libmp import mpf_mul as mul
+from mpmath.libmp import mpf_neg as neg
+from mpmath.libmp import mpf_shift as shift
+from mpmath.libmp import mpf_sub as sub
+
+__all__ = ["add", "less", "mul", "neg", "shift", "sub"]
+
+Raw = Any  # (sign, mantissa, exponent, bit count)
+NOTHING = -(1 << 8000)  # the magnitude of zero
+_SATURATED = 4000
+_MOST_TERMS = 200_000
+
+
+class Undecided(ArithmeticError):
+    """A value could not be pinned down within the limits of work."""
+
+
+def magnitude(x: Raw) -> int:
+    """log2 |x|, rounded up."""
+    return int(x[2] + x[3]) if x[1] else NOTHING
+
+
+def is_finite(x: Raw) -> bool:
+    return bool(x[1]) or x == fzero
+
+
+def read(value: Any, prec: int) -> Raw:
+    if isinstance(value, Fraction):
+        # With room to spare, so that the difference of two long decimals keeps its digits.
+        room = value.numerator.bit_length() + value.denominator.bit_length()
+        return libmp.from_rational(value.numerator, value.denominator, prec + min(room, 4 * prec + 4000))
+    if isinstance(value, int):
+        return from_int(value)
+    return value._mpf_ if hasattr(value, "_mpf_") else libmp.from_float(float(value))
+
+
+def agreeing_bits(x: Raw, y: Raw) -> float:
+    """-log2 of the relative difference."""
+    if x == y and x != fnan:
+        return float("inf")
+    if not (is_finite(x) and is_finite(y)):
+        return 0.0
+    return max(0, max(magnitude(x), magnitude(y)) - magnitude(sub(x, y, 16)) - 1)
+
+
+def div(x: Raw, y: Raw, prec: int) -> Raw:
+    return mul(x, finf, prec) if y == fzero else libmp.mpf_div(x, y, prec)
+
+
+@lru_cache(maxsize=16)
+def _exp_tables(bits: int) -> tuple[int, list[dict[int, int]], list[int]]:
+    """log 2; room for exp of each leading byte of an argument; and Taylor's coefficients for the rest."""
+    places = 3 + bits // 400
+    coefficients = [1 << bits]
+    while coefficients[-1] >> 8 * places * len(coefficients):
+        coefficients.append(coefficients[-1] // len(coefficients))
+    return to_fixed(libmp.mpf_ln2(bits + 8), bits), [{} for _ in range(places)], coefficients[::-1]
+
+
+def exp(x: Raw, prec: int) -> Raw:
+    """Nearly every integrand spends its time here, and tables make it twice as quick as mpmath's own."""
+    size = magnitude(x)
+    if size > _SATURATED:  # absurdly far out: stay monotone, so that a search for the peak can walk back
+        return shift(fone, (-1) ** x[0] * (size.bit_length() * 64 + (size >> (size.bit_length() - 6)) << _SATURATED))
+    if size > 20:
+        twos = libmp.to_int(libmp.mpf_div(x, libmp.mpf_ln2(size + 8), size + 8))
+        return shift(exp(sub(x, mul(from_int(twos), libmp.mpf_ln2(size + prec + 8)), prec + 8), prec), twos)
+    if size < -prec:
+        return libmp.mpf_exp(x, prec)
+    bits = (prec + 24 | 31) + 1
+    log2, tables, coefficients = _exp_tables(bits)
+    twos, rest = divmod(to_fixed(x, bits), log2)
+    small = rest & (1 << bits - 8 * len(tables)) - 1
+    value, place = 0, bits
+    for coefficient in coefficients:
+        value = coefficient + (value * small >> bits)
+    for table in tables:
+        place -= 8
+        byte = rest >> place & 255
+        if byte not in table:
+            table[byte] = to_fixed(libmp.mpf_exp(from_man_exp(byte, place - bits), bits), bits)
+        value = value * table[byte] >> bits
+    return from_man_exp(value, twos - bits, prec)
+
+
+def expm1(x: Raw, prec: int) -> Raw:
+    size = magnitude(x)
+    if size < -prec and is_finite(x):
+        return x
+    return sub(exp(x, prec + (max(0, -size) if x[1] else 0) + 4), fone, prec)
+
+
+def log(x: Raw, prec: int) -> Raw:
+    return fnan if x[0] else libmp.mpf_log(x, prec)
+
+
+def log1p(x: Raw, prec: int) -> Raw:
+    size = magnitude(x)
+    if size < -prec and is_finite(x):
+        return x
+    return log(add(fone, x, prec + (max(0, -size) if x[1] else 0)), prec)
+
+
+def sqrt(x: Raw, prec: int) -> Raw:
+    return fnan if x[0] else libmp.mpf_sqrt(x, prec)
+
+
+def power(x: Raw, y: Raw, prec: int) -> Raw:
+    if y == fzero:
+        return fone
+    if y[1] and 0 <= y[2] < 32 - y[3]:
+        whole = libmp.to_int(y)
+        return finf if x == fzero and whole < 0 else libmp.mpf_pow_int(x, whole, prec)
+    return exp(mul(y, log(x, prec + 20), prec + 20), prec)
+
+
+def absolute(x: Raw, prec: int) -> Raw:
+    return libmp.mpf_abs(x)
+
+
+def sign(x: Raw, prec: int) -> Raw:
+    return x if x == fnan else from_int(libmp.mpf_sign(x))
+
+
+def Max(x: Raw, y: Raw, prec: int) -> Raw:
+    return y if less(x, y) or y == fnan else x
+
+
+def Min(x: Raw, y: Raw, prec: int) -> Raw:
+    return y if less(y, x) or y == fnan else x
+
+
+def hypot(x: Raw, y: Raw, prec: int) -> Raw:
+    return sqrt(add(mul(x, x, prec), mul(y, y, prec), prec), prec)
+
+
+def _tame(function: Any) -> Any:
+    return lambda x, prec: function(x, prec) if magnitude(x) < _SATURATED else fnan
+
+
+sin, cos, tan, atan = _tame(libmp.mpf_sin), _tame(libmp.mpf_cos), _tame(libmp.mpf_tan), libmp.mpf_atan
+
+
+def tanh(x: Raw, prec: int) -> Raw:
+    return sign(x, prec) if magnitude(x) > 40 else libmp.mpf_tanh(x, prec)
+
+
+@lru_cache(maxsize=256)
+def gamma(x: Raw, prec: int) -> Raw:
+    if x == fzero or (x[0] and x[2] >= 0) or magnitude(x) > _SATURATED:
+        return fnan
+    return libmp.mpf_gamma(x, prec)
+
+
+def factorial(x: Raw, prec: int) -> Raw:
+    return gamma(add(x, fone), prec)
+
+
+def digamma(x: Raw, prec: int) -> Raw:
+    return libmp.mpf_psi0(x, prec)
+
+
+@lru_cache(maxsize=64)
+def _roots(prec: int) -> tuple[Raw, Raw]:
+    """1/sqrt(2) and 1/sqrt(2 pi)."""
+    return sqrt(fhalf, prec), div(fone, sqrt(shift(libmp.mpf_pi(prec), 1), prec), prec)
+
+
+def phi(z: Raw, prec: int) -> Raw:
+    return mul(exp(neg(shift(mul(z, z, prec + 16), -1)), prec), _roots(prec)[1], prec)
+
+
+def Mills(z: Raw, prec: int) -> Raw:
+    """Phi(-z)/phi(z)."""
+    if z[0] or less(mul(z, z, 16), from_int(2 * prec)):
+        return div(Phi(neg(z), prec), phi(z, prec), prec)
+    bits = prec + 16
+    step = to_fixed(div(fone, mul(z, z, bits), bits), bits)
+    total, term, k = 0, 1 << bits, 1
+    while abs(term) > 256:  # asymptotic, and z is large enough for its least term to vanish
+        total, term, k = total + term, -(term * step >> bits) * k, k + 2
+        if k * step >> bits:
+            break
+    return div(from_man_exp(total, -bits), z, prec)
+
+
+def Phi(z: Raw, prec: int) -> Raw:
+    if not is_finite(z):
+        return {finf: fone, fninf: fzero}.get(z, fnan)
+    square = mul(z, z, prec + 16)
+    if not less(square, from_int(2 * prec)):
+        tail = mul(phi(z, prec), Mills(libmp.mpf_abs(z), prec), prec)
+        return tail if z[0] else sub(fone, tail, prec)
+    # 1/2 + phi(z) (z + z^3/3 + z^5/15 + ...), with the bits that the lower tail cancels.
+    bits = prec + 16 + (int(0.73 * libmp.to_float(square)) if z[0] else 0)
+    bits += -bits % 32
+    step, total, term, k = to_fixed(mul(z, z), bits), 0, 1 << bits, 1
+    while term:
+        total, k = total + term, k + 2
+        term = (term * step >> bits) // k
+    return add(fhalf, mul(mul(from_man_exp(total, -bits), z, bits), phi(z, bits), bits), prec)
+
+
+def GammaDensity(shape: Raw, u: Raw, prec: int) -> Raw:
+    bits = prec + 24
+    return div(mul(power(u, sub(shape, fone), bits), exp(neg(u), bits), bits), gamma(shape, bits), prec)
+
+
+def _continued(first: int, terms: Any, bits: int) -> Raw:
+    """1/(first + a1/(b1 + a2/(b2 + ...))) for fixed-point pairs (a, b), by the forward recurrence."""
+    top, top_before, bottom, bottom_before = 1 << bits, 0, first, 1 << bits
+    value = 0
+    for count in range(1, _MOST_TERMS):
+        a, b = terms(count)
+        top, top_before = (b * top + a * top_before) >> bits, top
+        bottom, bottom_before = (b * bottom + a * bottom_before) >> bits, bottom
+        excess = min(top.bit_length(), bottom.bit_length(), bottom_before.bit_length()) - bits - 8
+        if excess > 0:
+            top, top_before, bottom, bottom_before = (n >> excess for n in (top, top_before, bottom, bottom_before))
+        elif excess < -8:
+            top, top_before, bottom, bottom_before = (n << -excess for n in (top, top_before, bottom, bottom_before))
+        if count % 4 == 0:
+            previous, value = value, (top << 2 * bits) // bottom
+            if abs(value - previous) <= abs(value) >> (bits - 24):
+                return from_man_exp(value, -2 * bits)
+    raise Undecided("a continued fraction did not converge")
+
+
+def _incomplete_gamma(shape: Raw, u: Raw, upper: bool, prec: int) -> Raw:
+    if not u[1] or u[0] or not shape[1] or shape[0]:
+        edge = {fzero: upper, finf: not upper}
+        return from_int(int(edge[u])) if u in edge and shape[1] else fnan
+    far = less(add(shift(shape, 1), from_int(prec // 2), 30), u)
+    # Short of far out, Q is 1 - P: add the bits that this cancels.
+    lost = 0 if far or not upper else max(0, -magnitude(mul(u, GammaDensity(shape, u, 32), 32))) * less(shape, u)
+    bits = prec + 48 + (lost + max(0, -magnitude(shape)) if upper else 0)
+    bits += -bits % 32
+    front = mul(u, GammaDensity(shape, u, bits), bits)
+    if far and magnitude(u) - max(0, magnitude(shape)) > bits:
+        value = div(front, u, bits)
+    elif far:
+        k, x, one = to_fixed(shape, bits), to_fixed(u, bits), 1 << bits
+        value = mul(front, _continued(x + one - k, lambda n: (n * (k - n * one), x + (2 * n + 1) * one - k), bits), bits)
+    else:
+        k, x, total, term = to_fixed(shape, bits), to_fixed(u, bits), 0, 1 << bits
+        for _ in range(_MOST_TERMS):
+            total, k = total + term, k + (1 << bits)
+            if not (term := term * x // k):
+                break
+        else:
+            raise Undecided("the incomplete gamma function did not converge")
+        value = mul(div(front, shape, bits), from_man_exp(total, -bits), bits)
+    return libmp.mpf_pos(value, prec) if upper == far else sub(fone, value, prec)
+
+
+def GammaP(shape: Raw, u: Raw, prec: int) -> Raw:
+    return _incomplete_gamma(shape, u, False, prec)
+
+
+def GammaQ(shape: Raw, u: Raw, prec: int) -> Raw:
+    return _incomplete_gamma(shape, u, True, prec)
+
+
+def BetaDensity(a: Raw, b: Raw, u: Raw, rest: Raw, prec: int) -> Raw:
+    bits = prec + 24
+    kernel = mul(power(u, sub(a, fone), bits), power(rest, sub(b, fone), bits), bits)
+    return div(mul(kernel, gamma(add(a, b), bits), bits), mul(gamma(a, bits), gamma(b, bits), bits), prec)
+
+
+def BetaOdds(a: Raw, b: Raw, odds: Raw, prec: int) -> Raw:
+    """The regularised incomplete beta function at odds/(1 + odds)."""
+    if not odds[1] or odds[0]:
+        return {fzero: fzero, finf: fone}.get(odds, fnan)
+    bits = prec + 48 + max(0, -magnitude(a), -magnitude(b))
+    bits += -bits % 32
+    mirrored = less(add(a, fone), mul(odds, add(b, fone), bits))
+    u, rest = div(odds, add(fone, odds, bits), bits), div(fone, add(fone, odds, bits), bits)
+    if mirrored:
+        a, b, u, rest = b, a, rest, u
+    p, q, x, one = to_fixed(a, bits), to_fixed(b, bits), to_fixed(u, bits), 1 << bits
+
+    def terms(n: int) -> tuple[int, int]:
+        m = n // 2 * one
+        top = -(p + m) * (p + q + m) if n % 2 else m * (q - m)
+        return top * x // ((p + (n - 1) * one) * (p + n * one)), one
+
+    front = div(mul(mul(u, rest, bits), BetaDensity(a, b, u, rest, bits), bits), a, bits)
+    value = mul(front, _continued(one, terms, bits), bits)
+    return sub(fone, value, prec) if mirrored else libmp.mpf_pos(value, prec)
+
+
+def OwenT(h: Raw, a: Raw, prec: int) -> Raw:
+    h, bits = libmp.mpf_abs(h), prec + 32
+    if a[0] or not a[1] or not is_finite(h):
+        edge = fzero if a == fzero or h == finf else shift(Phi(neg(h), prec), -1) if a == finf else fnan
+        return neg(OwenT(h, neg(a), prec)) if a[0] or a == fninf else edge
+    ah = mul(a, h, bits)
+    exponent = shift(mul(ah, ah, bits), -1)
+    if less(from_int(bits), exponent):
+        return shift(Phi(neg(h), prec), -1)
+    if less(fone, a):
+        first, second = Phi(neg(h), bits), Phi(neg(ah), bits)
+        both = sub(shift(add(first, second, bits), -1), mul(first, second, bits), bits)
+        return sub(both, OwenT(ah, div(fone, a, bits), bits), prec)
+    # Euler's transformation of Owen's series, whose terms are all positive.
+    spread = add(fone, mul(a, a, bits), bits)
+    ratio, s = to_fixed(div(mul(a, a, bits), spread, bits), bits), to_fixed(exponent, bits)
+    total, k = 0, 0
+    term = poisson = 1 << bits
+    while term:
+        total, k = total + term, k + 1
+        poisson = (poisson * s >> bits) * 2 // (2 * k + 1)
+        term = (term * ratio >> bits) * 2 * k // (2 * k + 1) + poisson
+    front = mul(mul(phi(h, bits), phi(ah, bits), bits), div(a, spread, bits), bits)
+    return mul(front, from_man_exp(total, -bits), prec)
+
+
+def Ein(z: Raw, prec: int) -> Raw:
+    """The integral of (1 - exp(-t))/t from 0 to z."""
+    if not z[1]:
+        return z
+    bits = prec + 24
+    if less(libmp.mpf_abs(z), from_int(bits)):
+        bits += 0 if z[0] else int(1.45 * libmp.to_float(z))
+        x, total, term, k = to_fixed(z, bits), 0, 1 << bits, 1
+        while abs(term) > 1:
+            total, k = total + term // k, k + 1
+            term = -(term * x >> bits) // k
+        return mul(z, from_man_exp(total, -bits), prec)
+    x, total, term, k = to_fixed(div(fone, z, bits), bits), 0, 1 << bits, 1
+    while abs(term) > 16:
+        total, term, k = total + term, -(term * x >> bits) * k, k + 1
+        if abs(k * x) >> bits:
+            break
+    tail = mul(div(exp(neg(z), bits), z, bits), from_man_exp(total, -bits), bits)
+    return add(add(log(libmp.mpf_abs(z), bits), libmp.mpf_euler(bits), bits), tail, prec)
+
+
+def GeometricSum(count: Raw, ratio: Raw, prec: int) -> Raw:
+    """1 + ratio + ... + ratio^(count - 1)."""
+    step = log(ratio, prec)
+    return count if step == fzero else div(expm1(mul(count, step, prec), prec), expm1(step, prec), prec)
+
+
+def root(rising: Any, low: Raw, high: Raw, prec: int) -> Raw:
+    """Where a rising function passes zero between two bounds: bisection, then the Illinois rule."""
+    low, high = Max(low, shift(neg(fone), 2000), prec), Min(high, shift(fone, 2000), prec)
+    below, above, last = rising(low), rising(high), 0
+    if not less(below, fzero) or less(above, fzero):
+        return high if less(above, fzero) else low
+    for step in range(200 + 4 * prec):
+        if agreeing_bits(low, high) > prec - 8:
+            break
+        if less(low, fzero) and less(fzero, high):
+            middle = fzero
+        elif abs(max(magnitude(low), -2000 - prec) - max(magnitude(high), -2000 - prec)) > 2:
+            ends = [max(magnitude(end), -2000 - prec) for end in (low, high)]
+            middle = shift(neg(fone) if low[0] else fone, sum(ends) // 2 - 1)
+        else:
+            share = div(below, sub(below, above, prec), prec) if step % 4 else fhalf
+            middle = add(low, mul(sub(high, low, prec), share if share[1] else fhalf, prec), prec)
+        value = rising(middle)
+        if value == fzero or (step % 4 and middle in (low, high) and abs(magnitude(below) - magnitude(above)) < 2 * prec):
+            return middle
+        if less(value, fzero):
+            low, below, above, last = middle, value, shift(above, -(last < 0)), -1
+        else:
+            high, above, below, last = middle, value, shift(below, -(last > 0)), 1
+    return high

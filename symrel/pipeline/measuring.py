@@ -1,0 +1,262 @@
+"""Measures emitted code against the checked derivation, evaluated at high precision."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from functools import cached_property
+from math import inf, isfinite
+from random import Random
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from mpmath import libmp
+
+from symrel._errors import CheckError
+from symrel.emit.plan import TERMS, Output, Plan
+from symrel.emit.python import groups
+from symrel.engine import series
+from symrel.engine.chain import Chain
+from symrel.engine.checking import Checker, Record, depth
+from symrel.engine.sampling import Point
+from symrel.engine.special import Expr
+from symrel.model.double import EPSILON, SMALLEST
+from symrel.numerics import multiple
+from symrel.numerics.multiple import Raw, Undecided, magnitude
+
+PROMISE = 1e-12
+SLOPE_PROMISE = 1e-8
+POINTS = 10_000
+_DIGITS = 16
+_MOST_EXTRA_BITS = 2600
+OPTIONAL = ("log_failure", "gradient")  # a module goes out without these if they miss their accuracy
+
+
+def allowance(condition: float) -> float:
+    """The relative error that the accuracy promise allows."""
+    return max(PROMISE, 10 * condition * EPSILON)
+
+
+def _relative(value: float, true: Raw) -> float:
+    if magnitude(true) < -996:  # below 1e-300 only smallness is promised
+        return 0.0 if abs(value) < 2 * SMALLEST else inf
+    error = multiple.div(multiple.sub(libmp.from_float(value), true, 64), true, 53)
+    return abs(float(libmp.to_float(error))) if multiple.is_finite(error) else inf
+
+
+class Reference:
+    """True values at the seeded points of a plan. They are kept, so that several targets can share them."""
+
+    def __init__(self, plan: Plan, seed: int = 0) -> None:
+        self.plan, self.d = plan, plan.derivation
+        self.checker = Checker(plan.derivation, seed)
+        self._known: dict[Any, Raw] = {}
+        self._points: list[Point] = []
+        self._pair = {output.name: output.chain for output in plan.outputs if output.is_probability}
+
+    @cached_property
+    def size(self) -> int:
+        """How many points a full measurement takes: fewer where every true value is an integral."""
+        slow = [o.chain.result for o in self.plan.outputs if o.chain.result.has(sp.Integral) and not o.chain._forms]
+        nested = any(depth(o.chain._integral) > 1 for o in self.plan.outputs if o.chain._integral is not None)
+        return 40 if any(depth(result) > 1 for result in slow) else 200 if nested else 1000 if slow else POINTS
+
+    def points(self, output: Output, count: int) -> list[Point]:
+        sampler, rules = self.checker.sampler, self.plan.rules(output)
+        fixed = [sampler.example() | point for point in ({}, *self.d._landmarks)] if not self._points else []
+        self._points += fixed
+        points, index = [], 0
+        while len(points) < (count if output.parameters else 1):
+            if index == len(self._points):
+                self._points.append(sampler.draw(index, collapse=True))
+            point = {p.symbol: float(self._points[index].get(p.symbol, 0)) for p in output.parameters}
+            if TERMS in output.parameters:
+                random = Random(index)
+                point[TERMS.symbol] = round(10 ** random.uniform(0, 3 if index % 100 == 1 else 2.2))
+            if all(self.checker.evaluator(rule.relation).holds(point) for rule in rules if rule not in self.d._orders):
+                points.append(point)
+            index += 1
+        return points
+
+    def _opened(self, point: Point) -> Point:
+        """A point with its zero widths made far too small to matter, where a formula holds only as a limit."""
+        sizes = [abs(value) for value in point.values() if value]
+        hair = Fraction(min(*sizes, 1 / max(sizes)) if sizes else 1) / 10**45
+        point = dict(point)
+        for order in self.d._orders:
+            if order.high in point and not order.strict:
+                low = Fraction(point.get(order.low, 0)) if order.low in point or order.low == 0 else self._exact(order.low, point)
+                point[order.high] = point[order.high] if point[order.high] > low else low + hair
+        return point
+
+    def _exact(self, expression: Expr, point: Point) -> Fraction:
+        return Fraction(*libmp.to_rational(self.checker.evaluator(expression)(point, 80)))
+
+    def _direct(self, chain: Chain, point: Point, digits: int) -> Raw:
+        evaluator = self.checker.evaluator
+        if chain.result.has(sp.Sum):
+            return evaluator(series.partial(chain.result))(point, digits)
+        for form in chain._forms:
+            if form.result.has(sp.Sum) and evaluator(form._condition).holds(point):
+                summed = self._series(form)
+                size = libmp.mpf_abs(summed.partial_sum(point, 2, 5))
+                if count := next((n for n in (4, 16) if magnitude(summed.bound(point, n)) < magnitude(size) - 4 * digits), 0):
+                    value = summed.partial_sum(point, count, digits)
+                    if magnitude(value) >= magnitude(size) - 4:
+                        return value
+        integral = chain.result if chain.result.has(sp.Integral) else chain._integral or chain.definition
+        if not chain.result.has(sp.Integral):
+            try:
+                if (value := evaluator(chain._working)(point, digits, _MOST_EXTRA_BITS))[1] or depth(integral) > 1 and value == libmp.fzero:
+                    return value
+            except Undecided:
+                pass
+        return self.checker.value(integral, point, digits)
+
+    def _series(self, chain: Chain) -> series.Series:
+        if chain not in self._known:
+            self._known[chain] = series.Series(chain.result, chain.remainder.result, self.d._definitions)
+        summed: series.Series = self._known[chain]
+        return summed
+
+    def smaller(self, point: Point, digits: int, guess: str = "failure") -> tuple[str, Raw]:
+        """The name and the value of the smaller of R and F. The other is 1 minus it."""
+        key = tuple(point.items()), digits
+        if key not in self._known:
+            value = self._direct(self._pair[guess], self._opened(point), digits)
+            if multiple.less(libmp.from_float(0.75), value):
+                guess = "reliability" if guess == "failure" else "failure"
+                value = self._direct(self._pair[guess], self._opened(point), digits)
+            self._known[key] = guess, value
+        known: tuple[str, Raw] = self._known[key]
+        return known
+
+    def value(self, output: Output, point: Point, digits: int = _DIGITS, near: float = 0.0) -> Raw:
+        """The true value. `near` is a guess at it, which only decides what is computed first."""
+        if not self._pair or output.chain not in self._pair.values():
+            return self._direct(output.chain, self._opened(point), digits)
+        wanted = "reliability" if output.name == "reliability" else "failure"
+        name, value = self.smaller(point, digits, wanted if near < 0.5 else ({"reliability", "failure"} - {wanted}).pop())
+        if output.name == "log_failure":
+            return multiple.log(value, 4 * digits) if name == wanted else multiple.log1p(multiple.neg(value), 4 * digits)
+        return value if name == wanted else multiple.sub(libmp.fone, value, max(4 * digits, min(-magnitude(value), 1200) + 4 * digits))
+
+    def elasticities(self, output: Output, point: Point, near: float = 0.0) -> dict[Expr, Raw]:
+        """parameter * d(value)/d(parameter), by differences of the true value."""
+        point, step = self._opened(point), Fraction(1, 2**100)
+        base, found = self.value(output, point, 50, near), {}
+        for parameter in output.parameters:
+            symbol = parameter.symbol
+            if parameter.kind != "count":
+                options = ({**point, symbol: Fraction(point[symbol]) * (1 + side * step)} for side in (1, -1))
+                side, moved = next(((s, p) for s, p in zip((1, -1), options, strict=True) if self.checker.sampler.allows(p)), (1, point))
+                change = multiple.sub(self.value(output, moved, 50, near), base, 64)
+                found[symbol] = multiple.shift(change if side > 0 else multiple.neg(change), 100)
+        return found
+
+    def condition(self, output: Output, point: Point, near: float) -> float:
+        total = libmp.mpf_sum(list(self.elasticities(output, point, near).values()), 53, absolute=True)
+        return abs(float(libmp.to_float(multiple.div(total, self.value(output, point, near=near), 53))))
+
+
+def _run(function: Callable[..., Any], outputs: list[Output], points: list[Point]) -> Any:
+    """The emitted values, a row for each output. NaN where the code declines."""
+    columns = [np.array([point[p.symbol] for point in points], dtype=float) for p in outputs[0].parameters]
+    try:
+        with warnings.catch_warnings(action="error"):
+            values = function(*columns)
+    except ArithmeticError:
+        if len(points) == 1:
+            return np.full((len(outputs), 1), np.nan)
+        middle = len(points) // 2
+        return np.hstack([_run(function, outputs, part) for part in (points[:middle], points[middle:])])
+    return np.array(list(values.values()) if isinstance(values, dict) else values).reshape(len(outputs), -1)
+
+
+def _inputs(output: Output, point: Point) -> dict[str, float]:
+    return {parameter.name: point[parameter.symbol] for parameter in output.parameters}
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.2g}") if isfinite(value) else 1e308
+
+
+def _values(reference: Reference, output: Output, points: list[Point], values: Any) -> Record:
+    cases, declined = [], 0
+    for point, value in zip(points, map(float, values), strict=True):
+        near = float(np.exp(min(value, 0))) if output.name == "log_failure" else value
+        true = reference.value(output, point, near=near)
+        if magnitude(true) > 996 or (true == libmp.fninf and value == -inf):  # past 1e300, or log 0
+            continue
+        declined += value != value
+        if value == value:
+            error = _relative(value, true)
+            condition = reference.condition(output, point, near) if PROMISE < error < inf else 0.0
+            cases.append((error, error / allowance(condition), condition, point, value, near))
+    if not cases:
+        raise CheckError(f"{reference.d.name}: the emitted {output.name} gave no value at any point")
+    record: Record = {"points": len(points), "declined": declined}
+    for label, key in (("largest_error", 0), ("nearest_to_promise", 1)):
+        error, _, _, point, value, near = max(cases, key=lambda case: case[key])  # noqa: B023
+        condition = reference.condition(output, point, near) if error else 0.0
+        record[label] = {
+            "relative_error": _rounded(error),
+            "allowed": _rounded(allowance(condition if isfinite(condition) else 0)),
+            "inputs": _inputs(output, point),
+            "value": value if isfinite(value) else str(value),
+        }
+    record["kept"] = max(case[1] for case in cases) <= 1 and declined <= len(points) // 50
+    return record
+
+
+def _slopes(reference: Reference, outputs: list[Output], points: list[Point], values: Any) -> Record:
+    """The error of p dF/dp for each parameter p, against F plus the sum of their sizes."""
+    failure = next(output for output in reference.plan.outputs if output.name == "failure")
+    worst, where, declined = 0.0, points[0], 0
+    for point, slopes in zip(points, values.T, strict=True):
+        if magnitude(size := reference.value(failure, point)) < -930:
+            continue
+        true = reference.elasticities(failure, point)
+        scale = float(libmp.to_float(libmp.mpf_sum([size, *true.values()], 53, absolute=True)))
+        if any(0 < abs(libmp.to_float(true[p])) < 1e-300 * abs(point[p]) for p in true):  # the derivative underflows
+            continue
+        declined += bool(np.isnan(slopes).any())
+        for output, slope in zip(outputs, slopes, strict=True):
+            symbol = output.by.symbol if output.by else None
+            if (error := abs(float(slope) * point[symbol] - libmp.to_float(true[symbol])) / scale) > worst:
+                # A problem that rounding moves this much has no better derivative either.
+                if error > 10 * EPSILON * scale / libmp.to_float(size):
+                    worst, where = error, point
+    largest = {"relative_error": _rounded(worst), "allowed": SLOPE_PROMISE, "inputs": _inputs(failure, where)}
+    kept = worst <= SLOPE_PROMISE and declined <= len(points) // 50
+    return {"points": len(points), "declined": declined, "largest_error": largest, "kept": kept}
+
+
+def measure(reference: Reference, functions: Mapping[str, Callable[..., Any]]) -> Record:
+    """The accuracy of each function that is given. Raises CheckError if one that is not optional misses the promise."""
+    records: Record = {}
+    for name, outputs in groups(reference.plan).items():
+        if name not in functions:
+            continue
+        integrates = outputs[0].chain.result.has(sp.Integral)
+        count = reference.size // {"log_failure": 10, "gradient": 400 if integrates else 100}.get(name, 1)
+        points = reference.points(outputs[0], max(count, 4))
+        values = _run(functions[name], outputs, points)
+        try:
+            if name == "gradient":
+                records[name] = _slopes(reference, outputs, points, values)
+            else:
+                records |= {o.name: _values(reference, o, points, row) for o, row in zip(outputs, values, strict=True)}
+        except Undecided as error:
+            if name not in OPTIONAL:
+                raise CheckError(f"{reference.d.name}: found no true value to measure {name} against: {error}") from None
+            records[name] = {"kept": False}
+    for name, record in records.items():
+        if not record["kept"] and name not in OPTIONAL:
+            case = record["nearest_to_promise"]
+            raise CheckError(
+                f"{reference.d.name}: the emitted {name} misses the accuracy promise: its relative error is "
+                f"{case['relative_error']:g} where {case['allowed']:g} is allowed, at {case['inputs']}, and it "
+                f"declines {record['declined']} of {record['points']} points. Give it a form that does not cancel"
+            )
+    return records
