@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from itertools import zip_longest
 
 import sympy as sp
 
@@ -11,11 +10,12 @@ from symrel.emit.logarithms import Gap, helper, logarithm
 from symrel.emit.plan import Lambda, Parameters, Routine
 from symrel.engine.derivation import Derivation
 from symrel.engine.series import INDEX
-from symrel.engine.special import BetaDensity, Expr, GammaDensity, GammaP, GammaQ
+from symrel.engine.special import BetaDensity, Expr, GammaDensity, GammaP, GammaQ, hypot
 from symrel.engine.stabilise import with_hypot
 
 SUM, PRODUCT, ATOM = range(3)
 LINE = 110
+_DIMENSIONS = dict.fromkeys(("location", "margin", "scale", "spread"), 1) | {"rate": -1, "height": -1, "gradient": -2}
 _WORDS = {"Abs": "abs", "Phi": "cdf", "Mills": "mills", "Gap": "gap", "OwenT": "owen", "Max": "max", "Min": "min"}
 
 
@@ -27,16 +27,20 @@ class Printer:
 
     def __init__(self, derivation: Derivation, routine: Routine, names: dict[Expr, str]) -> None:
         self.d, self.routine, self.names = derivation, routine, dict(names)
+        self.known: dict[Expr, Expr] = {}
         self.anchor, self.offset = (self.name(sp.Symbol(word, local=True)) for word in ("anchor", "offset"))
 
     def is_reserved(self, name: str) -> bool:
         raise NotImplementedError
 
+    def spelled(self, name: str) -> str:
+        return name
+
     def name(self, symbol: Expr) -> str:
         if symbol.assumptions0.get("function"):
             return str(symbol.name)
         if symbol not in self.names:
-            name = symbol.name
+            name = self.spelled(symbol.name)
             while name in self.names.values() or self.is_reserved(name):
                 name += "_"
             self.names[symbol] = name
@@ -57,6 +61,7 @@ class Printer:
             with sp.evaluate(False):
                 value = value.xreplace({repeated: symbol})
                 known = {name: formula.xreplace({repeated: symbol}) for name, formula in known.items()} | {symbol: repeated}
+        self.known = known
         return reassigned + list(_ordered(value, known)), value
 
     def text(self, node: Expr, binding: int = SUM) -> str:
@@ -79,7 +84,10 @@ class Printer:
         raise NotImplementedError
 
     def condition(self, node: Expr) -> str:
-        raise NotImplementedError
+        if isinstance(node, sp.And | sp.Or):
+            parts = sorted(f"({self.condition(part)})" for part in node.args)
+            return (" & " if isinstance(node, sp.And) else " | ").join(parts)
+        return f"{self.text(node.lhs)} {node.rel_op} {self.text(node.rhs)}"
 
     def passed_on(self, node: Expr) -> tuple[str, int]:
         """Tuples, the routine's own parameters, and functions of a series' index."""
@@ -89,7 +97,7 @@ class Printer:
         if isinstance(node, sp.Tuple | Lambda | Parameters):
             return self.passed_on(node)
         if node in self.constants:
-            return self.constants[node], PRODUCT
+            return self.constants[node], PRODUCT if node == -sp.oo else ATOM
         if node.is_Symbol:
             return self.name(node), ATOM
         if node.is_Rational and (node.is_Integer or _is_decimal(node)):
@@ -105,7 +113,7 @@ class Printer:
                 return self.call("exp", node.exp * sp.log(node.base))
             return self.power(node.base, node.exp)
         if isinstance(node, Gap):
-            shift = self.signed(sp.Add(*node.args), whole=True) if node.args[0] != 0 else ""
+            shift = self.signed(node.args[0]) if node.args[0] != 0 else ""
             return f"{self.anchor}{shift} + {self.offset}", SUM
         if isinstance(node, sp.Piecewise):
             (value, condition), *rest = node.args
@@ -128,7 +136,7 @@ class Printer:
             return self.call("gamma", node.args[0] + 1) if len(node.args) == 1 else self.call("digamma", node.args[1])
         return self.call(type(node).__name__, *node.args)
 
-    def signed(self, term: Expr, whole: bool = False) -> str:
+    def signed(self, term: Expr) -> str:
         negative = _is_negative(term)
         return f" {'-' if negative else '+'} {self.text(_negated(term) if negative else term, PRODUCT)}"
 
@@ -144,7 +152,7 @@ class Printer:
         return self.text(first, PRODUCT) + "".join(map(self.signed, others)), SUM
 
     def product(self, node: Expr) -> tuple[str, int]:
-        """Quotients in turn, a / b * c / d, so that no unit of measure overflows on the way."""
+        """Factors in an order in which the unit of measure cancels as it goes, so that no unit overflows."""
         above: list[Expr] = []
         below: list[Expr] = []
         number = sp.S.One
@@ -160,13 +168,35 @@ class Printer:
                 quotient = sp.Mul(top.base, sp.Pow(bottom.base, -1, evaluate=False), evaluate=False)
                 above[above.index(top)] = sp.Pow(quotient, top.exp, evaluate=False)
                 below.remove(bottom)
-        for side in (above, below):
-            side.sort(key=lambda factor: factor.is_number)
+        pending = [(side, factor) for side, factors in ((1, above), (-1, below)) for whole in factors for factor in self.unpowered(whole)]
         parts = [f"* {self.number(sp.Integer(abs(number.p)))}"] if abs(number.p) != 1 or not above else []
-        for top, bottom in zip_longest(above, below):
-            parts += [f"{mark} {self.text(factor, ATOM)}" for mark, factor in (("*", top), ("/", bottom)) if factor is not None]
+        unit, last = sp.S.Zero, -1
+        while pending:
+            allowed = [pair for pair in pending if parts or pair[0] == 1]
+            side, factor = min(allowed, key=lambda p: (p[1].is_number, abs(unit + p[0] * self.dimension(p[1])), p[0] == last))  # noqa: B023
+            pending.remove((side, factor))
+            unit, last = unit + side * self.dimension(factor), side
+            parts.append(f"{'*' if side == 1 else '/'} {self.text(factor, ATOM)}")
         parts += [f"/ {self.number(sp.Integer(number.q))}"] * (number.q != 1)
         return "-" * bool(number < 0) + " ".join(parts)[2:], PRODUCT
+
+    def unpowered(self, factor: Expr) -> list[Expr]:
+        is_square = factor.is_Pow and factor.exp in (2, 3) and self.dimension(factor.base) != 0
+        return [factor.base] * int(factor.exp) if is_square else [factor]
+
+    def dimension(self, node: Expr) -> Expr:
+        """The power of the unit of stress in a value."""
+        if node in self.known:
+            return _DIMENSIONS.get(self.d._given.get(node, ""), 0) or self.dimension(self.known[node])
+        if node.is_Symbol or isinstance(node, Gap):
+            kind = next((p.kind for p in self.d._parameters if p.symbol == node), "") if node.is_Symbol else "location"
+            return _DIMENSIONS.get(kind, 0)
+        if node.is_Mul:
+            return sum(map(self.dimension, node.args))
+        if node.is_Pow:
+            return self.dimension(node.base) * node.exp if node.exp.is_Rational else 0
+        keeps = node.is_Add or isinstance(node, sp.Abs | sp.Max | sp.Min | hypot)
+        return max(map(self.dimension, node.args), key=abs) if keeps else 0
 
 
 def _factors(node: Expr) -> list[Expr]:

@@ -10,6 +10,7 @@ class Gap(sp.Function):  # type: ignore[misc]
     """x + shift, where x is anchor + offset: computed as (anchor + shift) + offset."""
 
     is_extended_real = is_commutative = True
+    is_number = False
 
 
 def helper(name: str, *arguments: Expr) -> Expr:
@@ -22,6 +23,9 @@ def with_gaps(expression: Expr, x: Expr) -> Expr:
         return expression
     if isinstance(expression, sp.core.relational.Relational):
         return expression.func(with_gaps(expression.lhs - expression.rhs, x), 0, evaluate=False)
+    if isinstance(expression, sp.log) and (line := linear(expression.args[0], x)) and line[0].free_symbols:
+        less_one = with_gaps(expression.args[0] - 1, x)
+        return sp.Piecewise((helper("log1p", less_one), abs(less_one) < sp.S.Half), (sp.log(line[0] * Gap(-line[1])), True))
     if (expression.is_Add or expression == x) and (line := linear(expression, x)):
         return line[0] * Gap(-line[1])
     return expression.func(*(with_gaps(argument, x) for argument in expression.args))

@@ -20,7 +20,7 @@ from symrel.engine.slopes import is_explicit, total_derivative
 from symrel.engine.special import Expr, Phi
 
 TERMS = Parameter("terms", series.COUNT, "count", "how many terms to add, from i = 0")
-_VALUE_TOLERANCE = sp.Rational(1, 10**12)
+_VALUE_TOLERANCE = sp.Rational(5, 10**13)
 _SLOPE_TOLERANCE = sp.Rational(1, 10**10)
 _LONGEST_SLOPE = 8  # terms
 

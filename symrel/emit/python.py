@@ -10,7 +10,7 @@ from pathlib import Path
 import sympy as sp
 
 from symrel.emit.domain import guards
-from symrel.emit.expressions import ATOM, LINE, PRODUCT, SUM, Printer, wrapped
+from symrel.emit.expressions import ATOM, LINE, SUM, Printer, wrapped
 from symrel.emit.plan import Lambda, Output, Parameters, Plan, Routine
 from symrel.engine.derivation import code_name
 from symrel.engine.series import INDEX
@@ -41,9 +41,6 @@ class PythonPrinter(Printer):
     def number(self, value: Expr) -> str:
         return str(value) if value.is_Integer and abs(value) < 2**53 else repr(float(value))
 
-    def printed(self, node: Expr) -> tuple[str, int]:
-        return (self.constants[node], PRODUCT if node == -sp.oo else ATOM) if node in self.constants else super().printed(node)
-
     def call(self, name: str, *arguments: Expr) -> tuple[str, int]:
         if name.endswith("gamma_tail"):
             return f"{name}({', '.join(map(self.text, arguments[:2]))}, upper={bool(arguments[2])})", ATOM
@@ -57,12 +54,6 @@ class PythonPrinter(Printer):
 
     def choice(self, condition: str, value: str, otherwise: str) -> str:
         return f"np.where({condition}, {value}, {otherwise})"
-
-    def condition(self, node: Expr) -> str:
-        if isinstance(node, sp.And | sp.Or):
-            parts = sorted(f"({self.condition(part)})" for part in node.args)
-            return (" & " if isinstance(node, sp.And) else " | ").join(parts)
-        return f"{self.text(node.lhs)} {node.rel_op} {self.text(node.rhs)}"
 
     def passed_on(self, node: Expr) -> tuple[str, int]:
         if isinstance(node, Parameters):

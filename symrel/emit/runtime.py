@@ -31,14 +31,18 @@ def _first_valid(routes: tuple[Any, ...], *parameters: Values) -> Values:
     return value
 
 
+def _as_arrays(given: dict[str, Any]) -> list[Any]:
+    arrays = [np.asarray(value) for value in given.values()]
+    for name, array in zip(given, arrays, strict=True):
+        numbers = array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat)
+        if array.dtype.kind not in "biuf" and not numbers:
+            raise ValueError(f"{name} must be a real number or an array of them")
+    return [array.astype(np.float64) if array.dtype.kind == "O" else array for array in arrays]
+
+
 def _evaluate(check: Any, routes: tuple[Any, ...], most: float = np.inf, /, **given: ArrayLike) -> Result:
     """Broadcast and check the parameters, and work through them in blocks that stay in the cache."""
-    arrays: list[Any] = [np.asarray(value) for value in given.values()]
-    for index, name in enumerate(given):
-        if arrays[index].dtype.kind == "O":
-            arrays[index] = arrays[index].astype(np.float64)
-        if arrays[index].dtype.kind not in "biuf":
-            raise ValueError(f"{name} must be a real number or an array of them")
+    arrays = _as_arrays(given)
     flags: Any = ["external_loop", "buffered", "zerosize_ok"]
     access: Any = [["readonly"]] * len(arrays) + [["writeonly", "allocate"]]
     types = [np.float64] * len(access)
@@ -305,7 +309,8 @@ def _integrate(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> t
         total, size, error = sum((stretch.area(scale) for stretch in stretches), np.zeros((3, len(scale))))
         total = total + sum(np.where(level == -np.inf, 0, s * np.exp(level - scale))[:, 0] for level, s in terms)
         converged = error <= (1e-10 + 100 * _EPSILON * np.abs(scale[:, 0])) * np.maximum(size, 0.1)
-        logarithm[block] = np.where(converged, scale[:, 0] + np.log(np.abs(total)), np.nan)
+        value = np.where(converged, scale[:, 0] + np.log(np.abs(total)), np.nan)
+        logarithm[block] = np.where(np.abs(scale[:, 0]) > 1e15, scale[:, 0], value)  # there the peak says it all
         sign[block] = np.sign(total)
     return logarithm.reshape(shape), sign.reshape(shape)
 

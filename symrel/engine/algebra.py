@@ -1,6 +1,7 @@
 """Rearranging expressions: expanding, collecting, and proving two of them equal."""
 
 from collections import defaultdict
+from functools import lru_cache
 from itertools import product
 
 import sympy as sp
@@ -26,6 +27,7 @@ def summands(expression: Expr, x: Expr | None = None, powers: bool = True) -> li
     return [sp.Mul(*choice) for choice in product(*parts)]
 
 
+@lru_cache(maxsize=4096)
 def factored(expression: Expr) -> Expr:
     """`factor` for the rational skeleton alone: functions and powers that are not whole stay as they are."""
     opaque = [node for node in sp.preorder_traversal(expression) if _is_opaque(node)]
@@ -43,6 +45,7 @@ def shortest(*candidates: Expr) -> Expr:
     return min(candidates, key=sp.count_ops)
 
 
+@lru_cache(maxsize=4096)
 def neat(expression: Expr) -> Expr:
     """A product with its powers gathered and its arguments factored."""
     if expression.is_Atom or isinstance(expression, sp.Integral | sp.Sum | sp.Piecewise):

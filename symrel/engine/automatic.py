@@ -47,6 +47,8 @@ def attach(d: Derivation, problem: Problem) -> None:
 def solve(d: Derivation, problem: Problem, closing: bool = True, shown: bool = False) -> tuple[Chain, Chain]:
     """R and F, as the functions `reliability` and `failure`. Without `closing` they stay integrals."""
     reduction = Reduction(d, symbolic(d, problem, shown), closing)
+    if not any(side.density for side in reduction.sides):
+        raise InputError("nothing in this problem is random or fuzzy, so there is nothing to derive")
     if reduction.definition(True).has(Root):
         raise InputError("derive needs a fuzzy number's cuts in closed form: give its membership as points")
     d._model = problem

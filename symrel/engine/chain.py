@@ -233,12 +233,20 @@ class Chain:
         scale, power = below.as_coeff_exponent(small)
         if scale.has(small):
             raise self._stuck(f"the denominator must be a power of {small}")
-        terms = []
-        for degree in range(order + int(power) + 1):
-            terms.append(above.subs(small, 0) * small ** (degree - power) / sp.factorial(degree) / scale)
-            above = sp.expand_mul(sp.diff(above, small))
+        calls = {call: _taylor_of(call, small, order + power) for call in above.atoms(sp.Function) if call.has(small)}
+        whole = sp.Poly(above.xreplace(calls), small)
+        terms = [c * small ** (degree - power) / scale for (degree,), c in whole.terms() if degree - power <= order]
         polynomial = sp.Add(*(part * _by_powers(c, small) for part, c in collected(sp.Add(*terms)).items()))
         return self._add(polynomial, why or ("Expand in powers of ", small, f" to order {order}."), is_approximate=True)
+
+
+def _taylor_of(call: Expr, small: Expr, order: int) -> Expr:
+    t, (argument,) = sp.Symbol("_t"), call.args
+    centre, derivative, total = argument.subs(small, 0), call.func(t), sp.S.Zero
+    for degree in range(order + 1):
+        total += derivative.subs(t, centre) * (argument - centre) ** degree / sp.factorial(degree)
+        derivative = sp.expand_mul(sp.diff(derivative, t))
+    return total
 
 
 def _by_powers(polynomial: Expr, x: Expr) -> Expr:

@@ -16,15 +16,16 @@ from symrel.engine.derivation import Derivation
 from symrel.engine.evaluate import Evaluator, bits_for
 from symrel.engine.sampling import Point, Sampler
 from symrel.engine.special import Expr
-from symrel.numerics.multiple import Raw, Undecided, agreeing_bits, is_finite, less, magnitude, mul, shift, sub
+from symrel.numerics.multiple import Diverges, Raw, TooSmall, Undecided, agreeing_bits, is_finite, less, magnitude, mul, shift, sub
 
 Record = dict[str, Any]  # as stored in JSON
 DIGITS = 50
 STEP_DIGITS = 30
-ORDINARY_POINTS = 3  # the first points are ordinary ones, and serve the steps as well
+ORDINARY_POINTS = 2  # the first points are ordinary ones, and serve the steps as well
 _APPROXIMATION_DIGITS = 15
 _LEAST = -1400  # log2 of the smallest value worth checking: far below the range of doubles
 _MOST_TERMS = 600
+_HUGE = sp.Symbol("_huge", positive=True)
 PROVED = "proved symbolically"
 
 
@@ -43,7 +44,12 @@ def results(derivation: Derivation) -> Iterator[Chain]:
 
 
 def usual_samples(chain: Chain) -> int:
-    return 24 if depth(chain._definition) < 2 else 6
+    """A double integral takes seconds a point. Where a single one is left after the first step, that takes over."""
+    return 24 if depth(chain._definition) < 2 else 2 if _is_reduced(chain) else 8
+
+
+def _is_reduced(chain: Chain) -> bool:
+    return chain._integral is not None and depth(chain._integral) == 1 and chain._integral in (s.expression for s in chain._steps)
 
 
 def shown(value: Raw, digits: int = 17) -> str:
@@ -56,6 +62,7 @@ class Checker:
     def __init__(self, derivation: Derivation, seed: int = 0) -> None:
         self.derivation, self.sampler = derivation, Sampler(derivation, seed)
         self.evaluator = cache(lambda expression: Evaluator(expression, derivation._definitions))
+        self._gaps = [self.evaluator(sp.Eq(o.low, o.high, evaluate=False)) for o in derivation._orders if not o.strict]
         self._values: dict[Any, tuple[Raw, float]] = {}
 
     def named(self, point: Mapping[Expr, Any], *expressions: Expr) -> dict[str, float]:
@@ -69,15 +76,19 @@ class Checker:
         key = expression, tuple(point.items())
         if not confirm and self._values.get(key, (None, 0))[1] >= digits:
             return self._values[key][0]
-        expression = expression.replace(lambda node: isinstance(node, sp.Limit), lambda node: _approached(node, digits))
+        if expression.has(sp.Limit):  # go so near that no parameter, in any unit, can tell
+            decades = max(abs(log10(abs(value))) for value in (1, *point.values()) if value)
+            point = point | {_HUGE: 10 ** int(digits + decades + 20)}
+            expression = expression.replace(lambda node: isinstance(node, sp.Limit), _approached)
         evaluator, bits = self.evaluator(expression), bits_for(digits) + 10
         value, lost = None, bits
         if evaluator.integrates and not confirm:
             try:
                 value, lost = evaluator.once(point, bits, bits + 80)
-            except Undecided as error:
-                if "diverges" in str(error):
-                    raise
+            except (Diverges, TooSmall):
+                raise
+            except Undecided:  # perhaps for want of precision, which the careful way raises
+                pass
         self._values[key] = (value if lost < 6 else evaluator(point, digits + 2)), digits
         return self._values[key][0]
 
@@ -118,8 +129,7 @@ class Checker:
 
     def is_collapsed(self, point: Point) -> bool:
         """Whether a width is zero, where a formula holds only as a limit."""
-        gaps = (sp.Eq(order.low, order.high, evaluate=False) for order in self.derivation._orders if not order.strict)
-        return any(self.evaluator(gap).holds(point) for gap in gaps)
+        return any(gap.holds(point) for gap in self._gaps if set(gap.inputs) <= point.keys())
 
     def _in_range(self, chain: Chain, point: Point) -> bool:
         # Judged on the definition, or its first reduction, so that a wrong result cannot pick its own points.
@@ -128,8 +138,8 @@ class Checker:
             return True
         try:
             value, _ = self.evaluator(integral).once(point, 12, 160)
-        except Undecided:
-            return True
+        except Undecided as error:
+            return not isinstance(error, TooSmall)
         return bool(magnitude(value) > _LEAST)
 
     def against_definition(self, chain: Chain, index: int, digits: int) -> Record:
@@ -188,7 +198,7 @@ class Checker:
             (offset, term), (new_offset, new_term) = series.parts(before), series.parts(after)
             if self.proved(offset, new_offset) and self.proved(term, new_term):
                 return PROVED
-            for point, index in zip(points, (0, 1, 4), strict=True):
+            for point, index in zip(points, (0, 3), strict=True):
                 self.require(what, offset, new_offset, point, STEP_DIGITS)
                 self.require(what, term, new_term, point | {series.INDEX: index}, STEP_DIGITS)
             return f"term by term, {numerically}"
@@ -223,8 +233,8 @@ class Checker:
                     return {"label": claim.label, "verdict": "wrong", "inputs": self.named(point, ours, theirs)} | values
         return {"label": claim.label, "verdict": "agrees", "digits": digits, "points": samples}
 
-    def claims(self, chain: Chain) -> list[Record]:
-        verdicts = [self.claim(chain, claim) for claim in chain._claims]
+    def claims(self, chain: Chain, digits: int = DIGITS) -> list[Record]:
+        verdicts = [self.claim(chain, claim, max(digits, DIGITS)) for claim in chain._claims]
         for claim, verdict in zip(chain._claims, verdicts, strict=True):
             where = f"{self.derivation.name}: the claim {claim.label} for {chain._symbol}"
             if verdict["verdict"] == "wrong" and not claim.misprint:
@@ -234,12 +244,15 @@ class Checker:
                 raise CheckError(f"{where} is marked as a misprint, but it holds")
         return verdicts
 
-    def reduction(self, chain: Chain) -> None:
-        """The integral that generated code falls back on."""
-        if chain._integral not in (None, chain._definition, *(step.expression for step in chain._steps)):
-            for index in range(ORDINARY_POINTS):
-                what = f"the model's integral for {chain._symbol}"
-                self.require(what, chain.result, chain._integral, self.point(chain, index), STEP_DIGITS)
+    def reduction(self, chain: Chain) -> int:
+        """The result against the integral that generated code falls back on. Gives the number of points."""
+        if chain._integral is None or chain._integral in (chain._definition, chain.result):
+            return 0
+        count = 24 if depth(chain._integral) == 1 < depth(chain._definition) else ORDINARY_POINTS
+        for index in range(count):
+            what = f"the result for {chain._symbol}, against its single integral,"
+            self.require(what, chain._integral, chain.result, self.point(chain, index), DIGITS if count == 24 else STEP_DIGITS)
+        return count
 
     def complementary(self) -> None:
         """R + F = 1, which a density that does not add up to 1 would break."""
@@ -250,11 +263,9 @@ class Checker:
                 self.require("R + F = 1", sp.S.One, reliability.result + failure.result, point, STEP_DIGITS)
 
 
-def _approached(limit: Expr, digits: float) -> Expr:
-    """The expression so near its limit that no unit of measure can tell."""
+def _approached(limit: Expr) -> Expr:
     expression, parameter, point, _ = limit.args
-    huge = sp.Integer(10) ** (int(digits) + 450)
-    return expression.subs(parameter, sp.sign(point) * huge if point.is_infinite else point + 1 / huge)
+    return expression.subs(parameter, sp.sign(point) * _HUGE if point.is_infinite else point + 1 / _HUGE)
 
 
 def summary(chain: Chain, samples: list[Record], digits: int) -> Record:
@@ -275,7 +286,8 @@ def check(derivation: Derivation) -> list[Record]:
         except CheckError:
             checker.steps(chain)  # the step at fault makes the better message
             raise
-        checker.reduction(chain)
+        if checker.reduction(chain) > count:
+            final["points_of_single_integral"] = 24
         forms = [checker.steps(form) for form in chain._forms if form not in derivation._chains]
         record = {"name": str(chain._symbol), "steps": checker.steps(chain), "definition": final}
         records.append(record | {"claims": checker.claims(chain), "forms": forms})

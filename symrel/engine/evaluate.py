@@ -4,6 +4,7 @@ The expression is compiled once to straight-line calls of numerics.multiple. Wha
 variable of integration is computed outside that integral.
 """
 
+from bisect import bisect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cmp_to_key, reduce
@@ -17,9 +18,10 @@ from symrel._errors import InputError
 from symrel.engine.landmarks import branch_points, landmarks, nested, turning_points
 from symrel.engine.special import Expr, Root, Special
 from symrel.numerics import multiple, precise
-from symrel.numerics.multiple import Raw, Undecided, agreeing_bits, less, magnitude
+from symrel.numerics.multiple import NeedsBits, Raw, TooSmall, Undecided, agreeing_bits, less, magnitude
 
 MOST_EXTRA_BITS = 12_000
+_ORDER = cmp_to_key(libmp.mpf_cmp)
 _PLAIN = (sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.atan, sp.tanh, sp.gamma, sp.factorial, sp.sign, Special)
 _COMPARISONS = {"<": "less({0}, {1})", "<=": "not less({1}, {0})", "==": "{0} == {1}", "!=": "{0} != {1}"}
 _CONSTANTS = {sp.pi: "libmp.mpf_pi(prec)", sp.E: "libmp.mpf_e(prec)", sp.EulerGamma: "libmp.mpf_euler(prec)"}
@@ -30,11 +32,13 @@ def bits_for(digits: float) -> int:
     return ceil(digits * log2(10))
 
 
-class _Run:
+class _Run(precise.Effort):
     """One evaluation: its precision, and the most bits that a sum has cancelled."""
 
     def __init__(self, bits: int, prec: int) -> None:
-        self.bits, self.prec, self.lost = bits, prec, 0
+        super().__init__(bits, prec)
+        self.lost = 0
+        self.areas: dict[Any, list[tuple[Raw, Raw, int]]] = {}
 
     def total(self, *terms: Raw) -> Raw:
         value = reduce(lambda x, y: multiple.add(x, y, self.prec + 8), terms)
@@ -43,16 +47,37 @@ class _Run:
         return value
 
     def series(self, term: Callable[[Raw], Raw], first: Raw, last: Raw) -> Raw:
-        indices = range(libmp.to_int(first), libmp.to_int(last) + 1)
-        return self.total(libmp.fzero, *(term(libmp.from_int(index)) for index in indices))
+        terms, top = [libmp.fzero], multiple.NOTHING
+        for index in range(libmp.to_int(first), libmp.to_int(last) + 1):
+            terms.append(term(libmp.from_int(index)))
+            top = max(top, magnitude(terms[-1]))
+            if len(terms) > 3 and multiple.NOTHING < magnitude(terms[-1]) < magnitude(terms[-2]) < top - self.prec - 16:
+                break  # past their hump, and below the last place
+        return self.total(*terms)
 
     def integral(self, function: Callable[[Raw], Raw], low: Raw, high: Raw, kinks: list[Raw], *troubles: list[Raw]) -> Raw:
         if libmp.fnan in (low, high):
             return libmp.fnan
         if less(high, low):
             return multiple.neg(self.integral(function, high, low, kinks, *troubles))
-        inside = sorted((k for k in kinks if less(low, k) and less(k, high)), key=cmp_to_key(libmp.mpf_cmp))
-        return precise.integrate(function, [low, *inside, high], precise.Troubles(*troubles), self.bits, self.prec)
+        inside = sorted((k for k in kinks if less(low, k) and less(k, high)), key=_ORDER)
+        return precise.integrate(function, [low, *inside, high], precise.Troubles(*troubles), self)
+
+    def running(self, function: Callable[[Raw], Raw], low: Raw, high: Raw, *marks: list[Raw]) -> Raw:
+        """An inner integral of which only the upper limit changes: it goes on from the nearest one below."""
+        known = self.areas.setdefault(function.__code__, [(low, libmp.fzero, MOST_EXTRA_BITS << 8)])
+        place = bisect(known, _ORDER(high), key=lambda entry: _ORDER(entry[0]))
+        start, area, _ = next((entry for entry in reversed(known[:place]) if entry[2] >= self.bits), known[0])
+        wanted = self.bits
+        if area[1] and max(magnitude(function(end)) for end in (start, high)) + magnitude(high) < magnitude(area) - 2 * wanted:
+            self.bits = 12  # most likely nothing is left to add
+        more = self.integral(function, start, high, *marks)
+        if self.bits < wanted and magnitude(more) > magnitude(area) - wanted:
+            self.bits = wanted
+            more = self.integral(function, start, high, *marks)
+        area, self.bits = multiple.add(area, more, self.prec), wanted
+        known.insert(max(place, 1), (high, area, self.bits))
+        return area
 
 
 def _exact_add(x: Raw, y: Raw, prec: int) -> Raw:
@@ -151,9 +176,13 @@ class _Compiler:
             integrand, (x, *ends) = nested(node).args
             if (apart := self.separated(integrand, x, *ends)) is not None:
                 return self.value(apart)
-            marks = (ends, landmarks(integrand, x), branch_points(integrand, x), turning_points(integrand, x))
+            # A running integral turns sharply where its limit passes the centre of its integrand.
+            runs = isinstance(integrand, sp.Integral) and integrand.limits[0][1] == -sp.oo and not integrand.function.has(x)
+            marks = (ends, landmarks(integrand, x, centres=runs), branch_points(integrand, x), turning_points(integrand, x))
             limits, kinks, poles, turns = (", ".join(map(self.value, points)) for points in marks)
-            return f"run.integral({self.function(integrand, x)}, {limits}, [{kinks}], [{poles}], [{turns}])"
+            moves = [self.depth(part) > 0 for part in (sp.Lambda(x, integrand), *ends)]
+            kind = "running" if moves == [False, False, True] and ends[0] == -sp.oo else "integral"
+            return f"run.{kind}({self.function(integrand, x)}, {limits}, [{kinks}], [{poles}], [{turns}])"
         if isinstance(node, sp.Sum) and len(node.limits) == 1 and node.limits[0][2].is_finite:
             index, first, last = node.limits[0]
             return f"run.series({self.function(node.function, index)}, {self.value(first)}, {self.value(last)})"
@@ -233,21 +262,26 @@ class Evaluator:
         if missing := [symbol for symbol in self.inputs if symbol not in point]:
             raise InputError(f"{missing[0]} is neither a parameter nor a variable of integration")
         run = _Run(bits, prec)
-        return self._program([multiple.read(point[symbol], prec) for symbol in self.inputs], run, prec), run.lost
+        try:
+            return self._program([multiple.read(point[symbol], prec) for symbol in self.inputs], run, prec), run.lost
+        except NeedsBits as shortfall:
+            if prec + shortfall.args[0] > bits + 1200:
+                raise TooSmall("its value is too small even for its logarithm") from None
+            return self.once(point, bits, prec + shortfall.args[0])
 
     def holds(self, point: Mapping[Expr, Any]) -> bool:
         return bool(self.once(point, 128, 128)[0] != libmp.fzero)
 
     def __call__(self, point: Mapping[Expr, Any], digits: float, most_extra: int = MOST_EXTRA_BITS) -> Raw:
         """The value to `digits`, on which two precisions agree. NaN where the expression is undefined."""
-        wanted, extra, previous = bits_for(digits) + 2, 16, None
+        wanted, extra, previous, may_reduce = bits_for(digits) + 2, 16, None, True
         most_extra = min(most_extra, 400 + wanted) if self.integrates else most_extra
-        while True:
+        for attempt in range(40):
             bits = wanted + extra
             value, lost = self.once(point, bits, bits + 32 + (extra + 48) * self.integrates)
             # Two precisions also agree where a sum swallowed a small term at both, so cancellation must be over.
             trusted = lost < extra + 8 + 24 * (not self.integrates) or extra >= most_extra
-            if previous is not None and (value == previous == libmp.fnan or trusted and agreeing_bits(value, previous) >= wanted):
+            if previous is not None and trusted and (value == previous or agreeing_bits(value, previous) >= wanted):
                 return value
             wiped_out = lost > bits - 8  # then nothing says how many bits are needed
             if extra >= most_extra:
@@ -255,4 +289,9 @@ class Evaluator:
                     return libmp.fzero  # only rounding is left, and it shrinks as the precision grows
                 raise Undecided(f"it cancels more than {most_extra} bits")
             previous = value
-            extra = min(4 * bits if wiped_out else max(lost + 8, extra + max(24, extra // 2)), most_extra)
+            if trusted and extra > lost + 160 and may_reduce:  # confirm with fewer bits: now it is known how many it takes
+                extra, may_reduce = lost + 32, False
+            else:
+                extra = 2 * bits + 64 if wiped_out else max(lost + 8, extra + (extra // 2 if attempt > 2 else 24))
+            extra = min(extra if extra < 128 else (extra | 63) + 1, most_extra)  # few precisions, so tables are reused
+        raise Undecided("two precisions never agreed")

@@ -5,7 +5,6 @@ from functools import partial
 
 import sympy as sp
 
-from symrel._errors import InputError
 from symrel.engine import cuts
 from symrel.engine.algebra import collected
 from symrel.engine.closing import attempt
@@ -46,7 +45,7 @@ class Pair:
 
     def integral(self, failure: bool, d: Derivation, closing: bool = False) -> Expr:
         tail = self.inner.tail(self.upper(failure), d if closing else None)
-        return expectation(self.outer, tail, self.x, d, self.upper(failure))
+        return expectation(self.outer, tail, self.x, d, self.outer_is_load)
 
 
 class Reduction:
@@ -58,8 +57,6 @@ class Reduction:
         self.s, self.r = d._fresh("s", "x"), d._fresh("r", "y")
         self.m = d._fresh("m", "w")
         stress, strength = self.sides[:2]
-        if not any(side.density for side in self.sides):
-            raise InputError("nothing in this problem is random or fuzzy, so there is nothing to derive")
         self.why, self.is_stable = "", True
         if problem.criterion is None:
             self.plain = Pair(stress, strength, True, self.s)
@@ -84,10 +81,10 @@ class Reduction:
         if len(sides) > 2:
             return pair.integral(failure, self.d)
         if sum(fuzzy) != 1 or not self.sides[fuzzy[0]].density:
-            return defining(pair.outer, pair.inner.tail(pair.upper(failure)), pair.x, pair.upper(failure))
+            return defining(pair.outer, pair.inner.tail(pair.upper(failure)), pair.x, pair.outer_is_load)
         level, upper = cuts.level_symbol(self.d), failure == fuzzy[0]
         tail = ramp(*cuts.cut(sides[fuzzy[1]], level)).tail(upper)
-        return sp.Integral(defining(self.sides[fuzzy[0]], tail, self.r if fuzzy[0] else self.s, upper), (level, 0, 1))
+        return sp.Integral(defining(self.sides[fuzzy[0]], tail, self.r if fuzzy[0] else self.s, not fuzzy[0]), (level, 0, 1))
 
     def stable(self, failure: bool) -> Expr:
         """Integrals of positive products, which doubles can evaluate whatever the parameters."""

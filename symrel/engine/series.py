@@ -49,7 +49,7 @@ def expanded(expression: Expr, facts: Facts) -> tuple[Expr, Expr]:
         total = sp.Sum((-1) ** INDEX * weight * sp.Integral(rest * term(INDEX, base), integral.limits[0]), (INDEX, 0, sp.oo))
         bound = abs(weight) * sp.Integral(abs(rest) * term(COUNT, abs(base)), integral.limits[0])
         ordered = high.is_infinite or facts._sign(high - low) == 1
-        return expression.xreplace({integral: 0}) + total, bound if ordered else sp.Abs(bound, evaluate=False)
+        return expression.xreplace({integral: sp.S.Zero}) + total, bound if ordered else sp.Abs(bound, evaluate=False)
     raise Stuck
 
 
@@ -68,7 +68,7 @@ def parts(expression: Expr) -> tuple[Expr, Expr]:
     index, first, _ = total.limits[0]
     stand_in = sp.Symbol("_sum")
     weight = sp.diff(expression.xreplace({total: stand_in}), stand_in)
-    return expression.xreplace({total: 0}), weight * total.function.subs(index, INDEX + first)
+    return expression.xreplace({total: sp.S.Zero}), weight * total.function.subs(index, INDEX + first)
 
 
 def partial(expression: Expr, count: Expr = COUNT) -> Expr:

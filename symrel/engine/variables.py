@@ -10,7 +10,7 @@ import sympy as sp
 from symrel.engine import special
 from symrel.engine.algebra import neat, tidy
 from symrel.engine.derivation import Derivation
-from symrel.engine.integration import Stuck, changed_variable, closed
+from symrel.engine.integration import Stuck, changed_variable, closed, each_integral
 from symrel.engine.landmarks import landmarks, linear
 from symrel.engine.special import BetaDensity, BetaOdds, Expr, Phi, phi
 from symrel.model.bounded import Beta, Ramp, Triangular
@@ -67,26 +67,22 @@ class Variable:
 
 
 def _area(piece: Piece, low: Expr, high: Expr, d: Derivation | None) -> Expr:
-    t = sp.Symbol("t_0" if d is None else d._fresh("t").name, real=True)
-    integral = sp.Integral(piece.value.subs(X, t), (t, low, high))
+    """The area under a piece from its low end or X to its high end or X."""
+    t = sp.Symbol("t_0", real=True)
+    integral = attempt = sp.Integral(piece.value.subs(X, t), (t, low, high))
     if d is None:
         return integral
-    attempt = integral
+    u, here = (sp.Symbol(name, real=True, **{"positive": True} if piece.positive else {}) for name in ("_u", "_here"))
     if piece.standard is not None and not piece.is_polynomial:
-        u = sp.Symbol("_u", real=True, **{"positive": True} if piece.positive else {})
-        inside = sp.Symbol("_inside", positive=True)  # X lies in the piece, which the rules need to know
-        start = piece.low + inside if piece.low.is_finite else piece.high - inside if piece.high.is_finite else X
         try:
-            attempt = changed_variable(integral.function, t, low.subs(X, start), high.subs(X, start), u, piece.standard.subs(X, t), d)
+            whole = changed_variable(integral.function, t, piece.low, piece.high, u, piece.standard.subs(X, t), d)
         except Stuck:
             return integral
-        attempt = closed(attempt, d, upper=low == X).subs(inside, abs_gap(piece))
-    attempt = closed(attempt, d, upper=low == X)
-    return integral if attempt.has(sp.Integral) else tidy(attempt)
-
-
-def abs_gap(piece: Piece) -> Expr:
-    return X - piece.low if piece.low.is_finite else piece.high - X
+        side = -1 if d._sign(sp.diff(piece.standard, X)) == -1 else 1
+        cut = (low == X, high == X)[::side]
+        attempt = each_integral(whole, lambda f, u, *ends: sp.Integral(f, (u, *(here if c else e for c, e in zip(cut, ends, strict=True)))))
+    attempt = closed(attempt, d)
+    return integral if attempt.has(sp.Integral) else tidy(tidy(attempt).subs(here, piece.standard or here))
 
 
 def stepped(low: Expr, high: Expr, lower: Expr | None, upper: Expr | None, whole: Expr = sp.S.One) -> tuple[list[Piece], list[Piece]]:
@@ -169,11 +165,11 @@ def with_standard(piece: Piece) -> Piece:
     return replace(piece, standard=X - piece.low, positive=True) if piece.low.is_finite and not piece.is_polynomial else piece
 
 
-def as_function(pieces: list[Piece], x: Expr, upper: bool = False) -> Expr:
-    """The pieces as one expression. An end belongs to the piece on its right, but in an upper tail to its left."""
+def as_function(pieces: list[Piece], x: Expr, is_load: bool = False) -> Expr:
+    """The pieces as one expression. A tie is safe: at an end a load takes the piece on the left, a capacity the right."""
     if any(a.high != b.low for a, b in pairwise(pieces)):
-        return sp.Add(*(as_function([piece], x, upper) for piece in pieces))
-    before = sp.Le if upper else sp.Lt
+        return sp.Add(*(as_function([piece], x, is_load) for piece in pieces))
+    before = sp.Le if is_load else sp.Lt
     cases = [(0, before(x, piece.low)) for piece in pieces[:1] if piece.low != -sp.oo]
     cases += [(piece.value.subs(X, x), True if piece.high == sp.oo else before(x, piece.high)) for piece in pieces]
     return sp.Piecewise(*cases, (0, True))
@@ -206,19 +202,19 @@ def meetings(outer: list[Piece], inner: list[Piece], x: Expr, d: Derivation, nam
             yield sp.Integral(integrand.subs(X, x), (x, *ends)), first, second
 
 
-def expectation(outer: Variable, inner: list[Piece], x: Expr, d: Derivation, upper: bool = False, name: bool = True) -> Expr:
+def expectation(outer: Variable, inner: list[Piece], x: Expr, d: Derivation, is_load: bool = False, name: bool = True) -> Expr:
     """The mean of a function of the variable, as a sum of integrals with no cases inside."""
     integrals = [integral for integral, _, _ in meetings(outer.density, inner, x, d, name)]
-    return sp.Add(*integrals, *(weight * as_function(inner, at, upper) for at, weight in outer.atoms))
+    return sp.Add(*integrals, *(weight * as_function(inner, at, is_load) for at, weight in outer.atoms))
 
 
-def defining(outer: Variable, inner: list[Piece], x: Expr, upper: bool = False) -> Expr:
+def defining(outer: Variable, inner: list[Piece], x: Expr, is_load: bool = False) -> Expr:
     """The same mean as it is defined: over the variable's whole range, cases and all."""
     integrals = []
     for piece in outer.density:
         met = [replace(part, low=-sp.oo) if part.low == piece.low else part for part in inner if part.high != piece.low]
-        integrals.append(sp.Integral(piece.value.subs(X, x) * as_function(met, x, upper), (x, piece.low, piece.high)))
-    return sp.Add(*integrals, *(weight * as_function(inner, at, upper) for at, weight in outer.atoms))
+        integrals.append(sp.Integral(piece.value.subs(X, x) * as_function(met, x, is_load), (x, piece.low, piece.high)))
+    return sp.Add(*integrals, *(weight * as_function(inner, at, is_load) for at, weight in outer.atoms))
 
 
 def difference(second: Variable, first: Variable, x: Expr, d: Derivation) -> Variable:

@@ -24,6 +24,7 @@ Kind = Literal[
 ]  # fmt: skip
 POSITIVE = ("scale", "rate", "log_scale", "shape", "positive")
 NONNEGATIVE = ("spread", "count")
+MOST_DIGITS = 1000
 SIGNED_LIMIT = 8e307  # so that no difference of two parameters overflows
 
 
@@ -48,6 +49,16 @@ def read_value(value: Any, label: str) -> Any:
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{label} must be a real number, an array of them or a symbol, not {value!r}") from None
     return array if array.ndim else float(array)
+
+
+def read_count(value: Any, label: str, least: int, most: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not least <= value <= most:
+        raise InputError(f"{label} must be a whole number from {least} to {most}, not {value!r}")
+    return int(value)
+
+
+def read_digits(digits: Any) -> int:
+    return read_count(digits, "digits", 1, MOST_DIGITS)
 
 
 def exact(value: Any) -> Any:

@@ -6,6 +6,7 @@ arithmetic nothing here raises: a pole gives an infinity, and a point outside th
 
 from fractions import Fraction
 from functools import lru_cache
+from math import log2
 from typing import Any
 
 from mpmath import libmp
@@ -20,13 +21,26 @@ from mpmath.libmp import mpf_sub as sub
 __all__ = ["add", "less", "mul", "neg", "shift", "sub"]
 
 Raw = Any  # (sign, mantissa, exponent, bit count)
-NOTHING = -(1 << 8000)  # the magnitude of zero
+NOTHING = -(1 << 12_100)  # the magnitude of zero
 _SATURATED = 4000
 _MOST_TERMS = 200_000
 
 
 class Undecided(ArithmeticError):
     """A value could not be pinned down within the limits of work."""
+
+
+class Diverges(Undecided):
+    def __init__(self, message: str = "the integral diverges") -> None:
+        super().__init__(message)
+
+
+class TooSmall(Undecided):
+    """Even its logarithm is beyond the range of doubles."""
+
+
+class NeedsBits(Undecided):
+    """The arithmetic needs this many more bits."""
 
 
 def magnitude(x: Raw) -> int:
@@ -61,7 +75,7 @@ def div(x: Raw, y: Raw, prec: int) -> Raw:
     return mul(x, finf, prec) if y == fzero else libmp.mpf_div(x, y, prec)
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=128)
 def _exp_tables(bits: int) -> tuple[int, list[dict[int, int]], list[int]]:
     """log 2; room for exp of each leading byte of an argument; and Taylor's coefficients for the rest."""
     places = 3 + bits // 400
@@ -75,15 +89,15 @@ def exp(x: Raw, prec: int) -> Raw:
     """Nearly every integrand spends its time here, and tables make it twice as quick as mpmath's own."""
     size = magnitude(x)
     if size > _SATURATED:  # absurdly far out: stay monotone, so that a search for the peak can walk back
-        return shift(fone, (-1) ** x[0] * (size.bit_length() * 64 + (size >> (size.bit_length() - 6)) << _SATURATED))
+        return shift(fone, (-1) ** x[0] * (size << _SATURATED))
     if size > 20:
         twos = libmp.to_int(libmp.mpf_div(x, libmp.mpf_ln2(size + 8), size + 8))
         return shift(exp(sub(x, mul(from_int(twos), libmp.mpf_ln2(size + prec + 8)), prec + 8), prec), twos)
     if size < -prec:
         return libmp.mpf_exp(x, prec)
-    bits = (prec + 24 | 31) + 1
-    log2, tables, coefficients = _exp_tables(bits)
-    twos, rest = divmod(to_fixed(x, bits), log2)
+    bits = (prec + 24 | (31 if prec < 400 else 127)) + 1
+    log_two, tables, coefficients = _exp_tables(bits)
+    twos, rest = divmod(to_fixed(x, bits), log_two)
     small = rest & (1 << bits - 8 * len(tables)) - 1
     value, place = 0, bits
     for coefficient in coefficients:
@@ -174,7 +188,7 @@ def digamma(x: Raw, prec: int) -> Raw:
     return libmp.mpf_psi0(x, prec)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=1024)
 def _roots(prec: int) -> tuple[Raw, Raw]:
     """1/sqrt(2) and 1/sqrt(2 pi)."""
     return sqrt(fhalf, prec), div(fone, sqrt(shift(libmp.mpf_pi(prec), 1), prec), prec)
@@ -184,29 +198,30 @@ def phi(z: Raw, prec: int) -> Raw:
     return mul(exp(neg(shift(mul(z, z, prec + 16), -1)), prec), _roots(prec)[1], prec)
 
 
+def _is_tail(z: Raw, prec: int) -> bool:
+    """Whether Laplace's continued fraction is quicker here than the power series."""
+    return bool(less(from_int(prec // 3), mul(z, z, 16)))
+
+
 def Mills(z: Raw, prec: int) -> Raw:
     """Phi(-z)/phi(z)."""
-    if z[0] or less(mul(z, z, 16), from_int(2 * prec)):
+    if z[0] or not _is_tail(z, prec):
         return div(Phi(neg(z), prec), phi(z, prec), prec)
-    bits = prec + 16
-    step = to_fixed(div(fone, mul(z, z, bits), bits), bits)
-    total, term, k = 0, 1 << bits, 1
-    while abs(term) > 256:  # asymptotic, and z is large enough for its least term to vanish
-        total, term, k = total + term, -(term * step >> bits) * k, k + 2
-        if k * step >> bits:
-            break
-    return div(from_man_exp(total, -bits), z, prec)
+    bits, size = prec + 16, min(libmp.to_float(z), 1e100)
+    step, fraction = to_fixed(div(fone, mul(z, z, bits), bits), bits) << bits, 0
+    for k in range(int((0.35 * bits / size) ** 2 + bits / (1.2 * log2(size))) + 4, 0, -1):
+        fraction = k * step // ((1 << bits) + fraction)
+    return div(fone, mul(z, from_man_exp((1 << bits) + fraction, -bits), bits), prec)
 
 
 def Phi(z: Raw, prec: int) -> Raw:
     if not is_finite(z):
         return {finf: fone, fninf: fzero}.get(z, fnan)
-    square = mul(z, z, prec + 16)
-    if not less(square, from_int(2 * prec)):
+    if _is_tail(z, prec):
         tail = mul(phi(z, prec), Mills(libmp.mpf_abs(z), prec), prec)
         return tail if z[0] else sub(fone, tail, prec)
     # 1/2 + phi(z) (z + z^3/3 + z^5/15 + ...), with the bits that the lower tail cancels.
-    bits = prec + 16 + (int(0.73 * libmp.to_float(square)) if z[0] else 0)
+    bits = prec + 16 + (int(0.73 * libmp.to_float(z) ** 2) if z[0] else 0)
     bits += -bits % 32
     step, total, term, k = to_fixed(mul(z, z), bits), 0, 1 << bits, 1
     while term:

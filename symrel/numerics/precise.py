@@ -15,12 +15,21 @@ from mpmath.libmp import finf, fninf, from_man_exp, fzero, mpf_sum, to_fixed
 
 from symrel.numerics import multiple
 from symrel.numerics.gauss import rule
-from symrel.numerics.multiple import NOTHING, Raw, Undecided, add, less, magnitude, mul, neg, shift, sub
+from symrel.numerics.multiple import NOTHING, Diverges, NeedsBits, Raw, Undecided, add, less, magnitude, mul, neg, shift, sub
 
 _PLACES = 256  # t is an integer with this many binary places
 _ONE = 1 << _PLACES
 _FARTHEST = _ONE << 22
 _MOST_ORDER = 1024
+_SCOUTING_BITS = 12
+
+
+@dataclass
+class Effort:
+    """The bits to which an integral is wanted. It lowers them for those inside it wherever they matter less."""
+
+    bits: int
+    prec: int  # of the arithmetic
 
 
 @dataclass
@@ -31,12 +40,12 @@ class _Ray:
     anchor: Raw
     backward: bool
     length: Raw
-    prec: int
+    effort: Effort
     levels: dict[int, int] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.end = _FARTHEST if self.length == finf else to_fixed(multiple.log(self.length, _PLACES + 24), _PLACES)
-        self.size = magnitude(self.anchor)
+        self.size, self.prec = magnitude(self.anchor), self.effort.prec
 
     def __call__(self, distance: Raw) -> Raw:
         spare = min(max(0, self.size - magnitude(distance)), 200 * self.prec)  # so that x - anchor is exact
@@ -50,7 +59,7 @@ class _Ray:
     def level(self, t: int) -> int:
         """log2 of the area per unit of t, in sixteenths."""
         if t not in self.levels:
-            distance = self.distance(t)
+            distance, self.effort.bits = self.distance(t), _SCOUTING_BITS
             _, mantissa, exponent, _ = mul(self(distance), distance, 30)
             self.levels[t] = 16 * exponent + int(16 * log2(mantissa)) if mantissa else 16 * NOTHING
         return self.levels[t]
@@ -69,7 +78,7 @@ class _Ray:
             step *= 2
             low, peak, high = low - step, low, peak
         if abs(peak) >= _FARTHEST // 2:
-            raise Undecided("the integral diverges")
+            raise Diverges
         while self.level(peak) - min(self.level(low), self.level(high)) > 16 * 6:
             if high - low < _ONE >> min(self.prec - 16, _PLACES - 8):
                 break
@@ -85,7 +94,7 @@ class _Ray:
         near, far = peak, min(peak + step, self.end)
         while self.level(far) > floor and far != near:
             if abs(far) >= _FARTHEST // 2:
-                raise Undecided("the integral diverges")
+                raise Diverges
             near, far = far, min(peak + 4 * (far - peak), self.end)
         # Beyond a slow approach to the anchor there is nothing to save.
         while abs(far - near) > min(abs(far - peak) // 16, _ONE // 16) and near > peak - 8 * _ONE:
@@ -122,11 +131,15 @@ class _Panel:
         ray, prec = self.ray, self.ray.prec
         half = shift(sub(self.high, self.low, prec), -1)
         middle, inset = add(self.low, half, prec), shift(half, -bits - 24)
-        ends = [self.integrand(add(self.low, inset, prec)), self.integrand(sub(self.high, inset, prec))]
+        wanted = bits
         if allowed is not None:
-            inside = (self.integrand(add(self.low, shift(half, -k), prec)) for k in (0, 4))
-            size = max(map(magnitude, (*ends, *inside))) + magnitude(half)
+            ray.effort.bits = _SCOUTING_BITS
+            probes = (inset, shift(half, -4), half, sub(shift(half, 1), inset, prec))
+            size = max(magnitude(self.integrand(add(self.low, probe, prec))) for probe in probes) + magnitude(half)
             eighths = min(eighths, max(2, -(8 * (allowed - size) // bits) // 2 * 2))
+            wanted = bits * eighths // 8
+        ray.effort.bits = wanted + 8
+        ends = [self.integrand(add(self.low, inset, prec)), self.integrand(sub(self.high, inset, prec))]
         gauss = rule(min(bits * eighths // 32 * 2 + 8, _MOST_ORDER), bits + 40 - bits % 8)
         function, spare = self.integrand, 0
         if self.scale is None:  # go to x at once
@@ -153,11 +166,11 @@ def _logarithmic(ray: _Ray, scale: Raw, span: int) -> list[_Panel]:
     return [_Panel(ray, from_man_exp(a, -_PLACES), from_man_exp(b, -_PLACES), scale) for a, b in pairwise(ends)]
 
 
-def _rays(function: Callable[[Raw], Raw], low: Raw, high: Raw, prec: int) -> list[_Ray]:
+def _rays(function: Callable[[Raw], Raw], low: Raw, high: Raw, effort: Effort) -> list[_Ray]:
     if low == fninf and high == finf:
-        return [_Ray(function, fzero, backward, finf, prec) for backward in (False, True)]
-    length = shift(sub(high, low, prec), -1)
-    return [_Ray(function, end, end is high, length, prec) for end in (low, high) if multiple.is_finite(end)]
+        return [_Ray(function, fzero, backward, finf, effort) for backward in (False, True)]
+    length = shift(sub(high, low, effort.prec), -1)
+    return [_Ray(function, end, end is high, length, effort) for end in (low, high) if multiple.is_finite(end)]
 
 
 @dataclass(frozen=True)
@@ -188,10 +201,18 @@ def _cover(ray: _Ray, peak: int, width: int, floor: int, bits: int, troubles: Tr
         yield from (_Panel(ray, near, top), _Panel(ray, top, far))
 
 
-def integrate(
-    function: Callable[[Raw], Raw], breaks: Sequence[Raw], troubles: Troubles, bits: int, prec: int
+def integrate(function: Callable[[Raw], Raw], breaks: Sequence[Raw], troubles: Troubles, effort: Effort) -> Raw:
+    """The integral between rising `breaks`, aiming at a relative error of 2^-effort.bits."""
+    bits = effort.bits
+    try:
+        return _integrate(function, breaks, troubles, effort, bits, effort.prec)
+    finally:
+        effort.bits = bits
+
+
+def _integrate(
+    function: Callable[[Raw], Raw], breaks: Sequence[Raw], troubles: Troubles, effort: Effort, bits: int, prec: int
 ) -> Raw:
-    """The integral between rising `breaks`, aiming at a relative error of 2^-bits with `prec` bits of arithmetic."""
     panels: list[_Panel] = []
     rays: list[_Ray] = []
     for low, high in pairwise(breaks):
@@ -199,7 +220,7 @@ def integrate(
             continue
         length = sub(high, low, prec)
         if length != finf and not any(troubles.are_near(end, length) for end in (low, high)):
-            whole = _Panel(_Ray(function, low, False, finf, prec), fzero, length)  # often one panel is enough
+            whole = _Panel(_Ray(function, low, False, finf, effort), fzero, length)  # often one panel is enough
             for eighths in (2, 8):
                 missing = whole.measured(bits, eighths=eighths).error - magnitude(whole.value) + bits
                 if missing <= 0 or missing > bits - 6:
@@ -207,9 +228,12 @@ def integrate(
             if missing <= 0 and whole.value != fzero:
                 panels.append(whole)
                 continue
-        rays += _rays(function, low, high, prec)
+        rays += _rays(function, low, high, effort)
     peaks = [ray.climb() for ray in rays]
     areas = [ray.level(peak) // 16 + width.bit_length() - _PLACES for ray, (peak, width) in zip(rays, peaks, strict=True)]
+    # A value of exp(-y) is only as good as y's own last place.
+    if areas and max(areas) > NOTHING // 2 and (missing := max(areas).bit_length() + bits + 40 - prec) > 0:
+        raise NeedsBits(missing + 16)
     floor = 16 * (max([*areas, *(magnitude(panel.value) for panel in panels), NOTHING // 2]) - bits - 8)
     for ray, (peak, width) in zip(rays, peaks, strict=True):
         if ray.level(peak) > floor:

@@ -22,7 +22,7 @@ from symrel.engine.sampling import Point
 from symrel.engine.special import Expr
 from symrel.model.double import EPSILON, SMALLEST
 from symrel.numerics import multiple
-from symrel.numerics.multiple import Raw, Undecided, magnitude
+from symrel.numerics.multiple import Raw, TooSmall, Undecided, magnitude
 
 PROMISE = 1e-12
 SLOPE_PROMISE = 1e-8
@@ -73,15 +73,18 @@ class Reference:
             if TERMS in output.parameters:
                 random = Random(index)
                 point[TERMS.symbol] = round(10 ** random.uniform(0, 3 if index % 100 == 1 else 2.2))
-            if all(self.checker.evaluator(rule.relation).holds(point) for rule in rules if rule not in self.d._orders):
+            overflows = TERMS in output.parameters and magnitude(self.value(output, point)) > 996
+            if not overflows and all(self.checker.evaluator(rule.relation).holds(point) for rule in rules if rule not in self.d._orders):
                 points.append(point)
             index += 1
         return points
 
     def _opened(self, point: Point) -> Point:
         """A point with its zero widths made far too small to matter, where a formula holds only as a limit."""
-        sizes = [abs(value) for value in point.values() if value]
-        hair = Fraction(min(*sizes, 1 / max(sizes)) if sizes else 1) / 10**45
+        if not self.checker.is_collapsed(point):
+            return point
+        powers = {p.symbol: -1 if p.kind == "rate" else 1 for p in self.d._parameters if p.kind != "shape"}
+        hair = min((abs(Fraction(value)) ** powers[s] for s, value in point.items() if value and s in powers), default=1) / 10**45
         point = dict(point)
         for order in self.d._orders:
             if order.high in point and not order.strict:
@@ -97,21 +100,39 @@ class Reference:
         if chain.result.has(sp.Sum):
             return evaluator(series.partial(chain.result))(point, digits)
         for form in chain._forms:
-            if form.result.has(sp.Sum) and evaluator(form._condition).holds(point):
+            if form.result.has(sp.Sum):  # its bound holds even where it diverges
                 summed = self._series(form)
                 size = libmp.mpf_abs(summed.partial_sum(point, 2, 5))
-                if count := next((n for n in (4, 16) if magnitude(summed.bound(point, n)) < magnitude(size) - 4 * digits), 0):
+                if count := next((n for n in (4, 16, 64) if magnitude(summed.bound(point, n)) < magnitude(size) - 4 * digits), 0):
                     value = summed.partial_sum(point, count, digits)
                     if magnitude(value) >= magnitude(size) - 4:
                         return value
         integral = chain.result if chain.result.has(sp.Integral) else chain._integral or chain.definition
         if not chain.result.has(sp.Integral):
+            if self._is_far_out(chain, point, cancelling=True):
+                return self._integrated(integral, point, digits)
             try:
                 if (value := evaluator(chain._working)(point, digits, _MOST_EXTRA_BITS))[1] or depth(integral) > 1 and value == libmp.fzero:
                     return value
             except Undecided:
                 pass
-        return self.checker.value(integral, point, digits)
+        return self._integrated(integral, point, digits)
+
+    def _integrated(self, integral: Expr, point: Point, digits: int) -> Raw:
+        try:
+            return self.checker.value(integral, point, digits)
+        except TooSmall:
+            return multiple.shift(libmp.fone, -(1 << 1100))
+
+    def _is_far_out(self, chain: Chain, point: Point, cancelling: bool = False) -> bool:
+        """Whether every term of a closed form is far below the range of doubles, and, if asked, also cancels."""
+        if chain.result.has(sp.Integral):
+            return False
+        if (key := (chain, *point.values())) not in self._known:
+            value, lost = self.checker.evaluator(chain._working).once(point, 64, 128)
+            self._known[key] = bool(value[1] and magnitude(value) + lost < -1100), lost > 100
+        is_tiny, cancels = self._known[key]
+        return bool(is_tiny and (cancels or not cancelling))
 
     def _series(self, chain: Chain) -> series.Series:
         if chain not in self._known:
@@ -131,17 +152,22 @@ class Reference:
         known: tuple[str, Raw] = self._known[key]
         return known
 
-    def value(self, output: Output, point: Point, digits: int = _DIGITS, near: float = 0.0) -> Raw:
+    def value(self, output: Output, point: Point, digits: int = _DIGITS, near: float = 0.25) -> Raw:
         """The true value. `near` is a guess at it, which only decides what is computed first."""
         if not self._pair or output.chain not in self._pair.values():
-            return self._direct(output.chain, self._opened(point), digits)
-        wanted = "reliability" if output.name == "reliability" else "failure"
-        name, value = self.smaller(point, digits, wanted if near < 0.5 else ({"reliability", "failure"} - {wanted}).pop())
+            key = output.name, tuple(point.items()), digits
+            if key not in self._known:
+                self._known[key] = self._direct(output.chain, self._opened(point), digits)
+            return self._known[key]
+        wanted, other = ("reliability", "failure")[:: 1 if output.name == "reliability" else -1]
+        if output.name != "log_failure" and near in (0, 1) and digits == _DIGITS and self._is_far_out(self._pair[wanted if near == 0 else other], point):
+            return libmp.from_float(near)
+        name, value = self.smaller(point, digits, wanted if near < 0.5 else other)
         if output.name == "log_failure":
             return multiple.log(value, 4 * digits) if name == wanted else multiple.log1p(multiple.neg(value), 4 * digits)
         return value if name == wanted else multiple.sub(libmp.fone, value, max(4 * digits, min(-magnitude(value), 1200) + 4 * digits))
 
-    def elasticities(self, output: Output, point: Point, near: float = 0.0) -> dict[Expr, Raw]:
+    def elasticities(self, output: Output, point: Point, near: float = 0.25) -> dict[Expr, Raw]:
         """parameter * d(value)/d(parameter), by differences of the true value."""
         point, step = self._opened(point), Fraction(1, 2**100)
         base, found = self.value(output, point, 50, near), {}

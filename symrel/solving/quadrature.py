@@ -1,6 +1,6 @@
 """R and F of any problem in doubles, by integration over quantiles."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import product
 from math import prod
 from typing import Any
@@ -31,7 +31,7 @@ def integrate(problem: Problem, count: int) -> tuple[Any, Any, Any]:
         reliability, failure, error = np.minimum(total, 1.0)
     smaller = np.minimum(reliability, failure)
     rounding = EPSILON * (12 - 3 * np.log(np.maximum(smaller, SMALLEST)))
-    return reliability, failure, np.minimum(np.where(error == 0, 0.0, error / smaller) + rounding, 1.0)
+    return reliability, failure, np.where(error + smaller == 0, 0.0, np.minimum(error / smaller + rounding, 1.0))
 
 
 def _unmixed(sides: list[Quantity], count: int) -> tuple[Any, Any, Any]:
@@ -80,11 +80,21 @@ def _direct(anchor: Any, random: list[tuple[int, Quantity]], count: int) -> tupl
     return reliability[:, 0], failure[:, 0], np.where(at_end, 0.0, error)
 
 
-def _disjoint(anchor: Any, random: list[tuple[int, Quantity]], count: int) -> Any:
+def _one_sided(anchor: Any, random: Iterable[tuple[int, Quantity]]) -> Any:
+    low = high = anchor
+    for sign, side in random:
+        first, last = side._support(double)[::sign]
+        low, high = low + sign * first, high + sign * last
+    return (low >= 0) | (high <= 0)
+
+
+def is_certain(problem: Problem) -> Any:
     """Where the margin has one sign for certain, so that a zero is exact and no underflow."""
-    ends = [side._support(double)[::sign] for sign, side in random]
-    low, high = (anchor + sum(sign * end[i] for (sign, _), end in zip(random, ends, strict=True)) for i in (0, 1))
-    return np.broadcast_to((low >= 0) | (high <= 0), (count, 1))[:, 0]
+    return _one_sided(0.0, zip(_SIGNS, problem.sides.values(), strict=False))
+
+
+def _disjoint(anchor: Any, random: list[tuple[int, Quantity]], count: int) -> Any:
+    return np.broadcast_to(_one_sided(anchor, random), (count, 1))[:, 0]
 
 
 def _plans(anchor: Any, random: list[tuple[int, Quantity]], count: int) -> Iterator[tuple[Any, int, Sum, bool]]:

@@ -1,0 +1,33 @@
+"""find the value of a parameter that meets a target
+
+example:
+  symrel design --stress "Normal(mean=175.76, sd=33.33)" --strength "FuzzyLimit(safe=a, failed=1.05*a)" --failure 1e-9
+"""
+
+from argparse import ArgumentParser, Namespace
+
+from symrel.cli import options as shared
+from symrel.cli.commands.solve import fields
+from symrel.solving.design import design
+
+
+def configure(parser: ArgumentParser) -> None:
+    shared.add_model(parser)
+    target = parser.add_mutually_exclusive_group(required=True)
+    target.add_argument("--failure", type=float, metavar="F", help="the target failure probability")
+    target.add_argument("--index", type=float, metavar="BETA", help="the target reliability index")
+    shared.add_plot(parser, "R and F against the parameter")
+    shared.add_json(parser)
+
+
+def run(options: Namespace) -> None:
+    found = design(**shared.model(options), failure=options.failure, index=options.index)
+    if options.plot:
+        import numpy as np
+
+        from symrel import plot
+
+        values = found.value + (abs(found.value) or 1) * np.linspace(-0.3, 0.3, 121)
+        plot._save(plot.sweep(**shared.model(options), values=values, mark=found.value), options.plot)
+    others = {"other_values": found.others} if found.others else {}
+    shared.show({"parameter": found.name, "value": found.value} | others | fields(found.solution), options.json)

@@ -1,0 +1,30 @@
+"""judge a published formula: proved, agrees to N digits, or wrong (exit status 1)
+
+example:
+  symrel referee --stress "Exponential(rate=b)" --strength "Exponential(rate=a)" --reliability "b/(a + b)"
+"""
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import asdict
+
+from symrel.cli import options as shared
+
+
+def configure(parser: ArgumentParser) -> None:
+    shared.add_model(parser)
+    claim = parser.add_mutually_exclusive_group(required=True)
+    claim.add_argument("--reliability", metavar="FORMULA", help="the claimed R, in the model's symbols")
+    claim.add_argument("--failure", metavar="FORMULA", help="the claimed F")
+    parser.add_argument("--digits", type=int, default=50, metavar="N", help="to compare at (default: 50)")
+    shared.add_json(parser)
+
+
+def run(options: Namespace) -> int:
+    from symrel.pipeline.derived import referee
+
+    verdict = referee(**shared.model(options), reliability=options.reliability, failure=options.failure, digits=options.digits)
+    if options.json:
+        shared.show({key: value for key, value in asdict(verdict).items() if value is not None}, as_json=True)
+    else:
+        print(verdict)
+    return int(verdict.verdict == "wrong")

@@ -1,0 +1,74 @@
+"""Options and output that several commands share."""
+
+import json
+import math
+import os
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from symrel._errors import InputError
+
+
+def add_model(parser: ArgumentParser, required: bool = True) -> None:
+    parser.add_argument("--stress", metavar="MODEL", required=required, help='such as "Normal(mean=175.76, sd=33.33)"')
+    parser.add_argument("--strength", metavar="MODEL", required=required, help="a number, distribution or fuzzy number")
+    add_criterion(parser)
+
+
+def add_criterion(parser: ArgumentParser) -> None:
+    parser.add_argument("--criterion", metavar="MODEL", help='such as "ExponentialCriterion(rate=0.5)"')
+
+
+def model(options: Namespace) -> dict[str, Any]:
+    if (options.stress is None) != (options.strength is None):
+        raise InputError("give both --stress and --strength")
+    return {"stress": options.stress, "strength": options.strength, "criterion": options.criterion}
+
+
+def add_json(parser: ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def add_plot(parser: ArgumentParser, what: str) -> None:
+    parser.add_argument("--plot", type=Path, metavar="PATH", help=f"save a picture of {what} (.png, .svg or .pdf)")
+
+
+def refuse_overwriting(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> None:
+    inputs = list(inputs)
+    for output in filter(None, outputs):
+        if output.exists() and any(source.exists() and os.path.samefile(output, source) for source in inputs):
+            raise InputError(f"{output} is an input file; give the output another name")
+
+
+def assignments(items: Sequence[str]) -> dict[str, str]:
+    if malformed := [item for item in items if "=" not in item]:
+        raise InputError(f"write {malformed[0]!r} as NAME=VALUE")
+    return {name.strip(): value for name, _, value in (item.partition("=") for item in items)}
+
+
+def _jsonable(value: Any) -> Any:
+    """JSON has no infinity and no NaN, so those become null."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return {key: _jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_jsonable, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def show(fields: Mapping[str, Any], as_json: bool) -> None:
+    """One result: as JSON, or a line for each field."""
+    if as_json:
+        print(json.dumps(_jsonable(fields), indent=1))
+        return
+    lines = {f"{key} {name}": item for key, value in fields.items() if isinstance(value, Mapping) for name, item in value.items()}
+    lines = {key.replace("_", " "): value for key, value in fields.items() if not isinstance(value, Mapping)} | lines
+    for key, value in lines.items():
+        print(f"{key:{max(map(len, lines))}}  {_text(value)}")
+
+
+def _text(value: Any) -> str:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return ", ".join(map(_text, value)) if isinstance(value, list | tuple) else f"{value:.15g}" if isinstance(value, float) else str(value)

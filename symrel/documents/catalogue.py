@@ -1,0 +1,43 @@
+"""The page of docs/ that lists every shipped formula with its measured accuracy."""
+
+from symrel.documents import formats
+from symrel.documents.blocks import Document, Inline, Styled
+from symrel.documents.handout import abbreviations, final_results, glossary
+from symrel.documents.mathematics import Typesetter
+from symrel.emit.plan import Plan
+from symrel.emit.python import groups
+from symrel.engine.checking import Record
+
+
+def entry(plan: Plan, record: Record) -> Document:
+    d, document = plan.derivation, Document(plan.derivation.title)
+    write = Typesetter(d._sign)
+    calls = [f"{name}({', '.join(p.name for p in outputs[0].parameters)})" for name, outputs in groups(plan).items()]
+    listed: list[Inline] = [part for call in calls for part in (", ", Styled(call, "code"))][1:]
+    document.paragraph(Styled(d.name, "code"), *([": ", *listed] if listed else [" (a handout only)"]), ".")
+    chains = list(dict.fromkeys(output.chain for output in plan.outputs)) or final_results(d)
+    chains += [form for chain in chains for form in chain._forms if form in d._chains]
+    for chain in chains:
+        document.equation(write(chain._symbol), write(chain.result))
+    expressions = [chain.result for chain in chains]
+    named = [(write(p.symbol), " is ", Styled(p.name, "code")) for p in d._inputs(*expressions)]
+    defined = [(write(symbol), " = ", write(d._definitions[symbol])) for symbol in abbreviations(d, *expressions)]
+    legend: list[Inline] = [part for item in (*defined, *named) for part in ("; ", *item)][1:]
+    document.paragraph(*legend, ". ", glossary(*expressions))
+    if accuracy := record.get("accuracy"):
+        cases = [(name, r["points"], r["largest_error"]) for name, r in accuracy.items()]
+        rows: list[list[Inline | tuple[Inline, ...]]]
+        rows = [[Styled(n, "code"), str(p), f"{c['relative_error']:g}", f"{c['allowed']:g}"] for n, p, c in cases]
+        document.table(["Function", "Points", "Largest relative error", "Allowed there"], rows)
+    return document
+
+
+def catalogue(entries: list[Document]) -> str:
+    document = Document("Formula catalogue", has_contents=True)
+    document.paragraph(
+        "Each module is in ", Styled("symrel.generated", "code"), ", and ", Styled("symrel derive NAME", "code"),
+        " prints its derivation. The page on accuracy says how the errors are measured and what is allowed.",
+    )  # fmt: skip
+    for chapter in entries:
+        document.chapter(chapter)
+    return formats.markdown(document)

@@ -1,0 +1,258 @@
+"""SymPy expressions as boxes, in the field's notation and with their signs the way a person would write them."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+
+import sympy as sp
+
+from symrel.documents.boxes import Box, atom, cases, fenced, fraction, glue, operator, raised, root, row
+from symrel.documents.escaping import GREEK, latex_text
+from symrel.engine.landmarks import nested
+from symrel.engine.special import BetaDensity, BetaOdds, Expr, GammaDensity, hypot
+
+_LETTERS = {name: letter for letter, name in GREEK.items()} | {"lamda": "λ"}
+_FUNCTIONS = {
+    "Phi": (r"\Phi", "Φ"),
+    "phi": (r"\varphi", "φ"),
+    "gamma": (r"\Gamma", "Γ"),
+    "Mills": ("M", "M"),
+    "GammaP": ("P", "P"),
+    "GammaQ": ("Q", "Q"),
+    "OwenT": ("T", "T"),
+    "log": (r"\ln", "ln"),
+    "Max": (r"\max", "max"),
+    "Min": (r"\min", "min"),
+    "atan": (r"\arctan", "arctan"),
+}
+GLOSSARY = {
+    "Phi": "Φ is the standard normal distribution function",
+    "phi": "φ is the standard normal density",
+    "Mills": "M(z) = Φ(-z)/φ(z) is Mills' ratio",
+    "GammaP": "P is the regularised lower incomplete gamma function",
+    "GammaQ": "Q is the regularised upper incomplete gamma function",
+    "BetaOdds": "I is the regularised incomplete beta function",
+    "OwenT": "T is Owen's T function",
+    "Ein": "Ein(z) is the integral of (1 - exp(-t))/t from 0 to z",
+}
+_RELATIONS = {"==": ("=", "="), "<": ("<", "<"), "<=": (r"\le", "≤"), ">": (">", ">"), ">=": (r"\ge", "≥"), "!=": (r"\ne", "≠")}
+_CONSTANTS = {sp.pi: (r"\pi", "π"), sp.oo: (r"\infty", "∞"), sp.E: ("e", "e"), sp.EulerGamma: (r"\gamma", "γ")}
+MINUS, COMMA = atom("-", "−", 0.8), atom(r",\,", ", ", 0.6, glued=True)
+
+
+def _word(name: str) -> Box:
+    letter = _LETTERS.get(name, name)
+    if letter in GREEK:
+        return atom(f"\\{GREEK[letter]}", letter, 0.7)
+    if name.isascii() and (len(name) == 1 or name.isdigit()):
+        return atom(name)
+    plain = name.isascii() or not any(unicodedata.category(c).startswith("L") for c in name)
+    return atom(rf"\mathit{{{latex_text(name)}}}" if plain else rf"\textit{{{latex_text(name)}}}", name)
+
+
+def symbol(name: str) -> Box:
+    """mu_s as a letter with a subscript; any longer name as it is written."""
+    match = re.fullmatch(r"([^\W\d_]+)(?:_([^\W_]+)|([0-9]+))", name.lstrip("_"))
+    if not match or (len(match[1]) > 1 and match[1] not in _LETTERS):
+        return _word(name.lstrip("_"))
+    base, index = _word(match[1]), _word(match[2] or match[3])
+    low = index.text.translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")) if index.text.isdigit() else f"_{index.text}"
+    return atom(f"{base.tex}_{{{index.tex}}}", base.text + low, base.width + 0.75 * index.width + 0.1)
+
+
+def decimal(text: str) -> Box:
+    """A number given as text, such as -1.5e-18."""
+    digits, _, exponent = text.partition("e")
+    digits = digits.removesuffix(".0")
+    if not exponent:
+        return atom(digits, digits.replace("-", "−"), 0.52 * len(digits) + 0.3)
+    return atom(rf"{digits} \times 10^{{{int(exponent)}}}", f"{digits.replace('-', '−')}e{int(exponent)}", 0.52 * len(text) + 2)
+
+
+def relation(left: Box, mark: str, right: Box) -> Box:
+    return row(left, operator(*_RELATIONS[mark]), glue(right))
+
+
+class Typesetter:
+    """`sign` knows the assumptions. With `values`, symbols print as those numbers."""
+
+    def __init__(self, sign: Callable[[Expr], int | None], values: Mapping[Expr, str] | None = None) -> None:
+        self.sign, self.values = sign, values or {}
+
+    def __call__(self, node: Expr) -> Box:
+        node = sp.sympify(node)
+        if node in self.values:
+            return decimal(self.values[node])
+        if node.is_Symbol:
+            return symbol(node.name)
+        if node in _CONSTANTS:
+            return atom(*_CONSTANTS[node], width=0.9)
+        if node.is_Integer or (node.is_Rational and node.q > 16 and sp.Rational(repr(float(node))) == node):
+            return decimal(str(node) if node.is_Integer and abs(node) < 10**15 else repr(float(node)) if abs(node) < 1e308 else str(sp.Float(node, 17)))
+        if isinstance(node, sp.core.relational.Relational):
+            return relation(self(node.lhs), node.rel_op, self(node.rhs))
+        if isinstance(node, sp.Tuple | sp.And | sp.Or):
+            return self.listed([self(part) for part in node.args])
+        if node.is_Add:
+            return self.sum([self.signed(term) for term in node.as_ordered_terms()])
+        if node.is_Mul or node.is_Number or (node.is_Pow and node.exp.is_number and node.exp < 0):
+            return self.sum([self.signed(node)])
+        if node.is_Pow:
+            return self.power(node.base, node.exp)
+        if isinstance(node, sp.Integral | sp.Sum | sp.Limit):
+            return self.operation(node)
+        if isinstance(node, sp.Piecewise):
+            return self.cases(node)
+        return self.function(node)
+
+    def listed(self, boxes: list[Box]) -> Box:
+        return row(*[part for box in boxes for part in (box, COMMA)][:-1])
+
+    def sum(self, terms: list[tuple[bool, Box]]) -> Box:
+        first = next((term for term in terms if not term[0]), terms[0])
+        terms.remove(first)
+        start = row(MINUS, glue(first[1])) if first[0] else first[1]
+        return row(start, *(row(operator(*("-", "−") if minus else ("+", "+")), glue(box)) for minus, box in terms)) if terms else start
+
+    def signed(self, term: Expr) -> tuple[bool, Box]:
+        """(whether it is subtracted, its size). Differences are turned so that they are positive."""
+        factors = sp.sift(sp.Mul.make_args(term), lambda factor: bool(factor.is_number and not factor.has(sp.Function, sp.Integral)))
+        constant, pairs = sp.Mul(*factors[True]), []
+        for factor in factors[False]:
+            base, exponent = (factor, sp.S.One) if isinstance(factor, sp.exp) else factor.as_base_exp()
+            if base.is_Add and exponent.is_Integer and self.is_negative(base):
+                base, constant = -base, constant * (-1) ** exponent
+            pairs.append((base, exponent))
+        minus = bool(constant.is_extended_negative)
+        for index, (base, exponent) in enumerate(pairs):
+            if minus and exponent == 1 and base.is_Add and self.is_mixed(base) and self.known_sign(base) is None:
+                pairs[index], minus, constant = (-base, exponent), False, -constant
+        return minus, self.quotient(abs(constant), pairs)
+
+    def known_sign(self, node: Expr) -> int | None:
+        return self.sign(node) if sp.count_ops(node) < 9 and not node.has(sp.Function, sp.Integral, sp.Sum) else None
+
+    def is_negative(self, total: Expr) -> bool:
+        return all(term.as_coeff_Mul()[0] < 0 for term in total.args) or self.known_sign(total) == -1
+
+    def is_mixed(self, total: Expr) -> bool:
+        return any(term.as_coeff_Mul()[0] < 0 for term in total.args)
+
+    def quotient(self, constant: Expr, pairs: list[tuple[Expr, Expr]]) -> Box:
+        sides: tuple[list[Box], list[Box]] = ([], [])
+        self.constant(constant, *sides)
+        trailing = []
+        for base, exponent in sorted(pairs, key=_place):
+            falls = exponent.could_extract_minus_sign()
+            exponent = -exponent if falls else exponent
+            if exponent == 1 and not falls and base.has(sp.Integral, sp.Sum, sp.Piecewise):
+                trailing.append(fenced(self(base), "[", "]") if base.is_Add else self(base))
+            elif exponent == 1 and base.is_Add:
+                sides[falls].append(_Sum(**vars(self(base))))
+            else:
+                sides[falls].append(self.factor(base) if exponent == 1 else self.power(base, exponent))
+        above, below = sides
+        functions = [box for box in above if box.is_tall and not isinstance(box, _Sum)] if below else []
+        above, trailing = [box for box in above if not any(box is other for other in functions)], functions + trailing
+        if not below:
+            return self.product(above + trailing, alone=False)
+        is_sum = len(above) == 1 and isinstance(above[0], _Sum)
+        return self.product([fraction(self.product(above), self.product(below), is_sum), *trailing])
+
+    def constant(self, value: Expr, above: list[Box], below: list[Box]) -> None:
+        for radicand in (2 * sp.pi, sp.pi, sp.S(2)):
+            for side, power in ((below, 1), (above, -1)):
+                rest = value * sp.sqrt(radicand) ** power
+                if rest.is_Rational and (radicand != 2 or (rest.q == 1 if power == 1 and value < 1 else power == -1)):
+                    self.constant(rest, above, below)
+                    side.append(root(self(radicand)))
+                    return
+        if value.is_Rational and value.q > 16 and value.p > 1 and sp.Rational(repr(float(value))) == value:
+            above.append(self(value))
+            return
+        for side, part in zip((above, below), value.as_numer_denom(), strict=True):
+            side += [self.factor(factor) for factor in sp.Mul.make_args(part) if factor != 1]
+
+    def product(self, boxes: list[Box], alone: bool = True) -> Box:
+        if len(boxes) < 2 and (alone or not boxes or not isinstance(boxes[0], _Sum)):
+            return boxes[0] if boxes else atom("1")
+        boxes = [fenced(box) if isinstance(box, _Sum) else box for box in boxes]
+        spaced = boxes[:1]
+        for box in boxes[1:]:
+            numeric = box.text[:1].isdigit() or box.tex.startswith(r"\frac")
+            spaced.append(row(atom(r"\cdot", "·", 0.8) if numeric else atom(r"\,", " ", 0.2), glue(box)))
+        return row(*spaced)
+
+    def factor(self, node: Expr) -> Box:
+        box = self(node)
+        return fenced(box) if node.is_Add or box.text.startswith("−") or r"\times" in box.tex and node.is_Atom else box
+
+    def power(self, base: Expr, exponent: Expr) -> Box:
+        if exponent == sp.S.Half:
+            return root(self(base))
+        if base.is_Add and exponent.is_even and self.is_negative(base):
+            base = -base
+        is_plain = base.is_Symbol or (base.is_Integer and base >= 0) or isinstance(base, sp.Abs) or base == sp.pi
+        return raised(self.factor(base) if is_plain else fenced(self(base)), self.script(exponent))
+
+    def script(self, node: Expr) -> Box:
+        """A quotient in a script is set with a slash."""
+        above, below = node.as_numer_denom()
+        if below == 1 or node.is_Add:
+            return self(node)
+        return row(self.factor(above) if above.is_Add else self(above), atom("/"), self(below) if below.is_Atom else fenced(self(below)))
+
+    def function(self, node: Expr) -> Box:
+        if isinstance(node, GammaDensity | BetaDensity):
+            return self(node.written_out())
+        if isinstance(node, hypot):
+            return self(sp.sqrt(sum(side**2 for side in node.args)))
+        if isinstance(node, sp.Abs):
+            return fenced(self(node.args[0]), "|", "|")
+        if isinstance(node, sp.factorial):
+            return row(self.factor(node.args[0]), atom("!", glued=True))
+        if isinstance(node, sp.exp) and (exponent := self(node.args[0])).width < 7 and not exponent.is_tall:
+            box = raised(atom("e"), exponent)
+            return Box(box.tex, f"exp({exponent.text})", box.width)
+        name, arguments = type(node).__name__, node.args
+        head = atom(*_FUNCTIONS.get(name, (rf"\operatorname{{{name}}}", name)))
+        if isinstance(node, BetaOdds):
+            point, arguments = self.script(sp.factor(node.args[2] / (1 + node.args[2]))), node.args[:2]
+            head = atom(f"I_{{{point.tex}}}", f"I[{point.text}]", 0.75 * point.width + 0.6)
+        return row(head, glue(fenced(self.listed([self(argument) for argument in arguments]))))
+
+    def cases(self, node: Expr) -> Box:
+        """With the factors that all the cases share in front."""
+        shared = set.intersection(*(set(sp.Mul.make_args(value)) for value, _ in node.args if value != 0))
+        common, rows = sp.Mul(*shared), []
+        for value, test in node.args:
+            test = test.reversed if getattr(test, "rel_op", "") in (">", ">=") else test
+            words = atom(r"\text{otherwise}", "otherwise", 4.4) if test == sp.true else row(atom(r"\text{if }", "if ", 1), glue(self(test)))
+            rows.append((self(value / common), words))
+        return cases(rows) if common == 1 else row(self.factor(common), atom(r"\,", " ", 0.2), cases(rows))
+
+    def operation(self, node: Expr) -> Box:
+        if isinstance(node, sp.Limit):
+            body, variable, point, _ = node.args
+            under = row(self(variable), atom(r"\to", " → ", 1), self(point))
+            head = atom(rf"\lim_{{{under.tex}}}", f"lim[{under.text}] ", max(1.7, 0.75 * under.width) + 0.3)
+            return row(head, glue(self.factor(body) if body.is_Add else self(body)))
+        body, (variable, low, high) = (nested(node) if isinstance(node, sp.Integral) else node).args
+        own = Typesetter(self.sign, {key: value for key, value in self.values.items() if key != variable})
+        x, start, stop = own(variable), self(low), self(high)
+        inside = glue(fenced(own(body), "[", "]") if body.is_Add else own(body))
+        if isinstance(node, sp.Sum):
+            return row(Box(rf"\sum_{{{x.tex}={start.tex}}}^{{{stop.tex}}}", f"Σ[{x.text} = {start.text}..{stop.text}] ", 1.9, is_tall=True), inside)
+        width = 1.3 + 0.8 * max(start.width, stop.width)
+        head = Box(rf"\int_{{{start.tex}}}^{{{stop.tex}}}", f"∫[{start.text}..{stop.text}] ", width, is_tall=True)
+        return row(head, inside, atom(rf"\,\mathrm{{d}}{x.tex}", f" d{x.text}", x.width + 0.8, glued=True))
+
+
+class _Sum(Box):
+    """A sum that is a factor: it needs brackets unless it stands alone above or below a bar."""
+
+
+def _place(pair: tuple[Expr, Expr]) -> tuple[int, Expr]:
+    base = pair[0]
+    rank = 0 if base.is_number else 1 if base.is_Symbol else 3 if base.is_Function else 2
+    return rank, sp.default_sort_key(base)

@@ -1,0 +1,408 @@
+/* The helpers of generated C. The emitter copies the blocks that a source uses into it, and writes a fitted
+   polynomial for each @name@. The elementary functions have no branches and no calls, so loops vectorise. */
+
+static inline double sr_from_bits(uint64_t bits) { double x; memcpy(&x, &bits, sizeof x); return x; }
+
+static inline uint64_t sr_to_bits(double x) { uint64_t bits; memcpy(&bits, &x, sizeof x); return bits; }
+
+/* These two pass NaN on, where fmin and fmax would drop it. */
+static inline double sr_min(double x, double y) { return (x < y) | (x != x) ? x : y; }
+
+static inline double sr_max(double x, double y) { return (x > y) | (x != x) ? x : y; }
+
+static inline double sr_sign(double x) { return x > 0 ? 1 : x < 0 ? -1 : x; }
+
+static inline double sr_square(double x) { return x * x; }
+
+/* 2^n for a whole n that adding 1.5 * 2^52 has moved into the last bits. */
+static inline double sr_two_to(double shifted) { return sr_from_bits((sr_to_bits(shifted) + 1023) << 52); }
+
+/* exp(x) - 1 for |x| up to log(2)/2. */
+SR_INLINE double sr_small_expm1(double t)
+{
+    return t + t * t * (@expm1@);
+}
+
+SR_INLINE double sr_exp(double x)
+{
+    const double magic = 0x1.8p52, held = x < -750 ? -750 : x > 710 ? 710 : x;
+    const double n = (held * 1.4426950408889634 + magic) - magic, half = n / 2 + magic;
+    const double rest = (held - n * 0x1.62e42feep-1) - n * 0x1.a39ef35793c76p-33;
+    return (1 + sr_small_expm1(rest)) * sr_two_to(half) * sr_two_to(n - (half - magic) + magic);
+}
+
+SR_INLINE double sr_expm1(double x)
+{
+    const double near = sr_small_expm1(x), far = sr_exp(x) - 1;
+    return fabs(x) < 0.3465 ? near : far;
+}
+
+SR_INLINE double sr_log(double x)
+{
+    const double tiny = x < 0x1p-1022 ? 60 : 0, normal = x * (x < 0x1p-1022 ? 0x1p60 : 1);
+    const uint64_t biased = (sr_to_bits(normal) + 0x95f619980c433u) >> 52; /* leaves sqrt(1/2) to sqrt(2) */
+    const double n = sr_from_bits(biased | 0x4330000000000000u) - (0x1p52 + 1023) - tiny;
+    const double f = sr_from_bits(sr_to_bits(normal) - ((biased - 1023) << 52)) - 1, s = f / (2 + f), t = s * s;
+    const double rest = f - s * (f - t * (@log@));
+    const double value = n * 0x1.62e42feep-1 + (rest + n * 0x1.a39ef35793c76p-33);
+    return (x > 0) & (x < INFINITY) ? value : x == 0 ? -INFINITY : x < 0 ? NAN : x;
+}
+
+SR_INLINE double sr_log1p(double x)
+{
+    const double sum = 1 + x, correction = (x - (sum - 1)) / sum;
+    return sr_log(sum) + (fabs(correction) < 1 ? correction : 0);
+}
+
+SR_INLINE double sr_pow(double x, double y)
+{
+    const double value = sr_exp(y * sr_log(x));
+    return y == 0 ? 1 : value;
+}
+
+SR_INLINE double sr_hypot(double x, double y)
+{
+    const double large = sr_max(fabs(x), fabs(y)), ratio = sr_min(fabs(x), fabs(y)) / large;
+    return large * sqrt(1 + (ratio < 1 ? ratio * ratio : 1));
+}
+
+SR_INLINE double sr_phi(double z) { return sr_exp(-0.5 * z * z) * 0.3989422804014327; }
+
+/* Mills' ratio Phi(-z)/phi(z), for z >= 0. */
+SR_INLINE double sr_mills(double z)
+{
+    const double w = 1 / (z + 5), t = 1 - 10 * w;
+    return w + w * w * (@mills@);
+}
+
+SR_INLINE double sr_ndtr(double z)
+{
+    const double tail = sr_phi(z) * sr_mills(fabs(z));
+    return z < 0 ? tail : 1 - tail;
+}
+
+SR_INLINE double sr_log_ndtr(double z)
+{
+    const double mills = sr_mills(fabs(z));
+    const double lower = sr_log(mills * 0.3989422804014327) - 0.5 * z * z, upper = sr_log1p(-sr_phi(z) * mills);
+    return z < 0 ? lower : upper;
+}
+
+/* A product on its way into a checked sum, and then the sum with its error. */
+typedef struct { double value, roundings, ceiling, floor; } sr_product;
+
+typedef struct { double value, error; } sr_total;
+
+SR_INLINE sr_product sr_start(double coefficient)
+{
+    const sr_product product = {coefficient, 1, sr_max(fabs(coefficient), 1), 0};
+    return product;
+}
+
+/* A factor of size exp(-y) inherits about y roundings from its argument. */
+SR_INLINE sr_product sr_times(sr_product p, double factor)
+{
+    const double size = fabs(factor), roundings = p.roundings + 1 + fabs(sr_log(sr_max(size, 1e-307)));
+    const sr_product product = {p.value * factor, roundings, p.ceiling * sr_max(size, 1), size < 1e-307 ? 1 : p.floor};
+    return product;
+}
+
+SR_INLINE sr_total sr_term(sr_product p)
+{
+    const double underflow = p.floor > 0 ? 1e-307 * p.ceiling : 0;
+    const sr_total total = {p.value, DBL_EPSILON * p.roundings * fabs(p.value) + underflow};
+    return total;
+}
+
+SR_INLINE sr_total sr_plus(sr_total a, sr_total b)
+{
+    const sr_total total = {a.value + b.value, a.error + b.error};
+    return total;
+}
+
+/* The sum, or NaN where its rounding could pass the tolerance. */
+SR_INLINE double sr_checked(double tolerance, sr_total sum)
+{
+    const double size = fabs(sum.value), kept = size > sum.error ? sum.value : 0;
+    return ((sum.error <= tolerance * size) | (size + sum.error < 1e-301)) & (size < INFINITY) ? kept : NAN;
+}
+
+SR_INLINE double sr_complement(double other) { return other <= 0.5 ? 1 - other : NAN; }
+
+/* high, moved a hair above low if they meet, so that a derivative there is its limit. */
+static inline double sr_apart(double low, double high)
+{
+    return sr_max(high, low + sr_max(DBL_EPSILON * fabs(low), 1e-280));
+}
+
+/* The integral of (1 - exp(-t))/t from 0 to z. */
+static double sr_ein(double z)
+{
+    double sum = 0;
+    if (z >= 2) {
+        for (int k = 64; k > 0; k--) sum = k * k / (z + 2 * k + 1 - sum);
+        return log(z) + 0.5772156649015329 + exp(-z) / (z + 1 - sum);
+    }
+    if (z < -45) {
+        for (int k = 40; k > 0; k--) sum = k / -z * (1 + sum);
+        return log(-z) + 0.5772156649015329 + exp(-z) / z * (1 + sum);
+    }
+    for (int k = z < -2 ? 130 : 26; k > 0; k--) sum = z / k * (1.0 / k - sum);
+    return sum;
+}
+
+/* Owen's T, by Euler's transformation of its series, whose terms are all positive. */
+static double sr_owens_t(double h, double a)
+{
+    const double ah = fabs(a * h), exponent = ah * ah / 2;
+    if (a < 0) return -sr_owens_t(h, -a);
+    if (exponent > 40) return sr_ndtr(-fabs(h)) / 2;
+    if (a > 1) {
+        const double first = sr_ndtr(-fabs(h)), second = sr_ndtr(-ah);
+        return (first + second) / 2 - first * second - sr_owens_t(ah, 1 / a);
+    }
+    double sum = 0, term = 1, poisson = 1;
+    for (int k = 1; term > 1e-17 * sum; k++) {
+        sum += term;
+        poisson *= exponent * 2 / (2 * k + 1);
+        term = term * (a * a / (1 + a * a)) * 2 * k / (2 * k + 1) + poisson;
+    }
+    return sr_phi(h) * sr_phi(ah) * a / (1 + a * a) * sum;
+}
+
+static double sr_digamma(double x)
+{
+    double shift = 0;
+    for (; x < 16; x++) shift -= 1 / x;
+    const double w = 1 / (x * x);
+    return shift + log(x) - 0.5 / x - w * (1.0 / 12 - w * (1.0 / 120 - w * (1.0 / 252 - w * (1.0 / 240 - w / 132))));
+}
+
+/* 1 + ratio + ... + ratio^(count - 1). */
+static double sr_geometric_sum(double count, double ratio)
+{
+    const double step = log(ratio);
+    return step == 0 ? count : expm1(count * step) / expm1(step);
+}
+
+/* log |top/bottom|, even where the quotient leaves the range of doubles. */
+static double sr_log_ratio(double top, double bottom)
+{
+    const double logarithm = log(fabs(top / bottom));
+    return fabs(logarithm) < 700 ? logarithm : log(fabs(top)) - log(fabs(bottom));
+}
+
+/* log |1 - exp(-u)|, even where u underflows. */
+static double sr_log_rise(double u, double log_u) { return log_u < -40 ? log_u : log(fabs(expm1(-u))); }
+
+/* log Gamma(shape), less Stirling's formula for it. */
+static double sr_stirling_rest(double shape)
+{
+    if (shape <= 10) return log(tgamma(shape)) - (shape - 0.5) * log(shape) + shape - 0.9189385332046728;
+    const double w = 1 / (shape * shape), last = 1.0 / 1188 - w * (691.0 / 360360 - w / 156);
+    return (1.0 / 12 - w * (1.0 / 360 - w * (1.0 / 1260 - w * (1.0 / 1680 - w * last)))) / shape;
+}
+
+/* Not lgamma, which writes to a global and so is not safe in threads. */
+static double sr_gammaln(double x) { return sr_stirling_rest(x) + (x - 0.5) * log(x) - x + 0.9189385332046728; }
+
+/* log(u^shape exp(-u)/Gamma(shape)), whose parts cancel where u is near the shape. */
+static double sr_log_gamma_kernel(double shape, double u)
+{
+    const double v = (u - shape) / (u + shape);
+    double deviance = 0;
+    for (int k = 25; k > 1; k -= 2) deviance = deviance * v * v + 1.0 / k;
+    deviance = fabs(v) < 0.2 ? v * (u - shape - 2 * shape * v * v * deviance) : u - shape - shape * sr_log_ratio(u, shape);
+    return 0.5 * log(shape) - 0.9189385332046728 - sr_stirling_rest(shape) - deviance;
+}
+
+static double sr_log_gamma_density(double shape, double u) { return sr_log_gamma_kernel(shape, u) - log(u); }
+
+/* The logarithm of a regularised incomplete gamma function. */
+static double sr_log_gamma_tail(double shape, double u, double upper)
+{
+    if (u == 0 || u == INFINITY) return (u == 0) == (upper != 0) ? 0 : -INFINITY;
+    if (!(u > 0 && shape < 1e10)) return NAN;
+    const int far = u > shape + 0.3 * sqrt(shape) && u > 0.5;
+    double own = 0; /* of the tail that the expansion gives */
+    if (far) {
+        for (int n = 12 + (int)(130 / fmin(u, 130) + 9 * cbrt(shape) * 2); n > 0; n--)
+            own = n * (shape - n) / (u - shape + 2 * n + 1 + own);
+        own = sr_log_gamma_kernel(shape, u) - log(u - shape + 1 + own);
+    } else {
+        for (double term = 1, k = shape + 1; term > 1e-17 * own; term *= u / k++) own += term;
+        own = sr_log_gamma_kernel(shape, u) + log(own / shape);
+    }
+    if (far == (upper != 0)) return own;
+    return own > -1e-3 ? NAN : log(-expm1(own)); /* for a tiny shape 1 - P has lost its digits */
+}
+
+static double sr_gamma_tail(double shape, double u, double upper) { return exp(sr_log_gamma_tail(shape, u, upper)); }
+
+static double sr_log_beta_density(double a, double b, double u, double rest)
+{
+    const double n = a + b;
+    const double kernels = sr_log_gamma_kernel(a, n * u) + sr_log_gamma_kernel(b, n * rest) - sr_log_gamma_kernel(n, n);
+    return kernels - log(u) - log(rest);
+}
+
+/* The regularised incomplete beta function at odds/(1 + odds), by Lentz's method. */
+static double sr_beta_odds(double a, double b, double odds)
+{
+    if (odds == 0 || odds == INFINITY) return odds > 0;
+    if (!(odds > 1e-300 && odds < 1e300 && a + b < 1e10)) return NAN;
+    const int mirrored = odds * (b + 1) > a + 1;
+    const double p = mirrored ? b : a, q = mirrored ? a : b;
+    const double u = (mirrored ? 1 : odds) / (1 + odds), rest = (mirrored ? odds : 1) / (1 + odds);
+    double fraction = 1, c = 1, d = 0, change = 0;
+    for (int n = 1; n < 1000000 && (n % 2 == 0 || fabs(change - 1) > DBL_EPSILON); n++) {
+        const double m = n / 2, top = n % 2 ? -(p + m) * (p + q + m) : m * (q - m);
+        const double term = top * u / ((p + n - 1) * (p + n));
+        const double step = (c = 1 + term / c) * (d = 1 / (1 + term * d));
+        fraction *= step;
+        change = n % 2 ? step : change * step;
+    }
+    const double own = exp(sr_log_beta_density(p, q, u, rest) + log(u) + log(rest)) / (p * fraction);
+    return !mirrored ? own : own < 0.99 ? 1 - own : NAN;
+}
+
+/* A function of a series' index. */
+typedef double sr_sequence(double index, const double *values);
+
+/* A series' terms. The running factor keeps its exponent apart, so it survives a hump past 1e308. */
+typedef struct { double fraction; int exponent; sr_sequence *ratio, *rest; const double *values; } sr_terms;
+
+static double sr_next(sr_terms *terms, int index)
+{
+    int shift = 0;
+    const double term = ldexp(terms->fraction * terms->rest(index, terms->values), terms->exponent);
+    terms->fraction = frexp(terms->fraction * terms->ratio(index, terms->values), &shift);
+    terms->exponent += isfinite(terms->fraction) ? shift : 0;
+    return term;
+}
+
+/* offset + the first terms. Where they cancel, and the total is not NaN, it is the total less the others. */
+static double sr_partial_sum(double count, double offset, sr_terms terms, double total)
+{
+    double head = offset, head_error = fabs(offset), tail = 0, tail_error = 0;
+    int index = 0, spent = 0;
+    for (; index < count; index++) {
+        const double term = sr_next(&terms, index);
+        head += term, head_error += (2 + sqrt(index)) * fabs(term);
+    }
+    if (DBL_EPSILON * head_error < 2e-13 * fabs(head)) return head;
+    if (total != total) return NAN;
+    for (; !spent && isfinite(tail_error) && !(tail_error >= head_error); index++) {
+        const double term = sr_next(&terms, index), error = (2 + sqrt(index)) * fabs(term);
+        tail += term, tail_error += error;
+        spent = !(error > DBL_EPSILON * tail_error) && fabs(terms.ratio(index, terms.values)) < 1;
+    }
+    const int by_tail = spent && isfinite(tail_error) && !(head_error < tail_error + fabs(total));
+    const double value = by_tail ? total - tail : head;
+    return DBL_EPSILON * (by_tail ? tail_error : head_error) <= 1e-9 * fabs(value) && isfinite(value) ? value : NAN;
+}
+
+/* offset + a series, where 48 terms or fewer reach the accuracy of doubles without cancelling. */
+static double sr_series_sum(double total, sr_terms terms, sr_sequence *bound)
+{
+    double error = 0;
+    for (int index = 0; index <= 48; index++) {
+        const double term = sr_next(&terms, index);
+        total += term, error += (4 + 4 * index) * fabs(term);
+        if (bound(index + 1, terms.values) < DBL_EPSILON / 8 * fabs(total))
+            return DBL_EPSILON * error < 5e-13 * fabs(total) && fabs(total) > 1e-290 ? total : NAN;
+    }
+    return NAN;
+}
+
+/* A number as the logarithm of its size, and its sign. */
+typedef struct { double level, sign; } sr_signed;
+
+typedef sr_signed sr_integrand(double anchor, double offset, const double *parameters);
+
+/* Points are the two ends and then the landmarks. With no integrand they are a term's level and sign. */
+typedef struct { sr_integrand *integrand; int count; double points[SR_POINTS]; } sr_piece;
+
+/* A range of integration in t, the logarithm of the distance from its end or of the odds between two. */
+typedef struct { sr_integrand *integrand; const double *parameters; double low, high, centre, width, peak; } sr_stretch;
+
+/* The integrand times dx/dt. x is anchor + offset, which keeps its digits near an end. */
+static sr_signed sr_sample(const sr_stretch *s, double step)
+{
+    const double growth = exp(step / 2), odds = exp(s->centre) * growth * growth, length = s->high - s->low;
+    const int bounded = isfinite(length), from_low = bounded ? odds < 1 : isfinite(s->low);
+    const double share = sr_min(odds, 1) / (1 + odds), distance = bounded ? length * share : odds;
+    sr_signed value = s->integrand(from_low ? s->low : s->high, from_low ? distance : -distance, s->parameters);
+    value.level += log(bounded ? distance * (1 - share) : distance);
+    value.level = value.level < INFINITY ? value.level : -INFINITY;
+    return value;
+}
+
+/* Zooms in on the peak, wherever the unit of measure has put it. */
+static void sr_climb(sr_stretch *s)
+{
+    for (int round = 0; round < 20; round++, s->width /= 8) {
+        double level[17];
+        int best = 0;
+        for (int k = 0; k < 17; k++) {
+            level[k] = sr_sample(s, s->width * (k - 8)).level;
+            best = level[k] > level[best] ? k : best;
+        }
+        s->centre = fmin(fmax(s->centre + s->width * (best - 8), -704), 704);
+        s->peak = level[best];
+        if (!(s->peak - fmin(level[best - (best > 0)], level[best + (best < 16)]) > 2 + 1e-14 * fabs(s->peak))) break;
+    }
+}
+
+/* Adds the integral, that of its absolute value and the error, over exp(scale): a double-exponential rule. */
+static void sr_area(const sr_stretch *s, double scale, double sums[3])
+{
+    const double width = 2 * s->width, probe = asinh(1500 / width) / 20, least = fmin(scale - 45, s->peak - 4);
+    int first = -20, last = 20;
+    while (first < -1 && !(sr_sample(s, width * sinh(probe * (first + 1))).level > least)) first++;
+    while (last > 1 && !(sr_sample(s, width * sinh(probe * (last - 1))).level > least)) last--;
+    const double span = probe * (last - first);
+    double total = 0, size = 0, error = 0;
+    for (int count = 32; count <= 4096; count *= 2) {
+        const double before = total;
+        total /= 2, size /= 2;
+        for (int k = 1; k < count; k += count == 32 ? 1 : 2) {
+            const double u = probe * first + span * k / count;
+            const sr_signed value = sr_sample(s, width * sinh(u));
+            const double part = exp(fmin(value.level - scale, 50)) * cosh(u) * (width * span / count);
+            total += part > 0 ? part * value.sign : 0, size += part;
+        }
+        error = fabs(total - before);
+        if (!(error > (2e-13 + 4 * DBL_EPSILON * fabs(scale)) * fmax(size, 0.1))) break;
+    }
+    sums[0] += total, sums[1] += size, sums[2] += error;
+}
+
+/* The sum of the pieces. Its level is NaN if an integral does not converge. */
+static sr_signed sr_integrate(const double *parameters, int count, const sr_piece *pieces)
+{
+    sr_stretch stretches[SR_PIECES * SR_POINTS];
+    double scale = -INFINITY, sums[3] = {0, 0, 0};
+    int used = 0;
+    for (const sr_piece *piece = pieces; piece < pieces + count; piece++) {
+        if (!piece->integrand) scale = sr_max(scale, piece->points[0]);
+        for (double low = piece->points[0]; piece->integrand && low < piece->points[1]; used++) {
+            double high = piece->points[1];
+            for (int k = 2; k < piece->count; k++)
+                high = piece->points[k] > low && piece->points[k] < high ? piece->points[k] : high;
+            stretches[used] = (sr_stretch){piece->integrand, parameters, low, high, 0, 88, -INFINITY};
+            sr_climb(&stretches[used]);
+            scale = sr_max(scale, stretches[used].peak + log(stretches[used].width));
+            low = high;
+        }
+    }
+    if (fabs(scale) > 1e15) return (sr_signed){scale, 0}; /* there the peak says it all */
+    for (int k = 0; k < used; k++)
+        if (stretches[k].peak > scale - 60) sr_area(&stretches[k], scale, sums);
+    for (const sr_piece *piece = pieces; piece < pieces + count; piece++)
+        if (!piece->integrand && piece->points[0] > -INFINITY) sums[0] += piece->points[1] * exp(piece->points[0] - scale);
+    const int converged = sums[2] <= (1e-10 + 100 * DBL_EPSILON * fabs(scale)) * fmax(sums[1], 0.1);
+    return (sr_signed){converged ? scale + log(fabs(sums[0])) : NAN, sr_sign(sums[0])};
+}
+
+static double sr_value(sr_signed number) { return number.sign * exp(number.level); }

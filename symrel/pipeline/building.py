@@ -1,0 +1,116 @@
+"""`symrel build`: takes derivations through the stages, and keeps a folder of generated files up to date."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+from symrel._errors import CheckError
+from symrel.documents.catalogue import catalogue, entry
+from symrel.model.formula import Formula
+from symrel.pipeline import ownership, records, workers
+from symrel.pipeline.ownership import marked
+from symrel.pipeline.sources import Source
+from symrel.pipeline.stages import SUFFIXES, Stages
+
+
+@dataclass
+class Outcome:
+    name: str
+    state: str  # "built", "up to date", "stale", "failed" or "skipped"
+    detail: str = ""
+    seconds: float = 0.0
+    files: dict[str, str] = field(default_factory=dict)
+    model: Any = None  # for the index by which solve finds it
+    entry: Any = None  # for the catalogue
+
+
+def _model(stages: Stages) -> dict[str, Any] | None:
+    """The problem that a module solves: for each side its family, and a name or a number for each parameter."""
+    d, failure = stages.d, stages.d._result("failure")
+    if d._model is None or failure is None or not {"reliability", "failure"} <= stages.record.get("accuracy", {}).keys():
+        return None
+    sides = [
+        [type(side).__name__, {k: v.names[0] if isinstance(v, Formula) else float(v) for k, v in side._given.items()}]
+        for side in d._model.sides.values()
+    ]
+    return {"method": "series" if any(form in d._chains for form in failure._forms) else "closed form", "sides": sides}
+
+
+def _accuracy(record: dict[str, Any]) -> str:
+    accuracy, points = record.get("accuracy"), sum(check["definition"]["points"] for check in record["checks"])
+    worst = f"; code accurate at {next(iter(accuracy.values()))['points']}" if accuracy else ""
+    omitted = "".join(f"; {name} missed its accuracy and is left out" for name in record.get("left_out", ()))
+    return f"{sum(len(check['steps']) for check in record['checks'])} steps, 50 digits at {points} points{worst}{omitted}"
+
+
+def _make(source: Source, out: Path, target: str, check_only: bool) -> Outcome:
+    start = perf_counter()
+    try:
+        stages = Stages(source.derive(), out)
+        if check_only and not stages.stored:
+            return Outcome(source.name, "stale", "its record is missing or is of another derivation")
+        files, detail = stages.files(), _accuracy(stages.record)
+        if target == "c":
+            from symrel.native.building import c_files
+
+            extra, accuracy = c_files(stages, out, check_only)
+            files |= extra
+            detail += "; C too" if accuracy else "; C not measured: no compiler" * bool(extra)
+    except CheckError as error:
+        return Outcome(source.name, "failed", str(error).removeprefix(f"{source.name}: "))
+    changed = ownership.differing({out / name: text for name, text in files.items()})
+    state = "up to date" if not changed else "stale" if check_only else "built"
+    detail = f"{changed[0].name} differs" if state == "stale" else detail
+    return Outcome(source.name, state, detail, perf_counter() - start, files, _model(stages), entry(stages.plan, stages.record))
+
+
+def _is_in_checkout(out: Path) -> bool:
+    return out.resolve().name == "generated" and all((out.resolve().parent / name).is_dir() for name in ("derivations", "docs"))
+
+
+def _orphans(out: Path, sources: list[Source]) -> list[Path]:
+    """Generated files of derivations that are gone. Outside the checkout they may be from a user's own."""
+    names = {"__init__", "index", *(source.name for source in sources)}
+    files = sorted(out.iterdir()) if _is_in_checkout(out) else []
+    return [path for path in files if path.name.partition(".")[0] not in names and ownership.is_generated(path)]
+
+
+def _shared_files(outcomes: list[Outcome], out: Path) -> dict[Path, str]:
+    """What belongs to the shipped set as a whole."""
+    index = {"modules": {outcome.name: outcome.model for outcome in outcomes if outcome.model}}
+    files = {out / "index.json": records.dumps(json.loads(json.dumps(index)), "index.json")}
+    if not (out / "__init__.py").exists() or ownership.is_generated(out / "__init__.py"):
+        files[out / "__init__.py"] = marked("__init__.py", '"""Verified modules. Each works alone, with NumPy and SciPy."""\n')
+    if _is_in_checkout(out):
+        files[out.resolve().parent / "docs" / "catalogue.md"] = marked("catalogue.md", catalogue([outcome.entry for outcome in outcomes]))
+    return files
+
+
+def build(
+    sources: list[Source], out: Path, *, whole_set: bool, target: str, check_only: bool, jobs: int | None,
+    report: Callable[[Outcome], None],
+) -> list[Outcome]:  # fmt: skip
+    """A derivation's files are written as soon as it passes, so an interrupted build loses nothing."""
+    if not check_only:
+        suffixes = {*SUFFIXES["numpy"], *SUFFIXES[target]}
+        ownership.require_ours([out / f"{s.name}{suffix}" for s in sources for suffix in suffixes] + [out / "index.json"] * whole_set)
+    found: dict[Source, Outcome] = {}
+    with workers.pool(jobs, len(sources)) as executor:
+        for source, outcome in workers.completed(partial(_make, out=out, target=target, check_only=check_only), sources, executor):
+            if outcome.state == "built":
+                ownership.write({out / name: text for name, text in outcome.files.items()})
+            found[source] = outcome
+            report(outcome)
+    outcomes = [found[source] for source in sources]
+    if whole_set and all(outcome.files for outcome in outcomes):
+        shared = _shared_files(outcomes, out)
+        if check_only:
+            outcomes += [Outcome(path.name, "stale", "it differs") for path in ownership.differing(shared)]
+            outcomes += [Outcome(path.name, "stale", "no derivation makes it: delete it") for path in _orphans(out, sources)]
+        else:
+            ownership.write(shared)
+    return outcomes

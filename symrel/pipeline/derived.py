@@ -1,0 +1,218 @@
+"""`derive`: a checked derivation, shipped or of the user's own model, ready to print, run or write."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import sympy as sp
+
+from symrel import _shipped
+from symrel._errors import CheckError, InputError
+from symrel.documents import formats, latex
+from symrel.documents.blocks import Document, Equation
+from symrel.documents.handout import abbreviations, final_results, handout
+from symrel.documents.mathematics import Typesetter
+from symrel.engine import automatic, special
+from symrel.engine.chain import Chain, Claim
+from symrel.engine.checking import DIGITS, Checker
+from symrel.engine.deadline import TimeUp, within
+from symrel.engine.derivation import Derivation, Recipe, code_name
+from symrel.engine.special import Expr
+from symrel.model.formula import Formula
+from symrel.model.problem import Problem
+from symrel.model.quantity import Point, read_digits, read_value
+from symrel.pipeline import ownership
+from symrel.pipeline.sources import find
+from symrel.pipeline.stages import SUFFIXES, Stages, load_module
+
+TIME_LIMIT = 30.0
+_CHECK_LIMIT = 600.0
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What became of a claimed formula. `verdict` is "proved", "agrees" or "wrong"."""
+
+    verdict: str
+    digits: int | None = None
+    points: int | None = None
+    counterexample: dict[str, float] | None = None
+    derived: str | None = None
+    claimed: str | None = None
+
+    def __str__(self) -> str:
+        if self.verdict == "wrong":
+            where = ", ".join(f"{name}={value!r}" for name, value in (self.counterexample or {}).items())
+            return f"wrong: {f'at {where} ' * bool(where)}it gives {self.claimed}, and the true value is {self.derived}"
+        return "proved" if self.verdict == "proved" else f"agrees to {self.digits} digits at {self.points} points"
+
+
+class Derived:
+    """A derivation whose every step and result has passed its check."""
+
+    def __init__(self, derivation: Derivation, *folders: Path) -> None:
+        self._stages, self._d = Stages(derivation, *folders), derivation
+        self._evidence = self._stages.checked
+        self.name = derivation.name
+
+    @property
+    def parameters(self) -> dict[str, Expr]:
+        """The SymPy symbols of the results, by their names in code."""
+        return self._d.parameters
+
+    @property
+    def results(self) -> dict[str, Expr]:
+        return {str(chain._symbol): self._d._unfolded(chain.result) for chain in final_results(self._d)}
+
+    def _chain(self, function: str) -> Chain:
+        if (chain := self._d._result(function)) is None:
+            raise InputError(f"{self.name} has no {function}; its results are {', '.join(self.results)}")
+        return chain
+
+    @property
+    def reliability(self) -> Expr:
+        return self._d._unfolded(self._chain("reliability").result)
+
+    @property
+    def failure(self) -> Expr:
+        return self._d._unfolded(self._chain("failure").result)
+
+    @property
+    def method(self) -> str:
+        """How far the derivation got: "closed form", "series" or "quadrature"."""
+        chains = [chain for function in self._d._functions for chain in function.chains]
+        if any(c.result.has(sp.Sum) for chain in chains for c in (chain, *chain._forms)):
+            return "series"
+        return "quadrature" if any(chain.result.has(sp.Integral) for chain in chains) else "closed form"
+
+    def _document(self, worksheet: bool = False) -> Document:
+        return handout(self._d, vars(self._stages).get("record", self._evidence), worksheet)
+
+    def render(self, format: str = "text", *, worksheet: bool = False) -> str:
+        """The handout as "text", "markdown", "latex", "latex-fragment" or "html"."""
+        return formats.render(self._document(worksheet), format)
+
+    def save(self, path: str | PathLike[str], format: str | None = None, *, worksheet: bool = False) -> None:
+        """Write the handout to one file. Its name gives the format, which may also be "pdf"."""
+        formats.save(self._document(worksheet), Path(path), format)
+
+    @cached_property
+    def module(self) -> ModuleType:
+        """The generated NumPy module, measured and loaded."""
+        if not self._d._functions:
+            raise InputError(f"{self.name} is a handout only: it generates no functions")
+        return load_module(self.name, self._stages.source)
+
+    def write(self, folder: str | PathLike[str]) -> list[Path]:
+        """Write the module, its LaTeX and its accuracy record, and give their paths."""
+        ownership.require_ours(Path(folder, self.name + suffix) for suffix in SUFFIXES["numpy"])
+        files = {Path(folder, name): text for name, text in self._stages.files().items()}
+        ownership.write(files)
+        return list(files)
+
+    def referee(self, *, reliability: Any = None, failure: Any = None, digits: int = DIGITS) -> Verdict:
+        """Judge a claimed formula for R or for F, given as text or as SymPy in the model's own symbols."""
+        if (reliability is None) == (failure is None):
+            raise InputError("give the claimed formula for either reliability or failure")
+        chain = self._chain("reliability" if failure is None else "failure")
+        formula = Formula.of(read_value(reliability if failure is None else failure, "the claim"))
+        if unknown := [name for name in formula.names if code_name(name) not in self.parameters]:
+            raise InputError(f"the claim uses {unknown[0]}, but the model's symbols are: {', '.join(self.parameters)}")
+
+        def judge() -> dict[str, Any]:
+            claimed = formula.evaluate(special, {name: self.parameters[code_name(name)] for name in formula.names})
+            return Checker(self._d).claim(chain, Claim("the claim", claimed), read_digits(digits))
+
+        try:
+            found = within(_CHECK_LIMIT, judge)
+        except TimeUp:
+            raise CheckError(f"the claim is undecided after {_CHECK_LIMIT:.0f} s") from None
+        return Verdict(*(found.get(key) for key in ("verdict", "digits", "points", "inputs", "derived", "claimed")))  # type: ignore[arg-type]
+
+    def __str__(self) -> str:
+        return self.render()
+
+    def __repr__(self) -> str:
+        return f"<derivation {self.name}: {self.method}>"
+
+    def _repr_markdown_(self) -> str:
+        return self.render("markdown")
+
+    def _repr_latex_(self) -> str:
+        write, chains = Typesetter(self._d._sign), final_results(self._d)
+        sides = [(chain._symbol, chain.result) for chain in chains]
+        sides += [(symbol, self._d._definitions[symbol]) for symbol in abbreviations(self._d, *(s[1] for s in sides))]
+        rows = " \\\\\n".join(latex.aligned(Equation(write(left), (write(right),))) for left, right in sides)
+        return f"$$\\begin{{aligned}}\n{rows}\n\\end{{aligned}}$$"
+
+
+def _default_name(problem: Problem) -> str:
+    kinds = ["fixed" if isinstance(side, Point) else type(side).__name__ for side in problem.sides.values()]
+    words = ("".join(f"_{c.lower()}" if c.isupper() else c for c in kind.removesuffix("Criterion")) for kind in kinds)
+    return "_".join(word.strip("_").removesuffix("_distribution") for word in words)
+
+
+def of_model(problem: Problem, name: str | None, title: str | None, time_limit: float, closing: bool = True) -> Derivation:
+    """Unchecked. If SymPy runs out of time, the problem is left as its integral."""
+
+    def work() -> Derivation:
+        d = Derivation(name or _default_name(problem), title or "Reliability of a stress-strength model")
+        automatic.solve(d, problem, closing)
+        return d
+
+    try:
+        return within(time_limit, work)
+    except TimeUp:
+        if not closing:
+            raise CheckError(f"even stating this problem took SymPy more than {time_limit:g} s") from None
+    d = of_model(problem, name, title, max(time_limit, TIME_LIMIT), closing=False)
+    d._notes = [f"The search for a closed form stopped at its time limit of {time_limit:g} s. The generated code uses quadrature."]
+    return d
+
+
+def derivation_of(source: str | PathLike[str] | Recipe | Derivation) -> Derivation:
+    if isinstance(source, Recipe | Derivation):
+        return source() if isinstance(source, Recipe) else source
+    first, *others = find([Path(source) if isinstance(source, PathLike) else str(source)])
+    if others:
+        raise InputError(f"{source} holds several derivations; `symrel build {source}` typesets them all")
+    return first.derive()
+
+
+def derive(
+    source: str | PathLike[str] | Recipe | None = None,
+    /,
+    *,
+    stress: Any = None,
+    strength: Any = None,
+    criterion: Any = None,
+    name: str | None = None,
+    title: str | None = None,
+    time_limit: float = TIME_LIMIT,
+) -> Derived:
+    """Derive and check R and F of a model, or carry out a written derivation: a shipped name, a file or a function.
+
+    `name` is that of the generated module. SymPy gets `time_limit` seconds to find a closed form.
+    """
+    if (source is None) == (stress is None and strength is None and criterion is None):
+        raise InputError("give either the name of a derivation, or a stress and a strength")
+    if source is not None:
+        d = derivation_of(source)
+        d.title = title or d.title
+        return Derived(d, _shipped.GENERATED)
+    d = of_model(Problem.read(stress, strength, criterion), name, title, time_limit)
+    try:
+        return within(max(_CHECK_LIMIT, time_limit), lambda: Derived(d))
+    except TimeUp:
+        raise CheckError(f"the checks are undecided after {_CHECK_LIMIT:.0f} s") from None
+
+
+def referee(
+    *, stress: Any, strength: Any, criterion: Any = None, reliability: Any = None, failure: Any = None, digits: int = DIGITS
+) -> Verdict:
+    """Judge a published formula for R or F of a model: proved, agrees to `digits`, or wrong with a counterexample."""
+    derived = derive(stress=stress, strength=strength, criterion=criterion)
+    return derived.referee(reliability=reliability, failure=failure, digits=digits)

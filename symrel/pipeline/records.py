@@ -1,0 +1,61 @@
+"""The JSON record beside each generated module: what was checked and measured, and of what."""
+
+import hashlib
+import json
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from symrel._errors import InputError
+from symrel.engine.checking import Record, results
+from symrel.engine.derivation import Derivation
+
+FORMAT = 1
+# Evidence is only as good as the code that gathered it, so a change to these makes every record stale.
+_JUDGES = (
+    *("engine/checking.py", "engine/evaluate.py", "engine/sampling.py", "pipeline/measuring.py"),
+    *("numerics/gauss.py", "numerics/multiple.py", "numerics/precise.py"),
+)
+
+
+def digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:32]
+
+
+@cache
+def _judges() -> str:
+    return digest(*((Path(__file__).parent.parent / name).read_text(encoding="utf-8") for name in _JUDGES))
+
+
+def fingerprint(d: Derivation, code: str = "") -> str:
+    """Stands for all that a check or a measurement depends on. Wording is left out."""
+    chains = [
+        (c._symbol, c._definition, c._condition, c._integral, [(s.expression, s.is_approximate) for s in c._steps])
+        + tuple((claim.label, claim.expression, bool(claim.misprint)) for claim in c._claims)
+        for chain in results(d)
+        for c in (chain, *chain._forms)
+    ]
+    parameters = [(p.name, p.symbol, p.kind, p.between, p.symbol.is_positive, p.symbol.is_nonnegative) for p in d._parameters]
+    points = [list(point.items()) for point in (d._example, *d._landmarks)]
+    return digest(d.name, parameters, d._orders, list(d._definitions.items()), points, chains, code, _judges())
+
+
+def dumps(record: Record, file_name: str) -> str:
+    """With a seal, so that a record whose figures were edited is not believed."""
+    body = {"generated_by_symrel_as": file_name, "format": FORMAT} | record
+    return json.dumps(body | {"seal": digest(body)}, indent=1, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def load(path: Path, wanted: str) -> Record | None:
+    """The record in a file, if it is whole and has the wanted fingerprint."""
+    try:
+        body = json.loads(path.read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return None
+    if not isinstance(body, dict) or "generated_by_symrel_as" not in body:
+        return None
+    if isinstance(body.get("format"), int) and body["format"] > FORMAT:
+        raise InputError(f"{path} has format {body['format']}, from a newer symrel; this one reads format {FORMAT}")
+    if body.pop("seal", None) != digest(body) or body.get("fingerprint") != wanted:
+        return None
+    return {key: value for key, value in body.items() if key not in ("generated_by_symrel_as", "format")}

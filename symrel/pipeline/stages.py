@@ -1,0 +1,104 @@
+"""The pipeline for one derivation.
+
+derive   a recipe or a model  ->  Derivation: definitions, steps, results         (engine/, SymPy)
+check    Derivation           ->  evidence for each step and result, or an error  (engine/checking.py, mpmath)
+plan     Derivation           ->  Plan: stable routes to each value               (emit/plan.py)
+emit     Plan                 ->  source text                                     (emit/python.py, emit/c.py)
+measure  source text          ->  its accuracy at seeded points, or an error      (pipeline/measuring.py)
+"""
+
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from types import ModuleType
+
+from symrel._errors import CheckError
+from symrel.documents import latex
+from symrel.documents.handout import handout
+from symrel.emit.description import description
+from symrel.emit.plan import Plan, plan
+from symrel.emit.python import groups, module_source
+from symrel.engine.checking import Record, check
+from symrel.engine.derivation import Derivation
+from symrel.pipeline import records
+from symrel.pipeline.measuring import OPTIONAL, Reference, measure
+from symrel.pipeline.ownership import marked
+
+SUFFIXES = {"numpy": (".py", ".tex", ".json"), "c": (".c", ".h", ".c.json")}
+
+
+def load_module(name: str, source: str) -> ModuleType:
+    module = ModuleType(name)
+    exec(compile(source, f"<symrel module {name}>", "exec"), vars(module))
+    return module
+
+
+def _by_quadrature_alone(whole: Plan) -> Plan:
+    outputs = [replace(o, routes=tuple(r for r in o.routes if r.endswith("_integral")) or o.routes) for o in whole.outputs]
+    return replace(whole, outputs=outputs).without({"log_failure"})
+
+
+class Stages:
+    """Carries a derivation through the stages, each once, and not at all where a stored record vouches for it."""
+
+    def __init__(self, derivation: Derivation, *folders: Path) -> None:
+        self.d, self.folders = derivation, folders
+
+    @cached_property
+    def _whole_plan(self) -> Plan:
+        return plan(self.d)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return records.fingerprint(self.d, module_source(self._whole_plan) if self._whole_plan.outputs else "")
+
+    @cached_property
+    def stored(self) -> Record | None:
+        paths = [path for folder in self.folders if (path := folder / f"{self.d.name}.json").exists()]
+        return next(filter(None, (records.load(path, self.fingerprint) for path in paths)), None)
+
+    @cached_property
+    def checked(self) -> Record:
+        """A record that has the checks, and perhaps no measurement yet."""
+        return self.stored or {"name": self.d.name, "checks": check(self.d)}
+
+    @cached_property
+    def reference(self) -> Reference:
+        return Reference(self._whole_plan)
+
+    def _measured(self, candidate: Plan) -> Record:
+        module = load_module(self.d.name, module_source(candidate))
+        return measure(self.reference, {name: getattr(module, name) for name in groups(candidate)})
+
+    @cached_property
+    def record(self) -> Record:
+        if self.stored:
+            return self.stored
+        record = self.checked | {"fingerprint": self.fingerprint}
+        if not self._whole_plan.outputs:
+            return record
+        try:
+            accuracy = self._measured(self._whole_plan)
+        except CheckError:
+            if self.d._model is None:
+                raise
+            accuracy, record["by_quadrature_alone"] = self._measured(_by_quadrature_alone(self._whole_plan)), True
+        left_out = [name for name in OPTIONAL if name in accuracy and not accuracy[name]["kept"]]
+        kept = {name: {k: v for k, v in case.items() if k != "kept"} for name, case in accuracy.items() if name not in left_out}
+        return record | {"accuracy": kept} | ({"left_out": left_out} if left_out else {})
+
+    @cached_property
+    def plan(self) -> Plan:
+        """What passed its measurement."""
+        chosen = _by_quadrature_alone(self._whole_plan) if self.record.get("by_quadrature_alone") else self._whole_plan
+        return chosen.without(set(self.record.get("left_out", ())))
+
+    @property
+    def source(self) -> str:
+        return module_source(self.plan, description(self.plan, self.record["accuracy"]))
+
+    def files(self) -> dict[str, str]:
+        """The NumPy module, the handout and, last, the record that vouches for them."""
+        name = self.d.name
+        texts = {f"{name}.tex": latex.whole(handout(self.d, self.record))} | ({f"{name}.py": self.source} if self.plan.outputs else {})
+        return {file: marked(file, text) for file, text in texts.items()} | {f"{name}.json": records.dumps(self.record, f"{name}.json")}

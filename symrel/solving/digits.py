@@ -1,0 +1,116 @@
+"""R and F to any number of digits, on which two precisions agree."""
+
+from fractions import Fraction
+from typing import Any
+
+import sympy as sp
+from mpmath import libmp, mp
+
+from symrel._errors import CheckError, InputError, import_extra
+from symrel.engine import special
+from symrel.engine.deadline import TimeUp, within
+from symrel.engine.derivation import Derivation
+from symrel.engine.evaluate import Evaluator, bits_for
+from symrel.engine.reduction import Reduction
+from symrel.engine.sampling import Point, Sampler
+from symrel.engine.slots import symbolic
+from symrel.engine.special import Expr
+from symrel.model.double import SMALLEST
+from symrel.model.formula import Formula
+from symrel.model.problem import Problem
+from symrel.numerics import multiple
+from symrel.numerics.multiple import Raw, Undecided, add, less, mul, neg, sub
+from symrel.solving.closed_forms import find_module
+from symrel.solving.solution import Solution, in_doubles
+
+_SEARCH_LIMIT = 30.0  # seconds for SymPy to shorten a double integral
+_GUARD = 3  # digits
+
+
+def exact_number(value: Any, digits: int) -> Fraction:
+    """A parameter as a fraction: exactly, or to `digits` if it is irrational."""
+    number = Formula.of(value).evaluate(special, {}) if not Formula.of(value).names else None
+    if number is None or number.is_infinite:
+        raise InputError(f"this needs a finite number, not {value}")
+    return Fraction(number.p, number.q) if number.is_Rational else Fraction(*libmp.to_rational(Evaluator(number)({}, digits)))
+
+
+def closed_form(problem: Problem, name: str, digits: int) -> tuple[str, Derivation, Expr, Point] | None:
+    """The method, and the shipped formula for `name` with its derivation and this problem as its point."""
+    from symrel.pipeline.sources import Source
+
+    if (match := find_module(problem)) is None or match.kind != "closed form":
+        return None
+    d = Source(match.name).derive()
+    point = d._point({key: exact_number(side._given[own], 2 * digits + 100) for key, (side, own) in match.arguments.items()})
+    chain = d._result(match.function(name))
+    if chain is None or not Sampler(d).allows(point) or any(point.get(o.low, 0) == point.get(o.high) for o in d._orders):
+        return None
+    return match.method, d, chain._working, point
+
+
+def integral(problem: Problem, name: str) -> tuple[Derivation, Expr]:
+    def reduced(closing: bool) -> tuple[Derivation, Expr]:
+        d = Derivation("problem")
+        return d, Reduction(d, symbolic(d, problem), closing).pair.integral(name == "failure", d, closing)
+
+    try:
+        return within(_SEARCH_LIMIT, lambda: reduced(True))
+    except TimeUp:
+        return reduced(False)
+
+
+def _lower_quantile(probability: Raw, prec: int) -> Raw:
+    """z with Phi(z) = probability <= 1/2, by Newton's method on log Phi, which is concave."""
+    if probability == libmp.fzero:
+        return libmp.fninf
+    prec += min(-min(multiple.magnitude(sub(probability, libmp.fhalf, 32)), 0), prec)
+    target = multiple.log(probability, prec)
+    z = neg(multiple.sqrt(multiple.shift(neg(target), 1), prec))
+    for _ in range(200):
+        step = mul(sub(multiple.log(multiple.Phi(z, prec), prec), target, prec), multiple.Mills(neg(z), prec), prec)
+        z = sub(z, step, prec)
+        if multiple.magnitude(step) < max(multiple.magnitude(z), 0) - prec + 8:
+            break
+    return libmp.fzero if probability == libmp.fhalf else z
+
+
+def to_digits(problem: Problem, digits: int, method: str | None, certify: bool) -> Solution:
+    if problem.shape:
+        raise InputError("digits and certify take single numbers, not arrays")
+    if certify:
+        import_extra("flint", "certify")
+    rough = in_doubles(problem, "quadrature")
+    name = "reliability" if rough.failure > 0.5 else "failure"
+    found = None if method == "quadrature" else closed_form(problem, name, digits)
+    if found is None and method == "closed form":
+        raise InputError("no closed form solves this problem; `derive` can look for one")
+    label, d, expression, point = found or ("quadrature (Gauss-Legendre at two precisions)", *integral(problem, name), {})
+    evaluator, prec = Evaluator(sp.sympify(expression), d._definitions), bits_for(digits + _GUARD) + 8
+    try:
+        value = evaluator(point, digits + _GUARD)
+        if 1 < multiple.agreeing_bits(value, libmp.fhalf) // 8 < float("inf"):  # the index is small, and needs more
+            prec += int(extra := multiple.agreeing_bits(value, libmp.fhalf))
+            value = evaluator(point, digits + _GUARD + min(extra / 3, digits))
+    except Undecided as error:
+        if found:
+            return to_digits(problem, digits, "quadrature", certify)
+        raise CheckError(f"could not reach {digits} digits: {error}") from None
+    # Doubles go another way entirely, so they would show a peak that both precisions missed.
+    expected = getattr(rough, name)
+    if not abs(libmp.to_float(value) - expected) <= max(1e-9, 10 * rough.error) * expected + SMALLEST and rough.error < 0.1:
+        raise CheckError(f"two ways disagree on the {name}: {libmp.to_str(value, 17)} and, in doubles, {expected!r}")
+    if not multiple.is_finite(value):
+        raise CheckError(f"the {name} is undefined at these values")
+    other = add(libmp.fone, neg(value), prec)
+    z = _lower_quantile(value, prec) if less(value, other) else neg(_lower_quantile(other, prec))
+    values = (other, value, neg(z)) if name == "failure" else (value, other, z)
+    reliability, failure, index = map(mp.make_mpf, values)
+    error_bound = mp.make_mpf(libmp.from_rational(1, 10**digits, 53))
+    solution = Solution(problem, (reliability, failure, index), label, lambda: error_bound)
+    solution._digits = digits
+    if certify:
+        from symrel.certified.checking import certify_solution
+
+        certify_solution(solution, name, digits)
+    return solution

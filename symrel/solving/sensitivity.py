@@ -1,0 +1,87 @@
+"""dF/d(parameter): from a module's derived gradient where there is one, and by differences elsewhere."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from symrel import _shipped
+from symrel.model.double import SMALLEST
+from symrel.model.mixture import Mixture
+from symrel.model.problem import Problem
+from symrel.model.quantity import POSITIVE, Quantity
+from symrel.solving.closed_forms import find_module
+from symrel.solving.solution import by_quadrature
+
+_STENCIL = np.array([-25, 48, -36, 16, -3]) / 12  # one-sided, so that it never steps out of the domain
+_STEP = 1e-3  # of the distance over which the probability changes by its own size
+
+Rebuild = Callable[[Quantity], Problem]
+
+
+def _leaves(label: str, side: Quantity, rebuild: Rebuild) -> Iterator[tuple[str, Quantity, Rebuild]]:
+    if not isinstance(side, Mixture):
+        yield label, side, rebuild
+        return
+    for index, part in enumerate(side.components):
+
+        def mixed(new: Quantity, index: int = index) -> Problem:
+            return rebuild(Mixture([*side.components[:index], new, *side.components[index + 1 :]], list(side._values.values())))
+
+        yield from _leaves(f"{label}[{index}]", part, mixed)
+
+
+def _room(side: Quantity, key: str, width: Any) -> Any:
+    """A signed distance by which the parameter can move, and over which F is smooth."""
+    value, kind = side._values[key], side._kind(key)
+    if key in side._ordered[1:-1]:
+        place = side._ordered.index(key)
+        down, up = (side._values[side._ordered[place + k]] - value for k in (-1, 1))
+        return np.where(up + down > 0, np.minimum(width, 200 * up), np.maximum(-width, 200 * down))
+    if kind in ("location", "margin", "spread"):
+        return -width if side._ordered[:1] == (key,) else width
+    return value if kind in POSITIVE else np.where(value == 0, 1.0, value) if kind == "real" else 1.0
+
+
+def _width(problem: Problem) -> Any:
+    """The spread of the wider side."""
+    widths = [np.float64(SMALLEST)]
+    for side in problem.sides.values():
+        if side._quantile_cost < 3 and (side._vectorised or not side._shape):
+            low, high = (side._at(np.float64(score)) for score in (-1, 1))
+            widths.append((high[0] - low[0]) + (high[1] - low[1]))
+    return np.max(np.broadcast_arrays(*widths), axis=0)
+
+
+def sensitivities(problem: Problem) -> dict[str, Any]:
+    derived: dict[tuple[int, str], Any] = {}
+    if match := find_module(problem):
+        with suppress(ValueError, AttributeError):
+            slopes = _shipped.generated(match.name).gradient(**match.values)
+            # A parameter that both sides share has one derivative there, and needs two here.
+            own = {name: place for name, place in match.arguments.items() if name not in match.shared}
+            derived = {(id(side), key): slopes[name] * (-1 if match.swapped else 1) for name, (side, key) in own.items()}
+    with np.errstate(all="ignore"):
+        reliability, failure, _ = by_quadrature(problem)
+        base, width, found = np.where(failure < 0.5, failure, -reliability), _width(problem), {}
+
+        def at(rebuild: Rebuild, side: Quantity, key: str, step: Any) -> Any:
+            moved = by_quadrature(rebuild(side._replace(**{key: side._values[key] + step})))
+            return np.where(failure < 0.5, moved[1], -moved[0])
+
+        for role, whole in problem.sides.items():
+            for label, side, rebuild in _leaves(role, whole, lambda new, role=role: replace(problem, **{role: new})):  # type: ignore[misc]
+                for key, value in side._values.items():
+                    if (id(side), key) in derived and problem.stress is not problem.strength:
+                        found[f"{label}.{key}"] = derived[id(side), key]
+                    elif not np.isinf(value).any() and not (hasattr(side, "_function") and key in side._ordered):
+                        step = _STEP * _room(side, key, width)
+                        for _ in range(2):  # far out, F changes much faster than the parameter
+                            change = np.abs(np.log(np.abs(at(rebuild, side, key, step) / base)))
+                            step = step * np.where(change > _STEP, np.maximum(_STEP / change, 1e-4), 1.0)
+                        step = (value + step) - value
+                        values = [base, *(at(rebuild, side, key, k * step) for k in range(1, len(_STENCIL)))]
+                        found[f"{label}.{key}"] = np.tensordot(_STENCIL, np.array(values) - base, 1) / step
+    return found
