@@ -237,6 +237,7 @@ def _repeated(expressions: list[Expr]) -> Expr | None:
         and isinstance(node, sp.Expr)
         and (node.is_Function or node.is_Add or isinstance(node, sp.Max | sp.Min) or (node.is_Pow and node.exp != -1 and node.exp != -2))
         and (node.free_symbols or node.has(Gap))
+        and not (node.is_Add and 1 in node.args)  # log1p and expm1 need to see it
         and not node.has(INDEX, Lambda, Parameters)
     ]
     return max(candidates, key=lambda node: (sum(1 for _ in sp.preorder_traversal(node)), sp.default_sort_key(node)), default=None)

@@ -245,7 +245,7 @@ class _Stretch:
             best = level[:, 1:-1].argmax(axis=1)[:, None]
             before, peak, after = (np.take_along_axis(level, best + k, 1) for k in range(3))
             self.centre[rows] = np.clip(self.centre[rows] + np.take_along_axis(steps, best, 1), -704, 704)
-            self.peak[rows] = peak
+            self.peak[rows] = np.maximum(self.peak[rows], peak)
             rows = rows[(peak - np.minimum(before, after) > 2 + 1e-14 * np.abs(peak))[:, 0]]
             self.width[rows] /= 8
 

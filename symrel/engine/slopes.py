@@ -15,7 +15,9 @@ def total_derivative(expression: Expr, parameter: Expr, d: Derivation) -> Expr:
     slope = sp.diff(expression, parameter)
     for symbol in sorted(expression.free_symbols & d._definitions.keys(), key=sp.default_sort_key):
         if parameter in d._unfolded(symbol).free_symbols:
-            slope += sp.diff(expression, symbol) * total_derivative(d._definitions[symbol], parameter, d)
+            definition = d._definitions[symbol]
+            inner = total_derivative(definition, parameter, d)
+            slope += sp.diff(expression, symbol) * (inner.subs(definition, symbol) if definition.is_Pow else inner)
     return slope.replace(sp.Heaviside, lambda x, *_: sp.Piecewise((0, x < 0), (sp.S.Half, sp.Eq(x, 0)), (1, True)))
 
 

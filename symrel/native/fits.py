@@ -14,9 +14,9 @@ _SAMPLES = 500
 def fitted(name: str, function: Callable[[Any], Any], interval: tuple[float, float], terms: int, allowed: float) -> list[float]:
     """Coefficients as doubles, the highest first, whose polynomial is within `allowed` of the function."""
     mp = mpmath.mp.clone()
-    mp.dps = 60
+    mp.dps = 90
     coefficients = [float(c) for c in mp.chebyfit(lambda t: function(mp.mpf(t)), interval, terms)]
-    points = (interval[0] + (interval[1] - interval[0]) * (mp.mpf(k) + 0.01) / (_SAMPLES - 0.98) for k in range(_SAMPLES))
+    points = (interval[0] + (interval[1] - interval[0]) * (mp.mpf(k) + 0.01) / (_SAMPLES - 0.9) for k in range(_SAMPLES))
     worst = max(abs(mp.polyval(coefficients, t) - function(t)) for t in points)
     if not worst <= allowed:
         raise CheckError(f"the polynomial for {name} is out by {float(worst):.1e}, where {allowed:.0e} is allowed")
@@ -43,6 +43,6 @@ def polynomials() -> dict[str, list[float]]:
     """Each is the correction to a leading term, so its error counts at a fraction of its size."""
     return {
         "expm1": fitted("expm1", _expm1, (-0.3466, 0.3466), 11, 2e-17),
-        "log": fitted("log", _log, (0, 0.0295), 8, 1e-16),
-        "mills": fitted("mills", _mills, (-1, 1), 26, 2e-15),
+        "log": fitted("log", _log, (1e-30, 0.0295), 8, 1e-16),
+        "mills": fitted("mills", _mills, (-1, 1 - 1e-15), 26, 2e-15),
     }

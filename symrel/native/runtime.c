@@ -349,7 +349,7 @@ static void sr_climb(sr_stretch *s)
             best = level[k] > level[best] ? k : best;
         }
         s->centre = fmin(fmax(s->centre + s->width * (best - 8), -704), 704);
-        s->peak = level[best];
+        s->peak = fmax(s->peak, level[best]);
         if (!(s->peak - fmin(level[best - (best > 0)], level[best + (best < 16)]) > 2 + 1e-14 * fabs(s->peak))) break;
     }
 }

@@ -68,6 +68,11 @@ def _make(source: Source, out: Path, target: str, check_only: bool) -> Outcome:
     return Outcome(source.name, state, detail, perf_counter() - start, files, _model(stages), entry(stages.plan, stages.record))
 
 
+def _is_quick(source: Source) -> bool:
+    """The slow ones start first, so that no worker is left alone with one at the end."""
+    return not source.name.endswith(("_gaussian", "_series"))
+
+
 def _is_in_checkout(out: Path) -> bool:
     return out.resolve().name == "generated" and all((out.resolve().parent / name).is_dir() for name in ("derivations", "docs"))
 
@@ -99,8 +104,9 @@ def build(
         suffixes = {*SUFFIXES["numpy"], *SUFFIXES[target]}
         ownership.require_ours([out / f"{s.name}{suffix}" for s in sources for suffix in suffixes] + [out / "index.json"] * whole_set)
     found: dict[Source, Outcome] = {}
+    make = partial(_make, out=out, target=target, check_only=check_only)
     with workers.pool(jobs, len(sources)) as executor:
-        for source, outcome in workers.completed(partial(_make, out=out, target=target, check_only=check_only), sources, executor):
+        for source, outcome in workers.completed(make, sorted(sources, key=_is_quick), executor):
             if outcome.state == "built":
                 ownership.write({out / name: text for name, text in outcome.files.items()})
             found[source] = outcome

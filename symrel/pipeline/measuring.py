@@ -217,6 +217,8 @@ def _values(reference: Reference, output: Output, points: list[Point], values: A
         declined += value != value
         if value == value:
             error = _relative(value, true)
+            if error > PROMISE / 2:  # before the code is blamed, make sure of the true value
+                error = _relative(value, reference.value(output, point, 2 * _DIGITS, near))
             condition = reference.condition(output, point, near) if PROMISE < error < inf else 0.0
             cases.append((error, error / allowance(condition), condition, point, value, near))
     if not cases:
