@@ -157,3 +157,38 @@ def normal_fuzzy_cut(d: Derivation) -> None:
     for chain in (series, series.remainder):
         chain.substitute(model.z, model.standard(r)).rewrite_in(*model.ends).integrate().simplify()
     series.claim("Eq. (22)", model.printed_series)
+
+
+@derivation(title="A triangular stress against a fuzzy limit", source=f"{SOURCE}, Example 1")
+def dong_example_1(d: Derivation) -> None:
+    """The stress has a triangular density from 0 to 6 with its peak at 3. It is safe up to 4, has failed from 5,
+    and is safe to a degree that falls linearly in between. Find the reliability, directly and by cuts."""
+    s, level = d.variable("s"), _level(d)
+    density = Piecewise((s / 9, s <= 3), ((6 - s) / 9, True))
+    membership = Piecewise((1, s <= 4), (5 - s, s <= 5), (0, True))
+    direct = d.define("R", Integral(density * membership, (s, 0, 6)), "Eq. (4).").split().integrate()
+    at_level = d.define("R_lambda", Integral(density, (s, 0, 5 - level)), "Eq. (7): the cut at a level is a sharp limit.")
+    at_level.split(3).integrate().simplify().claim("Eq. (23)", sp.S.Half + (8 - 2 * level - level**2) / 18)
+    again = d.define("R_cuts", Integral(at_level.definition, (level, 0, 1)), "Eq. (8).").use(at_level).integrate()
+    for result in (direct, again):
+        result.claim("Example 1", sp.Rational(47, 54))
+
+
+@derivation(title="A triangular stress on a triangular fuzzy strength", source=f"{SOURCE}, Example 2")
+def dong_example_2(d: Derivation) -> None:
+    """The stress has a triangular density from 5 to 7. The strength is about 10: a triangular fuzzy number from
+    6 to 14. Find the reliability, and see why integrating density times membership does not give it."""
+    s, level = d.variable("s"), d.auxiliary("lambda", "real", "level of a cut", example=0.1, between=(0, 0.25))
+    low, high, falling = 6 + 4 * level, 14 - 4 * level, 7 - s
+    why = "Eq. (13): only cuts that begin below 7, at levels under 1/4, can fail, and only on the stress's falling flank."
+    at_level = d.define("F_lambda", Integral((s - low) / (high - low) * falling, (s, low, 7)), why).integrate().factor()
+    failure = Integral(at_level.definition, (level, 0, sp.Rational(1, 4)))
+    reliability = d.define("R", 1 - failure, "Eq. (14), and R = 1 - F.").use(at_level)
+    reliability.apply(lambda e: e.replace(Integral, lambda f, span: Integral(sp.apart(f), span)), "Divide the polynomials.")
+    reliability.integrate().apply(lambda e: sp.expand(sp.expand_log(e, factor=True)), "Collect the numbers.")
+    d.define("O", Integral(falling * (s - 6) / 4, (s, 6, 7)), "Eq. (9): density times membership.").integrate()
+    d.note(
+        "Eq. (9) gives O, not R. The membership of the strength says how far a value is about 10, not how far a "
+        "stress is safe: a stress of 5 is as safe as can be, and has membership 0. So O is the chance that the "
+        "stress is near the strength, and it falls to 0 as the part gets stronger."
+    )

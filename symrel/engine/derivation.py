@@ -11,7 +11,7 @@ import sympy as sp
 
 from symrel._errors import InputError
 from symrel.engine.chain import Chain, Sentence
-from symrel.engine.special import Expr, in_field_notation
+from symrel.engine.special import Expr, in_field_notation, number
 from symrel.model.problem import Problem
 from symrel.model.quantity import NONNEGATIVE, POSITIVE, Kind, exact
 
@@ -118,8 +118,8 @@ class Derivation:
     ) -> Expr:  # fmt: skip
         if kind not in get_args(Kind):
             raise InputError(f"the kind of {name} must be one of {', '.join(get_args(Kind))}, not {kind!r}")
-        if between is not None and not between[0] < between[1]:
-            raise InputError(f"the range of {name} must rise, not {between}")
+        if between is not None and not -1e300 < between[0] < between[1] < 1e300:
+            raise InputError(f"the range of {name} must be finite and rise, not {between}")
         if code_name(_identifier(name, "a parameter")) in (parameter.name for parameter in self._parameters):
             raise InputError(f"two parameters are both called {code_name(name)} in code")
         assumptions = {"real": True} | ({"integer": True} if kind == "count" else {})
@@ -248,6 +248,11 @@ class Derivation:
             if next(iter(solved)).is_Symbol and self._is_open(high - low):
                 gaps = {key: value.xreplace(solved) for key, value in gaps.items()} | solved
         expression = sp.sympify(expression)
+        for parameter in self._parameters:
+            if parameter.between:
+                low, high = (number(float(end)) for end in parameter.between)
+                odds = sp.Symbol(f"_odds_{parameter.name}", positive=True)
+                gaps[parameter.symbol] = (low + high * odds) / (1 + odds)
         while True:
             for candidate in (expression, expression.xreplace(gaps)):
                 for form in (candidate, sp.factor(candidate) if candidate.is_rational_function() else candidate):

@@ -22,6 +22,10 @@ class Moments(Quantity):
         if positive and not isinstance(self.mean, Formula):
             self._require(self.mean <= 0, "mean must be positive", self.mean)
 
+    @property
+    def _name(self) -> str:
+        return "from_moments"
+
     def formula(self, text: str, **others: Any) -> Formula:
         """A parameter in terms of the moments, kept unevaluated so that `digits=` stays exact."""
         return parse_formula(text).substitute(self._given | others)

@@ -13,7 +13,7 @@ from symrel.model.quantity import Distribution
 # Those that symrel has itself, and so can serve by closed forms and to any number of digits.
 _NATIVE: dict[str, Callable[..., Distribution | None]] = {
     "norm": lambda loc, scale: families.Normal(loc, scale),
-    "lognorm": lambda s, loc, scale: families.Lognormal(f"log({float(scale)!r})" if np.ndim(scale) == 0 and scale > 0 else np.log(scale), s, loc),
+    "lognorm": lambda s, loc, scale: families.Lognormal(families.Moments(loc, scale).formula("log(sd)"), s, loc),
     "expon": lambda loc, scale: families.Exponential(rate=families.Moments(loc, scale).formula("1/sd"), loc=loc),
     "weibull_min": lambda c, loc, scale: families.Weibull(shape=c, scale=scale, loc=loc),
     "gamma": lambda a, loc, scale: families.Gamma(shape=a, scale=scale, loc=loc),
@@ -25,6 +25,11 @@ _NATIVE: dict[str, Callable[..., Distribution | None]] = {
     "invweibull": lambda c, loc, scale: None if np.any(loc) else families.Frechet(shape=c, scale=scale),
     "fisk": lambda c, loc, scale: None if np.any(loc) else families.Loglogistic(shape=c, scale=scale),
 }
+
+
+def native(name: str, *arguments: Any) -> Distribution | None:
+    """Our own form of SciPy's distribution `name` with its shapes, loc and scale, if we have one."""
+    return _NATIVE[name](*arguments) if name in _NATIVE else None
 
 
 def from_scipy(source: Any, role: str) -> Distribution:
@@ -42,14 +47,12 @@ def from_scipy(source: Any, role: str) -> Distribution:
     values = {"loc": 0, "scale": 1} | given
     if missing := [name for name in names if name not in values]:
         raise InputError(f"{role}: freeze the SciPy distribution first, with a value for {missing[0]}")
-    native = _NATIVE.get(family.name) if type(family).__module__.startswith("scipy.") else None
-    return (native and native(**values)) or SciPyDistribution(family, f"scipy.stats.{family.name}", values)
+    own = native(family.name, *map(values.get, names)) if type(family).__module__.startswith("scipy.") else None
+    return own or SciPyDistribution(family, f"scipy.stats.{family.name}", values)
 
 
 class SciPyDistribution(Tabulated):
     """Uses SciPy's own tails, unless they are a difference from 1: then it integrates the density."""
-
-    _depth = 2040
 
     def __init__(self, family: Any, name: str, values: dict[str, Any]) -> None:
         self._family, self._name = family, name

@@ -81,8 +81,12 @@ class Quantity:
     _quantile_cost: ClassVar[int] = 2  # 0: a formula, 1: a library's iteration, 2: bisection, 3: has none
     _given: dict[str, Any]
 
+    @property
+    def _name(self) -> str:
+        return type(self).__name__
+
     def _set(self, **given: Any) -> None:
-        name = type(self).__name__
+        name = self._name
         self._given = {key: read_value(value, f"{name}: {key}") for key, value in given.items()}
         self._values = {key: self._to_double(value) for key, value in self._given.items()}
         known = {key: value for key, value in self._values.items() if not isinstance(value, Formula)}
@@ -111,7 +115,7 @@ class Quantity:
     def _require(self, broken: Any, rule: str, *values: Any) -> None:
         if broken.any() if broken.ndim else broken:
             found = " and ".join(show(np.broadcast_to(value, broken.shape)[broken][0]) for value in values)
-            raise InputError(f"{type(self).__name__}: {rule}, not {found}")
+            raise InputError(f"{self._name}: {rule}, not {found}")
 
     def _kind(self, key: str) -> Kind:
         return self._kinds[key]

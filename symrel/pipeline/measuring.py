@@ -37,7 +37,7 @@ def allowance(condition: float) -> float:
     return max(PROMISE, 10 * condition * EPSILON)
 
 
-def _relative(value: float, true: Raw) -> float:
+def relative_error(value: float, true: Raw) -> float:
     if magnitude(true) < -996:  # below 1e-300 only smallness is promised
         return 0.0 if abs(value) < 2 * SMALLEST else inf
     error = multiple.div(multiple.sub(libmp.from_float(value), true, 64), true, 53)
@@ -185,7 +185,7 @@ class Reference:
         return abs(float(libmp.to_float(multiple.div(total, self.value(output, point, near=near), 53))))
 
 
-def _run(function: Callable[..., Any], outputs: list[Output], points: list[Point]) -> Any:
+def run(function: Callable[..., Any], outputs: list[Output], points: list[Point]) -> Any:
     """The emitted values, a row for each output. NaN where the code declines."""
     columns = [np.array([point[p.symbol] for point in points], dtype=float) for p in outputs[0].parameters]
     try:
@@ -195,7 +195,7 @@ def _run(function: Callable[..., Any], outputs: list[Output], points: list[Point
         if len(points) == 1:
             return np.full((len(outputs), 1), np.nan)
         middle = len(points) // 2
-        return np.hstack([_run(function, outputs, part) for part in (points[:middle], points[middle:])])
+        return np.hstack([run(function, outputs, part) for part in (points[:middle], points[middle:])])
     return np.array(list(values.values()) if isinstance(values, dict) else values).reshape(len(outputs), -1)
 
 
@@ -216,9 +216,9 @@ def _values(reference: Reference, output: Output, points: list[Point], values: A
             continue
         declined += value != value
         if value == value:
-            error = _relative(value, true)
+            error = relative_error(value, true)
             if error > PROMISE / 2:  # before the code is blamed, make sure of the true value
-                error = _relative(value, reference.value(output, point, 2 * _DIGITS, near))
+                error = relative_error(value, reference.value(output, point, 2 * _DIGITS, near))
             condition = reference.condition(output, point, near) if PROMISE < error < inf else 0.0
             cases.append((error, error / allowance(condition), condition, point, value, near))
     if not cases:
@@ -269,7 +269,7 @@ def measure(reference: Reference, functions: Mapping[str, Callable[..., Any]]) -
         integrates = outputs[0].chain.result.has(sp.Integral)
         count = reference.size // {"log_failure": 10, "gradient": 400 if integrates else 100}.get(name, 1)
         points = reference.points(outputs[0], max(count, 4))
-        values = _run(functions[name], outputs, points)
+        values = run(functions[name], outputs, points)
         try:
             if name == "gradient":
                 records[name] = _slopes(reference, outputs, points, values)

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from functools import cached_property
 from math import prod
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -48,6 +50,13 @@ class Solution:
 
         return {name: _plain(value) for name, value in sensitivities(self._problem).items()}
 
+    def report(self, path: str | PathLike[str], title: str | None = None) -> None:
+        """Write a calculation report. The file's name gives the format: .html, .pdf, .md, .tex or .txt."""
+        from symrel.documents import formats, report
+
+        format = formats.format_of(Path(path))
+        formats.save(report.report(self, title), Path(path), format)
+
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"error": self.error, "_error": None}
 
@@ -60,14 +69,14 @@ def _plain(value: Any) -> Any:
     return float(value) if isinstance(value, np.floating | np.ndarray) and not value.ndim else value
 
 
-def _index(reliability: Any, failure: Any) -> Any:
+def index_of(reliability: Any, failure: Any) -> Any:
     return np.copysign(special.ndtri(np.minimum(reliability, failure)), reliability - failure)
 
 
 def _by_module(problem: Problem, match: Match) -> Solution:
     shape = problem.shape  # a parameter that the module fixes may still be an array
     reliability, failure = (np.broadcast_to(match(name), shape).copy() for name in ("reliability", "failure"))
-    index, smaller = _index(reliability, failure), np.minimum(reliability, failure)
+    index, smaller = index_of(reliability, failure), np.minimum(reliability, failure)
     if np.any(failure < SMALLEST) and (logarithm := match.log_failure()) is not None:
         index = np.where(failure < SMALLEST, -special.ndtri_exp(logarithm), index)
 
@@ -109,7 +118,7 @@ def in_doubles(problem: Problem, method: str | None = None) -> Solution:
     elif method == "closed form":
         raise InputError("no generated module solves this problem; `derive` can look for a closed form")
     reliability, failure, error = by_quadrature(problem)
-    return Solution(problem, (reliability, failure, _index(reliability, failure)), "quadrature (over quantiles)", lambda: error)
+    return Solution(problem, (reliability, failure, index_of(reliability, failure)), "quadrature (over quantiles)", lambda: error)
 
 
 def solve(

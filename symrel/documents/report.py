@@ -1,0 +1,98 @@
+"""A calculation report that an engineer could file: inputs, formula, numbers put in, result, error, picture."""
+
+from datetime import date
+from importlib.metadata import version
+from typing import Any
+
+import sympy as sp
+from mpmath import libmp, nstr
+
+import symrel
+from symrel import plot
+from symrel._errors import InputError
+from symrel.documents.blocks import Document, Picture, Styled
+from symrel.documents.handout import abbreviations, glossary, worked
+from symrel.documents.mathematics import Typesetter, decimal
+from symrel.engine.checking import Checker
+from symrel.engine.derivation import Derivation
+from symrel.engine.evaluate import Evaluator
+from symrel.engine.reduction import Reduction
+from symrel.engine.slots import symbolic
+from symrel.engine.special import Root
+from symrel.solving.digits import closed_form
+from symrel.solving.solution import Solution
+
+_DEFINITION = "R is the mean degree to which the strength withstands the stress, and F = 1 - R. The two are independent."
+
+
+def _by_formula(document: Document, solution: Solution) -> bool:
+    found = closed_form(solution._problem, "failure", 20) if solution.method.startswith("closed form") else None
+    if found is None:
+        return False
+    _, d, _, point = found
+    write, chains = Typesetter(d._sign), [chain for name in ("reliability", "failure") if (chain := d._result(name))]
+    document.paragraph("The closed form is derived and checked in ", Styled(f"symrel derive {d.name}", "code"), ".")
+    if "swapped" in solution.method:
+        document.paragraph("That derivation has stress and strength the other way round: its R is this report's F, and its F is R.")
+    rows: list[Any] = [[write(p.symbol), p.meaning, decimal(f"{float(point[p.symbol]):.15g}")] for p in d._inputs()]
+    document.table(["Symbol", "Meaning", "Value"], rows)
+    for chain in chains:
+        document.equation(write(chain._symbol), write(chain._working))
+    for symbol in abbreviations(d, *(chain._working for chain in chains)):
+        document.equation(write(symbol), write(d._definitions[symbol]))
+    document.paragraph(glossary(*(chain._working for chain in chains)))
+    document.heading(1, "Numbers put in")
+    worked(document, Checker(d), chains, point)
+    return True
+
+
+def _by_integral(document: Document, solution: Solution) -> None:
+    d = Derivation("problem")
+    try:
+        reduction = Reduction(d, symbolic(d, solution._problem), closing=False)
+        integral = reduction.definition(failure=True)
+    except InputError:  # a side that is Python code has no formula to print
+        integral = None
+    if integral is None or integral.has(Root):
+        document.paragraph("F was integrated numerically over the quantiles of the stress or the strength.")
+        return
+    write = Typesetter(d._sign)
+    document.paragraph("F was computed numerically from its definition.")
+    for chain in d._chains:
+        document.equation(write(chain._symbol), write(chain.definition), write(chain.result))
+    document.equation(write(sp.Symbol("F")), write(integral))
+    document.paragraph(glossary(integral))
+    document.heading(1, "Numbers put in")
+    numbers = {symbol: f"{libmp.to_float(Evaluator(symbol, d._definitions)({}, 15)):.12g}" for symbol in abbreviations(d, integral)}
+    document.equation(write(sp.Symbol("F")), Typesetter(d._sign, numbers)(integral), decimal(_shown(solution, "failure")))
+
+
+def _shown(solution: Solution, name: str) -> str:
+    value = getattr(solution, name)
+    return str(nstr(value, min(solution._digits, 60))) if solution._digits else f"{value:.15g}"
+
+
+def report(solution: Solution, title: str | None) -> Document:
+    problem = solution._problem
+    if problem.shape:
+        raise InputError("a report is of one problem, not of arrays")
+    document = Document(title or "Reliability calculation")
+    document.heading(1, "Inputs")
+    document.table(["Input", "Model"], [[role.capitalize(), repr(side)] for role, side in problem.sides.items()])
+    document.heading(1, "Formula")
+    document.paragraph(_DEFINITION)
+    if not _by_formula(document, solution):
+        _by_integral(document, solution)
+    document.heading(1, "Result")
+    names = {"reliability": "Reliability R", "failure": "Failure probability F", "index": "Reliability index"}
+    rows: list[Any] = [[label, decimal(_shown(solution, name))] for name, label in names.items()]
+    kind = "Rigorous bound on the" if solution.certified else "Estimated"
+    rows += [[f"{kind} relative error", decimal(str(nstr(solution.error, 2)) if solution._digits else f"{solution.error:.1e}")], ["Method", solution.method]]
+    document.table(["Quantity", "Value"], rows)
+    try:
+        document.blocks.append(Picture(plot._png(plot.interference(**problem.sides)), "Stress and strength."))
+    except InputError as error:
+        document.paragraph(Styled(f"No picture: {error}.", "aside"))
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy", "SymPy", "mpmath"))
+    document.paragraph(Styled(f"Computed on {date.today()} with symrel {symrel.__version__} ({libraries}).", "aside"))
+    return document

@@ -1,0 +1,197 @@
+"""Pictures. Each function returns a matplotlib Figure, and shows or saves nothing. Needs the extra `plot`."""
+
+import re
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from symrel._errors import InputError, import_extra
+from symrel._files import replacing
+from symrel.model.fuzzy import FuzzyLimit, FuzzyNumber
+from symrel.model.problem import Problem, as_distribution
+from symrel.model.quantity import Point
+from symrel.solving.solution import in_doubles
+
+__all__ = ["accuracy", "fit", "fuzzy_unreliability", "interference", "line_segments", "sweep", "truncation"]
+
+Figure = Any
+_COLOURS = {"stress": "#c8553d", "strength": "#2a6f97", "criterion": "#5c8a3a"}
+
+
+def _figure(widths: tuple[float, ...] = (1,)) -> tuple[Figure, Any]:
+    figure = import_extra("matplotlib.figure", "plot").Figure(figsize=(5 + 2.4 * len(widths), 4.2), layout="constrained")
+    axes = figure.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0]
+    for axis in axes:
+        axis.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def _legend(figure: Figure) -> None:
+    for text in figure.legend(loc="outside lower center", frameon=False, fontsize=9).get_texts():
+        text.set_parse_math(False)  # a dollar in a user's name is a dollar
+
+
+def _label(role: str, side: Any) -> str:
+    text = re.sub(r"\d+\.\d{6,}", lambda match: f"{float(match[0]):.5g}", f"{role}: {side!r}")
+    return text if len(text) < 90 else text[:86] + " ..."
+
+
+def _save(figure: Figure, path: Path) -> None:
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"cannot tell the format of {path}: end its name in .png, .svg or .pdf")
+    with replacing(path) as scratch:
+        figure.savefig(scratch, dpi=130)
+
+
+def _png(figure: Figure) -> bytes:
+    figure.savefig(buffer := BytesIO(), format="png", dpi=130)
+    return buffer.getvalue()
+
+
+def interference(*, stress: Any, strength: Any, criterion: Any = None) -> Figure:
+    """The densities and memberships of stress and strength, and the criterion beside them."""
+    problem = Problem.read(stress, strength, criterion).numeric()
+    if problem.shape:
+        raise InputError("a picture needs single numbers, not arrays")
+    figure, axes = _figure((1,) if criterion is None else (3, 1.2))
+    sides: dict[str, Any] = {"stress": problem.stress, "strength": problem.strength}
+    marks = np.array([side.quantile([0.001, 0.1, 0.9, 0.999]) for side in sides.values()])
+    reach = np.ptp(marks[:, 1:3]) or abs(marks[0, 0]) or 1.0
+    low, high = max(marks.min(), marks[:, 1].min() - reach), min(marks.max(), marks[:, 2].max() + reach)
+    low, high = low - (high - low or reach) / 12, high + (high - low or reach) / 12
+    x = np.concatenate([np.linspace(low, high, 800), *(side.quantile(np.linspace(0.002, 0.998, 200)) for side in sides.values())])
+    x, grades, top = np.sort(x[(low <= x) & (x <= high)]), None, 0.0
+    for role, side in sides.items():
+        style, axis = {"color": _COLOURS[role], "label": _label(role, side)}, axes[0]
+        parts = [(weight, part) for weight, part in side._parts() if not isinstance(part, Point)]
+        for _, point in (pair for pair in side._parts() if isinstance(pair[1], Point)):
+            axis.axvline(point.value, **style)
+            style["label"] = "_"
+        if isinstance(side, FuzzyNumber | FuzzyLimit):
+            axis = grades = grades or axis.twinx()
+            grades.set(ylabel="membership", ylim=(0, 1.05))
+            grades.spines["top"].set_visible(False)
+            y = side.membership(x)
+        elif parts:
+            y = sum(weight * part.pdf(x) for weight, part in parts)
+            top = max(top, np.quantile(y[np.isfinite(y)], 0.97))  # an infinite density must not set the scale
+        else:
+            continue
+        axis.plot(x, y, linestyle="--" if axis is grades else "-", **style)
+        axis.fill_between(x, y, color=_COLOURS[role], alpha=0.12, linewidth=0)
+    solution = in_doubles(problem)
+    axes[0].set(xlabel="stress and strength", ylabel="density", xlim=(low, high), ylim=(0, 1.12 * top or 1))
+    axes[0].set_title(f"R = {solution.reliability:.8g}    F = {solution.failure:.4g}")
+    axes[0].yaxis.set_visible(top > 0)
+    if problem.criterion is not None:
+        margins = np.linspace(-0.3, 1, 400) * (high - low) / 2
+        axes[1].plot(margins, problem.criterion._numeric(lambda m: problem.criterion._tail(m, 0.0, False), margins), color=_COLOURS["criterion"], label=_label("criterion", problem.criterion))  # type: ignore[union-attr]
+        axes[1].set(xlabel="margin", title="degree of safety", ylim=(0, 1.05))
+    _legend(figure)
+    return figure
+
+
+def fit(estimate: Any) -> Figure:
+    """The samples behind a result of `methods.estimate`, with the fitted densities."""
+    figure = interference(stress=estimate.stress.distribution, strength=estimate.strength.distribution)
+    for role in ("stress", "strength"):
+        figure.axes[0].hist(getattr(estimate, role)._side.values, bins="sturges", density=True, histtype="step", color=_COLOURS[role], alpha=0.6)
+    figure.axes[0].set(title=f"R = {estimate.reliability:.6g}, from {estimate.interval[0]:.4g} to {estimate.interval[1]:.4g} at {100 * estimate.confidence:g} %")
+    figure.axes[0].set_ylim(0, max(figure.axes[0].get_ylim()[1], 1.05 * max(p.get_xy()[:, 1].max() for p in figure.axes[0].patches)))
+    return figure
+
+
+def _draw_unreliability(axis: Any, result: Any) -> None:
+    number = result.unreliability
+    axis.axvspan(*result.guaranteed, color="0.9", label="guaranteed bounds")
+    axis.plot([number.lower, number.mean, number.upper], [0, 1, 0], color="black", label="fuzzy unreliability")
+    axis.set(xlabel="failure probability", ylabel="membership", ylim=(0, 1.05), title=f"estimate {result.estimate:.4g}")
+    axis.locator_params(axis="x", nbins=4)
+
+
+def fuzzy_unreliability(result: Any) -> Figure:
+    """The fuzzy unreliability of `methods.line_segment`, within its guaranteed bounds."""
+    figure, (axis,) = _figure()
+    _draw_unreliability(axis, result)
+    _legend(figure)
+    return figure
+
+
+def line_segments(result: Any, *, stress: Any = None, strength: Any = None) -> Figure:
+    """The segments of `methods.line_segment`, over the true densities if given, and the fuzzy unreliability."""
+    figure, (axis, beside) = _figure((2.2, 1))
+    edges, fine = result.edges, np.linspace(result.edges[0], result.edges[-1], 600)
+    shown = slice(None, None, 1 + len(edges) // 2000)
+    for role, true in (("stress", stress), ("strength", strength)):
+        segments, gaps = getattr(result, role), np.full(len(edges) - 1, np.nan)
+        x, y = (np.column_stack(parts)[shown].ravel() for parts in ((edges[:-1], edges[1:], gaps), (segments.start, segments.end, gaps)))
+        axis.plot(x, y, color=_COLOURS[role], marker="." * (len(edges) < 60), label=f"{role}: segments")
+        if true is not None:
+            axis.plot(fine, as_distribution(true, role).pdf(fine), ":", color=_COLOURS[role], label=f"{role}: true density")
+    axis.set(xlabel="stress and strength", ylabel="density", ylim=(0, None), title=f"{len(edges) - 1} intervals")
+    _draw_unreliability(beside, result)
+    figure.legend(loc="outside lower center", frameon=False, fontsize=9, ncols=3)
+    return figure
+
+
+def truncation(result: Any) -> Figure:
+    """The true error of a series and its bound against the number of terms, from `terms`."""
+    from mpmath import log10
+
+    figure, (axis,) = _figure()
+    counts = [row.terms for row in result.partial_sums]
+    for name, style in (("error", "." * (len(counts) < 80) + "-"), ("bound", "--")):  # as logarithms: they leave the range of doubles
+        axis.plot(counts, [float(log10(getattr(row, name))) for row in result.partial_sums], style, label=f"{'true' if name == 'error' else 'proved'} {name}")
+    axis.axhline(float(log10(result.tolerance)), color="0.4", linewidth=0.8, label="half a unit of the last digit")
+    axis.axvline(result.terms, color="0.4", linewidth=0.8, linestyle=":")
+    axis.set(xlabel="terms", ylabel="absolute error", title=f"{result.terms} terms are enough")
+    axis.locator_params(integer=True)
+    axis.yaxis.set_major_formatter(lambda exponent, _: f"$10^{{{exponent:.0f}}}$")
+    axis.legend(frameon=False)
+    return figure
+
+
+def sweep(*, stress: Any, strength: Any, criterion: Any = None, values: Any, mark: float | None = None) -> Figure:
+    """R, and F on a logarithmic scale, as the model's one symbol takes these values."""
+    problem, values = Problem.read(stress, strength, criterion), np.ravel(values).astype(float)
+    if len(problem.symbols) != 1 or problem.shape:
+        raise InputError(f"a sweep needs single numbers and exactly one symbol, not {len(problem.symbols)}")
+    (name,), results, faults = problem.symbols, np.full((2, len(values)), np.nan), []
+    for index, value in enumerate(values):
+        try:
+            solution = in_doubles(problem.bind({name: float(value)}))
+            results[:, index] = solution.reliability, solution.failure or np.nan
+        except InputError as error:  # outside the model's domain the curve has a gap
+            faults.append(error)
+    if len(faults) == len(values):
+        raise faults[0] if faults else InputError("a sweep needs values")
+    figure, axes = _figure((1, 1))
+    for axis, curve, title, role in zip(axes, results, ("reliability R", "failure probability F"), ("strength", "stress"), strict=True):
+        axis.plot(values, curve, color=_COLOURS[role])
+        axis.set(xlabel=name, title=title, yscale="log" if role == "stress" and np.isfinite(curve).any() else "linear")
+        axis.grid(alpha=0.3)
+        if mark is not None:
+            axis.axvline(mark, color="0.4", linewidth=0.8, linestyle=":")
+    return figure
+
+
+def accuracy(derivation: Any, points: int = 1500) -> Figure:
+    """The error of a generated module over its domain, beside that of the printed form in doubles.
+
+    `derivation` is a shipped name, or what `derive` returned.
+    """
+    from symrel.pipeline.comparing import errors
+    from symrel.pipeline.derived import derive
+
+    figure, (axis,) = _figure()
+    found = errors((derive(derivation) if isinstance(derivation, str) else derivation)._stages, points)
+    for label, values, role in ((found.rival, found.printed, "stress"), ("generated module", found.module, "strength")):
+        if values is not None:
+            axis.scatter(found.sizes, np.clip(np.nan_to_num(values, nan=1), 1e-17, 1), s=7, color=_COLOURS[role], alpha=0.55, linewidths=0, label=label)
+    axis.axhline(1e-12, color="0.4", linewidth=0.8, label="1e-12")
+    axis.set(xscale="log", yscale="log", xlabel=f"true value of {found.name}", ylabel="relative error (1 or more shown as 1)")
+    axis.set_title(found.title, parse_math=False, wrap=True)
+    figure.legend(loc="outside lower center", frameon=False, fontsize=9, ncols=3, markerscale=2)
+    return figure
