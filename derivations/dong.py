@@ -18,10 +18,14 @@ class NormalStress:
         self.sd = d.parameter("sd", "scale", "standard deviation of the stress", symbol="sigma", example=33.33)
         if of_a_cut:
             low = d.parameter("low", "location", "lower end of the cut", symbol="a_lambda", example=255.5)
-            high = d.parameter("high", "location", "upper end of the cut", symbol="b_lambda", example=270.5, at_least=low)
+            high = d.parameter(
+                "high", "location", "upper end of the cut", symbol="b_lambda", example=270.5, at_least=low
+            )
         else:
             low = d.parameter("safe", "location", "stress up to which the part is safe", symbol="a_1", example=260)
-            high = d.parameter("failed", "location", "stress from which it has failed", symbol="a_2", example=273, at_least=low)
+            high = d.parameter(
+                "failed", "location", "stress from which it has failed", symbol="a_2", example=273, at_least=low
+            )
         self.low, self.high, self.s, self.z = low, high, d.variable("s"), d.variable("z")
         self.ends = d.abbreviate("z_1", self.standard(low)), d.abbreviate("z_2", self.standard(high))
         self.density = phi(self.standard(self.s)) / self.sd
@@ -47,7 +51,7 @@ class NormalStress:
 
     def cut(self, level: Expr) -> Expr:
         """Where the membership equals the level."""
-        return sp.solve(self.membership.args[1].expr - level, self.s)[0]
+        return sp.collect(sp.solve(self.membership.args[1].expr - level, self.s)[0], level)
 
     def stabilise(self, *results: Chain) -> None:
         z1, z2 = self.ends
@@ -101,10 +105,14 @@ def normal_fuzzy_limit(d: Derivation) -> None:
     reliability = model.expectation("R", model.membership, "Eq. (4): weight each stress by how far it is safe.")
     reliability.written_out().claim("Eq. (17)", model.printed_closed_form)
     why = "F gets a formula of its own, because 1 - R loses its digits just where F matters."
-    failure = model.expectation("F", sp.piecewise_fold(1 - model.membership), why, upper=True)
+    failure = model.expectation(
+        "F", Piecewise(*((sp.factor(1 - grade), case) for grade, case in model.membership.args)), why, upper=True
+    )
 
     level = _level(d)
-    at_level = model.below("R_lambda", model.cut(level), "Eq. (7): cut the membership at a level, which leaves a sharp limit.")
+    at_level = model.below(
+        "R_lambda", model.cut(level), "Eq. (7): cut the membership at a level, which leaves a sharp limit."
+    )
     again = model.by_cuts("R_cuts", level, at_level.integrate(), "Eq. (8): averaging over the levels gives R again.")
     again.integrate().simplify().claim("Eq. (17)", model.printed_closed_form)
     reliability.limit("R_crisp", model.high, model.low, "As the two limits meet, the classical reliability returns.")
@@ -128,7 +136,9 @@ def normal_fuzzy_limit_series(d: Derivation) -> None:
     sharp.claim("Eq. (18)", model.printed_crisp_series(limit))
 
     level = _level(d)
-    at_level = model.crisp_series("R_lambda", model.cut(level), "The same for the limit that a cut of the membership leaves.")
+    at_level = model.crisp_series(
+        "R_lambda", model.cut(level), "The same for the limit that a cut of the membership leaves."
+    )
     at_level.claim("Eq. (19)", model.printed_crisp_series(model.high - (model.high - model.low) * level))
     series = model.averaged_series("R", level, at_level, "Eq. (8): average over the levels.")
     series.claim("Eq. (20)", model.printed_series)
@@ -140,7 +150,9 @@ def normal_fuzzy_limit_series(d: Derivation) -> None:
     d.include(failed=260)
 
 
-@derivation(title="A normal stress against one cut of a fuzzy strength", source=f"{SOURCE}, Eqs. (10), (11), (21) and (22)")
+@derivation(
+    title="A normal stress against one cut of a fuzzy strength", source=f"{SOURCE}, Eqs. (10), (11), (21) and (22)"
+)
 def normal_fuzzy_cut(d: Derivation) -> None:
     """The stress on a part is normal and its strength is a fuzzy number. At one level the strength is an interval,
     on which it is taken to be uniform. Find the reliability at that level, in closed form and as a series."""
@@ -167,7 +179,9 @@ def dong_example_1(d: Derivation) -> None:
     density = Piecewise((s / 9, s <= 3), ((6 - s) / 9, True))
     membership = Piecewise((1, s <= 4), (5 - s, s <= 5), (0, True))
     direct = d.define("R", Integral(density * membership, (s, 0, 6)), "Eq. (4).").split().integrate()
-    at_level = d.define("R_lambda", Integral(density, (s, 0, 5 - level)), "Eq. (7): the cut at a level is a sharp limit.")
+    at_level = d.define(
+        "R_lambda", Integral(density, (s, 0, 5 - level)), "Eq. (7): the cut at a level is a sharp limit."
+    )
     at_level.split(3).integrate().simplify().claim("Eq. (23)", sp.S.Half + (8 - 2 * level - level**2) / 18)
     again = d.define("R_cuts", Integral(at_level.definition, (level, 0, 1)), "Eq. (8).").use(at_level).integrate()
     for result in (direct, again):
@@ -178,13 +192,17 @@ def dong_example_1(d: Derivation) -> None:
 def dong_example_2(d: Derivation) -> None:
     """The stress has a triangular density from 5 to 7. The strength is about 10: a triangular fuzzy number from
     6 to 14. Find the reliability, and see why integrating density times membership does not give it."""
-    s, level = d.variable("s"), d.auxiliary("lambda", "real", "level of a cut", example=0.1, between=(0, 0.25))
+    s, level = (d.variable("s"), d.auxiliary("lambda", "real", "level of a cut", example=0.1, between=(0, 0.25)))
     low, high, falling = 6 + 4 * level, 14 - 4 * level, 7 - s
-    why = "Eq. (13): only cuts that begin below 7, at levels under 1/4, can fail, and only on the stress's falling flank."
+    why = (
+        "Eq. (13): only cuts that begin below 7, at levels under 1/4, can fail, and only on the stress's falling flank."
+    )
     at_level = d.define("F_lambda", Integral((s - low) / (high - low) * falling, (s, low, 7)), why).integrate().factor()
     failure = Integral(at_level.definition, (level, 0, sp.Rational(1, 4)))
     reliability = d.define("R", 1 - failure, "Eq. (14), and R = 1 - F.").use(at_level)
-    reliability.apply(lambda e: e.replace(Integral, lambda f, span: Integral(sp.apart(f), span)), "Divide the polynomials.")
+    reliability.apply(
+        lambda e: e.replace(Integral, lambda f, span: Integral(sp.apart(f), span)), "Divide the polynomials."
+    )
     reliability.integrate().apply(lambda e: sp.expand(sp.expand_log(e, factor=True)), "Collect the numbers.")
     d.define("O", Integral(falling * (s - 6) / 4, (s, 6, 7)), "Eq. (9): density times membership.").integrate()
     d.note(

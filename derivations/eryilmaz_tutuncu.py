@@ -35,6 +35,10 @@ def exponential_fuzzy(d: Derivation) -> None:
     for name, result in (("reliability", reliability), ("failure", failure)):
         result.form("Ratios of rates have no unit, so no unit makes them overflow.").rewrite_in(*ratios).factor()
         d.function(name, result)
-    d.model(stress="Exponential(rate=stress_rate)", strength="Exponential(rate=strength_rate)", criterion="ExponentialCriterion(k)")
+    d.model(
+        stress="Exponential(rate=stress_rate)",
+        strength="Exponential(rate=strength_rate)",
+        criterion="ExponentialCriterion(k)",
+    )
     d.include(k=1e-12)
     d.include(k=1e12)

@@ -18,13 +18,21 @@ _PAIRS: dict[str, tuple[str, tuple[str, ...], tuple[float, ...]]] = {
         ("Lognormal(mu=stress_mu, sigma=stress_sigma)", "Lognormal(mu=strength_mu, sigma=strength_sigma)"),
         (5, 0.2, 5.7, 0.1),
     ),
-    "exponential_exponential": ("Exponential stress and strength", (_EXPONENTIAL_STRESS, _EXPONENTIAL_STRENGTH), (2, 0.1)),
+    "exponential_exponential": (
+        "Exponential stress and strength",
+        (_EXPONENTIAL_STRESS, _EXPONENTIAL_STRENGTH),
+        (2, 0.1),
+    ),
     "gamma_gamma": (
         "Gamma stress and strength",
         (_GAMMA_STRESS, "Gamma(shape=strength_shape, scale=strength_scale)"),
         (4.5, 20, 25, 10),
     ),
-    "gamma_exponential": ("A gamma stress on an exponential strength", (_GAMMA_STRESS, _EXPONENTIAL_STRENGTH), (4.5, 20, 0.001)),
+    "gamma_exponential": (
+        "A gamma stress on an exponential strength",
+        (_GAMMA_STRESS, _EXPONENTIAL_STRENGTH),
+        (4.5, 20, 0.001),
+    ),
     "uniform_uniform": (
         "Uniform stress and strength",
         ("Uniform(low=stress_low, high=stress_high)", "Uniform(low=strength_low, high=strength_high)"),
@@ -40,7 +48,11 @@ _PAIRS: dict[str, tuple[str, tuple[str, ...], tuple[float, ...]]] = {
         ("Frechet(shape=shape, scale=stress_scale)", "Frechet(shape=shape, scale=strength_scale)"),
         (5, 100, 250),
     ),
-    "rayleigh_rayleigh": ("Rayleigh stress and strength", ("Rayleigh(scale=stress_scale)", "Rayleigh(scale=strength_scale)"), (40, 250)),
+    "rayleigh_rayleigh": (
+        "Rayleigh stress and strength",
+        ("Rayleigh(scale=stress_scale)", "Rayleigh(scale=strength_scale)"),
+        (40, 250),
+    ),
     "gumbel_max_gumbel_max": (
         "Gumbel (largest value) stress and strength with a common scale",
         ("GumbelMax(loc=stress_loc, scale=scale)", "GumbelMax(loc=strength_loc, scale=scale)"),
@@ -51,14 +63,26 @@ _PAIRS: dict[str, tuple[str, tuple[str, ...], tuple[float, ...]]] = {
         ("GumbelMin(loc=stress_loc, scale=scale)", "GumbelMin(loc=strength_loc, scale=scale)"),
         (100, 15, 200),
     ),
-    "normal_exponential": ("A normal stress on an exponential strength", (_NORMAL_STRESS, _EXPONENTIAL_STRENGTH), (116, 3.81, 0.0001)),
-    "exponential_normal": ("An exponential stress on a normal strength", (_EXPONENTIAL_STRESS, _NORMAL_STRENGTH), (0.02, 100, 10)),
+    "normal_exponential": (
+        "A normal stress on an exponential strength",
+        (_NORMAL_STRESS, _EXPONENTIAL_STRENGTH),
+        (116, 3.81, 0.0001),
+    ),
+    "exponential_normal": (
+        "An exponential stress on a normal strength",
+        (_EXPONENTIAL_STRESS, _NORMAL_STRENGTH),
+        (0.02, 100, 10),
+    ),
     "normal_weibull2": (
         "A normal stress on a shifted Weibull strength of shape 2",
         (_NORMAL_STRESS, "Weibull(shape=2, scale=strength_scale, loc=strength_loc)"),
         (30, 3, 30, 30),
     ),
-    "exponential_fuzzy_limit": ("An exponential stress against a fuzzy limit", ("Exponential(rate=rate)", _LIMIT), (0.02, 260, 273)),
+    "exponential_fuzzy_limit": (
+        "An exponential stress against a fuzzy limit",
+        ("Exponential(rate=rate)", _LIMIT),
+        (0.02, 260, 273),
+    ),
     "lognormal_fuzzy_limit": (
         "A lognormal stress against a fuzzy limit",
         ("Lognormal(mu=mu, sigma=sigma)", _LIMIT),
@@ -69,7 +93,11 @@ _PAIRS: dict[str, tuple[str, tuple[str, ...], tuple[float, ...]]] = {
         ("Weibull(shape=shape, scale=scale)", _LIMIT),
         (4, 180, 260, 273),
     ),
-    "gamma_fuzzy_limit": ("A gamma stress against a fuzzy limit", ("Gamma(shape=shape, scale=scale)", _LIMIT), (25, 7, 260, 273)),
+    "gamma_fuzzy_limit": (
+        "A gamma stress against a fuzzy limit",
+        ("Gamma(shape=shape, scale=scale)", _LIMIT),
+        (25, 7, 260, 273),
+    ),
     "normal_normal_linear": (
         "Normal stress and strength with a linear criterion",
         (_NORMAL_STRESS, _NORMAL_STRENGTH, _LINEAR),

@@ -38,7 +38,13 @@ def line_segment(d: Derivation) -> None:
     def line(side: str, slope: float, intercept: float) -> tuple[Expr, Expr]:
         whose = SIDES[side]
         return (
-            d.parameter(f"{whose}_slope", "gradient", f"mean slope of the {whose}'s density", symbol=f"tau_{side}", example=slope),
+            d.parameter(
+                f"{whose}_slope",
+                "gradient",
+                f"mean slope of the {whose}'s density",
+                symbol=f"tau_{side}",
+                example=slope,
+            ),
             d.parameter(f"{whose}_intercept", "height", "its mean intercept", symbol=f"eta_{side}", example=intercept),
         )
 
@@ -47,7 +53,14 @@ def line_segment(d: Derivation) -> None:
         meaning = f"spread of the {whose}'s slope, on the side in question"
         return (
             d.parameter(f"{whose}_slope_spread", "gradient", meaning, symbol=f"delta_{side}", example=0, at_least=0),
-            d.parameter(f"{whose}_intercept_spread", "height", "the same of its intercept", symbol=f"gamma_{side}", example=0.002, at_least=0),
+            d.parameter(
+                f"{whose}_intercept_spread",
+                "height",
+                "the same of its intercept",
+                symbol=f"gamma_{side}",
+                example=0.002,
+                at_least=0,
+            ),
         )
 
     (tau_s, eta_s), (tau_c, eta_c) = line("s", -0.015, 0.59), line("c", 0.002, -0.059)
@@ -59,14 +72,21 @@ def line_segment(d: Derivation) -> None:
     A1, A2, B1, B2 = (chain.result for chain in (a1, a2, b1, b2))
 
     mean = d.define("m_D", domination.mean, "The mean of a product of LR numbers is the product of the means.")
-    mean.integrate().claim("the printed mean", tau_s * tau_c * B1 + tau_s * eta_c * A1 + eta_s * tau_c * A2 + eta_s * eta_c * B2)
+    mean.integrate().claim(
+        "the printed mean", tau_s * tau_c * B1 + tau_s * eta_c * A1 + eta_s * tau_c * A2 + eta_s * eta_c * B2
+    )
     middle = (a + b) / 2
-    p, q = d.abbreviate("p", width * (tau_s * middle + eta_s)), d.abbreviate("q", width * (tau_c * middle + eta_c))
+    p, q = (d.abbreviate("p", width * (tau_s * middle + eta_s)), d.abbreviate("q", width * (tau_c * middle + eta_c)))
     why = ("Bring in the interval probabilities ", p, " and ", q, " and the width ", width, ": the origin drops out.")
-    mean.rewrite_in(p, q, width, why=why).claim("the origin-free form", p * q / 2 + width**2 * (q * tau_s - p * tau_c) / 12)
+    mean.rewrite_in(p, q, width, why=why).claim(
+        "the origin-free form", p * q / 2 + width**2 * (q * tau_s - p * tau_c) / 12
+    )
     d.function("domination_mean", mean, summary="The mean of the fuzzy domination degree D.")
 
-    u, v = d.abbreviate("u", width * (delta_s * middle + gamma_s)), d.abbreviate("v", width * (delta_c * middle + gamma_c))
+    u, v = (
+        d.abbreviate("u", width * (delta_s * middle + gamma_s)),
+        d.abbreviate("v", width * (delta_c * middle + gamma_c)),
+    )
     rule = "To first order the {} spread of a product of positive LR numbers is each mean times the other's {} spread."
     spreads = [
         d.define(name, part, rule.format(side, side)).integrate().rewrite_in(p, q, u, v, width)

@@ -10,7 +10,7 @@ import numpy as np
 from symrel._errors import InputError, import_extra
 from symrel._files import replacing
 from symrel.model.fuzzy import FuzzyLimit, FuzzyNumber
-from symrel.model.problem import Problem, as_distribution
+from symrel.model.problem import Problem, as_criterion, as_distribution
 from symrel.model.quantity import Point
 from symrel.solving.solution import in_doubles
 
@@ -21,7 +21,9 @@ _COLOURS = {"stress": "#c8553d", "strength": "#2a6f97", "criterion": "#5c8a3a"}
 
 
 def _figure(widths: tuple[float, ...] = (1,)) -> tuple[Figure, Any]:
-    figure = import_extra("matplotlib.figure", "plot").Figure(figsize=(5 + 2.4 * len(widths), 4.2), layout="constrained")
+    figure = import_extra("matplotlib.figure", "plot").Figure(
+        figsize=(5 + 2.4 * len(widths), 4.2), layout="constrained"
+    )
     axes = figure.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0]
     for axis in axes:
         axis.spines[["top", "right"]].set_visible(False)
@@ -61,7 +63,9 @@ def interference(*, stress: Any, strength: Any, criterion: Any = None) -> Figure
     reach = np.ptp(marks[:, 1:3]) or abs(marks[0, 0]) or 1.0
     low, high = max(marks.min(), marks[:, 1].min() - reach), min(marks.max(), marks[:, 2].max() + reach)
     low, high = low - (high - low or reach) / 12, high + (high - low or reach) / 12
-    x = np.concatenate([np.linspace(low, high, 800), *(side.quantile(np.linspace(0.002, 0.998, 200)) for side in sides.values())])
+    x = np.concatenate(
+        [np.linspace(low, high, 800), *(side.quantile(np.linspace(0.002, 0.998, 200)) for side in sides.values())]
+    )
     x, grades, top = np.sort(x[(low <= x) & (x <= high)]), None, 0.0
     for role, side in sides.items():
         style, axis = {"color": _COLOURS[role], "label": _label(role, side)}, axes[0]
@@ -75,7 +79,7 @@ def interference(*, stress: Any, strength: Any, criterion: Any = None) -> Figure
             grades.spines["top"].set_visible(False)
             y = side.membership(x)
         elif parts:
-            y = sum(weight * part.pdf(x) for weight, part in parts)
+            y = np.sum([weight * part.pdf(x) for weight, part in parts], axis=0)
             top = max(top, np.quantile(y[np.isfinite(y)], 0.97))  # an infinite density must not set the scale
         else:
             continue
@@ -85,9 +89,11 @@ def interference(*, stress: Any, strength: Any, criterion: Any = None) -> Figure
     axes[0].set(xlabel="stress and strength", ylabel="density", xlim=(low, high), ylim=(0, 1.12 * top or 1))
     axes[0].set_title(f"R = {solution.reliability:.8g}    F = {solution.failure:.4g}")
     axes[0].yaxis.set_visible(top > 0)
-    if problem.criterion is not None:
+    if (rule := as_criterion(criterion)) is not None:
         margins = np.linspace(-0.3, 1, 400) * (high - low) / 2
-        axes[1].plot(margins, problem.criterion._numeric(lambda m: problem.criterion._tail(m, 0.0, False), margins), color=_COLOURS["criterion"], label=_label("criterion", problem.criterion))  # type: ignore[union-attr]
+        axes[1].plot(
+            margins, rule.membership(margins), color=_COLOURS["criterion"], label=_label("criterion", problem.criterion)
+        )
         axes[1].set(xlabel="margin", title="degree of safety", ylim=(0, 1.05))
     _legend(figure)
     return figure
@@ -97,9 +103,21 @@ def fit(estimate: Any) -> Figure:
     """The samples behind a result of `methods.estimate`, with the fitted densities."""
     figure = interference(stress=estimate.stress.distribution, strength=estimate.strength.distribution)
     for role in ("stress", "strength"):
-        figure.axes[0].hist(getattr(estimate, role)._side.values, bins="sturges", density=True, histtype="step", color=_COLOURS[role], alpha=0.6)
-    figure.axes[0].set(title=f"R = {estimate.reliability:.6g}, from {estimate.interval[0]:.4g} to {estimate.interval[1]:.4g} at {100 * estimate.confidence:g} %")
-    figure.axes[0].set_ylim(0, max(figure.axes[0].get_ylim()[1], 1.05 * max(p.get_xy()[:, 1].max() for p in figure.axes[0].patches)))
+        figure.axes[0].hist(
+            getattr(estimate, role)._side.values,
+            bins="sturges",
+            density=True,
+            histtype="step",
+            color=_COLOURS[role],
+            alpha=0.6,
+        )
+    low, high = estimate.interval
+    figure.axes[0].set_title(
+        f"R = {estimate.reliability:.6g}, from {low:.4g} to {high:.4g} at {estimate.confidence:.0%}"
+    )
+    figure.axes[0].set_ylim(
+        0, max(figure.axes[0].get_ylim()[1], 1.05 * max(p.get_xy()[:, 1].max() for p in figure.axes[0].patches))
+    )
     return figure
 
 
@@ -126,10 +144,15 @@ def line_segments(result: Any, *, stress: Any = None, strength: Any = None) -> F
     shown = slice(None, None, 1 + len(edges) // 2000)
     for role, true in (("stress", stress), ("strength", strength)):
         segments, gaps = getattr(result, role), np.full(len(edges) - 1, np.nan)
-        x, y = (np.column_stack(parts)[shown].ravel() for parts in ((edges[:-1], edges[1:], gaps), (segments.start, segments.end, gaps)))
+        x, y = (
+            np.column_stack(parts)[shown].ravel()
+            for parts in ((edges[:-1], edges[1:], gaps), (segments.start, segments.end, gaps))
+        )
         axis.plot(x, y, color=_COLOURS[role], marker="." * (len(edges) < 60), label=f"{role}: segments")
         if true is not None:
-            axis.plot(fine, as_distribution(true, role).pdf(fine), ":", color=_COLOURS[role], label=f"{role}: true density")
+            axis.plot(
+                fine, as_distribution(true, role).pdf(fine), ":", color=_COLOURS[role], label=f"{role}: true density"
+            )
     axis.set(xlabel="stress and strength", ylabel="density", ylim=(0, None), title=f"{len(edges) - 1} intervals")
     _draw_unreliability(beside, result)
     figure.legend(loc="outside lower center", frameon=False, fontsize=9, ncols=3)
@@ -142,8 +165,16 @@ def truncation(result: Any) -> Figure:
 
     figure, (axis,) = _figure()
     counts = [row.terms for row in result.partial_sums]
-    for name, style in (("error", "." * (len(counts) < 80) + "-"), ("bound", "--")):  # as logarithms: they leave the range of doubles
-        axis.plot(counts, [float(log10(getattr(row, name))) for row in result.partial_sums], style, label=f"{'true' if name == 'error' else 'proved'} {name}")
+    for name, style in (
+        ("error", "." * (len(counts) < 80) + "-"),
+        ("bound", "--"),
+    ):  # as logarithms: they leave the range of doubles
+        axis.plot(
+            counts,
+            [float(log10(getattr(row, name))) for row in result.partial_sums],
+            style,
+            label=f"{'true' if name == 'error' else 'proved'} {name}",
+        )
     axis.axhline(float(log10(result.tolerance)), color="0.4", linewidth=0.8, label="half a unit of the last digit")
     axis.axvline(result.terms, color="0.4", linewidth=0.8, linestyle=":")
     axis.set(xlabel="terms", ylabel="absolute error", title=f"{result.terms} terms are enough")
@@ -168,7 +199,9 @@ def sweep(*, stress: Any, strength: Any, criterion: Any = None, values: Any, mar
     if len(faults) == len(values):
         raise faults[0] if faults else InputError("a sweep needs values")
     figure, axes = _figure((1, 1))
-    for axis, curve, title, role in zip(axes, results, ("reliability R", "failure probability F"), ("strength", "stress"), strict=True):
+    for axis, curve, title, role in zip(
+        axes, results, ("reliability R", "failure probability F"), ("strength", "stress"), strict=True
+    ):
         axis.plot(values, curve, color=_COLOURS[role])
         axis.set(xlabel=name, title=title, yscale="log" if role == "stress" and np.isfinite(curve).any() else "linear")
         axis.grid(alpha=0.3)
@@ -189,9 +222,19 @@ def accuracy(derivation: Any, points: int = 1500) -> Figure:
     found = errors((derive(derivation) if isinstance(derivation, str) else derivation)._stages, points)
     for label, values, role in ((found.rival, found.printed, "stress"), ("generated module", found.module, "strength")):
         if values is not None:
-            axis.scatter(found.sizes, np.clip(np.nan_to_num(values, nan=1), 1e-17, 1), s=7, color=_COLOURS[role], alpha=0.55, linewidths=0, label=label)
+            axis.scatter(
+                found.sizes,
+                np.clip(np.nan_to_num(values, nan=1), 1e-17, 1),
+                s=7,
+                color=_COLOURS[role],
+                alpha=0.55,
+                linewidths=0,
+                label=label,
+            )
     axis.axhline(1e-12, color="0.4", linewidth=0.8, label="1e-12")
-    axis.set(xscale="log", yscale="log", xlabel=f"true value of {found.name}", ylabel="relative error (1 or more shown as 1)")
+    axis.set(
+        xscale="log", yscale="log", xlabel=f"true value of {found.name}", ylabel="relative error (1 or more shown as 1)"
+    )
     axis.set_title(found.title, parse_math=False, wrap=True)
     figure.legend(loc="outside lower center", frameon=False, fontsize=9, ncols=3, markerscale=2)
     return figure

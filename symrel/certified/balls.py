@@ -54,8 +54,20 @@ def _owen(h: Ball, a: Ball) -> Ball:
         sign = 1 if a.real > 0 else -1
         first, second = ((abs(x.real) / arb(2).sqrt()).erfc() / 2 for x in (h, a * h))
         return sign * ((first + second) / 2 - first * second) - _owen(a * h, 1 / a)
-    area = acb.integral(lambda t, _: (-(h * a * t) ** 2 / 2).exp() / (1 + (a * t) ** 2), 0, 1, abs_tol=arb(2) ** (-2 * flint.ctx.prec))
+    area = acb.integral(
+        lambda t, _: (-((h * a * t) ** 2) / 2).exp() / (1 + (a * t) ** 2), 0, 1, abs_tol=arb(2) ** (-2 * flint.ctx.prec)
+    )
     return area * a * _phi(h) / (2 * acb.pi()).sqrt()
+
+
+def _gamma_tail(shape: Ball, u: Ball, upper: bool) -> Ball:
+    """On a wide ball FLINT is slow and loose. Along the ray through u, |P(u)| <= (|u|/Re u)^k P(Re u), and Q too."""
+    if u.rel_accuracy_bits() > 30 or not u.real > 0:
+        return (u.gamma_upper if upper else u.gamma_lower)(shape, regularized=1)
+    least = u.real.lower()
+    stretch = (1 + (abs(u.imag).upper() / least) ** 2) ** (shape.real / 2)
+    bound = (stretch * abs(_gamma_tail(shape, acb(least if upper else u.real.upper()), upper))).upper()
+    return acb(arb(0, bound), arb(0, bound))
 
 
 def _beta(a: Ball, b: Ball, odds: Ball) -> Ball:
@@ -75,8 +87,8 @@ _FUNCTIONS: dict[str, Callable[..., Ball]] = {
     "factorial": lambda _, x: (x + 1).gamma(),
     "phi": lambda _, z: _phi(z),
     "Phi": lambda _, z: (-z / acb(2).sqrt()).erfc() / 2,
-    "GammaP": _right_half(lambda shape, u: u.gamma_lower(shape, regularized=1)),
-    "GammaQ": _right_half(lambda shape, u: u.gamma_upper(shape, regularized=1)),
+    "GammaP": _right_half(lambda shape, u: _gamma_tail(shape, u, upper=False)),
+    "GammaQ": _right_half(lambda shape, u: _gamma_tail(shape, u, upper=True)),
     "BetaOdds": _right_half(_beta),
     "OwenT": lambda analytic, h, a: acb("nan") if analytic else _owen(h, a),
     "Ein": lambda _, z: z * (-z).hypgeom([1, 1], [2, 2]),
@@ -87,7 +99,11 @@ _CONSTANTS = {sp.pi: lambda: acb.pi(), sp.E: lambda: acb(1).exp(), sp.EulerGamma
 def enclosure(node: Expr, point: Mapping[Expr, Any]) -> Function:
     """The expression as a function of its symbols outside `point`. Parts without any are evaluated once, now."""
     if node in point or node.is_Rational or node in _CONSTANTS:
-        value = _CONSTANTS[node]() if node in _CONSTANTS else ball(point[node] if node in point else Fraction(node.p, node.q))
+        value = (
+            _CONSTANTS[node]()
+            if node in _CONSTANTS
+            else ball(point[node] if node in point else Fraction(node.p, node.q))
+        )
         return lambda values, analytic: value
     if node.is_Symbol:
         return lambda values, analytic: values[node]

@@ -47,11 +47,17 @@ def certify_sample(chain: Chain, point: Mapping[Expr, Any], digits: int) -> str:
         if chain.definition.has(sp.Limit):
             raise Uncertifiable("it is a limit")
         defined = enclose(d._unfolded(chain.definition), point, bits)
-        derived = _summed(chain, point, defined, bits) if chain.result.has(sp.Sum) else enclose(d._unfolded(chain.result), point, bits)
+        derived = (
+            _summed(chain, point, defined, bits)
+            if chain.result.has(sp.Sum)
+            else enclose(d._unfolded(chain.result), point, bits)
+        )
     except Uncertifiable as reason:
         return str(reason)
     if not defined.overlaps(derived):
-        raise CheckError(f"{d.name}: {chain._symbol} is certainly wrong: {derived.str(digits)} against {defined.str(digits)}")
+        raise CheckError(
+            f"{d.name}: {chain._symbol} is certainly wrong: {derived.str(digits)} against {defined.str(digits)}"
+        )
     return ""
 
 

@@ -12,7 +12,7 @@ import sympy as sp
 from symrel.certified.balls import Ball, Uncertifiable, acb, arb, enclosure, precision
 from symrel.certified.tails import Tails
 from symrel.engine.evaluate import Evaluator
-from symrel.engine.landmarks import landmarks, nested
+from symrel.engine.landmarks import landmarks, nested, separated
 from symrel.engine.special import Expr
 from symrel.numerics.multiple import Undecided, magnitude
 
@@ -70,6 +70,10 @@ class _Encloser:
     def integral(self, node: Expr) -> Ball:
         function, (x, *ends) = nested(node).args
         low, high = map(self.resolved, ends)
+        outside, inner = function.as_independent(sp.Integral, as_Add=False)
+        if isinstance(inner, sp.Integral) and (apart := separated(nested(inner), [x])) is not None:
+            factor, constant = apart.as_independent(sp.Integral, as_Add=False)
+            return self.value(constant) * self.value(sp.Integral(outside * factor, (x, low, high)))
         if function.has(sp.Integral):
             return self.double(function, x, low, high)
         try:  # not rigorous, and only sets the tolerance
@@ -82,7 +86,11 @@ class _Encloser:
         cuts = [low, high]
         for mark in landmarks(function, x, centres=True) or [sp.S.Zero]:
             is_real = enclosure(self.resolved(mark), self.point)({}, False).imag == 0
-            if is_real and self.compare(low, mark) < 0 < self.compare(high, mark) and all(self.compare(mark, c) for c in cuts):
+            if (
+                is_real
+                and self.compare(low, mark) < 0 < self.compare(high, mark)
+                and all(self.compare(mark, c) for c in cuts)
+            ):
                 cuts.append(self.resolved(mark))
         total = acb(0)
         for start, stop in pairwise(sorted(cuts, key=cmp_to_key(self.compare)) if direction else ()):
@@ -124,13 +132,24 @@ class _Encloser:
         return self.validated(integrand, near.log(), far.log(), tolerance) + acb(arb(0, rest + beyond))
 
     def validated(self, integrand: Callable[[Ball, bool], Ball], low: Ball, high: Ball, tolerance: Ball) -> Ball:
-        limits = {"eval_limit": _MOST_EVALUATIONS + 40 * self.bits, "depth_limit": 4000, "deg_limit": self.bits // 2 + 60}
-        return acb.integral(integrand, low, high, rel_tol=arb(2) ** (-self.bits - 6), abs_tol=tolerance, use_heap=True, **limits)
+        limits = {
+            "eval_limit": _MOST_EVALUATIONS + 40 * self.bits,
+            "depth_limit": 4000,
+            "deg_limit": self.bits // 2 + 60,
+        }
+        return acb.integral(
+            integrand, low, high, rel_tol=arb(2) ** (-self.bits - 6), abs_tol=tolerance, use_heap=True, **limits
+        )
 
     def double(self, inner: Expr, x: Expr, low: Expr, high: Expr) -> Ball:
         """Only of a polynomial over a bounded region, which Gauss's rule integrates exactly."""
-        function, (y, start, stop) = inner.args if isinstance(inner, sp.Integral) and len(inner.limits) == 1 else (inner, (x, sp.oo, sp.oo))
-        if not all(part.is_polynomial(x, y) and not part.has(sp.oo, -sp.oo, sp.Piecewise, sp.Max) for part in (function, start, stop, low, high)):
+        function, (y, start, stop) = (
+            inner.args if isinstance(inner, sp.Integral) and len(inner.limits) == 1 else (inner, (x, sp.oo, sp.oo))
+        )
+        if not all(
+            part.is_polynomial(x, y) and not part.has(sp.oo, -sp.oo, sp.Piecewise, sp.Max)
+            for part in (function, start, stop, low, high)
+        ):
             raise Uncertifiable("its definition is a double integral")
         degree = (sp.total_degree(function, x, y) + 1) * max(1, *(sp.total_degree(end, x) for end in (start, stop)))
         rule = [arb.legendre_p_root(int(degree) // 2 + 1, k, weight=True) for k in range(int(degree) // 2 + 1)]
@@ -151,6 +170,10 @@ def enclose(expression: Expr, point: Mapping[Expr, Any], bits: int) -> Ball:
     for extra in extras:
         with precision(bits + extra):
             value = _Encloser(point, bits + extra // 8).value(sp.sympify(expression))
-            if value.is_finite() and value.imag.contains(0) and (value.real.is_zero() or value.real.rel_accuracy_bits() >= bits):
+            if (
+                value.is_finite()
+                and value.imag.contains(0)
+                and (value.real.is_zero() or value.real.rel_accuracy_bits() >= bits)
+            ):
                 return value.real
     raise Uncertifiable(f"its enclosure stayed too wide with {bits + extras[-1]} bits")

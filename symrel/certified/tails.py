@@ -10,6 +10,7 @@ from mpmath.libmp import finf, fninf, fone, fzero
 
 from symrel.certified.balls import Ball, arb, enclosure, flint
 from symrel.engine.algebra import neat
+from symrel.engine.landmarks import linear
 from symrel.engine.special import BetaDensity, BetaOdds, Expr, GammaDensity, GammaP, GammaQ, Phi, phi
 
 Interval = tuple[Any, Any]  # of mpmath's raw numbers: unlike a ball, it may reach infinity on one side only
@@ -28,7 +29,11 @@ def interval(value: Ball) -> Interval:
 
 
 def _arb(value: Any) -> Ball:
-    return arb(libmp.to_int(libmp.mpf_shift(value, -value[2]))) * arb(2) ** value[2] if value[1] else arb(0 if value == fzero else "inf")
+    return (
+        arb(libmp.to_int(libmp.mpf_shift(value, -value[2]))) * arb(2) ** value[2]
+        if value[1]
+        else arb(0 if value == fzero else "inf")
+    )
 
 
 def span(node: Expr, x: Expr, over: Interval, point: Mapping[Expr, Any]) -> Interval:
@@ -40,9 +45,11 @@ def span(node: Expr, x: Expr, over: Interval, point: Mapping[Expr, Any]) -> Inte
         return over
     if isinstance(node, Phi | phi | GammaP | GammaQ | BetaOdds):
         return fzero, fone
+    if isinstance(node, GammaDensity | BetaDensity):
+        return span(node.written_out(), x, over, point)
     parts = [span(argument, x, over, point) for argument in node.args]
     if node.is_Add or node.is_Mul:
-        return reduce(lambda a, b: (libmp.mpi_add if node.is_Add else libmp.mpi_mul)(a, b, prec), parts)  # type: ignore[no-any-return]
+        return reduce(lambda a, b: (libmp.mpi_add if node.is_Add else libmp.mpi_mul)(a, b, prec), parts)
     if node.is_Pow and node.exp.is_Integer:
         return libmp.mpi_pow_int(parts[0], int(node.exp), prec)  # type: ignore[no-any-return]
     if node.is_Pow or isinstance(node, sp.log):  # the integrand is real, so the base is not negative
@@ -85,8 +92,11 @@ class Tails:
         self.integrand, self.x, self.point, self.ways = integrand, x, point, []
         for density, u, areas in (found for f in sp.Mul.make_args(integrand) if f.has(x) for found in _densities(f)):
             slope = sp.diff(u, x)
-            factors = sp.sift(sp.Mul.make_args(integrand / density / slope), lambda f: f.is_Add or f.is_Function)
-            rest = neat(sp.Mul(*factors[False])) * sp.Mul(*factors[True])
+            factors = sp.sift(
+                sp.Mul.make_args(integrand / density / slope),
+                lambda f: f.is_Function or not linear(f.as_base_exp()[0], x),
+            )
+            rest = sp.powsimp(neat(sp.Mul(*factors[False]))) * sp.Mul(*factors[True])
             self.ways.append((u, slope, rest, isinstance(density, phi), [enclosure(area, point) for area in areas(u)]))
 
     def bound(self, cut: Ball, upward: bool) -> Ball:

@@ -63,7 +63,12 @@ def show(fields: Mapping[str, Any], as_json: bool) -> None:
     if as_json:
         print(json.dumps(_jsonable(fields), indent=1))
         return
-    lines = {f"{key} {name}": item for key, value in fields.items() if isinstance(value, Mapping) for name, item in value.items()}
+    lines = {
+        f"{key} {name}": item
+        for key, value in fields.items()
+        if isinstance(value, Mapping)
+        for name, item in value.items()
+    }
     lines = {key.replace("_", " "): value for key, value in fields.items() if not isinstance(value, Mapping)} | lines
     for key, value in lines.items():
         print(f"{key:{max(map(len, lines))}}  {_text(value)}")
@@ -71,4 +76,10 @@ def show(fields: Mapping[str, Any], as_json: bool) -> None:
 
 def _text(value: Any) -> str:
     value = value.tolist() if hasattr(value, "tolist") else value
-    return ", ".join(map(_text, value)) if isinstance(value, list | tuple) else f"{value:.15g}" if isinstance(value, float) else str(value)
+    return (
+        ", ".join(map(_text, value))
+        if isinstance(value, list | tuple)
+        else f"{value:.15g}"
+        if isinstance(value, float)
+        else str(value)
+    )

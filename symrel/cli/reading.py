@@ -15,7 +15,9 @@ _MOST_NOTES = 50
 
 def add_layout(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("reading files (each is found out unless given)")
-    group.add_argument("--decimal", choices=[".", ",", "point", "comma"], metavar="MARK", help="the decimal mark: . or ,")
+    group.add_argument(
+        "--decimal", choices=[".", ",", "point", "comma"], metavar="MARK", help="the decimal mark: . or ,"
+    )
     group.add_argument("--delimiter", metavar="MARK", help="a character, or tab, space or none")
     group.add_argument("--encoding", metavar="NAME", help="such as cp1251")
     group.add_argument("--header", type=int, metavar="LINE", help="the line of the header, or 0 for none")

@@ -8,7 +8,13 @@ from math import isfinite
 
 Cell = str | float  # a spreadsheet's numbers come as floats
 
-_TYPOGRAPHY = str.maketrans({**dict.fromkeys("−–‒‐‑", "-"), **dict.fromkeys("\u00a0\u202f\u2009\u2007’'", " "), **dict.fromkeys("\u200b\u200e\u200f\ufeff")})
+_TYPOGRAPHY = str.maketrans(
+    {
+        **dict.fromkeys("−–‒‐‑", "-"),
+        **dict.fromkeys("\u00a0\u202f\u2009\u2007’'", " "),
+        **dict.fromkeys("\u200b\u200e\u200f\ufeff"),
+    }
+)
 _GAPS = {"", "na", "n/a", "n.a.", "nan", "null", "none", "-", "--", "—", "#n/a", "?", "."}
 _UNITS = r"[kmg]?pa|[kmg]?n|k?n[ _.]?m|n/mm[2²^]+|k?si|psi|m?bar|[kmcµμ]?m|k?g|lbf?|kips?|%|pct|percent"
 
@@ -62,7 +68,11 @@ def is_datum(cell: Cell) -> bool:
     """Meant as a value, even if it is a spoilt one: so it must not be taken for a title."""
     if is_number(cell) or (is_gap(cell) and not is_blank(cell)):
         return True
-    return bool(re.fullmatch(r"[-+<>~]?\d[\d.,]*[^\s\d]?[\d.,]*|[-+]?\d+[.,]\d+ ?\S{1,5}|[-+]?inf|#\w+.*[!?]", _plain(str(cell))))
+    return bool(
+        re.fullmatch(
+            r"[-+<>~]?\d[\d.,]*[^\s\d]?[\d.,]*|[-+]?\d+[.,]\d+ ?\S{1,5}|[-+]?inf|#\w+.*[!?]", _plain(str(cell))
+        )
+    )
 
 
 def evidence(cells: Iterable[Cell]) -> tuple[Counter[str], dict[str, str]]:
@@ -85,7 +95,9 @@ def is_unit(cell: Cell) -> bool:
 def name_and_unit(title: str) -> tuple[str, str]:
     """ "Load SD [MPa]" as ("load_sd", "MPa")."""
     text = unicodedata.normalize("NFKC", title.translate(_TYPOGRAPHY)).strip()
-    match = re.fullmatch(rf"(.+?)(?:\s*[(\[](.*)[)\]]|(?:\s*[/,]\s*|[\s_]+(?:in\s+)?)({_UNITS}))", text, re.IGNORECASE | re.DOTALL)
+    match = re.fullmatch(
+        rf"(.+?)(?:\s*[(\[](.*)[)\]]|(?:\s*[/,]\s*|[\s_]+(?:in\s+)?)({_UNITS}))", text, re.IGNORECASE | re.DOTALL
+    )
     name, unit = (match[1], match[2] or match[3] or "") if match else (text, "")
     return simplified(name), unit.strip()
 

@@ -38,7 +38,9 @@ class Layout:
 def _encoding(path: Path, note: Note) -> str:
     with path.open("rb") as file:
         start = file.read(1 << 16)
-        if marked := next((name for name, mark in _MARKS if start.startswith(mark)), "utf-16" * start.startswith(_MARKS_16)):
+        if marked := next(
+            (name for name, mark in _MARKS if start.startswith(mark)), "utf-16" * start.startswith(_MARKS_16)
+        ):
             return marked
         even, odd = start[0::2].count(0), start[1::2].count(0)
         if max(even, odd) > len(start) // 4 > 8 * min(even, odd):
@@ -82,10 +84,13 @@ def _lines(path: Path, encoding: str) -> Iterator[str]:
 def _split(lines: Iterable[str], delimiter: str, path: Path) -> Iterator[Row]:
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
-    reader, line = csv.reader(lines, delimiter="\x1f" if delimiter == "\0" else delimiter, skipinitialspace=True), 1
+    reader, line = (csv.reader(lines, delimiter="\x1f" if delimiter == "\0" else delimiter, skipinitialspace=True), 1)
     try:
         for cells in reader:
-            if reader.line_num > line + 1 and any(re.search(r"\n.*\d.*\n.*\d", cell.replace("\r", "\n"), re.DOTALL) and cell.count(delimiter) > 2 for cell in cells):
+            if reader.line_num > line + 1 and any(
+                re.search(r"\n.*\d.*\n.*\d", cell.replace("\r", "\n"), re.DOTALL) and cell.count(delimiter) > 2
+                for cell in cells
+            ):
                 raise csv.Error("a quotation mark is never closed, and swallows the rows after it")
             yield line, list(cells)
             line = reader.line_num + 1
@@ -109,7 +114,10 @@ def _delimiter(sample: list[str], path: Path, decimal: str | None) -> str:
     # One column of numbers such as 1,25 or 1 250 looks like two. The header, or the form of the parts, decides.
     mark = "," if score(",") else " "
     rows = [row for row in tables[mark] if not all(map(is_blank, row))]
-    first = next((k for k, row in enumerate(rows) if any(map(is_datum, row)) and all(is_datum(c) or is_blank(c) for c in row)), None)
+    first = next(
+        (k for k, row in enumerate(rows) if any(map(is_datum, row)) and all(is_datum(c) or is_blank(c) for c in row)),
+        None,
+    )
     if first is None or not any(len(row) > 1 and is_number(mark.join(map(str, row))) for row in rows[first:]):
         return best
     if mark == " ":
@@ -155,7 +163,9 @@ class Source:
 
     def __iter__(self) -> Iterator[Row]:
         """The rows that are not blank."""
-        rows = self._sheet() if self.is_workbook else _split(_lines(self.path, self.encoding), self.delimiter, self.path)
+        rows = (
+            self._sheet() if self.is_workbook else _split(_lines(self.path, self.encoding), self.delimiter, self.path)
+        )
         for line, cells in islice(rows, self._skipped, None):
             while cells and is_blank(cells[-1]):
                 cells.pop()
@@ -171,12 +181,18 @@ class Source:
                 book = openpyxl.load_workbook(file, read_only=True, data_only=True)
                 for sheet in book.worksheets:
                     sheet.reset_dimensions()  # some programs record them wrongly, which would drop rows
-                filled = {s.title: s for s in book.worksheets if any(c is not None for row in islice(s.values, SAMPLE) for c in row)}
+                filled = {
+                    s.title: s
+                    for s in book.worksheets
+                    if any(c is not None for row in islice(s.values, SAMPLE) for c in row)
+                }
                 wanted = [title for title in filled if (self.layout.sheet or title).casefold() == title.casefold()]
                 if len(wanted) != 1:
-                    raise InputError(f"{self.path} has data in the sheets: {', '.join(filled) or 'none'}. Name one with --sheet")
+                    raise InputError(
+                        f"{self.path} has data in the sheets: {', '.join(filled) or 'none'}. Name one with --sheet"
+                    )
                 for line, values in enumerate(filled[wanted[0]].values, 1):
-                    yield line, ["" if v is None else float(v) if type(v) in (int, float) else str(v) for v in values]
+                    yield (line, ["" if v is None else float(v) if type(v) in (int, float) else str(v) for v in values])
             except InputError:
                 raise
             except Exception as error:  # openpyxl lets every kind through

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -38,7 +38,10 @@ class Sheet:
         width = len(self._header) if self._header else max(map(len, body), default=0)
         titles = [str(cell_at(self._header or [], k)).strip() for k in range(width)]
         self.titles = [title or letters(k) for k, title in enumerate(titles)]
-        self.units = [name_and_unit(t)[1] or str(cell_at(heads[1][1], k) if len(heads) > 1 else "").strip("()[] ") for k, t in enumerate(titles)]
+        self.units = [
+            name_and_unit(t)[1] or str(cell_at(heads[1][1], k) if len(heads) > 1 else "").strip("()[] ")
+            for k, t in enumerate(titles)
+        ]
         self.numeric = [k for k in range(width) if _is_numeric([cell_at(row, k) for row in body])]
         for line, row in sample:
             if line < self._first_line and (line, row) not in heads:
@@ -49,7 +52,9 @@ class Sheet:
         if self.layout.header is not None:
             heads = [row for row in sample if row[0] == self.layout.header]
             if self.layout.header and not heads:
-                raise InputError(f"{self.path}: --header {self.layout.header} names a line that is blank or too far down")
+                raise InputError(
+                    f"{self.path}: --header {self.layout.header} names a line that is blank or too far down"
+                )
             return heads, self.layout.header + 1
         later = [cells for _, cells in sample[len(sample) // 2 :]]
         columns = [k for k in range(max(map(len, later))) if _is_numeric([cell_at(row, k) for row in later])]
@@ -61,8 +66,17 @@ class Sheet:
 
         first = next(k for k, (_, cells) in enumerate(sample) if not is_head(cells))
         # Lines such as "Date, 2024" may come first: a header is the last row that names every numeric column.
-        named = [k for k, (_, cells) in enumerate(sample[: len(sample) // 2 + 1]) if is_head(cells) and not any(is_blank(cell_at(cells, c)) for c in columns)]
-        if len(columns) > 1 and named and named[0] > first and not any(all(is_number(cell_at(r, c)) for c in columns) for _, r in sample[: named[0]]):
+        named = [
+            k
+            for k, (_, cells) in enumerate(sample[: len(sample) // 2 + 1])
+            if is_head(cells) and not any(is_blank(cell_at(cells, c)) for c in columns)
+        ]
+        if (
+            len(columns) > 1
+            and named
+            and named[0] > first
+            and not any(all(is_number(cell_at(r, c)) for c in columns) for _, r in sample[: named[0]])
+        ):
             first = next(k for k in range(named[0], len(sample)) if not is_head(sample[k][1]))
         above = [row for row in sample[:first] if not str(row[1][0]).lstrip().startswith("#")] or sample[:first]
         above = above if above and len(above[-1][1]) > columns[-1] - (len(above[-1][1]) > 1) else []
@@ -72,7 +86,7 @@ class Sheet:
     def column(self, name: str) -> int:
         """By its title in any case, with or without its unit; or by its letter or number."""
         wanted = simplified(name)
-        tests = (
+        tests: tuple[Callable[[int, str], bool], ...] = (
             lambda k, title: title == name,
             lambda k, title: simplified(title) == wanted,
             lambda k, title: name_and_unit(title)[0] == wanted,
@@ -80,18 +94,24 @@ class Sheet:
             lambda k, title: name == str(k + 1) or (self._header is None and wanted == f"column_{k + 1}"),
         )
         for test in tests:
-            found = [k for k, title in enumerate(self.titles) if test(k, title)]  # type: ignore[no-untyped-call]
+            found = [k for k, title in enumerate(self.titles) if test(k, title)]
             if len(found) > 1:
                 raise InputError(f"{self.path}: columns {' and '.join(map(letters, found))} are both called {name}")
             if found:
                 return found[0]
         hint = "it has no header, so its columns are" if self._header is None else "its columns are"
-        raise InputError(f"{self.path} has no column {name}; {hint} {', '.join(self.titles)} (if not, set --header or --delimiter)")
+        raise InputError(
+            f"{self.path} has no column {name}; {hint} {', '.join(self.titles)} (if not, set --header or --delimiter)"
+        )
 
     def only_column(self) -> int:
         if len(self.numeric) != 1:
             names = ", ".join(self.titles[k] for k in self.numeric)
-            raise InputError(f"{self.path} has the numeric columns {names}: name one, as FILE:COLUMN" if names else f"{self.path} has no column of numbers")
+            raise InputError(
+                f"{self.path} has the numeric columns {names}: name one, as FILE:COLUMN"
+                if names
+                else f"{self.path} has no column of numbers"
+            )
         return self.numeric[0]
 
     def rows(self) -> Iterator[Row]:
@@ -115,7 +135,11 @@ class Sheet:
         if self.layout.decimal:
             return [self.layout.decimal] * len(columns)
         looked_at = sorted({*columns, *self.numeric})
-        votes, doubts, rows = {k: Counter[str]() for k in looked_at}, {k: dict[str, str]() for k in looked_at}, self.rows()
+        votes, doubts, rows = (
+            {k: Counter[str]() for k in looked_at},
+            {k: dict[str, str]() for k in looked_at},
+            self.rows(),
+        )
         while chunk := [cells for _, cells in islice(rows, 2000)]:
             for k in looked_at:
                 found, doubtful = cell_types.evidence(cell_at(cells, k) for cells in chunk)
@@ -126,31 +150,45 @@ class Sheet:
         return [self._decimal(k, votes[k] or sum(votes.values(), Counter[str]()), doubts[k]) for k in columns]
 
     def _decimal(self, column: int, votes: Counter[str], doubts: dict[str, str]) -> str:
-        if len(votes) == 1 or (votes and not doubts) or min(votes.values(), default=1) * 10 < max(votes.values(), default=0):
+        if (
+            len(votes) == 1
+            or (votes and not doubts)
+            or min(votes.values(), default=1) * 10 < max(votes.values(), default=0)
+        ):
             return votes.most_common(1)[0][0]
         # Semicolons go with decimal commas, and everything else with points.
         usual = "," if self._source.delimiter == ";" else "."
         if not votes and set(doubts) <= {usual}:
             return usual
         cell = next(cell for mark, cell in doubts.items() if mark != usual or votes)
-        raise InputError(f"{self.path}, column {self.titles[column]}: is {cell} in the thousands, or has it decimals? Set --decimal . or --decimal ,")
+        raise InputError(
+            f"{self.path}, column {self.titles[column]}: is {cell} in the thousands, or has it decimals? "
+            "Set --decimal . or --decimal ,"
+        )
 
     def complaint(self, cell: Cell, column: int) -> str:
         cause = "is empty" if is_blank(cell) else f"holds {str(cell).strip()[:40]!r}, which is not a number"
-        return f"column {self.titles[column]} {cause}" + " with this file's decimal mark (see --decimal)" * is_number(cell)
+        return f"column {self.titles[column]} {cause}" + " with this file's decimal mark (see --decimal)" * is_number(
+            cell
+        )
 
     def numbers(self, columns: Sequence[int], gaps: bool = False) -> Any:
         """Whole columns, one a row of the result. With `gaps`, one column may have empty cells."""
         decimals, found = self.decimals(columns), list[float]()
         for line, cells in self.rows():
             picked = [cell_at(cells, column) for column in columns]
-            if what := self.aside(cells) or ("a missing value" if gaps and is_gap(picked[0]) and not is_blank(picked[0]) else ""):
+            if what := self.aside(cells) or (
+                "a missing value" if gaps and is_gap(picked[0]) and not is_blank(picked[0]) else ""
+            ):
                 self.note(f"{self.path}, line {line}: skipped as {what}")
                 continue
             if all(map(is_blank, picked)):
                 continue
             values = [number(cell, decimal) for cell, decimal in zip(picked, decimals, strict=True)]
-            faults = [self.fault(cells), *(self.complaint(c, k) for c, k, v in zip(picked, columns, values, strict=True) if v is None)]
+            faults = [
+                self.fault(cells),
+                *(self.complaint(c, k) for c, k, v in zip(picked, columns, values, strict=True) if v is None),
+            ]
             if fault := next(filter(None, faults), ""):
                 raise InputError(f"{self.path}, line {line}: {fault}")
             found += values  # type: ignore[arg-type]

@@ -39,7 +39,10 @@ class RowSolver:
 
     def _chunk(self, chunk: list[Row]) -> Iterator[list[Cell]]:
         sheet, columns = self.sheet, list(self.columns.values())
-        parsed = [[number(cell_at(cells, k), mark) for _, cells in chunk] for k, mark in zip(columns, self.decimals, strict=True)]
+        parsed = [
+            [number(cell_at(cells, k), mark) for _, cells in chunk]
+            for k, mark in zip(columns, self.decimals, strict=True)
+        ]
         values = np.array(parsed, dtype=np.float64)  # None becomes NaN
         faults = {row: fault for row, (_, cells) in enumerate(chunk) if (fault := sheet.fault(cells))}
         for place, row in zip(*np.isnan(values).nonzero(), strict=True):
@@ -71,7 +74,9 @@ class RowSolver:
             for half in np.array_split(rows, 2) if len(rows) > 1 else ():
                 self._solve(values, half, results, faults)
             return
-        for row, *found in zip(*(part.tolist() for part in (rows, solution.reliability, solution.failure, solution.index)), strict=True):
+        for row, *found in zip(
+            *(part.tolist() for part in (rows, solution.reliability, solution.failure, solution.index)), strict=True
+        ):
             if found[0] == found[0]:
                 results[row] = [*found, solution.method]
             else:
@@ -80,6 +85,8 @@ class RowSolver:
     def _blamed(self, message: str) -> str:
         """The columns behind the parameters that an error names."""
         words = re.findall(r"\w+", message)
-        given = [item for side in self.problem.sides.values() if side._name in words[:1] for item in side._given.items()]
+        given = [
+            item for side in self.problem.sides.values() if side._name in words[:1] for item in side._given.items()
+        ]
         symbols = [name for key, value in given if key in words for name in Formula.of(value).names]
         return " or ".join(dict.fromkeys(self.sheet.titles[self.columns[name]] for name in symbols or self.columns))

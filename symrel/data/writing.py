@@ -48,7 +48,9 @@ def _workbook(path: Path) -> Iterator[Write]:
             return cell
         if len(str(cell)) > _LONGEST_CELL:
             raise InputError(f"an xlsx cell holds at most {_LONGEST_CELL} characters: write CSV instead")
-        text = openpyxl.cell.WriteOnlyCell(sheet, re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", "\ufffd", str(cell)))
+        text = openpyxl.cell.WriteOnlyCell(
+            sheet, re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", "\ufffd", str(cell))
+        )
         text.data_type = "s"
         return text if cell != "" else None
 

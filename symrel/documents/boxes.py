@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-LINE_WIDTH = 36.0  # em; the page has 43, which leaves room for what the estimate misses
+LINE_WIDTH = 41.0  # em; the page has 43, and the estimates of width run high
 _BIG = {"(": r"\Bigl(", ")": r"\Bigr)", "[": r"\Bigl[", "]": r"\Bigr]", "|": r"\Big|"}
 
 
@@ -38,7 +38,9 @@ def glue(box: Box) -> Box:
 def fenced(inside: Box, left: str = "(", right: str = ")") -> Box:
     tex = rf"\left{left}{inside.tex}\right{right}" if inside.is_tall or left == "|" else f"{left}{inside.tex}{right}"
     parts = (atom(_BIG[left], left), glue(inside), atom(_BIG[right], right, glued=True))
-    return Box(tex, f"{left}{inside.text}{right}", inside.width + (1.7 if inside.is_tall else 0.8), parts, inside.is_tall)
+    return Box(
+        tex, f"{left}{inside.text}{right}", inside.width + (1.7 if inside.is_tall else 0.8), parts, inside.is_tall
+    )
 
 
 def _grouped(box: Box) -> str:
@@ -76,7 +78,11 @@ def cases(rows: Sequence[tuple[Box, Box]]) -> Box:
     tex = r" \\[2pt] ".join(f"{value.tex} & {condition.tex}" for value, condition in rows)
     text = "; ".join(f"{value.text} {condition.text}" for value, condition in rows)
     width = max(value.width for value, _ in rows) + max(condition.width for _, condition in rows) + 2.5
-    listed = [box for value, condition in rows for box in (value, atom(r"\ ", " "), glue(condition), atom(r";\ ", "; ", glued=True))]
+    listed = [
+        box
+        for value, condition in rows
+        for box in (value, atom(r"\ ", " "), glue(condition), atom(r";\ ", "; ", glued=True))
+    ]
     parts = (atom(r"\Bigl\{", "{"), glue(row(*listed[:-1])), atom(r"\Bigr\}", "}", glued=True))
     return Box(rf"\begin{{cases}}{tex}\end{{cases}}", f"{{{text}}}", width, parts, True)
 
@@ -94,8 +100,8 @@ def lines(box: Box, room: float = LINE_WIDTH) -> list[str]:
     if box.width <= room:
         return [box.tex]
     chunks: list[Box] = []
-    for word in _words(box, room - 7):
-        if word.glued and chunks and chunks[-1].width + word.width <= room:
+    for word in _words(box, room - 8):
+        if word.glued and chunks and (chunks[-1].width + word.width <= room or word.width < 2):
             word = row(chunks.pop(), word)
         chunks.append(word)
     filled = chunks[:1]

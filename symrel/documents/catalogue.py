@@ -1,5 +1,7 @@
 """The page of docs/ that lists every shipped formula with its measured accuracy."""
 
+from typing import Any
+
 from symrel.documents import formats
 from symrel.documents.blocks import Document, Inline, Styled
 from symrel.documents.handout import abbreviations, final_results, glossary
@@ -13,7 +15,7 @@ def entry(plan: Plan, record: Record) -> Document:
     d, document = plan.derivation, Document(plan.derivation.title)
     write = Typesetter(d._sign)
     calls = [f"{name}({', '.join(p.name for p in outputs[0].parameters)})" for name, outputs in groups(plan).items()]
-    listed: list[Inline] = [part for call in calls for part in (", ", Styled(call, "code"))][1:]
+    listed: list[Any] = [part for call in calls for part in (", ", Styled(call, "code"))][1:]
     document.paragraph(Styled(d.name, "code"), *([": ", *listed] if listed else [" (a handout only)"]), ".")
     chains = list(dict.fromkeys(output.chain for output in plan.outputs)) or final_results(d)
     chains += [form for chain in chains for form in chain._forms if form in d._chains]
@@ -22,7 +24,7 @@ def entry(plan: Plan, record: Record) -> Document:
     expressions = [chain.result for chain in chains]
     named = [(write(p.symbol), " is ", Styled(p.name, "code")) for p in d._inputs(*expressions)]
     defined = [(write(symbol), " = ", write(d._definitions[symbol])) for symbol in abbreviations(d, *expressions)]
-    legend: list[Inline] = [part for item in (*defined, *named) for part in ("; ", *item)][1:]
+    legend: list[Any] = [part for item in (*defined, *named) for part in ("; ", *item)][1:]
     document.paragraph(*legend, ". ", glossary(*expressions))
     if accuracy := record.get("accuracy"):
         cases = [(name, r["points"], r["largest_error"]) for name, r in accuracy.items()]

@@ -33,7 +33,9 @@ def _folded(line: str, indent: str) -> str:
     """Breaks an equation before a plus or a minus where it can."""
     kept = re.sub(r" (?![+−] )", "\N{NO-BREAK SPACE}", line)
     roomy = all(len(term) < _COLUMNS - len(indent) for term in kept.split(" "))
-    return textwrap.fill(kept if roomy else line, _COLUMNS, subsequent_indent=indent, break_long_words=False).replace("\N{NO-BREAK SPACE}", " ")
+    return textwrap.fill(kept if roomy else line, _COLUMNS, subsequent_indent=indent, break_long_words=False).replace(
+        "\N{NO-BREAK SPACE}", " "
+    )
 
 
 def _text(block: Block) -> str:
@@ -45,7 +47,10 @@ def _text(block: Block) -> str:
         case blocks.Equation():
             lefts = [block.left.text] + [" " * len(block.left.text)] * len(block.sides)
             joined = f"    {block.left.text} = {' = '.join(side.text for side in block.sides)}"
-            rows = (_folded(f"    {left} = {side.text}", " " * (len(left) + 9)) for left, side in zip(lefts, block.sides, strict=False))
+            rows = (
+                _folded(f"    {left} = {side.text}", " " * (len(left) + 9))
+                for left, side in zip(lefts, block.sides, strict=False)
+            )
             return joined if len(joined) <= _COLUMNS else "\n".join(rows)
         case blocks.Blank():
             return f"    {block.left.text} = {'.' * 60}\n\n"
@@ -84,7 +89,11 @@ def _markdown(block: Block) -> str:
         case blocks.Blank():
             return f"$$\n{block.left.tex} = \\underline{{\\hspace{{24em}}}}\n$$"
         case blocks.Table():
-            rows = [map(markdown_text, block.header), ["---"] * len(block.header), *(map(_markdown_inline, r) for r in block.rows)]
+            rows = [
+                map(markdown_text, block.header),
+                ["---"] * len(block.header),
+                *(map(_markdown_inline, r) for r in block.rows),
+            ]
             return "\n".join(f"| {' | '.join(row)} |" for row in rows)
     return f"![{markdown_text(block.caption)}](data:image/png;base64,{b64encode(block.png).decode()})"
 
@@ -100,7 +109,9 @@ def _mathml(tex: str) -> str:
     from latex2mathml.converter import convert
 
     # Browsers that implement MathML Core draw neither TeX's fixed sizes nor an operator name's spacing.
-    return convert(re.sub(r"\\Big[lr]?|\[2pt\]", "", tex).replace(r"\operatorname", r"\mathrm")).replace(' xmlns="http://www.w3.org/1998/Math/MathML"', "")
+    return convert(re.sub(r"\\Big[lr]?|\[2pt\]", "", tex).replace(r"\operatorname", r"\mathrm")).replace(
+        ' xmlns="http://www.w3.org/1998/Math/MathML"', ""
+    )
 
 
 def _html_inline(text: tuple[Inline, ...]) -> str:
@@ -127,7 +138,9 @@ def _html(index: int, block: Block) -> str:
             return f'<p class="blank">{_mathml(block.left.tex + " =")}</p>'
         case blocks.Table():
             head = "".join(f"<th>{html.escape(title)}</th>" for title in block.header)
-            body = "\n".join(f"<tr>{''.join(f'<td>{_html_inline(cell)}</td>' for cell in row)}</tr>" for row in block.rows)
+            body = "\n".join(
+                f"<tr>{''.join(f'<td>{_html_inline(cell)}</td>' for cell in row)}</tr>" for row in block.rows
+            )
             return f"<table><tr>{head}</tr>\n{body}</table>"
     caption = html.escape(block.caption)
     image = f'<img alt="{caption}" src="data:image/png;base64,{b64encode(block.png).decode()}">'
@@ -139,8 +152,13 @@ def page(document: Document) -> str:
     title = html.escape(one_line(document.title))
     chapters = [(i, b) for i, b in enumerate(document.blocks) if isinstance(b, blocks.Heading) and b.level == 1]
     links = "".join(f'<li><a href="#part-{i}">{_html_inline(block.text)}</a></li>' for i, block in chapters)
-    head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{title}</title><style>{_STYLE}</style>'
-    body = [f"<h1>{title}</h1>", *[f"<nav><ol>{links}</ol></nav>"] * document.has_contents, *map(_html, range(len(document.blocks)), document.blocks)]
+    head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
+    head += f"<title>{title}</title><style>{_STYLE}</style>"
+    body = [
+        f"<h1>{title}</h1>",
+        *[f"<nav><ol>{links}</ol></nav>"] * document.has_contents,
+        *map(_html, range(len(document.blocks)), document.blocks),
+    ]
     return "\n".join(["<!doctype html>", f'<html lang="en"><head>{head}</head><body>', *body, "</body></html>"]) + "\n"
 
 
@@ -150,7 +168,11 @@ SUFFIXES = {".txt": "text", ".md": "markdown", ".tex": "latex", ".html": "html",
 
 def render(document: Document, format: str) -> str:
     if format not in _WRITERS:
-        raise InputError("a PDF goes to a file: add --out" if format == "pdf" else f"the format must be one of {', '.join(_WRITERS)} or pdf")
+        raise InputError(
+            "a PDF goes to a file: add --out"
+            if format == "pdf"
+            else f"the format must be one of {', '.join(_WRITERS)} or pdf"
+        )
     return _WRITERS[format](document)
 
 

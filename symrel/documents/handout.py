@@ -46,10 +46,14 @@ def assumptions(d: Derivation, parameter: Parameter) -> list[Expr]:
         low, high = (sp.Rational(repr(float(end))) for end in parameter.between)
         return [sp.Ge(symbol, low, evaluate=False), sp.Le(symbol, high, evaluate=False)]
     signs = [(sp.Gt if symbol.is_positive else sp.Ge)(symbol, 0, evaluate=False)] if symbol.is_nonnegative else []
-    return signs + [(sp.Gt if o.strict else sp.Ge)(o.high, o.low, evaluate=False) for o in d._orders if o.high == symbol]
+    return signs + [
+        (sp.Gt if o.strict else sp.Ge)(o.high, o.low, evaluate=False) for o in d._orders if o.high == symbol
+    ]
 
 
-def worked(document: Document, checker: Checker, chains: list[Chain], point: Mapping[Expr, Any], digits: int = 15) -> None:
+def worked(
+    document: Document, checker: Checker, chains: list[Chain], point: Mapping[Expr, Any], digits: int = 15
+) -> None:
     """Each result as its formula with the numbers put in, then its value. What prints is what was evaluated."""
     d, write = checker.derivation, Typesetter(checker.derivation._sign)
     numbers = {symbol: f"{float(value):.12g}" for symbol, value in point.items()}
@@ -114,8 +118,12 @@ class _Handout:
     def steps(self, chain: Chain, evidence: list[str]) -> None:
         for step, how in zip(chain._steps, evidence, strict=True):
             self.count += 1
-            aside = [] if self.worksheet else [" ", Styled(f"({how if how == PROVED else f'checked: {how}'})", "aside")]
-            self.document.paragraph(Styled(f"Step {self.count}.", "strong"), " ", *self.sentence(step.why), *aside, leads=True)
+            aside: list[Inline] = (
+                [] if self.worksheet else [" ", Styled(f"({how if how == PROVED else f'checked: {how}'})", "aside")]
+            )
+            self.document.paragraph(
+                Styled(f"Step {self.count}.", "strong"), " ", *self.sentence(step.why), *aside, leads=True
+            )
             self.equation(self.write(chain._symbol), step.expression, self.worksheet)
 
     def chain(self, chain: Chain, is_remainder: bool) -> None:
@@ -137,9 +145,9 @@ class _Handout:
             inputs = ", ".join(f"{name} = {value:.6g}" for name, value in verdict["inputs"].items())
             how = f"is a misprint. {misprint} At {inputs} it gives {verdict['claimed']} for {verdict['derived']}:"
         elif verdict["verdict"] == "proved":
-            how = "is proved equal to this:"
+            how = "is proved equal to the result:"
         else:
-            how = f"agrees with this to {verdict['digits']} digits at {verdict['points']} points:"
+            how = f"agrees with the result to {verdict['digits']} digits at {verdict['points']} points:"
         self.document.paragraph(Styled("Claim.", "strong"), f" {label[:1].upper()}{label[1:]} {how}", leads=True)
         self.equation(self.write(chain._symbol), expression)
 
@@ -151,16 +159,25 @@ class _Handout:
         document.paragraph(problem_text(d))
         document.heading(1, "Assumptions")
         rows: list[Any] = [
-            [self.write(p.symbol), Styled(p.name, "code") if p.is_input else "", p.meaning, tuple(self.sentence((sp.Tuple(*assumptions(d, p)),))) or "real"]
+            [
+                self.write(p.symbol),
+                Styled(p.name, "code") if p.is_input else "",
+                p.meaning,
+                tuple(self.sentence((sp.Tuple(*assumptions(d, p)),))) or "real",
+            ]
             for p in d._parameters
         ]
         if rows:
             document.table(["Symbol", "In code", "Meaning", "Range"], rows)
         symbols = {parameter.symbol for parameter in d._parameters}
-        facts = [sp.Eq(s, d._definitions[s], evaluate=False) for s in d._given] + [o.relation for o in d._orders if o.high not in symbols]
+        facts = [sp.Eq(s, d._definitions[s], evaluate=False) for s in d._given] + [
+            o.relation for o in d._orders if o.high not in symbols
+        ]
         if facts:
             document.paragraph(*self.sentence(("The model has ", sp.Tuple(*facts), ".")))
-        if words := glossary(*(e for chain in d._chains for e in (chain.definition, *(step.expression for step in chain._steps)))):
+        if words := glossary(
+            *(e for chain in d._chains for e in (chain.definition, *(step.expression for step in chain._steps)))
+        ):
             document.paragraph(words)
 
     def conclusions(self) -> None:
@@ -206,14 +223,21 @@ class _Handout:
         for chain, evidence in self.evidence.items():
             steps, final = Counter(how == PROVED for how in evidence["steps"]), evidence["definition"]
             against = f"{final['digits']} digits at {final['points']} points"
-            against += f", and at {n} against its single integral" if (n := final.get("points_of_single_integral")) else ""
+            against += (
+                f", and 50 digits at {n} against its single integral"
+                if (n := final.get("points_of_single_integral"))
+                else ""
+            )
             against += f"; within its bound at {n}" if (n := final.get("points_within_bound")) else ""
             rows.append([self.write(chain._symbol), str(steps[True]), str(steps[False]), against])
         self.document.table(["Result", "Steps proved", "Steps evaluated", "Against the definition"], rows)
         if accuracy := self.record.get("accuracy"):
             self.document.paragraph("The generated module was measured at seeded points.", leads=True)
             cases = [(name, r["points"], r["largest_error"]) for name, r in accuracy.items()]
-            rows = [[Styled(n, "code"), str(p), decimal(f"{c['relative_error']:g}"), decimal(f"{c['allowed']:g}")] for n, p, c in cases]
+            rows = [
+                [Styled(n, "code"), str(p), decimal(f"{c['relative_error']:g}"), decimal(f"{c['allowed']:g}")]
+                for n, p, c in cases
+            ]
             self.document.table(["Function", "Points", "Largest relative error", "Allowed there"], rows)
 
 

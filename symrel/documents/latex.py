@@ -65,7 +65,9 @@ def _table(table: blocks.Table) -> str:
     layout = "".join(rf">{{\raggedright\arraybackslash}}p{{{width:.3f}\linewidth}}" for width in widths)
     body = [" & ".join(_inline(c, 38 * w) for c, w in zip(row, widths, strict=True)) + r" \\" for row in table.rows]
     head = " & ".join(map(latex_prose, table.header))
-    return "\n".join([rf"\begin{{longtable}}{{{layout}}}", rf"\hline {head} \\ \hline\endhead", *body, r"\hline", r"\end{longtable}"])
+    return "\n".join(
+        [rf"\begin{{longtable}}{{{layout}}}", rf"\hline {head} \\ \hline\endhead", *body, r"\hline", r"\end{longtable}"]
+    )
 
 
 def _block(block: Block, picture: str, star: str) -> str:
@@ -80,7 +82,8 @@ def _block(block: Block, picture: str, star: str) -> str:
             return f"\\[ {block.left.tex} = \\rule[-2.6em]{{0pt}}{{4.4em}}\\makebox[0.8\\linewidth]{{\\dotfill}} \\]"
         case blocks.Table():
             return f"\n{_table(block)}"
-    return f"\n\\begin{{center}}\\includegraphics[width=0.8\\linewidth]{{{picture}}}\\\\*\n{latex_prose(block.caption)}\\end{{center}}"
+    image = f"\\includegraphics[width=0.8\\linewidth]{{{picture}}}"
+    return f"\n\\begin{{center}}{image}\\\\*\n{latex_prose(block.caption)}\\end{{center}}"
 
 
 def fragment(document: Document, titled: bool = True) -> str:
@@ -88,7 +91,8 @@ def fragment(document: Document, titled: bool = True) -> str:
     body = [_block(block, f"picture{index}", "*" * titled) for index, block in enumerate(document.blocks)]
     title = rf"{{\Large\bfseries {latex_prose(document.title)}\par}}"
     contents = [r"\tableofcontents"] * (document.has_contents and not titled)
-    return "\n".join([r"\begingroup" + _SETTINGS, title, *contents, *body, r"\par\endgroup"]) + "\n"
+    text = "\n".join([r"\begingroup" + _SETTINGS, title, *contents, *body, r"\par\endgroup"]) + "\n"
+    return text.replace("\n\\end{align*}\n\\begin{align*}", r" \\[1ex]")  # equations in a row share one display
 
 
 def whole(document: Document) -> str:
@@ -98,7 +102,9 @@ def whole(document: Document) -> str:
 def compiled(source: str, files: dict[str, bytes], passes: int = 1) -> tuple[bytes, str]:
     """The PDF and the log."""
     if not (program := shutil.which("pdflatex")):
-        raise InputError("a PDF needs pdflatex, which is not installed (Debian: texlive-latex-base); html needs nothing")
+        raise InputError(
+            "a PDF needs pdflatex, which is not installed (Debian: texlive-latex-base); html needs nothing"
+        )
     with TemporaryDirectory() as folder:
         for name, content in (files | {"document.tex": source.encode()}).items():
             Path(folder, name).write_bytes(content)

@@ -35,7 +35,14 @@ GLOSSARY = {
     "OwenT": "T is Owen's T function",
     "Ein": "Ein(z) is the integral of (1 - exp(-t))/t from 0 to z",
 }
-_RELATIONS = {"==": ("=", "="), "<": ("<", "<"), "<=": (r"\le", "≤"), ">": (">", ">"), ">=": (r"\ge", "≥"), "!=": (r"\ne", "≠")}
+_RELATIONS = {
+    "==": ("=", "="),
+    "<": ("<", "<"),
+    "<=": (r"\le", "≤"),
+    ">": (">", ">"),
+    ">=": (r"\ge", "≥"),
+    "!=": (r"\ne", "≠"),
+}
 _CONSTANTS = {sp.pi: (r"\pi", "π"), sp.oo: (r"\infty", "∞"), sp.E: ("e", "e"), sp.EulerGamma: (r"\gamma", "γ")}
 MINUS, COMMA = atom("-", "−", 0.8), atom(r",\,", ", ", 0.6, glued=True)
 
@@ -66,7 +73,9 @@ def decimal(text: str) -> Box:
     digits = digits.removesuffix(".0")
     if not exponent:
         return atom(digits, digits.replace("-", "−"), 0.52 * len(digits) + 0.3)
-    return atom(rf"{digits} \times 10^{{{int(exponent)}}}", f"{digits.replace('-', '−')}e{int(exponent)}", 0.52 * len(text) + 2)
+    return atom(
+        rf"{digits} \times 10^{{{int(exponent)}}}", f"{digits.replace('-', '−')}e{int(exponent)}", 0.52 * len(text) + 2
+    )
 
 
 def relation(left: Box, mark: str, right: Box) -> Box:
@@ -88,7 +97,13 @@ class Typesetter:
         if node in _CONSTANTS:
             return atom(*_CONSTANTS[node], width=0.9)
         if node.is_Integer or (node.is_Rational and node.q > 16 and sp.Rational(repr(float(node))) == node):
-            return decimal(str(node) if node.is_Integer and abs(node) < 10**15 else repr(float(node)) if abs(node) < 1e308 else str(sp.Float(node, 17)))
+            return decimal(
+                str(node)
+                if node.is_Integer and abs(node) < 10**15
+                else repr(float(node))
+                if abs(node) < 1e308
+                else str(sp.Float(node, 17))
+            )
         if isinstance(node, sp.core.relational.Relational):
             return relation(self(node.lhs), node.rel_op, self(node.rhs))
         if isinstance(node, sp.Tuple | sp.And | sp.Or):
@@ -112,11 +127,17 @@ class Typesetter:
         first = next((term for term in terms if not term[0]), terms[0])
         terms.remove(first)
         start = row(MINUS, glue(first[1])) if first[0] else first[1]
-        return row(start, *(row(operator(*("-", "−") if minus else ("+", "+")), glue(box)) for minus, box in terms)) if terms else start
+        return (
+            row(start, *(row(operator(*("-", "−") if minus else ("+", "+")), glue(box)) for minus, box in terms))
+            if terms
+            else start
+        )
 
     def signed(self, term: Expr) -> tuple[bool, Box]:
         """(whether it is subtracted, its size). Differences are turned so that they are positive."""
-        factors = sp.sift(sp.Mul.make_args(term), lambda factor: bool(factor.is_number and not factor.has(sp.Function, sp.Integral)))
+        factors = sp.sift(
+            sp.Mul.make_args(term), lambda factor: bool(factor.is_number and not factor.has(sp.Function, sp.Integral))
+        )
         constant, pairs = sp.Mul(*factors[True]), []
         for factor in factors[False]:
             base, exponent = (factor, sp.S.One) if isinstance(factor, sp.exp) else factor.as_base_exp()
@@ -153,7 +174,7 @@ class Typesetter:
                 sides[falls].append(self.factor(base) if exponent == 1 else self.power(base, exponent))
         above, below = sides
         functions = [box for box in above if box.is_tall and not isinstance(box, _Sum)] if below else []
-        above, trailing = [box for box in above if not any(box is other for other in functions)], functions + trailing
+        above, trailing = ([box for box in above if not any(box is other for other in functions)], functions + trailing)
         if not below:
             return self.product(above + trailing, alone=False)
         is_sum = len(above) == 1 and isinstance(above[0], _Sum)
@@ -200,7 +221,11 @@ class Typesetter:
         above, below = node.as_numer_denom()
         if below == 1 or node.is_Add:
             return self(node)
-        return row(self.factor(above) if above.is_Add else self(above), atom("/"), self(below) if below.is_Atom else fenced(self(below)))
+        return row(
+            self.factor(above) if above.is_Add else self(above),
+            atom("/"),
+            self(below) if below.is_Atom else fenced(self(below)),
+        )
 
     def function(self, node: Expr) -> Box:
         if isinstance(node, GammaDensity | BetaDensity):
@@ -227,7 +252,11 @@ class Typesetter:
         common, rows = sp.Mul(*shared), []
         for value, test in node.args:
             test = test.reversed if getattr(test, "rel_op", "") in (">", ">=") else test
-            words = atom(r"\text{otherwise}", "otherwise", 4.4) if test == sp.true else row(atom(r"\text{if }", "if ", 1), glue(self(test)))
+            words = (
+                atom(r"\text{otherwise}", "otherwise", 4.4)
+                if test == sp.true
+                else row(atom(r"\text{if }", "if ", 1), glue(self(test)))
+            )
             rows.append((self(value / common), words))
         return cases(rows) if common == 1 else row(self.factor(common), atom(r"\,", " ", 0.2), cases(rows))
 
@@ -240,9 +269,18 @@ class Typesetter:
         body, (variable, low, high) = (nested(node) if isinstance(node, sp.Integral) else node).args
         own = Typesetter(self.sign, {key: value for key, value in self.values.items() if key != variable})
         x, start, stop = own(variable), self(low), self(high)
-        inside = glue(fenced(own(body), "[", "]") if body.is_Add else own(body))
+        inside = own(body)
+        inside = glue(fenced(inside, "[", "]") if body.is_Add or inside.text.startswith("−") else inside)
         if isinstance(node, sp.Sum):
-            return row(Box(rf"\sum_{{{x.tex}={start.tex}}}^{{{stop.tex}}}", f"Σ[{x.text} = {start.text}..{stop.text}] ", 1.9, is_tall=True), inside)
+            return row(
+                Box(
+                    rf"\sum_{{{x.tex}={start.tex}}}^{{{stop.tex}}}",
+                    f"Σ[{x.text} = {start.text}..{stop.text}] ",
+                    1.9,
+                    is_tall=True,
+                ),
+                inside,
+            )
         width = 1.3 + 0.8 * max(start.width, stop.width)
         head = Box(rf"\int_{{{start.tex}}}^{{{stop.tex}}}", f"∫[{start.text}..{stop.text}] ", width, is_tall=True)
         return row(head, inside, atom(rf"\,\mathrm{{d}}{x.tex}", f" d{x.text}", x.width + 0.8, glued=True))

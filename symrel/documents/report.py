@@ -22,7 +22,7 @@ from symrel.engine.special import Root
 from symrel.solving.digits import closed_form
 from symrel.solving.solution import Solution
 
-_DEFINITION = "R is the mean degree to which the strength withstands the stress, and F = 1 - R. The two are independent."
+_DEFINITION = "R is the mean degree to which the strength withstands an independent stress, and F = 1 - R."
 
 
 def _by_formula(document: Document, solution: Solution) -> bool:
@@ -30,10 +30,12 @@ def _by_formula(document: Document, solution: Solution) -> bool:
     if found is None:
         return False
     _, d, _, point = found
-    write, chains = Typesetter(d._sign), [chain for name in ("reliability", "failure") if (chain := d._result(name))]
+    write, chains = (Typesetter(d._sign), [chain for name in ("reliability", "failure") if (chain := d._result(name))])
     document.paragraph("The closed form is derived and checked in ", Styled(f"symrel derive {d.name}", "code"), ".")
     if "swapped" in solution.method:
-        document.paragraph("That derivation has stress and strength the other way round: its R is this report's F, and its F is R.")
+        document.paragraph(
+            "That derivation has stress and strength the other way round: its R is this report's F, and its F is R."
+        )
     rows: list[Any] = [[write(p.symbol), p.meaning, decimal(f"{float(point[p.symbol]):.15g}")] for p in d._inputs()]
     document.table(["Symbol", "Meaning", "Value"], rows)
     for chain in chains:
@@ -63,8 +65,13 @@ def _by_integral(document: Document, solution: Solution) -> None:
     document.equation(write(sp.Symbol("F")), write(integral))
     document.paragraph(glossary(integral))
     document.heading(1, "Numbers put in")
-    numbers = {symbol: f"{libmp.to_float(Evaluator(symbol, d._definitions)({}, 15)):.12g}" for symbol in abbreviations(d, integral)}
-    document.equation(write(sp.Symbol("F")), Typesetter(d._sign, numbers)(integral), decimal(_shown(solution, "failure")))
+    numbers = {
+        symbol: f"{libmp.to_float(Evaluator(symbol, d._definitions)({}, 15)):.12g}"
+        for symbol in abbreviations(d, integral)
+    }
+    document.equation(
+        write(sp.Symbol("F")), Typesetter(d._sign, numbers)(integral), decimal(_shown(solution, "failure"))
+    )
 
 
 def _shown(solution: Solution, name: str) -> str:
@@ -87,7 +94,13 @@ def report(solution: Solution, title: str | None) -> Document:
     names = {"reliability": "Reliability R", "failure": "Failure probability F", "index": "Reliability index"}
     rows: list[Any] = [[label, decimal(_shown(solution, name))] for name, label in names.items()]
     kind = "Rigorous bound on the" if solution.certified else "Estimated"
-    rows += [[f"{kind} relative error", decimal(str(nstr(solution.error, 2)) if solution._digits else f"{solution.error:.1e}")], ["Method", solution.method]]
+    rows += [
+        [
+            f"{kind} relative error",
+            decimal(str(nstr(solution.error, 2)) if solution._digits else f"{solution.error:.1e}"),
+        ],
+        ["Method", solution.method],
+    ]
     document.table(["Quantity", "Value"], rows)
     try:
         document.blocks.append(Picture(plot._png(plot.interference(**problem.sides)), "Stress and strength."))

@@ -16,15 +16,32 @@ def description(plan: Plan, accuracy: Record | None) -> str:
     chains += [form for chain in chains for form in chain._forms if form in d._chains]
     expressions = [chain._working for chain in chains]
     formulas = [
-        f"    {write(c._symbol).text} = {write(c._working).text}" + (f", for {write(c._condition).text}" if c._condition != sp.true else "")
+        f"    {write(c._symbol).text} = {write(c._working).text}"
+        + (f", for {write(c._condition).text}" if c._condition != sp.true else "")
         for c in chains
     ]
     formulas += [f"    {write(s).text} = {write(d._definitions[s]).text}" for s in abbreviations(d, *expressions)]
     parameters = dict.fromkeys(parameter for output in plan.outputs for parameter in output.parameters)
     printer = PythonPrinter(d, Routine("", "", (), sp.S.Zero), {p.symbol: p.name for p in parameters})
     rules = dict.fromkeys(guard.message for output in plan.outputs for guard in guards(plan, output, printer.text))
-    shared = [r for r in rules if all(r in (g.message for g in guards(plan, o, printer.text)) or not any(r.startswith(f"{p.name} ") for p in o.parameters) for o in plan.outputs)]
-    lines = [f"{d.title}.", "", problem_text(d), "", "Formula", *formulas, *[f"    {w}" for w in [glossary(*expressions)] if w]]
+    shared = [
+        r
+        for r in rules
+        if all(
+            r in (g.message for g in guards(plan, o, printer.text))
+            or not any(r.startswith(f"{p.name} ") for p in o.parameters)
+            for o in plan.outputs
+        )
+    ]
+    lines = [
+        f"{d.title}.",
+        "",
+        problem_text(d),
+        "",
+        "Formula",
+        *formulas,
+        *[f"    {w}" for w in [glossary(*expressions)] if w],
+    ]
     lines += [f"    {note}" for note in d._notes if isinstance(note, str)]
     lines += ["", "Parameters (they broadcast, and NaN passes through)"]
     lines += [f"    {p.name} ({write(p.symbol).text}){': ' * bool(p.meaning)}{p.meaning}" for p in parameters]
@@ -34,6 +51,11 @@ def description(plan: Plan, accuracy: Record | None) -> str:
     lines += ["", "Accuracy (largest relative error found; the promise is 1e-12, or 10 x the condition number x 2^-52)"]
     for name, record in (accuracy or {}).items():
         case = record["largest_error"]
-        lines.append(f"    {name}: {case['relative_error']:g} where {case['allowed']:g} is allowed, over {record['points']} points")
-    lines.append("    The record beside this file gives their inputs." if accuracy else "    Not measured in this copy.")
+        lines.append(
+            f"    {name}: {case['relative_error']:g} where {case['allowed']:g} is allowed, "
+            f"over {record['points']} points"
+        )
+    lines.append(
+        "    The record beside this file gives their inputs." if accuracy else "    Not measured in this copy."
+    )
     return "\n".join(lines)

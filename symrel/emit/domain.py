@@ -23,7 +23,9 @@ def guards(plan: Plan, output: Output, show: Callable[[Expr], str]) -> list[Guar
     for parameter in output.parameters:
         name, symbol = parameter.name, sp.Symbol(parameter.symbol.name, real=True)
 
-        def guard(broken: Expr, rule: str, name: str = name, plain: Expr = symbol, own: Expr = parameter.symbol) -> None:
+        def guard(
+            broken: Expr, rule: str, name: str = name, plain: Expr = symbol, own: Expr = parameter.symbol
+        ) -> None:
             with sp.evaluate(False):
                 found.append(Guard(broken.xreplace({plain: own}), f"{name} must be {rule}"))
 
@@ -42,7 +44,9 @@ def guards(plan: Plan, output: Output, show: Callable[[Expr], str]) -> list[Guar
             guard(abs(symbol) > number(SIGNED_LIMIT), "finite")
     for order in plan.rules(output):
         low, high = (plan.derivation._unfolded(end) for end in (order.low, order.high))
-        subject, other, words = (low, high, ("at most", "below")) if high.is_number else (high, low, ("at least", "above"))
+        subject, other, words = (
+            (low, high, ("at most", "below")) if high.is_number else (high, low, ("at least", "above"))
+        )
         broken = (sp.Le if order.strict else sp.Lt)(high, low, evaluate=False)
         found.append(Guard(broken, f"{show(subject)} must be {words[order.strict]} {show(other)}"))
     return list(dict.fromkeys(found))

@@ -54,13 +54,21 @@ class Printer:
         known = {symbol: with_hypot(formula) for symbol, formula in self.d._definitions.items()} | pending
         shared: dict[Expr, Expr] = {}
         while repeated := _repeated([value, *(formula for _, formula in _ordered(value, known))]):
-            word = _WORDS.get(type(repeated).__name__, type(repeated).__name__.lstrip("_")) if repeated.is_Function else "part"
+            word = (
+                _WORDS.get(type(repeated).__name__, type(repeated).__name__.lstrip("_"))
+                if repeated.is_Function
+                else "part"
+            )
             subject = repeated.args[0] if repeated.is_Function and len(repeated.args) == 1 else None
             label = self.name(subject) if subject is not None and subject.is_Symbol else str(len(shared) + 1)
-            symbol = shared[repeated] = sp.Symbol(f"{word}_{label}".lower(), real=True, shared=True)
+            is_square = repeated.is_Pow and repeated.exp == 2 and repeated.base.is_Symbol
+            name = f"{self.name(repeated.base)}_squared" if is_square else f"{word}_{label}".lower()
+            symbol = shared[repeated] = sp.Symbol(name, real=True, shared=True)
             with sp.evaluate(False):
                 value = value.xreplace({repeated: symbol})
-                known = {name: formula.xreplace({repeated: symbol}) for name, formula in known.items()} | {symbol: repeated}
+                known = {name: formula.xreplace({repeated: symbol}) for name, formula in known.items()} | {
+                    symbol: repeated
+                }
         self.known = known
         return reassigned + list(_ordered(value, known)), value
 
@@ -145,8 +153,12 @@ class Printer:
             rest = [term for term in node.args if term != one]
             if len(node.args) == 2 and len(rest) == 1 and _is_negative(rest[0]) == (one == 1):
                 factors = sp.Mul.make_args(_negated(rest[0]) if one == 1 else rest[0])
-                if all(isinstance(f, sp.exp) or (f.is_Pow and not f.exp.is_number and f.base.is_positive) for f in factors):
-                    exponent = sp.Add(*(f.args[0] if isinstance(f, sp.exp) else f.exp * sp.log(f.base) for f in factors))
+                if all(
+                    isinstance(f, sp.exp) or (f.is_Pow and not f.exp.is_number and f.base.is_positive) for f in factors
+                ):
+                    exponent = sp.Add(
+                        *(f.args[0] if isinstance(f, sp.exp) else f.exp * sp.log(f.base) for f in factors)
+                    )
                     return self.printed(-one * helper("expm1", exponent))
         first, *others = sorted(node.args, key=lambda term: (_is_negative(term), sp.default_sort_key(term)))
         return self.text(first, PRODUCT) + "".join(map(self.signed, others)), SUM
@@ -168,12 +180,19 @@ class Printer:
                 quotient = sp.Mul(top.base, sp.Pow(bottom.base, -1, evaluate=False), evaluate=False)
                 above[above.index(top)] = sp.Pow(quotient, top.exp, evaluate=False)
                 below.remove(bottom)
-        pending = [(side, factor) for side, factors in ((1, above), (-1, below)) for whole in factors for factor in self.unpowered(whole)]
+        pending = [
+            (side, factor)
+            for side, factors in ((1, above), (-1, below))
+            for whole in factors
+            for factor in self.unpowered(whole)
+        ]
         parts = [f"* {self.number(sp.Integer(abs(number.p)))}"] if abs(number.p) != 1 or not above else []
         unit, last = sp.S.Zero, -1
         while pending:
             allowed = [pair for pair in pending if parts or pair[0] == 1]
-            side, factor = min(allowed, key=lambda p: (p[1].is_number, abs(unit + p[0] * self.dimension(p[1])), p[0] == last))  # noqa: B023
+            side, factor = min(
+                allowed, key=lambda p: (p[1].is_number, abs(unit + p[0] * self.dimension(p[1])), p[0] == last)
+            )  # noqa: B023
             pending.remove((side, factor))
             unit, last = unit + side * self.dimension(factor), side
             parts.append(f"{'*' if side == 1 else '/'} {self.text(factor, ATOM)}")
@@ -235,12 +254,21 @@ def _repeated(expressions: list[Expr]) -> Expr | None:
         for node, count in counts.items()
         if count > 1
         and isinstance(node, sp.Expr)
-        and (node.is_Function or node.is_Add or isinstance(node, sp.Max | sp.Min) or (node.is_Pow and node.exp != -1 and node.exp != -2))
+        and (
+            node.is_Function
+            or node.is_Add
+            or isinstance(node, sp.Max | sp.Min)
+            or (node.is_Pow and node.exp != -1 and node.exp != -2)
+        )
         and (node.free_symbols or node.has(Gap))
         and not (node.is_Add and 1 in node.args)  # log1p and expm1 need to see it
         and not node.has(INDEX, Lambda, Parameters)
     ]
-    return max(candidates, key=lambda node: (sum(1 for _ in sp.preorder_traversal(node)), sp.default_sort_key(node)), default=None)
+    return max(
+        candidates,
+        key=lambda node: (sum(1 for _ in sp.preorder_traversal(node)), sp.default_sort_key(node)),
+        default=None,
+    )
 
 
 def wrapped(line: str, indent: int) -> list[str]:

@@ -25,7 +25,10 @@ def with_gaps(expression: Expr, x: Expr) -> Expr:
         return expression.func(with_gaps(expression.lhs - expression.rhs, x), 0, evaluate=False)
     if isinstance(expression, sp.log) and (line := linear(expression.args[0], x)) and line[0].free_symbols:
         less_one = with_gaps(expression.args[0] - 1, x)
-        return sp.Piecewise((helper("log1p", less_one), abs(less_one) < sp.S.Half), (sp.log(line[0] * Gap(-line[1])), True))
+        return sp.Piecewise(
+            (helper("log1p", less_one), sp.Abs(less_one, evaluate=False) < sp.S.Half),
+            (sp.log(line[0] * Gap(-line[1])), True),
+        )
     if (expression.is_Add or expression == x) and (line := linear(expression, x)):
         return line[0] * Gap(-line[1])
     return expression.func(*(with_gaps(argument, x) for argument in expression.args))
@@ -38,7 +41,7 @@ def logarithm(expression: Expr) -> tuple[Expr, Expr]:
     for factor in sp.Mul.make_args(expression):
         base, power = (factor, sp.S.One) if isinstance(factor, sp.exp) else factor.as_base_exp()
         if (known := _known(base)) is None:
-            known = sp.S.Zero, sp.S.One if base.is_nonnegative else sp.sign(base)
+            known = sp.S.Zero, sp.S.One if base.is_nonnegative else sp.sign(base, evaluate=False)
             falls = power.could_extract_minus_sign()
             plain.setdefault(-power if falls else power, ([], []))[falls].append(base)
         total += power * known[0]
@@ -47,7 +50,16 @@ def logarithm(expression: Expr) -> tuple[Expr, Expr]:
         above.sort(key=lambda base: not base.has(Gap))
         total += power * sp.Add(*(helper("_log_ratio", *pair) for pair in zip(above, below, strict=False)))
         for side, bases in ((1, above[len(below) :]), (-1, below[len(above) :])):
-            total += side * power * sp.Add(*(sp.log(abs(base), evaluate=False) for base in bases))
+            total += (
+                side
+                * power
+                * sp.Add(
+                    *(
+                        sp.log(base if base.is_nonnegative else sp.Abs(base, evaluate=False), evaluate=False)
+                        for base in bases
+                    )
+                )
+            )
     return total, sign
 
 
@@ -65,6 +77,8 @@ def _known(base: Expr) -> tuple[Expr, Expr] | None:
         if base.is_Add and isinstance(decay := 1 - side * base, sp.exp):
             level, sign = logarithm(-decay.args[0])
             return helper("_log_rise", -decay.args[0], level), side * sign
+    if base.is_Add and 1 in base.args and (rest := base - 1).is_Pow and not rest.exp.is_integer:
+        return helper("_log1p_exp", logarithm(rest)[0]), sp.S.One
     if isinstance(base, sp.exp | phi):
         return base.args[0] if isinstance(base, sp.exp) else -(base.args[0] ** 2) / 2 - sp.log(2 * sp.pi) / 2, sp.S.One
     if isinstance(base, GammaP | GammaQ):

@@ -11,7 +11,7 @@ import sympy as sp
 from symrel._errors import InputError
 from symrel.emit.logarithms import Gap, helper, logarithm, with_gaps
 from symrel.engine import series, stabilise
-from symrel.engine.algebra import collected, split_term
+from symrel.engine.algebra import collected, products, split_term
 from symrel.engine.chain import Chain
 from symrel.engine.checking import depth
 from symrel.engine.derivation import Derivation, Function, Order, Parameter
@@ -22,7 +22,7 @@ from symrel.engine.special import Expr, Phi
 TERMS = Parameter("terms", series.COUNT, "count", "how many terms to add, from i = 0")
 _VALUE_TOLERANCE = sp.Rational(5, 10**13)
 _SLOPE_TOLERANCE = sp.Rational(1, 10**10)
-_LONGEST_SLOPE = 8  # terms
+_LONGEST_SLOPE = 10  # terms
 
 
 class Lambda(sp.Function):  # type: ignore[misc]
@@ -118,12 +118,18 @@ class _Planner:
                 raise InputError(f"{d.name}: {function.name} depends on {extra[0]}, which is only auxiliary")
             for chain in function.chains:
                 name = function.name if len(function.chains) == 1 else f"{function.name}_{chain._symbol}"
-                routes = self.partial_sum(name, chain, function) if chain.result.has(sp.Sum) else self.routes(name, chain)
-                output = Output(name, self.parameters, routes, chain, function, is_probability=is_pair and chain in pair)
+                routes = (
+                    self.partial_sum(name, chain, function) if chain.result.has(sp.Sum) else self.routes(name, chain)
+                )
+                output = Output(
+                    name, self.parameters, routes, chain, function, is_probability=is_pair and chain in pair
+                )
                 self.plan.outputs.append(output)
         if is_pair:
             self.complements()
-        if (failure := next((o for o in self.plan.outputs if o.name == "failure"), None)) and not failure.chain.result.has(sp.Sum):
+        if (
+            failure := next((o for o in self.plan.outputs if o.name == "failure"), None)
+        ) and not failure.chain.result.has(sp.Sum):
             self.parameters = failure.parameters
             if is_pair:
                 self.log_failure(failure)
@@ -133,10 +139,10 @@ class _Planner:
     def routes(self, name: str, chain: Chain) -> tuple[str, ...]:
         routes = []
         for number, form in enumerate(chain._forms, 1):
-            value = self.series_sum(form) if form.result.has(sp.Sum) else _by_horner(form)
+            value, named = (self.series_sum(form), ()) if form.result.has(sp.Sum) else _by_horner(form)
             comment = f"The series {form._symbol}." if form.result.has(sp.Sum) else form._why
             where = sp.Piecewise((value, form._condition), (sp.nan, True), evaluate=form._condition == sp.true)
-            routes.append(self.add(f"_{name}_form_{number}", comment if isinstance(comment, str) else "", where))
+            routes.append(self.add(f"_{name}_form_{number}", comment if isinstance(comment, str) else "", where, named))
         if not chain._forms and not chain.result.has(sp.Integral):
             if chain._working.is_polynomial():  # what a polynomial cancels, rounding its inputs would too
                 return (self.add(f"_{name}_formula", "", chain._working),)
@@ -152,8 +158,13 @@ class _Planner:
         terms = stabilise.terms(expression, self.inputs)
         if len(terms) == 1 and (terms[0].is_Add or stabilise.is_safe(terms[0])):
             return terms[0]
-        products = [(coefficient, *sp.Mul.make_args(part)) if part != 1 else (coefficient,) for coefficient, part in map(split_term, terms)]
-        return helper("_checked_sum", tolerance, *(sp.Tuple(*factors) for factors in sorted(products, key=sp.default_sort_key)))
+        products = [
+            (coefficient, *sp.Mul.make_args(part)) if part != 1 else (coefficient,)
+            for coefficient, part in map(split_term, terms)
+        ]
+        return helper(
+            "_checked_sum", tolerance, *(sp.Tuple(*factors) for factors in sorted(products, key=sp.default_sort_key))
+        )
 
     def complements(self) -> None:
         outputs = {output.name: output for output in self.plan.outputs}
@@ -164,10 +175,14 @@ class _Planner:
                 self.parameters = output.parameters
                 value = helper("_complement", helper(first, Parameters()))
                 route = self.add(f"_{name}_complement", f"1 - {other}, where that is the smaller.", value)
-                self.plan.outputs[self.plan.outputs.index(output)] = replace(output, routes=(*routes[:-1], route, routes[-1]))
+                self.plan.outputs[self.plan.outputs.index(output)] = replace(
+                    output, routes=(*routes[:-1], route, routes[-1])
+                )
 
     def log_failure(self, failure: Output) -> None:
-        if (pieces := self.pieces("_failure", _integral_of(failure.chain), signed=failure.chain._integral is None)) is None:
+        if (
+            pieces := self.pieces("_failure", _integral_of(failure.chain), signed=failure.chain._integral is None)
+        ) is None:
             return
         if isinstance(failure.chain._working, Phi):
             value = helper("log_ndtr", stabilise.with_hypot(failure.chain._working.args[0]))
@@ -176,21 +191,39 @@ class _Planner:
             value = helper("_log_probability", outputs["failure"], outputs["reliability"], Parameters())
         routes = (
             self.add("_log_failure_formula", "", value),
-            self.add("_log_failure_integral", "Below the range of doubles.", helper("_log_integral", Parameters(), *pieces)),
+            self.add(
+                "_log_failure_integral", "Below the range of doubles.", helper("_log_integral", Parameters(), *pieces)
+            ),
         )
         self.plan.outputs.append(Output("log_failure", self.parameters, routes, failure.chain))
 
     def gradient(self, chain: Chain) -> None:
         d, outputs = self.d, []
-        apart = tuple((o.high, helper("_apart", o.low, o.high)) for o in d._orders if not o.strict and o.high in self.inputs - set(d._given))
+        apart = tuple(
+            (o.high, helper("_apart", o.low, o.high))
+            for o in d._orders
+            if not o.strict and o.high in self.inputs - set(d._given)
+        )
         for parameter in self.parameters:
             name, routes = f"slope_{parameter.name}", []
             if not chain.result.has(sp.Integral):
                 slope = total_derivative(chain._working, parameter.symbol, d)
-                if is_explicit(slope) and not slope.has(sp.Piecewise) and len(stabilise.terms(slope, self.inputs)) <= _LONGEST_SLOPE:
+                if (
+                    is_explicit(slope)
+                    and not slope.has(sp.Piecewise)
+                    and len(stabilise.terms(slope, self.inputs)) <= _LONGEST_SLOPE
+                ):
                     routes.append(self.add(f"_{name}_formula", "", self.formula(slope, _SLOPE_TOLERANCE)))
-            slope = d._slopes.get(parameter.symbol) if d._model else sp.diff(d._unfolded(chain.definition), parameter.symbol)
-            if slope is not None and is_explicit(slope) and (pieces := self.pieces(f"_{name}", slope, signed=True)) is not None:
+            slope = (
+                d._slopes.get(parameter.symbol)
+                if d._model
+                else sp.diff(d._unfolded(chain.definition), parameter.symbol)
+            )
+            if (
+                slope is not None
+                and is_explicit(slope)
+                and (pieces := self.pieces(f"_{name}", slope, signed=True)) is not None
+            ):
                 value = helper("_integral", Parameters(), *pieces) if pieces else sp.S.Zero
                 routes.append(self.add(f"_{name}_integral", "", value, apart))
             if not routes:
@@ -200,7 +233,11 @@ class _Planner:
 
     def pieces(self, name: str, expression: Expr, signed: bool, outer: tuple[Expr, ...] = ()) -> list[Expr] | None:
         """A sum of integrals as arguments of `_integrate`. Their integrands join the routines."""
-        if depth(expression) > 2 or expression.has(sp.Sum, sp.Limit) or not (expression.has(sp.Integral) or self.d._model):
+        if (
+            depth(expression) > 2
+            or expression.has(sp.Sum, sp.Limit)
+            or not (expression.has(sp.Integral) or self.d._model)
+        ):
             return None
         pieces: list[Expr] = []
         for term in sorted(sp.Add.make_args(_distributed(expression)), key=sp.default_sort_key):
@@ -213,7 +250,11 @@ class _Planner:
             function, (x, low, high) = nested(integral).args
             marks = [mark for mark in landmarks(function, x, centres=True) if not self.is_outside(mark, low, high)]
             marks += [sp.S.Zero] * (not marks and low.is_infinite and high.is_infinite)
-            parts = [c * p for p, c in collected(weight * function).items()] if signed and self.d._model and not function.has(sp.Integral) else [weight * function]
+            parts = (
+                products(weight * function)
+                if signed and self.d._model and not function.has(sp.Integral)
+                else [weight * function]
+            )
             for part in parts:
                 integrand = self.integrand(f"{name}_integrand_{len(pieces) + 1}", part, x, signed, outer)
                 if integrand is None:
@@ -222,7 +263,9 @@ class _Planner:
         return pieces
 
     def is_outside(self, mark: Expr, low: Expr, high: Expr) -> bool:
-        return any(end.is_finite and self.d._sign(side * (mark - end)) in (0, 1) for end, side in ((low, -1), (high, 1)))
+        return any(
+            end.is_finite and self.d._sign(side * (mark - end)) in (0, 1) for end, side in ((low, -1), (high, 1))
+        )
 
     def integrand(self, name: str, function: Expr, x: Expr, signed: bool, outer: tuple[Expr, ...]) -> str | None:
         symbols = (*(parameter.symbol for parameter in self.parameters), *outer)
@@ -259,7 +302,13 @@ class _Planner:
 
 
 def _integral_of(chain: Chain) -> Expr:
-    return chain._integral if chain._integral is not None else chain.result if chain.result.has(sp.Integral) else chain.definition
+    return (
+        chain._integral
+        if chain._integral is not None
+        else chain.result
+        if chain.result.has(sp.Integral)
+        else chain.definition
+    )
 
 
 def _distributed(expression: Expr) -> Expr:
@@ -270,7 +319,20 @@ def _distributed(expression: Expr) -> Expr:
     return sp.Add(*(_distributed(weight * term) for term in rest.args)) if rest.is_Add else expression
 
 
-def _by_horner(form: Chain) -> Expr:
-    if not any(step.is_approximate for step in form._steps):
-        return stabilise.with_hypot(form.result)
-    return sp.Add(*(part * (sp.horner(c) if c.is_polynomial() and c.free_symbols else c) for part, c in collected(form.result).items()))
+def _by_horner(form: Chain) -> tuple[Expr, tuple[tuple[Expr, Expr], ...]]:
+    """A form, and if it is a Taylor polynomial, its coefficients as assignments of their own."""
+    small = next((step.small for step in form._steps if step.small is not None), None)
+    if small is None:
+        return stabilise.with_hypot(form.result), ()
+    total, named = sp.S.Zero, dict[Expr, Expr]()
+    for part, polynomial in collected(form.result).items():
+        powers = sp.S.Zero
+        for (power,), coefficient in reversed(sp.Poly(polynomial, small).terms()):
+            if coefficient.free_symbols:
+                size, whole = sp.together(coefficient).as_content_primitive()
+                symbol = sp.Symbol(f"coefficient_{len(named) + 1}", real=True)
+                named[symbol] = size * (sp.horner(whole) if whole.is_polynomial() else whole)
+                coefficient = symbol
+            powers += coefficient * small**power
+        total += part * (sp.horner(powers, wrt=small) if powers.has(small) else powers)
+    return total, tuple(named.items())

@@ -11,6 +11,7 @@ import sympy as sp
 
 from symrel.emit.domain import guards
 from symrel.emit.expressions import ATOM, LINE, SUM, Printer, wrapped
+from symrel.emit.fits import polynomials
 from symrel.emit.plan import Lambda, Output, Parameters, Plan, Routine
 from symrel.engine.derivation import code_name
 from symrel.engine.series import INDEX
@@ -66,11 +67,19 @@ class PythonPrinter(Printer):
         routine = self.routine
         names = [self.anchor, self.offset] * routine.is_integrand + [self.name(symbol) for symbol in routine.parameters]
         returns = "tuple[Values, Values]" if routine.is_integrand else "Values"
-        lines = _signature(routine.name, names, "Values", returns) + (docstring(routine.comment, 4) if routine.comment else [])
+        lines = _signature(routine.name, names, "Values", returns) + (
+            docstring(routine.comment, 4) if routine.comment else []
+        )
         assignments, value = self.statements()
         for target, formula in assignments:
-            code = f"np.float64({self.text(formula)})" if formula.is_number and not formula.is_Function else self.text(formula)
-            lines += statement(f"{', '.join(map(self.name, target if isinstance(target, sp.Tuple) else [target]))} = ", code)
+            code = (
+                f"np.float64({self.text(formula)})"
+                if formula.is_number and not formula.is_Function
+                else self.text(formula)
+            )
+            lines += statement(
+                f"{', '.join(map(self.name, target if isinstance(target, sp.Tuple) else [target]))} = ", code
+            )
         return lines + statement("return ", self.text(value))
 
 
@@ -96,7 +105,14 @@ def docstring(text: str, indent: int) -> list[str]:
     lines = []
     for line in f'"""{safe}'.split("\n"):
         hanging = " " * (indent + (len(line) - len(line.lstrip()) + 4 if line.startswith(" ") else 0))
-        lines += textwrap.wrap(line, LINE - 3, initial_indent=" " * indent, subsequent_indent=hanging, break_long_words=False, break_on_hyphens=False) or [""]
+        lines += textwrap.wrap(
+            line,
+            LINE - 3,
+            initial_indent=" " * indent,
+            subsequent_indent=hanging,
+            break_long_words=False,
+            break_on_hyphens=False,
+        ) or [""]
     return [lines[0] + '"""'] if len(lines) == 1 else [*lines, " " * indent + '"""']
 
 
@@ -108,7 +124,8 @@ def _helpers() -> dict[str, str]:
         if isinstance(node, ast.FunctionDef | ast.ClassDef | ast.Assign):
             name = ast.unparse(node.targets[0]) if isinstance(node, ast.Assign) else node.name
             found[name] = "\n".join(lines[node.lineno - 1 : node.end_lineno])
-    return found
+    rows = textwrap.wrap(", ".join(map(repr, polynomials()["mills"])), LINE - 4)
+    return {"_MILLS": "\n    ".join(["_MILLS = (", *rows]) + "\n)"} | found
 
 
 def _needed_helpers(code: str) -> list[str]:
@@ -125,14 +142,18 @@ def groups(plan: Plan) -> dict[str, list[Output]]:
     """The public functions, each with the outputs that it returns."""
     found: dict[str, list[Output]] = {}
     for output in plan.outputs:
-        found.setdefault("gradient" if output.by else output.function.name if output.function else output.name, []).append(output)
+        found.setdefault(
+            "gradient" if output.by else output.function.name if output.function else output.name, []
+        ).append(output)
     return found
 
 
 def summary(name: str, outputs: list[Output]) -> str:
     results = ", ".join(str(output.chain._symbol) for output in outputs)
     own = outputs[0].function.summary if outputs[0].function else ""
-    return (own or _SUMMARIES.get(name, f"{results}.")) + (f" Returns ({results})." if len(outputs) > 1 and name != "gradient" else "")
+    return (own or _SUMMARIES.get(name, f"{results}.")) + (
+        f" Returns ({results})." if len(outputs) > 1 and name != "gradient" else ""
+    )
 
 
 def _public(plan: Plan, names: dict[Expr, str]) -> Iterator[list[str]]:
@@ -141,7 +162,11 @@ def _public(plan: Plan, names: dict[Expr, str]) -> Iterator[list[str]]:
         parameters = [parameter.name for parameter in outputs[0].parameters]
         printer = PythonPrinter(plan.derivation, Routine("", "", (), sp.S.Zero), names)
         rules = guards(plan, outputs[0], printer.text)
-        body = tuple(line for rule in rules for line in statement("", f"_require({printer.condition(rule.broken)}, {_quoted(rule.message)})"))
+        body = tuple(
+            line
+            for rule in rules
+            for line in statement("", f"_require({printer.condition(rule.broken)}, {_quoted(rule.message)})")
+        )
         check = checks.setdefault(body, f"_check_{name}" if checks else "_check")
         given = [f"{parameter}={parameter}" for parameter in parameters]
         calls = [
@@ -149,10 +174,21 @@ def _public(plan: Plan, names: dict[Expr, str]) -> Iterator[list[str]]:
             for output in outputs
         ]
         if name == "gradient":
-            returns, code = "dict[str, Result]", "{" + ", ".join(f'"{p}": {call}' for p, call in zip(parameters, calls, strict=True)) + "}"
+            returns, code = (
+                "dict[str, Result]",
+                "{" + ", ".join(f'"{p}": {call}' for p, call in zip(parameters, calls, strict=True)) + "}",
+            )
         else:
-            returns, code = ("Result", calls[0]) if len(calls) == 1 else (f"tuple[{', '.join(['Result'] * len(calls))}]", _tuple(calls))
-        yield _signature(name, parameters, "ArrayLike", returns) + docstring(summary(name, outputs), 4) + statement("return ", code)
+            returns, code = (
+                ("Result", calls[0])
+                if len(calls) == 1
+                else (f"tuple[{', '.join(['Result'] * len(calls))}]", _tuple(calls))
+            )
+        yield (
+            _signature(name, parameters, "ArrayLike", returns)
+            + docstring(summary(name, outputs), 4)
+            + statement("return ", code)
+        )
         if check == f"_check_{name}" or len(checks) == 1 and name == next(iter(groups(plan))):
             yield _signature(check, parameters, "Values", "None") + (list(body) or ["    pass"])
 
@@ -171,10 +207,14 @@ def module_source(plan: Plan, description: str = "") -> str:
     blocks += [PythonPrinter(plan.derivation, routine, names).source() for routine in plan.used(plan.outputs)]
     own = "\n\n\n".join("\n".join(block) for block in blocks)
     helpers = _needed_helpers(own)
-    aliases, helpers = ([source for source in helpers if source.startswith(("def ", "class ")) == kind] for kind in (False, True))
+    aliases, helpers = (
+        [source for source in helpers if source.startswith(("def ", "class ")) == kind] for kind in (False, True)
+    )
     body = "\n\n\n".join([own, *helpers])
     imports = ["from typing import Any", "", "import numpy as np", "from numpy.typing import ArrayLike, NDArray"]
     imports += ["from scipy import special"] * ("special." in body)
-    exported = statement("__all__ = ", "[" + ", ".join(f'"{name}"' for name in ("AccuracyError", *sorted(groups(plan)))) + "]")
+    exported = statement(
+        "__all__ = ", "[" + ", ".join(f'"{name}"' for name in ("AccuracyError", *sorted(groups(plan)))) + "]"
+    )
     head = [*docstring(description, 0), "", *imports, "", *(line[4:] for line in exported), "", *aliases]
     return "\n".join(head) + "\n\n\n" + body + "\n"

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from functools import lru_cache
-from itertools import product
+from itertools import combinations, product
 
 import sympy as sp
 
@@ -19,7 +19,13 @@ def summands(expression: Expr, x: Expr | None = None, powers: bool = True) -> li
     if expression.is_Add:
         return [term for part in expression.args for term in summands(part, x, powers)]
     factors = expression.args if expression.is_Mul else ()
-    if powers and expression.is_Pow and expression.base.is_Add and expression.exp.is_Integer and 1 < expression.exp <= 6:
+    if (
+        powers
+        and expression.is_Pow
+        and expression.base.is_Add
+        and expression.exp.is_Integer
+        and 1 < expression.exp <= 6
+    ):
         factors = (expression.base,) * int(expression.exp)
     parts = [summands(factor, x, powers) for factor in factors]
     if not parts or sp.prod(map(len, parts)) > _MOST_TERMS:
@@ -60,7 +66,9 @@ def neat(expression: Expr) -> Expr:
         expression = factored(sp.expand_func(expression))
     if not expression.is_Mul:
         return expression
-    exponent, by_base, by_exponent, rest = sp.S.Zero, defaultdict(lambda: sp.S.Zero), defaultdict(lambda: sp.S.One), sp.S.One
+    exponent, rest = sp.S.Zero, sp.S.One
+    by_base: dict[Expr, Expr] = defaultdict(lambda: sp.S.Zero)
+    by_exponent: dict[Expr, Expr] = defaultdict(lambda: sp.S.One)
     for factor in expression.args:
         if isinstance(factor, sp.exp):
             exponent += factor.args[0]
@@ -115,26 +123,55 @@ def collected(expression: Expr) -> dict[Expr, Expr]:
     return {part: total for part, total in totals.items() if total != 0}
 
 
+def products(expression: Expr) -> list[Expr]:
+    """Like terms collected, with the arguments of functions left exactly as they are."""
+    totals: dict[Expr, Expr] = defaultdict(lambda: sp.S.Zero)
+    for coefficient, part in map(split_term, _spread(expression)):
+        totals[part] += coefficient
+    return [factored(total) * part for part, total in totals.items() if factored(total) != 0]
+
+
 def tidy(expression: Expr) -> Expr:
     """Like terms collected, over one denominator where they all have the same."""
     if expression.has(sp.Sum):
         parts = sp.sift(sp.Add.make_args(expression), lambda term: term.has(sp.Sum))
         return tidy(sp.Add(*parts[False])) + sp.Add(*parts[True]).replace(sp.Sum, lambda f, span: sp.Sum(neat(f), span))
     terms = collected(expression)
-    below = {sp.denom(coefficient).as_coeff_Mul()[1] for coefficient in terms.values()}
-    if len(terms) > 1 and len(below) == 1 and (denominator := below.pop()) != 1:
-        return sp.Add(*(factored(coefficient * denominator) * part for part, coefficient in terms.items())) / denominator
+    below = {sp.denom(coefficient) for coefficient in terms.values()}
+    below = below if len(below) == 1 else {denominator.as_coeff_Mul()[1] for denominator in below}
+    if len(terms) > 1 and len(below) == 1 and (denominator := below.pop()).free_symbols:
+        return (
+            sp.Add(*(factored(coefficient * denominator) * part for part, coefficient in terms.items())) / denominator
+        )
     return sp.Add(*(coefficient * part for part, coefficient in terms.items()))
 
 
+def _tail_terms(terms: dict[Expr, Expr]) -> list[tuple[Expr, Expr, Expr]]:
+    """(coefficient, other factors, z) of each term with one factor Phi(z)."""
+    tails = ((part, [f for f in sp.Mul.make_args(part) if isinstance(f, Phi)]) for part in terms)
+    return [(terms[part], part / found[0], found[0].args[0]) for part, found in tails if len(found) == 1]
+
+
 def one_sided(expression: Expr) -> Expr:
-    """The expression with Phi(-z) = 1 - Phi(z) used throughout, if that leaves fewer terms."""
+    """The expression with Phi(-z) = 1 - Phi(z) used where that leaves fewer terms."""
     terms, options = collected(expression), [expression]
-    tails = [part for part in terms if isinstance(part, Phi)]
-    for side in (False, True):
-        flips = [tail for tail in tails if tail.args[0].could_extract_minus_sign() == side]
-        options.append(tidy(sp.Add(*(c * (1 - Phi(-p.args[0]) if p in flips else p) for p, c in terms.items()))))
+    tails = _tail_terms(terms)
+    choices = [[t for t in tails if t[1] == 1 and t[2].could_extract_minus_sign() == side] for side in (False, True)]
+    for flips in filter(None, [*choices, [t for t in tails if terms.get(t[1]) == -t[0]]]):
+        options.append(tidy(expression + sp.Add(*(c * rest * (1 - Phi(-z) - Phi(z)) for c, rest, z in flips))))
     return min(options, key=lambda option: len(collected(option)))
+
+
+def paired(expression: Expr) -> Expr:
+    """A difference of two values of Phi, times an exponential, taken in whichever tail keeps its digits."""
+    if len(expression.atoms(Phi)) < 2 or not expression.has(sp.exp) or expression.has(sp.Sum, sp.Piecewise):
+        return expression
+    terms, differences = collected(expression), []
+    for (c, rest, a), (other, same, b) in combinations(_tail_terms(terms), 2):
+        if rest == same and rest.has(sp.exp) and c == -other and {rest * Phi(a), rest * Phi(b)} <= terms.keys():
+            differences.append(c * rest * sp.Piecewise((Phi(-b) - Phi(-a), a + b > 0), (Phi(a) - Phi(b), True)))
+            del terms[rest * Phi(a)], terms[rest * Phi(b)]
+    return sp.Add(*differences, *(c * part for part, c in terms.items())) if differences else expression
 
 
 def _canonical(node: Expr) -> Expr:

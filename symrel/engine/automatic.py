@@ -21,7 +21,11 @@ _WHY = {
     False: "The mean degree to which the strength withstands the stress.",
     True: "F gets a formula of its own, because 1 - R loses its digits just where F matters.",
 }
-NO_CLOSED_FORM = "No general move closes this integral, so the generated code evaluates it by quadrature."
+_SERIES = (
+    "No general move gives a closed form. The generated code sums a series where one converges quickly, "
+    "and integrates elsewhere."
+)
+_NO_CLOSED_FORM = "No general move gives a closed form, so the generated code evaluates this integral by quadrature."
 
 
 def _record_slopes(d: Derivation, reduction: Reduction) -> None:
@@ -51,8 +55,10 @@ def solve(d: Derivation, problem: Problem, closing: bool = True, shown: bool = F
         raise InputError("nothing in this problem is random or fuzzy, so there is nothing to derive")
     if reduction.definition(True).has(Root):
         raise InputError("derive needs a fuzzy number's cuts in closed form: give its membership as points")
-    d._model = problem
-    chains = {failure: d.define("F" if failure else "R", reduction.definition(failure), _WHY[failure]) for failure in _NAMES}
+    d._model, d._is_automatic = problem, True
+    chains = {
+        failure: d.define("F" if failure else "R", reduction.definition(failure), _WHY[failure]) for failure in _NAMES
+    }
     ways = [(pair, prefer) for pair in reduction.ways for prefer in (0, 1)] if closing else []
     way = next((way for way in ways if all(_close(scratch(c), reduction, *way, f) for f, c in chains.items())), None)
     for failure, chain in chains.items():
@@ -64,9 +70,11 @@ def solve(d: Derivation, problem: Problem, closing: bool = True, shown: bool = F
         chain._integral = reduction.stable(failure)
         d.function(_NAMES[failure], chain)
     if not way:
-        expanded = [_expand(chains, reduction, pair, number) for number, pair in enumerate(reduction.ways, 1) if closing]
-        d.note("The integral has no closed form by the general moves. The generated code sums a series where one converges quickly, and integrates elsewhere." if any(expanded) else NO_CLOSED_FORM)
-    if closing:
+        expanded = [
+            _expand(chains, reduction, pair, number) for number, pair in enumerate(reduction.ways, 1) if closing
+        ]
+        d.note(_SERIES if any(expanded) else _NO_CLOSED_FORM)
+    if closing or all(side.tails for side in reduction.sides):  # other tails would need a search too
         _record_slopes(d, reduction)
     return chains[False], chains[True]
 
@@ -138,7 +146,10 @@ def _complement(chain: Chain, whole: Chain, number: int) -> Chain:
     d, (offset, term) = chain._derivation, series.parts(chain.result)
     other = d.define(f"{whole._symbol}_{number}", whole._definition, (whole._symbol, " as a series."))
     rest = sp.Sum(-term.subs(series.INDEX, series.INDEX + 1), (series.INDEX, 0, sp.oo))
-    other._add(tidy(1 - offset - term.subs(series.INDEX, 0) + rest), ("Subtract ", chain._symbol, " from 1, which cancels its first term."))
+    other._add(
+        tidy(1 - offset - term.subs(series.INDEX, 0) + rest),
+        ("Subtract ", chain._symbol, " from 1, which cancels its first term."),
+    )
     other._bound(chain.remainder.result.subs(series.COUNT, series.COUNT + 1), "The same bound, one term on.")
     other._condition = chain._condition
     return other

@@ -25,7 +25,7 @@ Sentence = str | tuple[Any, ...]  # text, or text and expressions in turn
 class Step:
     expression: Expr
     why: Sentence
-    is_approximate: bool = False
+    small: Expr | None = None  # of a step that only approximates: what it takes to be small
 
 
 @dataclass(frozen=True)
@@ -69,9 +69,9 @@ class Chain:
     def _working(self) -> Expr:
         return self.result if self._compact is None else self._compact
 
-    def _add(self, expression: Expr, why: Sentence, is_approximate: bool = False) -> Self:
+    def _add(self, expression: Expr, why: Sentence, small: Expr | None = None) -> Self:
         if expression != self.result:
-            self._steps.append(Step(expression, why, is_approximate))
+            self._steps.append(Step(expression, why, small))
             self._compact = None
         return self
 
@@ -95,14 +95,18 @@ class Chain:
             cuts = [sp.sympify(point) for point in points] or landmarks(function, x)
             inside = [point for point in cuts if points or compare(low, point) < 0 < compare(high, point)]
             ends = [low, *sorted(inside, key=cmp_to_key(compare)), high]
-            return sp.Add(*(sp.Integral(f, (x, a, b)) for a, b in pairwise(ends) if (f := case(function, x, a, b)) != 0))
+            return sp.Add(
+                *(sp.Integral(f, (x, a, b)) for a, b in pairwise(ends) if (f := case(function, x, a, b)) != 0)
+            )
 
         def case(function: Expr, x: Expr, low: Expr, high: Expr) -> Expr:
             inside = high - 1 if low.is_infinite else low + 1 if high.is_infinite else (low + high) / 2
             tests = function.atoms(sp.core.relational.Relational)
             return function.xreplace({t: t.func(compare(*(side.subs(x, inside) for side in t.args)), 0) for t in tests})
 
-        reason = ("Split the range at ", sp.Tuple(*points), ".") if points else "Split the range where the cases change."
+        reason = (
+            ("Split the range at ", sp.Tuple(*points), ".") if points else "Split the range where the cases change."
+        )
         return self._add(each_integral(self.result, cut), why or reason)
 
     def substitute(self, new: Expr, formula: Expr, why: Sentence = "") -> Self:
@@ -114,9 +118,13 @@ class Chain:
             try:
                 return changed_variable(function, x, low, high, new, formula, self._derivation)
             except Stuck:
-                raise self._stuck(f"cannot show that {formula} is monotone in {x}: an assumption may be missing") from None
+                raise self._stuck(
+                    f"cannot show that {formula} is monotone in {x}: an assumption may be missing"
+                ) from None
 
-        return self._add(each_integral(self.result, change), why or ("Substitute ", sp.Eq(new, formula, evaluate=False), "."))
+        return self._add(
+            each_integral(self.result, change), why or ("Substitute ", sp.Eq(new, formula, evaluate=False), ".")
+        )
 
     def integrate(self, *, upper: bool = False) -> Self:
         """Apply the rules of integration, one step for each. `upper` prefers upper tails, as F does."""
@@ -202,7 +210,7 @@ class Chain:
         above, below = sp.together(expression).as_numer_denom()
         reason = "Take the limit."
         while below.subs(parameter, point) == 0 and below != 0:
-            above, below, reason = sp.diff(above, parameter), sp.diff(below, parameter), "Apply l'Hôpital's rule."
+            above, below, reason = (sp.diff(above, parameter), sp.diff(below, parameter), "Apply l'Hôpital's rule.")
         return chain._add(tidy((above / below).subs(parameter, point)), reason)
 
     def claim(self, label: str, expression: Expr) -> Self:
@@ -237,7 +245,7 @@ class Chain:
         whole = sp.Poly(above.xreplace(calls), small)
         terms = [c * small ** (degree - power) / scale for (degree,), c in whole.terms() if degree - power <= order]
         polynomial = sp.Add(*(part * _by_powers(c, small) for part, c in collected(sp.Add(*terms)).items()))
-        return self._add(polynomial, why or ("Expand in powers of ", small, f" to order {order}."), is_approximate=True)
+        return self._add(polynomial, why or ("Expand in powers of ", small, f" to order {order}."), small)
 
 
 def _taylor_of(call: Expr, small: Expr, order: int) -> Expr:

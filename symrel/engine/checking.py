@@ -10,17 +10,31 @@ from mpmath import libmp
 
 from symrel._errors import CheckError
 from symrel.engine import series
-from symrel.engine.algebra import proved_equal
+from symrel.engine.algebra import collected, factored, proved_equal
 from symrel.engine.chain import Chain, Claim, Step
 from symrel.engine.derivation import Derivation
 from symrel.engine.evaluate import Evaluator, bits_for
 from symrel.engine.sampling import Point, Sampler
 from symrel.engine.special import Expr
-from symrel.numerics.multiple import Diverges, Raw, TooSmall, Undecided, agreeing_bits, is_finite, less, magnitude, mul, shift, sub
+from symrel.numerics.multiple import (
+    Diverges,
+    Raw,
+    TooSmall,
+    Undecided,
+    add,
+    agreeing_bits,
+    is_finite,
+    less,
+    magnitude,
+    mul,
+    shift,
+    sub,
+)
 
 Record = dict[str, Any]  # as stored in JSON
 DIGITS = 50
 STEP_DIGITS = 30
+SAMPLES = 24
 ORDINARY_POINTS = 2  # the first points are ordinary ones, and serve the steps as well
 _APPROXIMATION_DIGITS = 15
 _LEAST = -1400  # log2 of the smallest value worth checking: far below the range of doubles
@@ -43,13 +57,26 @@ def results(derivation: Derivation) -> Iterator[Chain]:
             yield chain._remainder
 
 
+def single_integral(chain: Chain) -> Expr | None:
+    """What the first step leaves of a model's double integral, if that is a single one."""
+    first = chain._steps[0].expression if chain._steps and chain._integral is not None else None
+    return first if first is not None and depth(first) == 1 < depth(chain._definition) else None
+
+
 def usual_samples(chain: Chain) -> int:
-    """A double integral takes seconds a point. Where a single one is left after the first step, that takes over."""
-    return 24 if depth(chain._definition) < 2 else 2 if _is_reduced(chain) else 8
+    """A double integral takes seconds a point. A model's has few, and its single integral takes over."""
+    return (
+        SAMPLES
+        if depth(chain._definition) < 2
+        else ORDINARY_POINTS
+        if chain._integral is not None and chain._derivation._is_automatic
+        else 8
+    )
 
 
-def _is_reduced(chain: Chain) -> bool:
-    return chain._integral is not None and depth(chain._integral) == 1 and chain._integral in (s.expression for s in chain._steps)
+def usual_digits(chain: Chain) -> int:
+    """At 50 digits a double integral can take minutes."""
+    return 20 if chain._derivation._is_awaited and depth(chain._definition) > 1 else DIGITS
 
 
 def shown(value: Raw, digits: int = 17) -> str:
@@ -63,13 +90,47 @@ class Checker:
         self.derivation, self.sampler = derivation, Sampler(derivation, seed)
         self.evaluator = cache(lambda expression: Evaluator(expression, derivation._definitions))
         self._gaps = [self.evaluator(sp.Eq(o.low, o.high, evaluate=False)) for o in derivation._orders if not o.strict]
+        self._ends = [s for s, value in derivation._definitions.items() if isinstance(value, sp.Max | sp.Min)]
+        self._in_case = cache(self._resolved)
         self._values: dict[Any, tuple[Raw, float]] = {}
+
+    def in_its_case(self, expression: Expr, point: Point) -> Expr:
+        """A closed form without the terms that vanish where the ends of its ranges meet at this point.
+
+        They cancel exactly but may be huge, and no precision could then find the terms that are left.
+        """
+        if (
+            not self._ends
+            or expression.has(sp.Integral, sp.Sum)
+            or not all(set(e.inputs) <= point.keys() for e in map(self.evaluator, self._ends))
+        ):
+            return expression
+        taken = []
+        for end in self._ends:
+            here = self.evaluator(end).once(point, 256, 256)[0]
+            options = [
+                node
+                for node in sp.preorder_traversal(self.derivation._definitions[end])
+                if not isinstance(node, sp.Max | sp.Min)
+            ]
+            taken.append(next((node for node in options if self.evaluator(node).once(point, 256, 256)[0] == here), end))
+        return self._in_case(expression, tuple(taken))
+
+    def _resolved(self, expression: Expr, taken: tuple[Expr, ...]) -> Expr:
+        d, first = self.derivation, dict[Expr, Expr]()
+        changes = dict(zip(self._ends, taken, strict=True))
+        for group in sorted(d._groups, key=sp.default_sort_key):
+            value = factored(d._definitions[group].xreplace(changes))
+            changes[group] = value if value == 0 else first.setdefault(value, group)
+        return sp.Add(*(c * part for part, c in collected(expression.xreplace(changes)).items()))
 
     def named(self, point: Mapping[Expr, Any], *expressions: Expr) -> dict[str, float]:
         return {p.name: float(point[p.symbol]) for p in self.derivation._inputs(*expressions)}
 
     def describe(self, point: Mapping[Expr, Any], *expressions: Expr) -> str:
-        return ", ".join(f"{name}={value!r}" for name, value in self.named(point, *expressions).items()) or "its numbers"
+        return (
+            ", ".join(f"{name}={value!r}" for name, value in self.named(point, *expressions).items()) or "its numbers"
+        )
 
     def value(self, expression: Expr, point: Point, digits: float, confirm: bool = False) -> Raw:
         """An integral is computed once, unless it cancels or `confirm` asks for two precisions."""
@@ -80,7 +141,7 @@ class Checker:
             decades = max(abs(log10(abs(value))) for value in (1, *point.values()) if value)
             point = point | {_HUGE: 10 ** int(digits + decades + 20)}
             expression = expression.replace(lambda node: isinstance(node, sp.Limit), _approached)
-        evaluator, bits = self.evaluator(expression), bits_for(digits) + 10
+        evaluator, bits = self.evaluator(self.in_its_case(expression, point)), bits_for(digits) + 10
         value, lost = None, bits
         if evaluator.integrates and not confirm:
             try:
@@ -168,28 +229,35 @@ class Checker:
             for count in (1, 2, 5, 20, *([enough] if enough else [])):
                 part = summed.partial_sum(point, count, digits + 3)
                 error = libmp.mpf_abs(sub(part, value, 64))
-                if not less(error, libmp.mpf_add(mul(summed.bound(point, count), libmp.from_float(1 + 1e-12)), slack, 64)):
+                if not less(error, add(mul(summed.bound(point, count), libmp.from_float(1 + 1e-12)), slack, 64)):
                     where = self.describe(point, total)
-                    raise CheckError(f"{self.derivation.name}: {what} is outside its bound after {count} terms at {where}")
+                    raise CheckError(
+                        f"{self.derivation.name}: {what} is outside its bound after {count} terms at {where}"
+                    )
         except Undecided as error:
-            raise CheckError(f"{self.derivation.name}: {what} is undecided at {self.describe(point, total)}: {error}") from None
+            raise CheckError(
+                f"{self.derivation.name}: {what} is undecided at {self.describe(point, total)}: {error}"
+            ) from None
         return digits if enough else 0
 
     def steps(self, chain: Chain) -> list[str]:
         previous = [chain._definition, *(step.expression for step in chain._steps)]
         pairs = enumerate(zip(previous, chain._steps, strict=False), 1)
-        return [self._step(chain, f"step {number} of {chain._symbol}", before, step) for number, (before, step) in pairs]
+        return [
+            self._step(chain, f"step {number} of {chain._symbol}", before, step) for number, (before, step) in pairs
+        ]
 
     def _step(self, chain: Chain, what: str, before: Expr, step: Step) -> str:
         after = step.expression
-        if step.is_approximate:
+        if step.small is not None:
             if chain in results(self.derivation):
                 raise CheckError(f"{self.derivation.name}: {what} approximates, which only a form may do")
             for index in range(40):
                 self.require(what, before, after, self.point(chain, index), _APPROXIMATION_DIGITS)
             return f"within 1e-{_APPROXIMATION_DIGITS} at 40 points of its regime"
         points = [self.point(chain, index) for index in range(ORDINARY_POINTS)]
-        numerically = f"{STEP_DIGITS} digits at {len(points)} points"
+        digits = min(STEP_DIGITS, usual_digits(chain)) if depth(before) > 1 else STEP_DIGITS
+        numerically = f"{digits} digits at {len(points)} points"
         if after.has(sp.Sum) and not before.has(sp.Sum):
             for point in points:
                 self._summed(chain, before, point, STEP_DIGITS, what)
@@ -205,7 +273,7 @@ class Checker:
         if self.proved(before, after):
             return PROVED
         for point in points:
-            self.require(what, before, after, point, STEP_DIGITS)
+            self.require(what, before, after, point, digits)
         return numerically
 
     def proved(self, first: Expr, second: Expr) -> bool:
@@ -230,7 +298,11 @@ class Checker:
                 if agreed < digits:
                     places = max(12, int(agreed) + 6)
                     values = {"derived": shown(right, places), "claimed": shown(claimed, places)}
-                    return {"label": claim.label, "verdict": "wrong", "inputs": self.named(point, ours, theirs)} | values
+                    return {
+                        "label": claim.label,
+                        "verdict": "wrong",
+                        "inputs": self.named(point, ours, theirs),
+                    } | values
         return {"label": claim.label, "verdict": "agrees", "digits": digits, "points": samples}
 
     def claims(self, chain: Chain, digits: int = DIGITS) -> list[Record]:
@@ -245,13 +317,17 @@ class Checker:
         return verdicts
 
     def reduction(self, chain: Chain) -> int:
-        """The result against the integral that generated code falls back on. Gives the number of points."""
-        if chain._integral is None or chain._integral in (chain._definition, chain.result):
-            return 0
-        count = 24 if depth(chain._integral) == 1 < depth(chain._definition) else ORDINARY_POINTS
+        """The result against its single integral at many points (their number is returned), and against
+        the integral that generated code falls back on."""
+        what, single = f"the result for {chain._symbol}, against its integral,", single_integral(chain)
+        count = SAMPLES * (single not in (None, chain.result))
         for index in range(count):
-            what = f"the result for {chain._symbol}, against its single integral,"
-            self.require(what, chain._integral, chain.result, self.point(chain, index), DIGITS if count == 24 else STEP_DIGITS)
+            self.require(what, single, chain.result, self.point(chain, index), DIGITS)
+        if chain._integral not in (None, single, chain._definition, chain.result):
+            for index in range(ORDINARY_POINTS):
+                self.require(
+                    what, chain._integral, chain.result, self.point(chain, index), min(STEP_DIGITS, usual_digits(chain))
+                )
         return count
 
     def complementary(self) -> None:
@@ -260,7 +336,13 @@ class Checker:
         if reliability and failure and not reliability.result.has(sp.Sum):
             for index in range(ORDINARY_POINTS):
                 point = self.point(failure, index)
-                self.require("R + F = 1", sp.S.One, reliability.result + failure.result, point, STEP_DIGITS)
+                digits = min(STEP_DIGITS, usual_digits(failure))
+                total = add(*(self.value(chain.result, point, digits) for chain in (reliability, failure)), 400)
+                if agreeing_bits(total, libmp.fone) < bits_for(digits - 2):
+                    raise CheckError(
+                        f"{self.derivation.name}: R + F is {shown(total)}, not 1, "
+                        f"at {self.describe(point, failure.result)}: does every density add up to 1?"
+                    )
 
 
 def _approached(limit: Expr) -> Expr:
@@ -280,14 +362,14 @@ def check(derivation: Derivation) -> list[Record]:
     """The evidence for each of `results(derivation)`. Raises CheckError at the first thing that fails."""
     checker, records = Checker(derivation), []
     for chain in results(derivation):
-        count = usual_samples(chain) + len(derivation._landmarks)
+        count, digits = usual_samples(chain) + len(derivation._landmarks), usual_digits(chain)
         try:  # first, so that the steps find the definition's values ready
-            final: Any = summary(chain, [checker.against_definition(chain, i, DIGITS) for i in range(count)], DIGITS)
+            final: Any = summary(chain, [checker.against_definition(chain, i, digits) for i in range(count)], digits)
         except CheckError:
             checker.steps(chain)  # the step at fault makes the better message
             raise
-        if checker.reduction(chain) > count:
-            final["points_of_single_integral"] = 24
+        if more := checker.reduction(chain):
+            final["points_of_single_integral"] = more
         forms = [checker.steps(form) for form in chain._forms if form not in derivation._chains]
         record = {"name": str(chain._symbol), "steps": checker.steps(chain), "definition": final}
         records.append(record | {"claims": checker.claims(chain), "forms": forms})

@@ -17,7 +17,7 @@ Parts = list[tuple[Expr, Piece, Piece]]
 
 def standardise(chain: Chain, parts: Parts, prefer: int) -> None:
     """In each integral, go to the standard variable of its first (0) or its second (1) piece."""
-    d, changes, equations = chain._derivation, {}, {}
+    d, changes, equations = chain._derivation, {}, dict[Expr, None]()
     for integral, *pieces in parts:
         usable = [p for p in (pieces[prefer], pieces[1 - prefer]) if p.standard is not None and not p.is_polynomial]
         if usable:

@@ -5,6 +5,7 @@ import sympy as sp
 from symrel.engine import special
 from symrel.engine.algebra import factored, neat, tidy
 from symrel.engine.derivation import Derivation
+from symrel.engine.integration import straightened
 from symrel.engine.landmarks import roots
 from symrel.engine.special import Expr, Root
 from symrel.engine.variables import Piece, Variable, X, formula_of, with_standard
@@ -22,7 +23,9 @@ def cut(side: Quantity, level: Expr) -> tuple[Expr, Expr]:
         return low, high
     t = sp.Symbol("_t", real=True)
     membership = formula_of(side, side._function, t)
-    return Root(membership - level, sp.Tuple(t, side.low, side.peak)), Root(level - membership, sp.Tuple(t, side.peak, side.high))
+    return Root(membership - level, sp.Tuple(t, side.low, side.peak)), Root(
+        level - membership, sp.Tuple(t, side.peak, side.high)
+    )
 
 
 def by_cuts(d: Derivation, side: Quantity) -> Variable:
@@ -47,7 +50,11 @@ def by_cuts(d: Derivation, side: Quantity) -> Variable:
         # In terms of the distance from the core, which is positive, so that roots of squares resolve.
         distance = sp.Symbol("_distance", positive=True)
         value = density.subs(grade, roots(sign * (end - edge) - distance, level)[0])
-        value = tidy(value).subs(distance, sign * (X - edge))
+        value = (
+            tidy(value)
+            .replace(sp.log, lambda u, x=distance: sp.log(straightened(u, x)))
+            .subs(distance, sign * (X - edge))
+        )
         far = sp.limit(end, level, 0, "+")
         ends = (sign * sp.oo if far.has(sp.oo, -sp.oo) else far, edge)
         pieces.append(with_standard(Piece(*ends[::-sign], value)))  # type: ignore[call-arg]

@@ -25,7 +25,9 @@ def code_name(name: str) -> str:
 
 def _identifier(name: str, role: str) -> str:
     if not isinstance(name, str) or not name.isidentifier() or name.startswith("_"):
-        raise InputError(f"{role} must be a name of letters, digits and underscores that starts with a letter: {name!r}")
+        raise InputError(
+            f"{role} must be a name of letters, digits and underscores that starts with a letter: {name!r}"
+        )
     return name
 
 
@@ -88,6 +90,8 @@ class Derivation:
         self._eliminated: dict[Expr, Expr] = {}  # symbols in terms of the abbreviations that replaced them
         self._model: Problem | None = None
         self._slopes: dict[Expr, Expr] = {}  # dF/d(parameter) as integrals
+        self._is_automatic = False  # whether the general moves wrote it
+        self._is_awaited = False  # someone waits for it, so its slowest checks are cut down
         self._notes: list[Sentence] = []
 
     def parameter(
@@ -147,7 +151,9 @@ class Derivation:
         """A symbol with the first name that is free. It stays free: bound variables may share a name."""
         numbered = (f"{names[0].split('_')[0]}_{index}" for index in range(1, 1000))
         taken = self._taken | {parameter.name for parameter in self._parameters}
-        return sp.Symbol(next(name for name in (*names, *numbered) if name not in taken), **{"real": True} | assumptions)
+        return sp.Symbol(
+            next(name for name in (*names, *numbered) if name not in taken), **{"real": True} | assumptions
+        )
 
     def abbreviate(self, name: str, expression: Expr) -> Expr:
         """A symbol that stands for an expression. Generated code computes it once, under this name."""
@@ -164,7 +170,12 @@ class Derivation:
         return chain
 
     def function(
-        self, name: str, *results: Chain, summary: str = "", total: Chain | None = None, nonnegative: Sequence[Expr] = ()
+        self,
+        name: str,
+        *results: Chain,
+        summary: str = "",
+        total: Chain | None = None,
+        nonnegative: Sequence[Expr] = (),
     ) -> None:
         """Generate a function that returns these results, or of a series its partial sum.
 
@@ -231,7 +242,9 @@ class Derivation:
     def _fork(self) -> "Derivation":
         """A scratch copy, for trying moves out."""
         twin = copy(self)
-        vars(twin).update({name: copy(value) for name, value in vars(self).items() if isinstance(value, list | dict | set)})
+        vars(twin).update(
+            {name: copy(value) for name, value in vars(self).items() if isinstance(value, list | dict | set)}
+        )
         return twin
 
     def _named(self, expression: Expr, *names: str) -> Expr:
@@ -243,7 +256,11 @@ class Derivation:
         """The sign that the assumptions give an expression, leaving aside where an order is an equality."""
         gaps: dict[Expr, Expr] = {}
         for index, order in enumerate(self._orders):
-            low, high, gap = order.low.xreplace(gaps), order.high.xreplace(gaps), sp.Symbol(f"_gap{index}", positive=True)
+            low, high, gap = (
+                order.low.xreplace(gaps),
+                order.high.xreplace(gaps),
+                sp.Symbol(f"_gap{index}", positive=True),
+            )
             solved = {high: low + gap} if high == order.high and high.is_Symbol else {low: high - gap}
             if next(iter(solved)).is_Symbol and self._is_open(high - low):
                 gaps = {key: value.xreplace(solved) for key, value in gaps.items()} | solved
@@ -261,6 +278,7 @@ class Derivation:
             if not expression.free_symbols & self._definitions.keys():
                 return None
             expression = expression.xreplace(self._definitions)
+            gaps = {symbol: value.xreplace(self._definitions) for symbol, value in gaps.items()}
 
     @staticmethod
     def _is_open(expression: Expr) -> bool:
@@ -292,6 +310,8 @@ class Recipe:
         return record
 
 
-def derivation(*, title: str = "", source: str = "", name: str = "") -> Callable[[Callable[[Derivation], None]], Recipe]:
+def derivation(
+    *, title: str = "", source: str = "", name: str = ""
+) -> Callable[[Callable[[Derivation], None]], Recipe]:
     """Mark a function as a derivation. It is named after the function, whose docstring states the problem."""
     return lambda write: Recipe(name or write.__name__, title, source, write)

@@ -15,7 +15,8 @@ import sympy as sp
 from mpmath import libmp
 
 from symrel._errors import InputError
-from symrel.engine.landmarks import branch_points, landmarks, nested, turning_points
+from symrel.engine.algebra import paired
+from symrel.engine.landmarks import branch_points, landmarks, nested, separated, turning_points
 from symrel.engine.special import Expr, Root, Special
 from symrel.numerics import multiple, precise
 from symrel.numerics.multiple import NeedsBits, Raw, TooSmall, Undecided, agreeing_bits, less, magnitude
@@ -55,7 +56,9 @@ class _Run(precise.Effort):
                 break  # past their hump, and below the last place
         return self.total(*terms)
 
-    def integral(self, function: Callable[[Raw], Raw], low: Raw, high: Raw, kinks: list[Raw], *troubles: list[Raw]) -> Raw:
+    def integral(
+        self, function: Callable[[Raw], Raw], low: Raw, high: Raw, kinks: list[Raw], *troubles: list[Raw]
+    ) -> Raw:
         if libmp.fnan in (low, high):
             return libmp.fnan
         if less(high, low):
@@ -65,11 +68,16 @@ class _Run(precise.Effort):
 
     def running(self, function: Callable[[Raw], Raw], low: Raw, high: Raw, *marks: list[Raw]) -> Raw:
         """An inner integral of which only the upper limit changes: it goes on from the nearest one below."""
+        if less(high, low):
+            return self.integral(function, low, high, *marks)
         known = self.areas.setdefault(function.__code__, [(low, libmp.fzero, MOST_EXTRA_BITS << 8)])
         place = bisect(known, _ORDER(high), key=lambda entry: _ORDER(entry[0]))
         start, area, _ = next((entry for entry in reversed(known[:place]) if entry[2] >= self.bits), known[0])
         wanted = self.bits
-        if area[1] and max(magnitude(function(end)) for end in (start, high)) + magnitude(high) < magnitude(area) - 2 * wanted:
+        if (
+            area[1]
+            and max(magnitude(function(end)) for end in (start, high)) + magnitude(high) < magnitude(area) - 2 * wanted
+        ):
             self.bits = 12  # most likely nothing is left to add
         more = self.integral(function, start, high, *marks)
         if self.bits < wanted and magnitude(more) > magnitude(area) - wanted:
@@ -147,7 +155,9 @@ class _Compiler:
         if node in self.definitions:
             return self.value(self.definitions[node])
         if node in _CONSTANTS or node.is_Rational:
-            return _CONSTANTS.get(node) or f"libmp.from_rational({node.p:#x}, {node.q:#x}, prec + {node.p.bit_length()})"
+            return (
+                _CONSTANTS.get(node) or f"libmp.from_rational({node.p:#x}, {node.q:#x}, prec + {node.p.bit_length()})"
+            )
         if node.is_Add:
             return self.sum(node)
         if node.is_Mul:
@@ -169,19 +179,34 @@ class _Compiler:
             (value, condition), *rest = node.args
             result, test = self.assign("None"), self.condition(condition)
             otherwise = sp.Piecewise(*rest) if rest else sp.nan
-            branches = [self.block(head, None, v, f"{result} =") for head, v in ((f"if {test}:", value), ("else:", otherwise))]
+            branches = [
+                self.block(head, None, v, f"{result} =") for head, v in ((f"if {test}:", value), ("else:", otherwise))
+            ]
             self.scopes[-1].lines += branches[0] + branches[1]
             return result
         if isinstance(node, sp.Integral) and all(len(limit) == 3 for limit in node.limits):
             integrand, (x, *ends) = nested(node).args
-            if (apart := self.separated(integrand, x, *ends)) is not None:
+            if (
+                apart := separated(nested(node), [s.variable for s in self.scopes if s.variable is not None])
+            ) is not None:
                 return self.value(apart)
             # A running integral turns sharply where its limit passes the centre of its integrand.
-            runs = isinstance(integrand, sp.Integral) and integrand.limits[0][1] == -sp.oo and not integrand.function.has(x)
-            marks = (ends, landmarks(integrand, x, centres=runs), branch_points(integrand, x), turning_points(integrand, x))
+            runs = (
+                isinstance(integrand, sp.Integral)
+                and integrand.limits[0][1] == -sp.oo
+                and not integrand.function.has(x)
+            )
+            marks = (
+                ends,
+                landmarks(integrand, x, centres=runs),
+                branch_points(integrand, x),
+                turning_points(integrand, x),
+            )
             limits, kinks, poles, turns = (", ".join(map(self.value, points)) for points in marks)
             moves = [self.depth(part) > 0 for part in (sp.Lambda(x, integrand), *ends)]
-            kind = "running" if moves == [False, False, True] and ends[0] == -sp.oo else "integral"
+            if moves == [False, True, False]:  # mirrored, so that it is the upper limit that moves
+                return self.value(sp.Integral(integrand.subs(x, -x), (x, -ends[1], -ends[0])))
+            kind = "running" if moves == [False, False, True] and not integrand.is_polynomial(x) else "integral"
             return f"run.{kind}({self.function(integrand, x)}, {limits}, [{kinks}], [{poles}], [{turns}])"
         if isinstance(node, sp.Sum) and len(node.limits) == 1 and node.limits[0][2].is_finite:
             index, first, last = node.limits[0]
@@ -192,15 +217,6 @@ class _Compiler:
         if node.is_Symbol:
             raise InputError(f"{node} is neither a parameter nor a variable of integration")
         raise InputError(f"symrel cannot evaluate {type(node).__name__}, as in {node}")
-
-    def separated(self, integrand: Expr, x: Expr, low: Expr, high: Expr) -> Expr | None:
-        """An inner integral as a factor times one that is the same at every outer point, if a shift makes it so."""
-        outer = [scope.variable for scope in self.scopes if scope.variable is not None]
-        if not outer or high != sp.oo or low.is_infinite or not sp.Tuple(integrand, low).has(*outer):
-            return None
-        shifted = integrand.subs(x, low + x).replace(sp.exp, lambda u: sp.exp(sp.expand_mul(u)))
-        factor, rest = sp.expand_power_exp(shifted).as_independent(x, as_Add=False)
-        return None if rest.has(*outer) else factor * sp.Integral(rest, (x, 0, sp.oo))
 
     def is_given(self, node: Expr) -> bool:
         node = self.definitions.get(node, node)
@@ -249,6 +265,7 @@ class Evaluator:
             free = free - named | {s for symbol in named for s in definitions[symbol].free_symbols}
         self.inputs = sorted(free, key=sp.default_sort_key)
         self.integrates = bool(expression.has(sp.Integral))
+        expression = expression if self.integrates else paired(expression)
         compiler = _Compiler(self.inputs, definitions)
         result = compiler.value(expression)
         # The source holds only the compiler's own names and numbers, never a user's text.
@@ -285,11 +302,15 @@ class Evaluator:
                 return value
             wiped_out = lost > bits - 8  # then nothing says how many bits are needed
             if extra >= most_extra:
-                if wiped_out and (libmp.fzero in (value, previous) or magnitude(value) < magnitude(previous or value) - 64):
+                if wiped_out and (
+                    libmp.fzero in (value, previous) or magnitude(value) < magnitude(previous or value) - 64
+                ):
                     return libmp.fzero  # only rounding is left, and it shrinks as the precision grows
                 raise Undecided(f"it cancels more than {most_extra} bits")
             previous = value
-            if trusted and extra > lost + 160 and may_reduce:  # confirm with fewer bits: now it is known how many it takes
+            if (
+                trusted and extra > lost + 160 and may_reduce
+            ):  # confirm with fewer bits: now it is known how many it takes
                 extra, may_reduce = lost + 32, False
             else:
                 extra = 2 * bits + 64 if wiped_out else max(lost + 8, extra + (extra // 2 if attempt > 2 else 24))

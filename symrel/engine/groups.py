@@ -30,7 +30,9 @@ def _group(d: Derivation, value: Expr, *names: str) -> Expr:
         number, core = -number, -core
     if not core.is_rational_function():
         return number * _new(d, core, names)
-    power = sp.gcd_list([factor.as_base_exp()[1] for factor in sp.Mul.make_args(core)]) * (-1 if sp.numer(core) == 1 else 1)
+    power = sp.gcd_list([factor.as_base_exp()[1] for factor in sp.Mul.make_args(core)]) * (
+        -1 if sp.numer(core) == 1 else 1
+    )
     core = sp.Mul(*(base ** (exponent / power) for base, exponent in core.as_powers_dict().items()))
     symbol = _new(d, core, names)
     gap = sp.numer(sp.together(core.xreplace(d._eliminated) - symbol))

@@ -141,8 +141,12 @@ def _power_rule(task: Task) -> Expr:
     inner = base.args[0] if isinstance(base, sp.Abs) else base
     if power.has(x) or not (line := linear(inner, x)):
         raise Stuck
+    if (
+        power == -1 and task.low.is_finite and task.high.is_finite and inner.subs(x, task.low) != 0
+    ):  # the range holds no pole, so the ratio is positive
+        return sp.log(factored(inner.subs(x, task.high) / inner.subs(x, task.low))) / line[0]
     if power == -1:
-        return task.between(sp.log(inner * (task.facts._sign(inner.subs(x, task.low)) or task.sign(inner.subs(x, task.high)))) / line[0])
+        raise Stuck
     raised = inner * base**power if isinstance(base, sp.Abs) else base ** (power + 1)
     if task.low == 0 and inner == x and task.facts._sign(power + 1) == 1 and task.high.is_finite:
         return raised.subs(x, task.high) / (power + 1)
@@ -192,12 +196,16 @@ def _gaussian(task: Task) -> Expr:
 
 def bell(exponent: Expr, facts: Facts) -> Expr:
     """exp(exponent), as a normal density where the exponent is minus half a square."""
-    coefficient, parts = sp.factor_list(sp.numer(factored(-2 * exponent))) if exponent.is_rational_function() else (0, [])
+    coefficient, parts = (
+        sp.factor_list(sp.numer(factored(-2 * exponent))) if exponent.is_rational_function() else (0, [])
+    )
     if not parts or any(power % 2 for _, power in parts):
         return sp.exp(factored(exponent))
     top = sp.Mul(*(part ** (power // 2) for part, power in parts))
     variance = factored(top**2 / (-2 * exponent))
-    return sp.sqrt(2 * sp.pi) * phi(top / sp.sqrt(variance)) if facts._sign(variance) == 1 else sp.exp(factored(exponent))
+    return (
+        sp.sqrt(2 * sp.pi) * phi(top / sp.sqrt(variance)) if facts._sign(variance) == 1 else sp.exp(factored(exponent))
+    )
 
 
 def _complete_square(task: Task) -> Expr:

@@ -71,7 +71,14 @@ def _solved(zeros: list[Expr], x: Expr) -> list[Expr]:
 
 def branch_points(integrand: Expr, x: Expr) -> list[Expr]:
     zeros = [power.base for power in integrand.atoms(sp.Pow) if not power.exp.is_integer]
-    for kind, places in ((sp.log, [0]), (GammaDensity, [1]), (GammaP, [1]), (GammaQ, [1]), (BetaDensity, [2, 3]), (BetaOdds, [2])):
+    for kind, places in (
+        (sp.log, [0]),
+        (GammaDensity, [1]),
+        (GammaP, [1]),
+        (GammaQ, [1]),
+        (BetaDensity, [2, 3]),
+        (BetaOdds, [2]),
+    ):
         zeros += [node.args[place] for node in integrand.atoms(kind) for place in places]
     parts = [part for zero in zeros for part in zero.as_numer_denom()]
     return [p for p in _solved(parts, x) if p.free_symbols <= integrand.free_symbols]
@@ -93,3 +100,13 @@ def nested(integral: Expr) -> Expr:
     if not inner:
         return integral
     return sp.Expr.__new__(sp.Integral, sp.Integral(integral.function, *inner), outer)
+
+
+def separated(integral: Expr, outer: list[Expr]) -> Expr | None:
+    """An inner integral as a factor times one that is the same at every outer point, if a shift makes it so."""
+    integrand, (x, low, high) = integral.args
+    if not outer or high != sp.oo or low.is_infinite or not sp.Tuple(integrand, low).has(*outer):
+        return None
+    shifted = integrand.subs(x, low + x).replace(sp.exp, lambda u: sp.exp(sp.expand_mul(u)))
+    factor, rest = sp.expand_power_exp(shifted).as_independent(x, as_Add=False)
+    return None if rest.has(*outer) else factor * sp.Integral(rest, (x, 0, sp.oo))

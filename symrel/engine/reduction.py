@@ -84,7 +84,9 @@ class Reduction:
             return defining(pair.outer, pair.inner.tail(pair.upper(failure)), pair.x, pair.outer_is_load)
         level, upper = cuts.level_symbol(self.d), failure == fuzzy[0]
         tail = ramp(*cuts.cut(sides[fuzzy[1]], level)).tail(upper)
-        return sp.Integral(defining(self.sides[fuzzy[0]], tail, self.r if fuzzy[0] else self.s, not fuzzy[0]), (level, 0, 1))
+        return sp.Integral(
+            defining(self.sides[fuzzy[0]], tail, self.r if fuzzy[0] else self.s, not fuzzy[0]), (level, 0, 1)
+        )
 
     def stable(self, failure: bool) -> Expr:
         """Integrals of positive products, which doubles can evaluate whatever the parameters."""
@@ -120,7 +122,10 @@ class Reduction:
         parts = list(meetings(first.density, moved, self.s, d))
         chain = d.define(d._fresh("g").name, sp.Add(*(part[0] for part in parts)), f"The density of the {name}.")
         chain._is_result = False
-        if not any(attempt(chain, parts, prefer, False, trial=True) and attempt(chain, parts, prefer, False) for prefer in (0, 1)):
+        if not any(
+            attempt(chain, parts, prefer, False, trial=True) and attempt(chain, parts, prefer, False)
+            for prefer in (0, 1)
+        ):
             raise Stuck
         density = chain.written_out().result
         d._eliminated = {}

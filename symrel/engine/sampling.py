@@ -6,7 +6,7 @@ from math import log, log10, ulp
 from random import Random
 from typing import Any
 
-import sympy as sp
+from mpmath import libmp
 
 from symrel._errors import InputError
 from symrel.engine.derivation import Derivation, Parameter
@@ -25,17 +25,17 @@ class Sampler:
         self.derivation, self.seed = derivation, seed
         rules = [order.relation for order in derivation._orders]
         self._rules = [Evaluator(rule, derivation._definitions) for rule in rules]
-        self._bounds = {
-            order.high: (Evaluator(order.low, derivation._definitions), order.strict)
-            for order in derivation._orders
-            if order.low != 0
-        }
-        constants = {kind: derivation._definitions[symbol] for symbol, kind in derivation._given.items()}
-        self._constants = {kind: float(value) for kind, value in constants.items() if value.is_number and value != 0}
+        self._bounds = [
+            (o.high, Evaluator(o.low, derivation._definitions), o.strict) for o in derivation._orders if o.low != 0
+        ]
+        given = [(kind, derivation._definitions[symbol]) for symbol, kind in derivation._given.items()]
+        numbers = [(kind, libmp.to_float(Evaluator(value)({}, 17))) for kind, value in given if not value.free_symbols]
+        self._constants = {kind: value for kind, value in numbers if value}
+        self._places = [value for kind, value in numbers if kind == "location"]
 
     def allows(self, point: Mapping[Expr, Any]) -> bool:
         for parameter in self.derivation._parameters:
-            value, (low, high) = point.get(parameter.symbol, 1), parameter.between or (-float("inf"), float("inf"))
+            value, (low, high) = (point.get(parameter.symbol, 1), parameter.between or (-float("inf"), float("inf")))
             signed = value > 0 if parameter.symbol.is_positive else value >= 0 or not parameter.symbol.is_nonnegative
             if parameter.symbol in point and not (signed and low <= value <= high):
                 return False
@@ -63,8 +63,14 @@ class Sampler:
         known = self._constants
         for kind in ("scale", "spread", "rate", "log_location", "location", "margin"):
             if kind in known:
-                size = 1 / known[kind] if kind == "rate" else 10 ** min(known[kind] / log(10), 300) if kind == "log_location" else known[kind]
-                return abs(size) / (10 if kind == "location" else 1)
+                size = (
+                    1 / known[kind]
+                    if kind == "rate"
+                    else 10 ** min(known[kind] / log(10), 300)
+                    if kind == "log_location"
+                    else known[kind]
+                )
+                return float(abs(size)) / (10 if kind == "location" else 1)
         kinds = {parameter.kind for parameter in self.derivation._parameters}
         if ordinary or kinds & {"real", "positive"} and self.derivation._model is not None:
             return 1.0
@@ -76,7 +82,7 @@ class Sampler:
         decades = 0.3 if ordinary else random.choice((0.3, 0.3, 1, 1, 2, 4, 13, 13 if self._has_lengths() else 90))
         reach = 1.5 if ordinary else random.choice((1, 3, 10, 30, 45))
         far = not ordinary and random.random() < 0.15
-        origin = self._constants.get("location", unit * 10 ** random.uniform(1, 10) * far)
+        origin = random.choice(self._places) if self._places else unit * 10 ** random.uniform(1, 10) * far
         point: Point = {}
 
         def spread(decades: float) -> float:
@@ -90,15 +96,28 @@ class Sampler:
                 return 10 ** random.uniform(log10(low), log10(high)) if wide else random.uniform(low, high)
             if kind == "count":
                 return round(10 ** random.uniform(0, 1 if ordinary else 3 if random.random() < 0.02 else 2.2))
-            size = unit if kind in _LENGTHS else 1 / unit if kind in ("rate", "height") else unit**-2 if kind == "gradient" else 1
-            bound, strict = self._bounds.get(symbol, (None, True))
-            if bound is not None and set(bound.inputs) <= point.keys():
-                start = sp.Float._new(bound(point, 17), 53)
+            size = (
+                unit
+                if kind in _LENGTHS
+                else 1 / unit
+                if kind in ("rate", "height")
+                else unit**-2
+                if kind == "gradient"
+                else 1
+            )
+            lows = [
+                (libmp.to_float(low(point, 17), rnd="n"), strict)
+                for high, low, strict in self._bounds
+                if high == symbol and set(low.inputs) <= point.keys()
+            ]
+            if lows:
+                start: float
+                start, strict = max(lows)
                 if collapse and not strict and random.random() < 0.04:
-                    return float(start)
+                    return start
                 narrow = not ordinary and random.random() < 0.3
                 width = size * (10 ** random.uniform(-13, 0) if narrow else reach**0.5 * spread(min(decades, 4)))
-                return float(start) + max(width, 2 * ulp(float(start)))
+                return start + max(float(width), 2 * ulp(start))
             if kind in ("shape", "log_scale"):
                 centre, width = (2.5, 1.4) if kind == "shape" else (0.15, 1.4)
                 return centre * spread(min(decades, width)) * (10 if decades == 2 and kind == "shape" else 1)
@@ -116,4 +135,6 @@ class Sampler:
 
     def _has_lengths(self) -> bool:
         """Without a location, only a ratio of scales reaches the far tails, and so must range widely."""
-        return any(p.kind in ("location", "log_location", "shape", "real", "positive") for p in self.derivation._parameters)
+        return any(
+            p.kind in ("location", "log_location", "shape", "real", "positive") for p in self.derivation._parameters
+        )

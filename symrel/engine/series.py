@@ -46,7 +46,9 @@ def expanded(expression: Expr, facts: Facts) -> tuple[Expr, Expr]:
         def term(index: Expr, variable: Expr, rate: Expr = rate, degree: Expr = degree) -> Expr:
             return rate**index * variable ** (degree * index) / sp.factorial(index)
 
-        total = sp.Sum((-1) ** INDEX * weight * sp.Integral(rest * term(INDEX, base), integral.limits[0]), (INDEX, 0, sp.oo))
+        total = sp.Sum(
+            (-1) ** INDEX * weight * sp.Integral(rest * term(INDEX, base), integral.limits[0]), (INDEX, 0, sp.oo)
+        )
         bound = abs(weight) * sp.Integral(abs(rest) * term(COUNT, abs(base)), integral.limits[0])
         ordered = high.is_infinite or facts._sign(high - low) == 1
         return expression.xreplace({integral: sp.S.Zero}) + total, bound if ordered else sp.Abs(bound, evaluate=False)

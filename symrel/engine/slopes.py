@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import sympy as sp
 
+from symrel.engine.algebra import neat, shortest
 from symrel.engine.derivation import Derivation
 from symrel.engine.reduction import Pair, Reduction
 from symrel.engine.special import Expr
@@ -17,7 +18,10 @@ def total_derivative(expression: Expr, parameter: Expr, d: Derivation) -> Expr:
         if parameter in d._unfolded(symbol).free_symbols:
             definition = d._definitions[symbol]
             inner = total_derivative(definition, parameter, d)
-            slope += sp.diff(expression, symbol) * (inner.subs(definition, symbol) if definition.is_Pow else inner)
+            inner = inner.subs(definition, symbol) if definition.is_Pow and definition.exp == sp.S.Half else inner
+            if definition.is_Mul and sp.denom(ratio := neat(inner / definition)).is_positive:
+                inner = shortest(inner, symbol * ratio)
+            slope += sp.diff(expression, symbol) * inner
     return slope.replace(sp.Heaviside, lambda x, *_: sp.Piecewise((0, x < 0), (sp.S.Half, sp.Eq(x, 0)), (1, True)))
 
 
@@ -33,7 +37,9 @@ def _lower_tail_slope(side: Variable, parameter: Expr, d: Derivation) -> list[Pi
     """How the distribution function moves with the parameter, or None if that has no formula."""
     if side.tails is None and len(side.density) == 2 and side.density[0].high == side.density[1].low:
         # Each flank from its own end, where the tail is one term and nothing cancels.
-        lower, upper = (Variable([piece]).tail(up, d)[up] for up, piece in zip((False, True), side.density, strict=True))
+        lower, upper = (
+            Variable([piece]).tail(up, d)[up] for up, piece in zip((False, True), side.density, strict=True)
+        )
         pieces = _changed([lower, upper.times(-1)], parameter, d)
     else:
         pieces = _changed(side.tail(False, d), parameter, d)

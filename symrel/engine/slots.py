@@ -49,7 +49,9 @@ def notation(role: str, side: Quantity, key: str, shared: bool = False) -> str:
 
 
 def _leaves(side: Quantity) -> list[Quantity]:
-    return [side, *(leaf for part in side.components for leaf in _leaves(part))] if isinstance(side, Mixture) else [side]
+    return (
+        [side, *(leaf for part in side.components for leaf in _leaves(part))] if isinstance(side, Mixture) else [side]
+    )
 
 
 def _kind(side: Quantity, key: str) -> Kind:
@@ -63,7 +65,11 @@ def _only_shifts(function: Formula, name: str) -> bool:
     """Whether a parameter is only ever subtracted from x or from its logarithm."""
     if function.head in ("number", "name"):
         return name not in function.names
-    if function.head == "-" and function.operands[1] == Formula("name", (name,)) and function.operands[0].names == ("x",):
+    if (
+        function.head == "-"
+        and function.operands[1] == Formula("name", (name,))
+        and function.operands[0].names == ("x",)
+    ):
         return True
     return all(_only_shifts(operand, name) for operand in function.operands)
 
@@ -115,7 +121,13 @@ def _slot(d: Derivation, role: str, side: Quantity, key: str) -> Expr:
     given = Formula.of(side._given[key])
     value = given.evaluate(special, {name: symbols[code_name(name)] for name in given.names})
     kind = _kind(side, key)
-    if value.is_Symbol or value == 0 or value.is_infinite or (kind == "shape" and value in _PLAIN_SHAPES) or isinstance(side, Mixture):
+    if (
+        value.is_Symbol
+        or value == 0
+        or value.is_infinite
+        or (kind == "shape" and value in _PLAIN_SHAPES)
+        or isinstance(side, Mixture)
+    ):
         slot = value
     else:
         fresh = value not in d._definitions.values()
@@ -143,10 +155,15 @@ def _filled(d: Derivation, role: str, side: Quantity, may_collapse: bool) -> Qua
     if side._shape:
         raise InputError(f"the {role} holds arrays; this needs single numbers or symbols")
     if not isinstance(side._function if isinstance(side, UserDefined) and not side._points else Formula.of(0), Formula):
-        raise InputError(f"the {role} is a Python function or a SciPy distribution, which only doubles can evaluate; give it as an expression")
+        raise InputError(
+            f"the {role} is a Python function or a SciPy distribution, which only doubles can evaluate; "
+            "give it as an expression"
+        )
     if isinstance(side, UserDefined) and side._points:
         parts = side._parts()
-        return _mixed([_filled(d, role, part, may_collapse) for _, part in parts], [special.number(w) for w, _ in parts])
+        return _mixed(
+            [_filled(d, role, part, may_collapse) for _, part in parts], [special.number(w) for w, _ in parts]
+        )
     values = {key: _slot(d, role, side, key) for key in side._given}
     if isinstance(side, Mixture):
         total = sp.simplify(sum(values.values()))
@@ -154,7 +171,11 @@ def _filled(d: Derivation, role: str, side: Quantity, may_collapse: bool) -> Qua
             raise InputError(f"the weights of the {role} must add up to 1 whatever the symbols, as p and 1 - p do")
         return _mixed([_filled(d, role, part, False) for part in side.components], [w / total for w in values.values()])
     ends = [values[key] for key in side._ordered]
-    if ends and d._unfolded(ends[0] - ends[-1]) == 0 or (not ends and isinstance(side, FuzzyNumber) and values["left"] == values["right"] == 0):
+    if (
+        ends
+        and d._unfolded(ends[0] - ends[-1]) == 0
+        or (not ends and isinstance(side, FuzzyNumber) and values["left"] == values["right"] == 0)
+    ):
         return Point(0)._with({"value": ends[0] if ends else values["peak"]})
     for low, high in pairwise(ends):
         _require_order(d, low, high, strict=len(ends) == 2 and not (may_collapse and side._may_collapse))
@@ -165,7 +186,7 @@ def _filled(d: Derivation, role: str, side: Quantity, may_collapse: bool) -> Qua
 
 def _mixed(parts: list[Quantity], weights: list[Expr]) -> Quantity:
     mixture = Mixture([0] * len(parts))._with(dict(zip(map(str, range(len(parts))), weights, strict=True)))
-    mixture.components = tuple(parts)  # type: ignore[assignment]
+    vars(mixture).update(components=tuple(parts))
     return mixture
 
 

@@ -11,7 +11,7 @@ def reflected(expression: Expr) -> Expr:
     above, below = sp.together(expression).as_numer_denom()
     steps, bells = sp.S.Zero, dict[Expr, Expr]()
     for part, coefficient in collected(above).items():
-        z = part.args[0] if isinstance(part, Phi | phi) else None
+        z: Expr = part.args[0] if isinstance(part, Phi | phi) else None
         if isinstance(part, Phi) and (weight := factored(coefficient / z)).is_number:
             steps += weight * sp.Max(z, 0)
             bells[phi(z)] = bells.get(phi(z), 0) - weight * abs(z) * Mills(abs(z))
@@ -29,7 +29,12 @@ def with_hypot(expression: Expr) -> Expr:
         if not (node.is_Pow and node.base.is_Add and len(node.base.args) == 2 and (2 * node.exp).is_odd):
             return []
         roots = [sp.sqrt(term) for term in node.base.args if term.is_nonnegative]
-        halves = any(power.exp.q == 2 and not power.is_number for root in roots for power in root.atoms(sp.Pow) if power.exp.is_Rational)
+        halves = any(
+            power.exp.q == 2 and not power.is_number
+            for root in roots
+            for power in root.atoms(sp.Pow)
+            if power.exp.is_Rational
+        )
         return roots if len(roots) == 2 and not halves else []
 
     return expression.replace(sides, lambda node: hypot(*sides(node)) ** (2 * node.exp))

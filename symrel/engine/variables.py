@@ -61,8 +61,13 @@ class Variable:
             return self.tails[upper]
         pieces = [piece for at, weight in self.atoms for piece in stepped(at, at, None, None, weight)[upper]]
         for part in self.density:
-            whole, lower, higher = (_area(part, *ends, d) for ends in ((part.low, part.high), (part.low, X), (X, part.high)))
-            pieces += (replace(piece, standard=part.standard, positive=part.positive) for piece in stepped(part.low, part.high, lower, higher, whole)[upper])
+            whole, lower, higher = (
+                _area(part, *ends, d) for ends in ((part.low, part.high), (part.low, X), (X, part.high))
+            )
+            pieces += (
+                replace(piece, standard=part.standard, positive=part.positive)
+                for piece in stepped(part.low, part.high, lower, higher, whole)[upper]
+            )
         return pieces
 
 
@@ -80,12 +85,16 @@ def _area(piece: Piece, low: Expr, high: Expr, d: Derivation | None) -> Expr:
             return integral
         side = -1 if d._sign(sp.diff(piece.standard, X)) == -1 else 1
         cut = (low == X, high == X)[::side]
-        attempt = each_integral(whole, lambda f, u, *ends: sp.Integral(f, (u, *(here if c else e for c, e in zip(cut, ends, strict=True)))))
+        attempt = each_integral(
+            whole, lambda f, u, *ends: sp.Integral(f, (u, *(here if c else e for c, e in zip(cut, ends, strict=True))))
+        )
     attempt = closed(attempt, d)
     return integral if attempt.has(sp.Integral) else tidy(tidy(attempt).subs(here, piece.standard or here))
 
 
-def stepped(low: Expr, high: Expr, lower: Expr | None, upper: Expr | None, whole: Expr = sp.S.One) -> tuple[list[Piece], list[Piece]]:
+def stepped(
+    low: Expr, high: Expr, lower: Expr | None, upper: Expr | None, whole: Expr = sp.S.One
+) -> tuple[list[Piece], list[Piece]]:
     """Both tails, from their formulas between two ends and the whole probability beyond them."""
     inside = [[] if value is None else [Piece(low, high, value)] for value in (lower, upper)]
     above = [] if high == sp.oo else [Piece(high, sp.oo, whole)]
@@ -93,9 +102,13 @@ def stepped(low: Expr, high: Expr, lower: Expr | None, upper: Expr | None, whole
     return inside[0] + above, below + inside[1]
 
 
-def _single(low: Expr, high: Expr, density: Expr, lower: Expr, upper: Expr, standard: Expr | None, positive: bool) -> Variable:
+def _single(
+    low: Expr, high: Expr, density: Expr, lower: Expr, upper: Expr, standard: Expr | None, positive: bool
+) -> Variable:
     low, high = sp.sympify(low), sp.sympify(high)
-    tails = [[replace(p, standard=standard, positive=positive) for p in tail] for tail in stepped(low, high, lower, upper)]
+    tails = [
+        [replace(p, standard=standard, positive=positive) for p in tail] for tail in stepped(low, high, lower, upper)
+    ]
     return Variable([Piece(low, high, density, standard, positive)], [], (tails[0], tails[1]))
 
 
@@ -119,7 +132,7 @@ def variable(side: Quantity, by_cuts: Callable[[Quantity], Variable]) -> Variabl
         u, rising = (side._standard(special, X - side._origin), side._rising) if is_family else (side.rate * X, True)
         density = side._law.density(special, u) * sp.diff(u, X) * (1 if rising else -1)
         lower, upper = (side._law.tail(special, u, upper == rising) for upper in (False, True))
-        return _single(*side._support(special), density, lower, upper, u, not side._law.whole_line)  # type: ignore[call-arg]
+        return _single(*side._support(special), density, lower, upper, u, not side._law.whole_line)
     if isinstance(side, Ramp):
         return ramp(*side._support(special))
     if isinstance(side, Beta):
@@ -132,9 +145,13 @@ def variable(side: Quantity, by_cuts: Callable[[Quantity], Variable]) -> Variabl
         height = 2 / (side.high - side.low)
         return Variable([Piece(a, b, height * (X - end) / (side.peak - end)) for a, b, end in flanks if a != b])
     if isinstance(side, CustomDistribution):
-        density = formula_of(side, side._function)
-        density = tidy(sp.diff(density, X)) if side._label == "cdf" else density
-        return Variable([with_standard(Piece(side.low, side.high, density))])
+        given = formula_of(side, side._function)
+        piece = with_standard(Piece(side.low, side.high, tidy(sp.diff(given, X)) if side._label == "cdf" else given))
+        if side._label == "cdf" and any(
+            isinstance(tail, sp.exp) for tail in (given, 1 - given)
+        ):  # neither tail cancels
+            return _single(side.low, side.high, piece.value, given, 1 - given, piece.standard, piece.positive)
+        return Variable([piece])
     if isinstance(side, CustomCriterion):
         low, high = side._support(special)
         lower, upper = (formula_of(side, f) for f in (side._function, side._function.complement()))
@@ -160,13 +177,21 @@ def with_standard(piece: Piece) -> Piece:
                 return replace(piece, standard=X, positive=True)
             if line := linear(argument, X):
                 if kind is sp.exp and piece.low.is_finite != piece.high.is_finite:
-                    return replace(piece, standard=-line[0] * (X - (piece.low if piece.low.is_finite else piece.high)), positive=True)
+                    return replace(
+                        piece,
+                        standard=-line[0] * (X - (piece.low if piece.low.is_finite else piece.high)),
+                        positive=True,
+                    )
                 return replace(piece, standard=-argument if kind is Phi else argument, positive=kind in (sp.log, Phi))
-    return replace(piece, standard=X - piece.low, positive=True) if piece.low.is_finite and not piece.is_polynomial else piece
+    return (
+        replace(piece, standard=X - piece.low, positive=True)
+        if piece.low.is_finite and not piece.is_polynomial
+        else piece
+    )
 
 
 def as_function(pieces: list[Piece], x: Expr, is_load: bool = False) -> Expr:
-    """The pieces as one expression. A tie is safe: at an end a load takes the piece on the left, a capacity the right."""
+    """The pieces as one expression. A tie is safe, so at an end only a load takes the piece on the left."""
     if any(a.high != b.low for a, b in pairwise(pieces)):
         return sp.Add(*(as_function([piece], x, is_load) for piece in pieces))
     before = sp.Le if is_load else sp.Lt
@@ -195,14 +220,18 @@ def common_range(first: Piece, second: Piece, d: Derivation, name: bool = True) 
     return clipped(moved.low, inside), clipped(moved.high, inside)
 
 
-def meetings(outer: list[Piece], inner: list[Piece], x: Expr, d: Derivation, name: bool = True) -> Iterator[tuple[Expr, Piece, Piece]]:
+def meetings(
+    outer: list[Piece], inner: list[Piece], x: Expr, d: Derivation, name: bool = True
+) -> Iterator[tuple[Expr, Piece, Piece]]:
     """The integral of each product of two pieces, with those pieces."""
     for first, second in product(outer, inner):
         if (ends := common_range(first, second, d, name)) and (integrand := first.value * second.value) != 0:
             yield sp.Integral(integrand.subs(X, x), (x, *ends)), first, second
 
 
-def expectation(outer: Variable, inner: list[Piece], x: Expr, d: Derivation, is_load: bool = False, name: bool = True) -> Expr:
+def expectation(
+    outer: Variable, inner: list[Piece], x: Expr, d: Derivation, is_load: bool = False, name: bool = True
+) -> Expr:
     """The mean of a function of the variable, as a sum of integrals with no cases inside."""
     integrals = [integral for integral, _, _ in meetings(outer.density, inner, x, d, name)]
     return sp.Add(*integrals, *(weight * as_function(inner, at, is_load) for at, weight in outer.atoms))
@@ -221,7 +250,9 @@ def difference(second: Variable, first: Variable, x: Expr, d: Derivation) -> Var
     """The law of second - first, with the convolution left as integrals over x."""
     total = sp.Symbol("_total", real=True)
     moved = [piece.moved(1, total) for piece in second.density]
-    density = [Piece(-sp.oo, sp.oo, part[0].subs(total, X)) for part in meetings(first.density, moved, x, d, name=False)]
+    density = [
+        Piece(-sp.oo, sp.oo, part[0].subs(total, X)) for part in meetings(first.density, moved, x, d, name=False)
+    ]
     density += [piece.moved(1, at).times(weight) for at, weight in first.atoms for piece in second.density]
     density += [piece.moved(-1, at).times(weight) for at, weight in second.atoms for piece in first.density]
     return Variable(density, [(b - a, v * w) for (a, v), (b, w) in product(first.atoms, second.atoms)])
@@ -229,6 +260,7 @@ def difference(second: Variable, first: Variable, x: Expr, d: Derivation) -> Var
 
 def cases(expression: Expr, d: Derivation) -> list[Piece]:
     """An expression in X with max and min in it, as pieces without. Raises Stuck if their order is open."""
+
     def compare(a: Expr, b: Expr) -> int:
         if (sign := d._sign(a - b)) is None:
             raise Stuck
@@ -237,7 +269,15 @@ def cases(expression: Expr, d: Derivation) -> list[Piece]:
     ends, pieces = [-sp.oo, *sorted(landmarks(expression, X), key=cmp_to_key(compare)), sp.oo], []
     step = sp.Symbol("_step", positive=True)
     for low, high in pairwise(ends):
-        inside = X if len(ends) == 2 else high - step if low.is_infinite else low + step if high.is_infinite else (low + high) / 2
+        inside = (
+            X
+            if len(ends) == 2
+            else high - step
+            if low.is_infinite
+            else low + step
+            if high.is_infinite
+            else (low + high) / 2
+        )
 
         def resolved(node: Expr, inside: Expr = inside) -> Expr:
             wanted = 1 if isinstance(node, sp.Max) else -1

@@ -51,11 +51,12 @@ def fuzzy_limit(*, stress: Any, limit: Any, membership: Callable[[Any], Any] | N
     stress, limit = single(stress, "stress"), single(limit, "limit")
     if not isinstance(limit, FuzzyLimit):
         raise InputError(f"limit must be a FuzzyLimit, not {limit!r}")
+    grade: Callable[[Any], Any]
     if membership is None:
         direct, grade = solve(stress=stress, strength=limit), limit.membership
     else:  # the margin of a strength 0 is minus the stress
         criterion = CustomCriterion(lambda margin: membership(-margin), failed=-limit.failed, safe=-limit.safe)
-        direct, grade = solve(stress=stress, strength=0, criterion=criterion), lambda x: criterion.membership(-x)
+        direct, grade = (solve(stress=stress, strength=0, criterion=criterion), lambda x: criterion.membership(-x))
 
     def at_levels(level: Any) -> Any:
         return stress.cdf(double.bisect(lambda x: grade(x) < level, limit.safe, limit.failed))
@@ -119,7 +120,7 @@ def series_at_level(stress: Distribution, strength: Distribution, level: Any, te
 def simulate(*, stress: Any, strength: Any, draws: int = 10_000, seed: int = 0, terms: int | None = None) -> Simulation:
     """Eqs. (15) and (16): the mean over random levels. With `terms`, each level takes that many terms of a series."""
     stress, strength = _sides(stress, strength)
-    draws, random = read_count(draws, "draws", 2, 10**9), np.random.default_rng(read_count(seed, "seed", 0, 2**63))
+    draws, random = (read_count(draws, "draws", 2, 10**9), np.random.default_rng(read_count(seed, "seed", 0, 2**63)))
     blocks = []
     for start in range(0, draws, _BLOCK):
         levels = 1 - random.random((2, min(_BLOCK, draws - start)))  # never 0, where a cut may be endless

@@ -50,7 +50,11 @@ class Fit:
             return None
         with np.errstate(all="ignore"):
             known = {"loc": 0} if self._side.is_positive else None
-            return float(stats.goodness_of_fit(self._side.law, self._side.data, known_params=known, n_mc_samples=199, rng=0).pvalue)
+            return float(
+                stats.goodness_of_fit(
+                    self._side.law, self._side.data, known_params=known, n_mc_samples=199, rng=0
+                ).pvalue
+            )
 
 
 @dataclass(frozen=True)
@@ -107,12 +111,20 @@ class _Side:
     def fit(self, point: Any) -> Fit:
         size, law = len(self.data), self.distribution(point)
         excess = law.cdf(np.sort(self.values)) - np.arange(size) / size
-        return Fit(law, size, self.log_likelihood(point) - size * np.log(self.unit), float(max(excess.max(), 1 / size - excess.min())), self)
+        return Fit(
+            law,
+            size,
+            self.log_likelihood(point) - size * np.log(self.unit),
+            float(max(excess.max(), 1 / size - excess.min())),
+            self,
+        )
 
 
 def _slope(function: Callable[[Any], float], point: Any, steps: Any) -> Any:
     """The change per step along each row of `steps`, to fourth order."""
-    return np.array([np.dot([1, -8, 8, -1], [function(point + k * step) for k in (-2, -1, 1, 2)]) / 12 for step in steps])
+    return np.array(
+        [np.dot([1, -8, 8, -1], [function(point + k * step) for k in (-2, -1, 1, 2)]) / 12 for step in steps]
+    )
 
 
 def _maximum(likelihood: Callable[[Any], float], point: Any) -> tuple[Any, Any]:
@@ -130,7 +142,10 @@ def _maximum(likelihood: Callable[[Any], float], point: Any) -> tuple[Any, Any]:
         move = 50 * _slope(likelihood, point, axes / 50)
         if np.abs(move).max() < 1e-6 and sizes.min() > 0:
             return point + move @ axes, axes
-        point = max((point + share * move @ axes for share in (1, 0.5, 0.1, 0.01)), key=lambda p: np.nan_to_num(likelihood(p), nan=-np.inf))
+        point = max(
+            (point + share * move @ axes for share in (1, 0.5, 0.1, 0.01)),
+            key=lambda p: np.nan_to_num(likelihood(p), nan=-np.inf),
+        )
     raise InputError("the likelihood has no clear maximum for these samples: try another family")
 
 
@@ -142,15 +157,20 @@ def _distribution_free(stress: Any, strength: Any, criterion: Criterion | None, 
     elif len(stress) * len(strength) > _MOST_PAIRS:
         return None, None
     else:
-        by_strength, by_stress, rows = np.empty(len(strength)), np.zeros(len(stress)), 1 + 10**6 // len(stress)
+        by_strength, by_stress, rows = (np.empty(len(strength)), np.zeros(len(stress)), 1 + 10**6 // len(stress))
         for start in range(0, len(strength), rows):
             grades = criterion.membership(strength[start : start + rows, None] - stress)
-            by_strength[start : start + rows], by_stress = grades.mean(axis=1), by_stress + grades.sum(axis=0) / len(strength)
+            by_strength[start : start + rows], by_stress = (
+                grades.mean(axis=1),
+                by_stress + grades.sum(axis=0) / len(strength),
+            )
     value = float(by_strength.mean())
     error = np.sqrt(by_strength.var(ddof=1) / len(strength) + by_stress.var(ddof=1) / len(stress))
     if not (error > 0 and 0 < value < 1):
         return value, None
-    return value, tuple(special.expit(special.logit(value) + np.array([-z, z]) * error / (value * (1 - value))).tolist())
+    return value, tuple(
+        special.expit(special.logit(value) + np.array([-z, z]) * error / (value * (1 - value))).tolist()
+    )
 
 
 def estimate(
@@ -168,7 +188,9 @@ def estimate(
     criterion, families = as_criterion(criterion), (family, family) if isinstance(family, str) else family
     sides = _Side(stress, families[0], "stress"), _Side(strength, families[1], "strength")
     if common_shape and not (sides[0].name == sides[1].name and sides[0].law.shapes):
-        raise InputError("a common shape needs one family that has a shape: lognormal, weibull, gamma, frechet or loglogistic")
+        raise InputError(
+            "a common shape needs one family that has a shape: lognormal, weibull, gamma, frechet or loglogistic"
+        )
     with np.errstate(all="ignore"):
         first, second = (side.start() for side in sides)
         start = [(first[0] + second[0]) / 2, first[1], second[1]] if common_shape else first + second
@@ -183,8 +205,14 @@ def estimate(
     found, sizes = solution(point), [len(side.data) for side in sides]
     freedom, tail = sum(sizes) - len(point), (1 + confidence) / 2
     with np.errstate(all="ignore"):
-        error = 50 * np.linalg.norm(_slope(lambda p: solution(p).index, point, axes / 50)) * np.sqrt(sum(sizes) / freedom)
-    ends = found.index + special.stdtrit(freedom, tail) * error * np.array([-1, 1]) if np.isfinite(error) else np.array([-np.inf, np.inf])
+        error = (
+            50 * np.linalg.norm(_slope(lambda p: solution(p).index, point, axes / 50)) * np.sqrt(sum(sizes) / freedom)
+        )
+    ends = (
+        found.index + special.stdtrit(freedom, tail) * error * np.array([-1, 1])
+        if np.isfinite(error)
+        else np.array([-np.inf, np.inf])
+    )
     low, high, most, least = special.ndtr([*ends, *-ends]).tolist()
     fits = [side.fit(point[place]) for side, place in pairs]
     free = _distribution_free(sides[0].values, sides[1].values, criterion, special.ndtri(tail))

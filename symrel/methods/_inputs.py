@@ -15,7 +15,10 @@ def numbers(values: Any, label: str, least: int = 1, dimensions: int = 1) -> Any
     except (TypeError, ValueError):
         raise InputError(f"{label} must be numbers") from None
     if array.ndim != dimensions or len(array) < least:
-        raise InputError(f"{label} must be {'a list' if dimensions == 1 else 'a table'} of at least {least}, not of shape {array.shape}")
+        raise InputError(
+            f"{label} must be {'a list' if dimensions == 1 else 'a table'} of at least {least}, "
+            f"not of shape {array.shape}"
+        )
     if not np.isfinite(array).all():
         raise InputError(f"{label} must be finite, and entry {np.argwhere(~np.isfinite(array))[0][0] + 1} is not")
     return array

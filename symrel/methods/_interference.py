@@ -97,7 +97,9 @@ def _crossings(stress: Distribution, strength: Distribution) -> list[float]:
             return (curve(stress, x) - curve(strength, x)) * leads[turns]
 
         # The curves may be equal over a stretch, as where both are 0: take its middle.
-        ends = [double.bisect(test, grid[turns], grid[turns + 1]) for test in (lambda x: gap(x) <= 0, lambda x: gap(x) < 0)]
+        ends = [
+            double.bisect(test, grid[turns], grid[turns + 1]) for test in (lambda x: gap(x) <= 0, lambda x: gap(x) < 0)
+        ]
     return list(map(float, ends[0] / 2 + ends[1] / 2))
 
 
@@ -119,7 +121,9 @@ def interference(*, stress: Any, strength: Any) -> Interference:
 
 def fuzzy_margin(margin: Any) -> FuzzyMargin:
     """A fuzzy safety margin of any shape, or an LR number, against zero."""
-    margin = single(FuzzyTriangular(margin.lower, margin.mean, margin.upper) if isinstance(margin, LR) else margin, "margin")
+    margin = single(
+        FuzzyTriangular(margin.lower, margin.mean, margin.upper) if isinstance(margin, LR) else margin, "margin"
+    )
     if not isinstance(margin, FuzzyNumber):
         raise InputError(f"the margin must be a fuzzy number, not {margin!r}")
     w, share = _area(margin, 0.0, upper=False)

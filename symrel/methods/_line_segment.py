@@ -105,10 +105,14 @@ def line_segment(
         raise InputError(f"given must be one of {', '.join(GIVEN)}, and fuzziness between 0 and 1")
     sides = {"stress": (stress, stress_outside), "strength": (strength, strength_outside)}
     if given in GIVEN[2:]:
-        masses = [_from_intervals(values, role, given == "counts", outside) for role, (values, outside) in sides.items()]
+        masses = [
+            _from_intervals(values, role, given == "counts", outside) for role, (values, outside) in sides.items()
+        ]
         count = len(masses[0]) - 2
         if len(masses[1]) - 2 != count or intervals not in (None, count):
-            raise InputError(f"the stress has {count} intervals and the strength {len(masses[1]) - 2}; they and `intervals` must agree")
+            raise InputError(
+                f"the stress has {count} intervals and the strength {len(masses[1]) - 2}: they and `intervals` differ"
+            )
     elif stress_outside or strength_outside:
         raise InputError(f"{given} show by themselves what lies outside the region")
     elif given == "distributions" and any(isinstance(side, list | tuple | np.ndarray) for side in (stress, strength)):
@@ -136,9 +140,18 @@ def _solved(stress: Any, strength: Any, low: float, high: float, fuzziness: floa
     surely = float(stress[1:] @ np.cumsum(strength)[:-1])
     width = (high - low) / len(p)
     segments = [
-        Segments(mass[1:-1], (mass[1:-1] - slope / 2) / width, (mass[1:-1] + slope / 2) / width, float(mass[0]), float(mass[-1]), corrected)
+        Segments(
+            mass[1:-1],
+            (mass[1:-1] - slope / 2) / width,
+            (mass[1:-1] + slope / 2) / width,
+            float(mass[0]),
+            float(mass[-1]),
+            corrected,
+        )
         for mass, slope, corrected in ((stress, slope_p, corrected_p), (strength, slope_q, corrected_q))
     ]
     guaranteed = surely, min(1.0, surely + float(stress @ strength))
     edges, outside = np.linspace(low, high, len(p) + 1), float(stress[-1] + strength[0])
-    return LineSegments(total, total.centroid, (total.lower, total.upper), guaranteed, outside, segments[0], segments[1], edges)
+    return LineSegments(
+        total, total.centroid, (total.lower, total.upper), guaranteed, outside, segments[0], segments[1], edges
+    )

@@ -52,10 +52,13 @@ def _why_no_bound(criterion: Criterion, scale: float) -> str:
 
 def fuzzy_reliability(*, stress: Any, strength: Any, criterion: Any) -> FuzzyReliability:
     """R_F for any increasing h: a criterion, a function of the margin, or an expression in x. With its bound."""
-    stress, strength, criterion = single(stress, "stress"), single(strength, "strength"), as_criterion(criterion)
+    stress, strength, criterion = (single(stress, "stress"), single(strength, "strength"), as_criterion(criterion))
     if criterion is None or criterion._shape:
         raise InputError("this needs one criterion, with single numbers")
-    fuzzy, classical = solve(stress=stress, strength=strength, criterion=criterion), solve(stress=stress, strength=strength)
+    fuzzy, classical = (
+        solve(stress=stress, strength=strength, criterion=criterion),
+        solve(stress=stress, strength=strength),
+    )
     scale = float(np.ptp([side.quantile([0.1, 0.9]) for side in (stress, strength)])) or 1.0
     margin = _mean_positive_margin(stress, strength, scale) / classical.reliability if classical.reliability else 0.0
     note = _why_no_bound(criterion, scale)

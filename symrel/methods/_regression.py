@@ -49,7 +49,9 @@ def fuzzy_regression(inputs: Any, outputs: Any | Callable[..., float], *, level:
     """
     from scipy.optimize import linprog
 
-    x = numbers(np.reshape(inputs, (-1, 1)) if np.ndim(np.array(inputs, dtype=object)) == 1 else inputs, "inputs", dimensions=2)
+    x = numbers(
+        np.reshape(inputs, (-1, 1)) if np.ndim(np.array(inputs, dtype=object)) == 1 else inputs, "inputs", dimensions=2
+    )
     if not 0 <= level < 1 or len(x) > MOST_EXPERIMENTS:
         raise InputError(f"level must be from 0 to below 1, and the experiments at most {MOST_EXPERIMENTS}")
     y = numbers([outputs(*row) for row in x] if callable(outputs) else outputs, "outputs")
@@ -60,7 +62,9 @@ def fuzzy_regression(inputs: Any, outputs: Any | Callable[..., float], *, level:
     units, middle, unit = np.abs(design).max(axis=0), y.mean(), np.ptp(y) or 1.0
     design, y = design / np.where(units > 0, units, 1), (y - middle) / unit
     if np.linalg.matrix_rank(design) < design.shape[1]:
-        raise InputError("the experiments do not tell the inputs apart: there are too few, or an input is fixed by the others")
+        raise InputError(
+            "the experiments do not tell the inputs apart: there are too few, or an input is fixed by the others"
+        )
     reach, size = (1 - level) * np.abs(design), design.shape[1]
     programme = linprog(
         np.append(np.zeros(size), np.abs(design).mean(axis=0)),

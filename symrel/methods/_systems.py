@@ -68,7 +68,10 @@ class System:
         if kind not in ("F", "G"):
             raise InputError(f'kind must be "F" or "G", not {kind!r}')
         # Ways to put j alike into the n - j + 1 gaps between the others, with fewer than k in each.
-        no_run = [sum((-1) ** r * comb(n - j + 1, r) * comb(n - r * k, n - j) for r in range(min(j // k, n - j + 1) + 1)) for j in range(n + 1)]
+        no_run = [
+            sum((-1) ** r * comb(n - j + 1, r) * comb(n - r * k, n - j) for r in range(min(j // k, n - j + 1) + 1))
+            for j in range(n + 1)
+        ]
         return cls._from_counts(no_run if kind == "F" else [comb(n, j) - no_run[n - j] for j in range(n + 1)])
 
     @classmethod
@@ -136,7 +139,9 @@ def _exponential(system: System, rates: list[Fraction]) -> Fraction:
     survival = list(accumulate(system.signature[::-1], initial=Fraction(0)))  # by how many components work
     for power in range(1, n + 1):
         weight = comb(n, power) * sum((-1) ** (power - j) * comb(power, j) * survival[j] for j in range(power + 1))
-        value = (fuzzy if len(rates) == 3 else crisp).subs(dict(zip(symbols, [power * rates[0], *rates[1:]], strict=False)))
+        value = (fuzzy if len(rates) == 3 else crisp).subs(
+            dict(zip(symbols, [power * rates[0], *rates[1:]], strict=False))
+        )
         total += weight * Fraction(value.p, value.q)
     return total
 
@@ -150,10 +155,17 @@ def system_reliability(system: System, *, stress: Any, strength: Any, criterion:
         return in_doubles(problem)
     whole = Problem(problem.stress, _SystemStrength(system, problem.strength), problem.criterion)
     sides = [problem.strength, problem.stress, *filter(None, [problem.criterion])]
-    exponential = all(isinstance(side, Exponential | ExponentialCriterion) and not side._shape and not side._origin for side in sides)
+    exponential = all(
+        isinstance(side, Exponential | ExponentialCriterion) and not side._shape and not side._origin for side in sides
+    )
     if not exponential or len(system.signature) > _MOST_IN_CLOSED_FORM or np.isnan([side.rate for side in sides]).any():
         return in_doubles(whole)
     fraction = _exponential(system, [Fraction(side.rate) for side in sides])
     reliability, failure = float(fraction), float(1 - fraction)
     error = 1.0 if min(reliability, failure) < 1e-300 else 2.0**-51 * (len(system.signature) + 1)
-    return Solution(whole, (reliability, failure, index_of(reliability, failure)), "closed form (exponential_fuzzy, by signature)", lambda: error)
+    return Solution(
+        whole,
+        (reliability, failure, index_of(reliability, failure)),
+        "closed form (exponential_fuzzy, by signature)",
+        lambda: error,
+    )

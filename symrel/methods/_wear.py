@@ -61,14 +61,18 @@ class WearReliability:
 
 def histogram(data: Any, *, bins: int, region: tuple[float, float]) -> Histogram:
     """Equal bins, closed on the right as exact decimals; the first holds its left end too."""
-    values, (low, high), bins = numbers(data, "data"), interval(region, "region"), read_count(bins, "bins", 1, _MOST_BINS)
+    values, (low, high), bins = (
+        numbers(data, "data"),
+        interval(region, "region"),
+        read_count(bins, "bins", 1, _MOST_BINS),
+    )
     counts = np.bincount(np.where(values == low, 1, bin_numbers(values, low, high, bins)), minlength=bins + 2)
     return Histogram(np.linspace(low, high, bins + 1), counts[1:-1], int(counts[0] + counts[-1]))
 
 
 def _from_polynomial(density: Polynomial, low: float, high: float, description: str) -> PermittedWear:
     """A fitted polynomial may dip below 0; there the density is 0."""
-    cuts = [low, *sorted(root.real for root in density.roots() if not root.imag and low < root.real < high), high]
+    cuts = [low, *sorted(r.real for r in map(complex, density.roots()) if not r.imag and low < r.real < high), high]
     stretches, area = [(a, b) for a, b in pairwise(cuts) if density((a + b) / 2) > 0], density.integ()
 
     def above(x: Any) -> Any:
@@ -88,10 +92,14 @@ def fitted_wear(data: Any, *, shape: str, region: tuple[float, float], bins: int
     values, (low, high) = numbers(data, "data"), interval(region, "region")
     inside = values[(low <= values) & (values <= high)]
     if len(np.unique(inside)) <= SHAPES[shape]:
-        raise InputError(f"only {len(np.unique(inside))} distinct value(s) lie from {low:g} to {high:g}: too few for a {shape} density")
+        raise InputError(
+            f"only {len(np.unique(inside))} distinct value(s) lie from {low:g} to {high:g}: too few for this shape"
+        )
     if shape == "normal":
         law = Normal(inside.mean(), inside.std(ddof=1))
-        return PermittedWear(low, high, repr(law), law.pdf, lambda x: (law.sf(x) - law.sf(high)) / (law.sf(low) - law.sf(high)))
+        return PermittedWear(
+            low, high, repr(law), law.pdf, lambda x: (law.sf(x) - law.sf(high)) / (law.sf(low) - law.sf(high))
+        )
     counted = histogram(inside, bins=read_count(bins, "bins", SHAPES[shape] + 1, _MOST_BINS), region=region)
     heights = counted.counts / (len(inside) * np.diff(counted.edges))
     density = Polynomial.fit((counted.edges[1:] + counted.edges[:-1]) / 2, heights, SHAPES[shape])

@@ -14,7 +14,6 @@ from symrel.model.formula import Formula, show
 from symrel.model.fuzzy import FuzzyNumber, FuzzyTrapezoidal
 from symrel.model.quantity import Distribution, Kind, Quantity, Value, exact, read_value
 from symrel.model.table import Table
-from symrel.model.text import parse_formula
 
 Function = str | Formula | Callable[[Any], Any]
 Points = Sequence[tuple[Value, Value]]

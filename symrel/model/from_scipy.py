@@ -55,9 +55,13 @@ class SciPyDistribution(Tabulated):
     """Uses SciPy's own tails, unless they are a difference from 1: then it integrates the density."""
 
     def __init__(self, family: Any, name: str, values: dict[str, Any]) -> None:
-        self._family, self._name = family, name
-        self._frozen: dict[tuple[Any, ...], Any] = {}
+        self._family, self._title = family, name
+        self._frozen: dict[tuple[Any, ...], tuple[Any, Any, list[Any]]] = {}
         self._set(**values)
+
+    @property
+    def _name(self) -> str:
+        return self._title
 
     def _validate(self, known: dict[str, Any]) -> None:
         missing = sum(np.isnan(value) for value in known.values()) > 0

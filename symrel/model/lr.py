@@ -63,10 +63,10 @@ class LR:
         return LR(-self.mean, self.right, self.left)
 
     def __sub__(self, other: Any) -> "LR":
-        return self + -other
+        return self.__add__(-other)
 
     def __rsub__(self, other: Any) -> "LR":
-        return -self + other
+        return (-self).__add__(other)
 
     def _spreads_times(self, factor: Any) -> tuple[Any, Any]:
         if _is_symbolic(factor):

@@ -22,7 +22,9 @@ _CLASSES: tuple[type[Quantity], ...] = (
     *(custom.CustomDistribution, custom.CustomFuzzy, custom.CustomCriterion),
 )
 CONSTRUCTORS: dict[str, Any] = {kind.__name__: kind for kind in _CLASSES}
-CONSTRUCTORS |= {f"{name}.from_moments": k.from_moments for name, k in CONSTRUCTORS.items() if hasattr(k, "from_moments")}
+CONSTRUCTORS |= {
+    f"{name}.from_moments": k.from_moments for name, k in CONSTRUCTORS.items() if hasattr(k, "from_moments")
+}
 
 
 def as_distribution(value: Any, role: str) -> Distribution:
@@ -66,7 +68,9 @@ class Problem:
 
     @staticmethod
     def read(stress: Any, strength: Any, criterion: Any = None) -> "Problem":
-        return Problem(as_distribution(stress, "stress"), as_distribution(strength, "strength"), as_criterion(criterion))
+        return Problem(
+            as_distribution(stress, "stress"), as_distribution(strength, "strength"), as_criterion(criterion)
+        )
 
     @property
     def sides(self) -> dict[str, Quantity]:

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from symrel._errors import InputError
 from symrel.model import double
@@ -243,7 +244,7 @@ class Distribution(Quantity):
 
     def quantile(self, probability: ArrayLike) -> Any:
         """The inverse of `cdf`."""
-        return self._numeric(lambda p: sum(self._at(double.special.ndtri(fraction(p, "probability")))), probability)
+        return self._numeric(lambda p: sum(self._at(special.ndtri(fraction(p, "probability")))), probability)
 
 
 def fraction(value: Any, label: str) -> Any:

@@ -31,7 +31,11 @@ def c_files(stages: Stages, out: Path, check_only: bool) -> tuple[dict[str, str]
         return {}, None
     name, source = stages.d.name, c_source(stages.plan)
     fingerprint = records.digest(stages.fingerprint, source)
-    record = records.load(out / f"{name}.c.json", fingerprint) or {"name": name, "fingerprint": fingerprint, "accuracy": None}
+    record = records.load(out / f"{name}.c.json", fingerprint) or {
+        "name": name,
+        "fingerprint": fingerprint,
+        "accuracy": None,
+    }
     if record["accuracy"] is None and not check_only:
         try:
             record["compiler"] = " ".join([Path(compiler.command()[0]).name, *compiler.FLAGS])

@@ -12,7 +12,12 @@ from symrel._errors import CheckError, InputError
 
 # Never -ffast-math: it drops NaN, and a library linked with it switches the whole process to flush tiny numbers.
 FLAGS = ["-std=c99", "-O3", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=fast", "-fPIC", "-shared"]
-TUNINGS = (["-march=native", "-mprefer-vector-width=512"], ["-march=native"], ["-mcpu=native"], [])
+TUNINGS: tuple[list[str], ...] = (
+    ["-march=native", "-mprefer-vector-width=512"],
+    ["-march=native"],
+    ["-mcpu=native"],
+    [],
+)
 
 
 def command() -> list[str]:
@@ -26,7 +31,7 @@ def command() -> list[str]:
 
 def machine() -> list[str]:
     """All that decides whether a library built here runs, and runs well, somewhere else."""
-    program, facts = Path(command()[0]).resolve(), [platform.platform(), platform.machine(), *command(), *FLAGS]
+    program, facts = (Path(command()[0]).resolve(), [platform.platform(), platform.machine(), *command(), *FLAGS])
     try:
         first = Path("/proc/cpuinfo").read_text().partition("\n\n")[0].splitlines()
         facts += [line for line in first if line.startswith(("model name", "flags", "Features", "CPU part"))]

@@ -11,11 +11,11 @@ import sympy as sp
 from symrel.documents.escaping import GREEK, one_line
 from symrel.emit.domain import guards
 from symrel.emit.expressions import ATOM, LINE, Printer, wrapped
+from symrel.emit.fits import polynomials
 from symrel.emit.plan import Lambda, Output, Parameters, Plan, Routine
 from symrel.emit.python import PythonPrinter, groups, summary
 from symrel.engine.series import INDEX
 from symrel.engine.special import Expr
-from symrel.native.fits import polynomials
 
 _RESERVED = re.compile(
     "auto|break|case|char|const|continue|default|do|double|else|enum|extern|float|for|goto|if|inline|int|long|register"
@@ -37,8 +37,9 @@ _PRELUDE = """#include <float.h>
 #define SR_INLINE static inline
 #endif
 #define SR_BLOCK 512"""
-_CONTRACT = """Each function fills result[0 .. count - 1] from arrays of that length, and keeps no state, so threads may share
-the work. It returns 0 when done, a positive status if a parameter is invalid, and -1 if doubles cannot give a
+_CONTRACT = """Each function fills result[0 .. count - 1] from arrays of that length, and keeps no state,
+so threads may share the work. It returns 0 when done, a positive status if a parameter is invalid,
+and -1 if doubles cannot give a
 value accurately; {name}_message explains a status. Each function ending in _at takes one point,
 and returns NaN instead. With GCC or Clang the loops vectorise under
     -O3 -march=native -fno-math-errno -fno-trapping-math"""
@@ -46,6 +47,10 @@ and returns NaN instead. With GCC or Clang the loops vectorise under
 
 def ascii_name(name: str) -> str:
     return "".join(c if c.isascii() else GREEK.get(c, f"u{ord(c):04x}") for c in name)
+
+
+def _doubles(names: list[str]) -> str:
+    return ", ".join(f"double {name}" for name in names) or "void"
 
 
 def private(name: str) -> str:
@@ -87,7 +92,7 @@ class CPrinter(Printer):
         return (f"(sr_square({half}) * {self.text(base, ATOM)})" if exponent % 2 else f"sr_square({half})"), ATOM
 
     def choice(self, condition: str, value: str, otherwise: str) -> str:
-        return f"({condition} ? {value} : {otherwise})"
+        return f"sr_pick({condition}, {value}, {otherwise})"
 
     def arguments(self) -> str:
         return ", ".join(map(self.name, self.routine.parameters))
@@ -103,8 +108,10 @@ class CPrinter(Printer):
         """A function that tries the routes in turn, and the call of it."""
         name = f"{private(self.routine.name)}_routes_{len(self.before) + 1}"
         tries = [f"    if (value != value) value = {private(route.name)}({arguments});" for route in routes]
-        parameters = ", ".join(f"double {word}" for word in arguments.split(", ") if word) or "void"
-        self.before.append([f"static double {name}({parameters})", "{", "    double value = NAN;", *tries, "    return value;", "}"])
+        parameters = _doubles(arguments.replace(",", " ").split())
+        self.before.append(
+            [f"static double {name}({parameters})", "{", "    double value = NAN;", *tries, "    return value;", "}"]
+        )
         return f"{name}({arguments})"
 
     def sequences(self, first: Expr, *functions: Expr) -> list[str]:
@@ -113,7 +120,9 @@ class CPrinter(Printer):
         names = []
         for function in functions:
             names.append(f"{private(self.routine.name)}_sequence_{len(self.before) + 1}")
-            unpacked = [f"    const double {self.name(s)} = values[{k}];" for k, s in enumerate(captured) if function.has(s)]
+            unpacked = [
+                f"    const double {self.name(s)} = values[{k}];" for k, s in enumerate(captured) if function.has(s)
+            ]
             head = f"static double {names[-1]}(double {self.name(INDEX)}, const double *values)"
             unused = f"    (void){self.name(INDEX)}, (void)values;"
             self.before.append([head, "{", *unpacked, unused, *statement("return ", self.text(function.args[0])), "}"])
@@ -125,7 +134,8 @@ class CPrinter(Printer):
         for piece in pieces:
             is_integral = piece[0].is_Symbol and piece[0].assumptions0.get("function")
             points = piece[1:] if is_integral else piece
-            rows.append(f"{{{private(piece[0].name) if is_integral else 0}, {len(points)}, {{{', '.join(map(self.text, points))}}}}}")
+            integrand, listed = private(piece[0].name) if is_integral else 0, ", ".join(map(self.text, points))
+            rows.append(f"{{{integrand}, {len(points)}, {{{listed}}}}}")
             self.most["SR_POINTS"] = max(self.most["SR_POINTS"], len(points))
         self.most["SR_PIECES"] = max(self.most["SR_PIECES"], len(pieces))
         values = self.arguments() if isinstance(parameters, Parameters) else ", ".join(map(self.text, parameters))
@@ -139,7 +149,10 @@ class CPrinter(Printer):
                 code = f"sr_times({code}, {self.text(factor)})"
             terms.append(f"sr_term({code})")
         while len(terms) > 1:
-            terms = [f"sr_plus({', '.join(terms[k : k + 2])})" if k + 1 < len(terms) else terms[k] for k in range(0, len(terms), 2)]
+            terms = [
+                f"sr_plus({', '.join(terms[k : k + 2])})" if k + 1 < len(terms) else terms[k]
+                for k in range(0, len(terms), 2)
+            ]
         return f"sr_checked({self.text(tolerance)}, {terms[0]})"
 
     def call(self, name: str, *arguments: Expr) -> tuple[str, int]:
@@ -153,10 +166,15 @@ class CPrinter(Printer):
                 return self.first_valid(arguments[0], ", ".join(map(self.text, arguments[1:]))), ATOM
             case "_partial_sum":
                 count, offset, first, ratio, rest, *total = arguments
-                parts = [self.text(count), self.text(offset), *self.sequences(first, ratio, rest), self.text((*total, sp.nan)[0])]
+                parts = [
+                    self.text(count),
+                    self.text(offset),
+                    *self.sequences(first, ratio, rest),
+                    self.text((*total, sp.nan)[0]),
+                ]
                 return f"sr_partial_sum({', '.join(parts)})", ATOM
             case "_series_sum":
-                return f"sr_series_sum({', '.join([self.text(arguments[0]), *self.sequences(*arguments[1:])])})", ATOM
+                return (f"sr_series_sum({', '.join([self.text(arguments[0]), *self.sequences(*arguments[1:])])})", ATOM)
         code, binding = super().call(name, *arguments)
         return (private(name) + code[len(name) :] if name.startswith("_") else code), binding
 
@@ -164,18 +182,27 @@ class CPrinter(Printer):
         routine, (assignments, value) = self.routine, self.statements()
         names, body = [self.name(symbol) for symbol in routine.parameters], []
         if routine.is_integrand:
-            head = f"static sr_signed {private(routine.name)}(double {self.anchor}, double {self.offset}, const double *values)"
+            place = f"double {self.anchor}, double {self.offset}"
+            head = f"static sr_signed {private(routine.name)}({place}, const double *values)"
             body = [f"    const double {name} = values[{k}];" for k, name in enumerate(names)]
         else:
-            quick = not value.has(Lambda) and not routine.name.endswith("_integral") and "log_probability" not in str(value.func)
-            head = f"{'SR_INLINE' if quick else 'static'} double {private(routine.name)}({', '.join(f'double {n}' for n in names) or 'void'})"
+            quick = (
+                not value.has(Lambda)
+                and not routine.name.endswith("_integral")
+                and "log_probability" not in str(value.func)
+            )
+            head = f"{'SR_INLINE' if quick else 'static'} double {private(routine.name)}({_doubles(names)})"
         code: list[str] = []
         for target, formula in assignments:
             if isinstance(target, sp.Tuple):
                 code += statement("const sr_signed inner = ", self.text(formula))
-                code.append(f"    const double {self.name(target[0])} = inner.level, {self.name(target[1])} = inner.sign;")
+                code.append(
+                    f"    const double {self.name(target[0])} = inner.level, {self.name(target[1])} = inner.sign;"
+                )
             else:
-                code += statement(f"{'const double ' * (target not in routine.parameters)}{self.name(target)} = ", self.text(formula))
+                code += statement(
+                    f"{'const double ' * (target not in routine.parameters)}{self.name(target)} = ", self.text(formula)
+                )
         if routine.is_integrand:
             code += statement("return ", f"(sr_signed){{{', '.join(map(self.text, value))}}}")
         elif str(value.func) == "_log_probability":
@@ -185,7 +212,9 @@ class CPrinter(Printer):
         else:
             code += statement("return ", self.text(value))
         words = set(re.findall(r"\w+", "\n".join(code)))
-        unused = [name for name in [*names, *[self.anchor, self.offset, "values"] * routine.is_integrand] if name not in words]
+        unused = [
+            name for name in [*names, *[self.anchor, self.offset, "values"] * routine.is_integrand] if name not in words
+        ]
         body += [f"    {', '.join(f'(void){name}' for name in unused)};"] * bool(unused)
         return [*self.before, [*comment(routine.comment), *wrapped(head, 0), "{", *body, *code, "}"]]
 
@@ -198,9 +227,22 @@ def statement(start: str, code: str, indent: int = 4) -> list[str]:
 
 
 def comment(text: str) -> list[str]:
-    safe = [re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", one_line(line)).replace("\\", "") for line in text.splitlines()]
-    lines = [row for line in safe for row in textwrap.wrap(line, LINE - 6, subsequent_indent=" " * 8 * line.startswith(" ")) or [""]]
-    return [f"/* {lines[0]} */"] if len(lines) == 1 else ["/*", *(f" * {line}".rstrip() for line in lines), " */"] if lines else []
+    safe = [
+        re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", one_line(line)).replace("\\", "")
+        for line in text.splitlines()
+    ]
+    lines = [
+        row
+        for line in safe
+        for row in textwrap.wrap(line, LINE - 6, subsequent_indent=" " * 8 * line.startswith(" ")) or [""]
+    ]
+    return (
+        [f"/* {lines[0]} */"]
+        if len(lines) == 1
+        else ["/*", *(f" * {line}".rstrip() for line in lines), " */"]
+        if lines
+        else []
+    )
 
 
 @cache
@@ -245,37 +287,57 @@ class _Module:
 
     def heads(self, output: Output) -> tuple[str, str]:
         arrays = "".join(f"const double *{word}, " for word in self.words(output))
-        scalars = ", ".join(f"double {word}" for word in self.words(output)) or "void"
-        return f"int {self.symbol(output)}(size_t count, {arrays}double *result)", f"double {self.symbol(output)}_at({scalars})"
+        scalars = _doubles(self.words(output))
+        return (
+            f"int {self.symbol(output)}(size_t count, {arrays}double *result)",
+            f"double {self.symbol(output)}_at({scalars})",
+        )
 
     def public(self, output: Output) -> list[list[str]]:
         words, status = self.words(output), f"sr_{ascii_name(output.name)}_status"
-        rules = [(self.printer.condition(g.broken), self.messages.index(g.message) + 1) for g in guards(self.plan, output, self.python.text)]
-        checks = [line for test, number in rules[::-1] for line in statement("status = ", f"{test} ? {number} : status")]
+        rules = [
+            (self.printer.condition(g.broken), self.messages.index(g.message) + 1)
+            for g in guards(self.plan, output, self.python.text)
+        ]
+        checks = [
+            line
+            for test, number in rules[::-1]
+            for line in statement("status = ", f"sr_pick({test}, {number}, status)")
+        ]
         missing = " | ".join(f"({word} != {word})" for word in words) or "0"
         point = ", ".join(f"{word}[row]" for word in words)
-        scalars = ", ".join(f"double {word}" for word in words) or "void"
+        scalars = _doubles(words)
         helper = [
             "/* 0 if the point is valid, the number of the first rule that it breaks, or -1 for a NaN. */",
             *wrapped(f"SR_INLINE double {status}({scalars})", 0),
-            *("{", *statement("double status = ", f"{missing} ? -1 : 0"), *checks, "    return status;", "}"),
+            *("{", *statement("double status = ", f"sr_pick({missing}, -1, 0)"), *checks, "    return status;", "}"),
         ]
         capped = "sr_min(value, 1)" if output.is_probability else "value"
         passes = 1 + sum("_form_" in route for route in output.routes[1:2])
         body = []
         for number, route in enumerate(output.routes[:passes]):
-            kept = f"{status}({point}) == 0" + " && result[row] != result[row]" * number
+            kept = f"({status}({point}) == 0)" + " & (result[row] != result[row])" * number
             body += [
                 f"        {'if (open > SR_BLOCK / 16) ' * number}for (size_t row = start; row < stop; row++) {{",
                 *statement("const double value = ", f"{private(route)}({point})", 12),
-                *statement("result[row] = ", f"{kept} ? {capped} : {'result[row]' if number else 'NAN'}", 12),
+                *statement("result[row] = ", f"sr_pick({kept}, {capped}, {'result[row]' if number else 'NAN'})", 12),
                 *["            open += result[row] != result[row];"] * (not number),
                 "        }",
             ]
-        body += ["        for (size_t row = start; open && row < stop; row++) {", "            if (result[row] == result[row]) continue;"]
-        body += [*statement("const int status = ", f"(int){status}({point})", 12), "            if (status > 0) return status;"]
+        body += [
+            "        for (size_t row = start; open && row < stop; row++) {",
+            "            if (result[row] == result[row]) continue;",
+        ]
+        body += [
+            *statement("const int status = ", f"(int){status}({point})", 12),
+            "            if (status > 0) return status;",
+        ]
         body += ["            if (status < 0) continue;", "            double value = NAN;"]
-        body += [line for route in output.routes[1:] for line in statement("if (value != value) value = ", f"{private(route)}({point})", 12)]
+        body += [
+            line
+            for route in output.routes[1:]
+            for line in statement("if (value != value) value = ", f"{private(route)}({point})", 12)
+        ]
         body += ["            if (value != value) return -1;", f"            result[row] = {capped};", "        }"]
         array, scalar = self.heads(output)
         loop = [
@@ -297,20 +359,59 @@ class _Module:
             blocks += printer.source()
             most = {key: max(value, printer.most[key]) for key, value in most.items()}
         blocks += [block for output in self.plan.outputs for block in self.public(output)]
-        cases = [f"    case {number}: return {json.dumps(text, ensure_ascii=False)};" for number, text in enumerate(["done", *self.messages])]
+        cases = [
+            f"    case {number}: return {json.dumps(text, ensure_ascii=False)};"
+            for number, text in enumerate(["done", *self.messages])
+        ]
         default = '    default: return "cancellation or overflow leaves no accurate value";'
-        blocks.append([f"const char *{self.name}_message(int status)", "{", "    switch (status) {", *cases, default, "    }", "}"])
+        blocks.append(
+            [
+                f"const char *{self.name}_message(int status)",
+                "{",
+                "    switch (status) {",
+                *cases,
+                default,
+                "    }",
+                "}",
+            ]
+        )
         own = "\n\n".join("\n".join(block) for block in blocks)
         sizes = "".join(f"\n#define {key} {value}" for key, value in most.items()) * ("sr_piece" in own)
-        return "\n\n".join([f'#include "{self.plan.derivation.name}.h"', _PRELUDE + sizes, *_needed_helpers(own), own]) + "\n"
+        return (
+            "\n\n".join([f'#include "{self.plan.derivation.name}.h"', _PRELUDE + sizes, *_needed_helpers(own), own])
+            + "\n"
+        )
 
     def header(self, description: str) -> str:
         guard, lines = f"SYMREL_{self.name.upper()}_H", []
         for name, outputs in groups(self.plan).items():
             lines += ["", *comment(summary(name, outputs).partition(" Returns (")[0])]
-            lines += [row + ";" * (k == len(rows) - 1) for o in outputs for head in self.heads(o) for rows in [wrapped(head, 0)] for k, row in enumerate(rows)]
-        opening = [f"#ifndef {guard}", f"#define {guard}", "", "#include <stddef.h>", "", "#ifdef __cplusplus", 'extern "C" {', "#endif"]
-        closing = ["", f"const char *{self.name}_message(int status);", "", "#ifdef __cplusplus", "}", "#endif", "#endif"]
+            lines += [
+                row + ";" * (k == len(rows) - 1)
+                for o in outputs
+                for head in self.heads(o)
+                for rows in [wrapped(head, 0)]
+                for k, row in enumerate(rows)
+            ]
+        opening = [
+            f"#ifndef {guard}",
+            f"#define {guard}",
+            "",
+            "#include <stddef.h>",
+            "",
+            "#ifdef __cplusplus",
+            'extern "C" {',
+            "#endif",
+        ]
+        closing = [
+            "",
+            f"const char *{self.name}_message(int status);",
+            "",
+            "#ifdef __cplusplus",
+            "}",
+            "#endif",
+            "#endif",
+        ]
         contract = " ".join(_CONTRACT.format(name=self.name).split("\n")[:-1]) + "\n" + _CONTRACT.split("\n")[-1]
         return "\n".join([*comment(f"{description}\n\n{contract}"), *opening, *lines, *closing]) + "\n"
 
@@ -327,7 +428,11 @@ def interface(plan: Plan) -> dict[str, object]:
     """What a caller needs to know of the library, without SymPy."""
     module = _Module(plan)
     functions = {
-        name: {"parameters": [p.name for p in outputs[0].parameters], "symbols": list(map(module.symbol, outputs)), "doc": summary(name, outputs)}
+        name: {
+            "parameters": [p.name for p in outputs[0].parameters],
+            "symbols": list(map(module.symbol, outputs)),
+            "doc": summary(name, outputs),
+        }
         for name, outputs in groups(plan).items()
     }
     return {"name": plan.derivation.name, "message": f"{module.name}_message", "functions": functions}

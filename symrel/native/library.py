@@ -23,12 +23,16 @@ def _evaluate(kernel: Any, message: Any, given: dict[str, Any], threads: int) ->
     def work(start: int, stop: int) -> None:
         flags: Any = ["external_loop", "buffered", "grow_inner", "ranged", "zerosize_ok"]
         access: Any = [["readonly", "contig", "aligned"]] * len(arrays) + [["writeonly", "contig"]]
-        blocks = np.nditer([*arrays, result], flags, access, [np.float64] * len(access), "C", "same_kind", buffersize=_BLOCK)
+        blocks: Any = np.nditer(
+            [*arrays, result], flags, access, [np.float64] * len(access), "C", "same_kind", buffersize=_BLOCK
+        )
         with blocks:
             blocks.iterrange = start, stop
             for block in blocks:
                 *parameters, out = block if arrays else [block]
-                status = kernel(ctypes.c_size_t(len(out)), *(ctypes.c_void_p(part.ctypes.data) for part in (*parameters, out)))
+                status = kernel(
+                    ctypes.c_size_t(len(out)), *(ctypes.c_void_p(part.ctypes.data) for part in (*parameters, out))
+                )
                 if status > 0:
                     raise ValueError(message(status).decode())
                 if status:
@@ -55,7 +59,13 @@ def _function(library: ctypes.CDLL, message: Any, name: str, about: dict[str, An
     def function(*arguments: Any, **named: Any) -> Any:
         given = dict(signature.bind(*arguments, **named).arguments)
         values = [_evaluate(kernel, message, given, threads) for kernel in kernels]
-        return dict(zip(given, values, strict=True)) if name == "gradient" else tuple(values) if len(values) > 1 else values[0]
+        return (
+            dict(zip(given, values, strict=True))
+            if name == "gradient"
+            else tuple(values)
+            if len(values) > 1
+            else values[0]
+        )
 
     function.__name__, function.__qualname__, function.__doc__ = name, name, about["doc"]
     function.__signature__ = signature  # type: ignore[attr-defined]
@@ -68,6 +78,8 @@ def load(path: Path, threads: int = 1) -> ModuleType:
     message = getattr(library, interface["message"])
     message.restype = ctypes.c_char_p
     module = ModuleType(interface["name"], f"{interface['name']}, compiled from C.")
-    functions = {name: _function(library, message, name, about, threads) for name, about in interface["functions"].items()}
+    functions = {
+        name: _function(library, message, name, about, threads) for name, about in interface["functions"].items()
+    }
     vars(module).update(functions, AccuracyError=AccuracyError, __file__=str(path))
     return module

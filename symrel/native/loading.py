@@ -28,7 +28,9 @@ def _scratch() -> TemporaryDirectory[str]:
 def cache_folder() -> Path:
     """The user's own cache or, where that cannot be written or is open to others, one for this process."""
     with suppress(OSError, RuntimeError):
-        base = os.environ.get("SYMREL_CACHE") or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "symrel")
+        base = os.environ.get("SYMREL_CACHE") or Path(
+            os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "symrel"
+        )
         Path(base).mkdir(mode=0o700, parents=True, exist_ok=True)
         if os.access(base, os.W_OK) and not os.stat(base).st_mode & 0o002:
             return Path(base).resolve()
@@ -39,7 +41,9 @@ def _key(identity: str) -> str:
     """Changes with the derivation, with any code that has a say in the C source, and with the machine."""
     package = Path(__file__).parent.parent
     folders = [_shipped.DERIVATIONS, *(package / part for part in ("native", "emit", "engine", "model"))]
-    sources = [path.read_bytes() for folder in folders for path in sorted(folder.iterdir()) if path.suffix in (".py", ".c")]
+    sources = [
+        path.read_bytes() for folder in folders for path in sorted(folder.iterdir()) if path.suffix in (".py", ".c")
+    ]
     return hashlib.sha256(repr([identity, compiler.machine(), sources]).encode()).hexdigest()[:24]
 
 

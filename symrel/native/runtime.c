@@ -5,12 +5,19 @@ static inline double sr_from_bits(uint64_t bits) { double x; memcpy(&x, &bits, s
 
 static inline uint64_t sr_to_bits(double x) { uint64_t bits; memcpy(&bits, &x, sizeof x); return bits; }
 
+/* test ? yes : no, by masks. Compilers turn a row of ?: into branches, and then cannot vectorise the loop. */
+SR_INLINE double sr_pick(int test, double yes, double no)
+{
+    const uint64_t mask = -(uint64_t)test;
+    return sr_from_bits((sr_to_bits(yes) & mask) | (sr_to_bits(no) & ~mask));
+}
+
 /* These two pass NaN on, where fmin and fmax would drop it. */
-static inline double sr_min(double x, double y) { return (x < y) | (x != x) ? x : y; }
+SR_INLINE double sr_min(double x, double y) { return sr_pick((x < y) | (x != x), x, y); }
 
-static inline double sr_max(double x, double y) { return (x > y) | (x != x) ? x : y; }
+SR_INLINE double sr_max(double x, double y) { return sr_pick((x > y) | (x != x), x, y); }
 
-static inline double sr_sign(double x) { return x > 0 ? 1 : x < 0 ? -1 : x; }
+SR_INLINE double sr_sign(double x) { return sr_pick(x > 0, 1, sr_pick(x < 0, -1, x)); }
 
 static inline double sr_square(double x) { return x * x; }
 
@@ -25,7 +32,7 @@ SR_INLINE double sr_small_expm1(double t)
 
 SR_INLINE double sr_exp(double x)
 {
-    const double magic = 0x1.8p52, held = x < -750 ? -750 : x > 710 ? 710 : x;
+    const double magic = 0x1.8p52, held = sr_pick(x < -750, -750, sr_pick(x > 710, 710, x));
     const double n = (held * 1.4426950408889634 + magic) - magic, half = n / 2 + magic;
     const double rest = (held - n * 0x1.62e42feep-1) - n * 0x1.a39ef35793c76p-33;
     return (1 + sr_small_expm1(rest)) * sr_two_to(half) * sr_two_to(n - (half - magic) + magic);
@@ -33,37 +40,35 @@ SR_INLINE double sr_exp(double x)
 
 SR_INLINE double sr_expm1(double x)
 {
-    const double near = sr_small_expm1(x), far = sr_exp(x) - 1;
-    return fabs(x) < 0.3465 ? near : far;
+    return sr_pick(fabs(x) < 0.3465, sr_small_expm1(x), sr_exp(x) - 1);
 }
 
 SR_INLINE double sr_log(double x)
 {
-    const double tiny = x < 0x1p-1022 ? 60 : 0, normal = x * (x < 0x1p-1022 ? 0x1p60 : 1);
+    const double tiny = sr_pick(x < 0x1p-1022, 60, 0), normal = x * sr_pick(x < 0x1p-1022, 0x1p60, 1);
     const uint64_t biased = (sr_to_bits(normal) + 0x95f619980c433u) >> 52; /* leaves sqrt(1/2) to sqrt(2) */
     const double n = sr_from_bits(biased | 0x4330000000000000u) - (0x1p52 + 1023) - tiny;
     const double f = sr_from_bits(sr_to_bits(normal) - ((biased - 1023) << 52)) - 1, s = f / (2 + f), t = s * s;
     const double rest = f - s * (f - t * (@log@));
     const double value = n * 0x1.62e42feep-1 + (rest + n * 0x1.a39ef35793c76p-33);
-    return (x > 0) & (x < INFINITY) ? value : x == 0 ? -INFINITY : x < 0 ? NAN : x;
+    return sr_pick((x > 0) & (x < INFINITY), value, sr_pick(x == 0, -INFINITY, sr_pick(x < 0, NAN, x)));
 }
 
 SR_INLINE double sr_log1p(double x)
 {
     const double sum = 1 + x, correction = (x - (sum - 1)) / sum;
-    return sr_log(sum) + (fabs(correction) < 1 ? correction : 0);
+    return sr_log(sum) + sr_pick(fabs(correction) < 1, correction, 0);
 }
 
 SR_INLINE double sr_pow(double x, double y)
 {
-    const double value = sr_exp(y * sr_log(x));
-    return y == 0 ? 1 : value;
+    return sr_pick(y == 0, 1, sr_exp(y * sr_log(x)));
 }
 
 SR_INLINE double sr_hypot(double x, double y)
 {
     const double large = sr_max(fabs(x), fabs(y)), ratio = sr_min(fabs(x), fabs(y)) / large;
-    return large * sqrt(1 + (ratio < 1 ? ratio * ratio : 1));
+    return large * sqrt(1 + sr_pick(ratio < 1, ratio * ratio, 1));
 }
 
 SR_INLINE double sr_phi(double z) { return sr_exp(-0.5 * z * z) * 0.3989422804014327; }
@@ -78,14 +83,14 @@ SR_INLINE double sr_mills(double z)
 SR_INLINE double sr_ndtr(double z)
 {
     const double tail = sr_phi(z) * sr_mills(fabs(z));
-    return z < 0 ? tail : 1 - tail;
+    return sr_pick(z < 0, tail, 1 - tail);
 }
 
 SR_INLINE double sr_log_ndtr(double z)
 {
     const double mills = sr_mills(fabs(z));
     const double lower = sr_log(mills * 0.3989422804014327) - 0.5 * z * z, upper = sr_log1p(-sr_phi(z) * mills);
-    return z < 0 ? lower : upper;
+    return sr_pick(z < 0, lower, upper);
 }
 
 /* A product on its way into a checked sum, and then the sum with its error. */
@@ -103,13 +108,14 @@ SR_INLINE sr_product sr_start(double coefficient)
 SR_INLINE sr_product sr_times(sr_product p, double factor)
 {
     const double size = fabs(factor), roundings = p.roundings + 1 + fabs(sr_log(sr_max(size, 1e-307)));
-    const sr_product product = {p.value * factor, roundings, p.ceiling * sr_max(size, 1), size < 1e-307 ? 1 : p.floor};
+    const double floor = sr_pick(size < 1e-307, 1e-307, p.floor);
+    const sr_product product = {p.value * factor, roundings, p.ceiling * sr_max(size, 1), floor};
     return product;
 }
 
 SR_INLINE sr_total sr_term(sr_product p)
 {
-    const double underflow = p.floor > 0 ? 1e-307 * p.ceiling : 0;
+    const double underflow = sr_pick(p.floor > 0, p.floor * p.ceiling, 0);
     const sr_total total = {p.value, DBL_EPSILON * p.roundings * fabs(p.value) + underflow};
     return total;
 }
@@ -123,11 +129,11 @@ SR_INLINE sr_total sr_plus(sr_total a, sr_total b)
 /* The sum, or NaN where its rounding could pass the tolerance. */
 SR_INLINE double sr_checked(double tolerance, sr_total sum)
 {
-    const double size = fabs(sum.value), kept = size > sum.error ? sum.value : 0;
-    return ((sum.error <= tolerance * size) | (size + sum.error < 1e-301)) & (size < INFINITY) ? kept : NAN;
+    const double size = fabs(sum.value), kept = sr_pick(size > sum.error, sum.value, 0);
+    return sr_pick(((sum.error <= tolerance * size) | (size + sum.error < 1e-301)) & (size < INFINITY), kept, NAN);
 }
 
-SR_INLINE double sr_complement(double other) { return other <= 0.5 ? 1 - other : NAN; }
+SR_INLINE double sr_complement(double other) { return sr_pick(other <= 0.5, 1 - other, NAN); }
 
 /* high, moved a hair above low if they meet, so that a derivative there is its limit. */
 static inline double sr_apart(double low, double high)
@@ -194,6 +200,8 @@ static double sr_log_ratio(double top, double bottom)
 
 /* log |1 - exp(-u)|, even where u underflows. */
 static double sr_log_rise(double u, double log_u) { return log_u < -40 ? log_u : log(fabs(expm1(-u))); }
+
+static double sr_log1p_exp(double level) { return fmax(level, 0) + log1p(exp(-fabs(level))); }
 
 /* log Gamma(shape), less Stirling's formula for it. */
 static double sr_stirling_rest(double shape)

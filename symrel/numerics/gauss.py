@@ -49,7 +49,11 @@ class Rule:
             gap = ((dot(row) >> self.bits) - (to_fixed(end, scale) if magnitude(end) > -scale else 0)).bit_length()
             if gap > last + 10:
                 error = max(error, gap - 8)
-        return from_man_exp(dot(self.weights), -self.bits - scale), error - scale, ratio > 0.9 and error == decay and drop > 4
+        return (
+            from_man_exp(dot(self.weights), -self.bits - scale),
+            error - scale,
+            ratio > 0.9 and error == decay and drop > 4,
+        )
 
 
 def _legendre(order: int, x: int, bits: int) -> list[int]:

@@ -269,7 +269,9 @@ def _incomplete_gamma(shape: Raw, u: Raw, upper: bool, prec: int) -> Raw:
         value = div(front, u, bits)
     elif far:
         k, x, one = to_fixed(shape, bits), to_fixed(u, bits), 1 << bits
-        value = mul(front, _continued(x + one - k, lambda n: (n * (k - n * one), x + (2 * n + 1) * one - k), bits), bits)
+        value = mul(
+            front, _continued(x + one - k, lambda n: (n * (k - n * one), x + (2 * n + 1) * one - k), bits), bits
+        )
     else:
         k, x, total, term = to_fixed(shape, bits), to_fixed(u, bits), 0, 1 << bits
         for _ in range(_MOST_TERMS):
@@ -389,7 +391,9 @@ def root(rising: Any, low: Raw, high: Raw, prec: int) -> Raw:
             share = div(below, sub(below, above, prec), prec) if step % 4 else fhalf
             middle = add(low, mul(sub(high, low, prec), share if share[1] else fhalf, prec), prec)
         value = rising(middle)
-        if value == fzero or (step % 4 and middle in (low, high) and abs(magnitude(below) - magnitude(above)) < 2 * prec):
+        if value == fzero or (
+            step % 4 and middle in (low, high) and abs(magnitude(below) - magnitude(above)) < 2 * prec
+        ):
             return middle
         if less(value, fzero):
             low, below, above, last = middle, value, shift(above, -(last < 0)), -1

@@ -15,7 +15,20 @@ from mpmath.libmp import finf, fninf, from_man_exp, fzero, mpf_sum, to_fixed
 
 from symrel.numerics import multiple
 from symrel.numerics.gauss import rule
-from symrel.numerics.multiple import NOTHING, Diverges, NeedsBits, Raw, Undecided, add, less, magnitude, mul, neg, shift, sub
+from symrel.numerics.multiple import (
+    NOTHING,
+    Diverges,
+    NeedsBits,
+    Raw,
+    Undecided,
+    add,
+    less,
+    magnitude,
+    mul,
+    neg,
+    shift,
+    sub,
+)
 
 _PLACES = 256  # t is an integer with this many binary places
 _ONE = 1 << _PLACES
@@ -141,12 +154,15 @@ class _Panel:
         ray.effort.bits = wanted + 8
         ends = [self.integrand(add(self.low, inset, prec)), self.integrand(sub(self.high, inset, prec))]
         gauss = rule(min(bits * eighths // 32 * 2 + 8, _MOST_ORDER), bits + 40 - bits % 8)
-        function, spare = self.integrand, 0
+        function: Callable[[Raw], Raw] = self.integrand
         if self.scale is None:  # go to x at once
             function, spare = ray.function, min(max(0, ray.size - magnitude(half)), 200 * prec)
             middle = (sub if ray.backward else add)(ray.anchor, middle, prec + spare)
         places = prec - magnitude(half)
-        centre, step = to_fixed(middle, places), to_fixed(neg(half) if function is ray.function and ray.backward else half, places)
+        centre, step = (
+            to_fixed(middle, places),
+            to_fixed(neg(half) if function is ray.function and ray.backward else half, places),
+        )
         values = [function(from_man_exp(centre + (step * node >> gauss.bits), -places)) for node in gauss.nodes]
         if not all(map(multiple.is_finite, values)):
             raise Undecided("the integrand is not finite")
@@ -230,14 +246,18 @@ def _integrate(
                 continue
         rays += _rays(function, low, high, effort)
     peaks = [ray.climb() for ray in rays]
-    areas = [ray.level(peak) // 16 + width.bit_length() - _PLACES for ray, (peak, width) in zip(rays, peaks, strict=True)]
+    areas = [
+        ray.level(peak) // 16 + width.bit_length() - _PLACES for ray, (peak, width) in zip(rays, peaks, strict=True)
+    ]
     # A value of exp(-y) is only as good as y's own last place.
     if areas and max(areas) > NOTHING // 2 and (missing := max(areas).bit_length() + bits + 40 - prec) > 0:
         raise NeedsBits(missing + 16)
     floor = 16 * (max([*areas, *(magnitude(panel.value) for panel in panels), NOTHING // 2]) - bits - 8)
     for ray, (peak, width) in zip(rays, peaks, strict=True):
         if ray.level(peak) > floor:
-            panels += (panel.measured(bits, floor // 16 + 8) for panel in _cover(ray, peak, width, floor, bits, troubles))
+            panels += (
+                panel.measured(bits, floor // 16 + 8) for panel in _cover(ray, peak, width, floor, bits, troubles)
+            )
     heapq.heapify(panels)
     for _ in range(200 + bits):
         if not panels:

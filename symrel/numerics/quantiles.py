@@ -72,7 +72,7 @@ class _Values:
         problems, shape = self.problems, self.shape
         if len(problems.signs) == 2:
             tail, error = last_tail(problems.signs[1], problems.quantities[1], self.anchor, offset)
-            return tail if tail.shape == shape else np.broadcast_to(tail, shape), error, 0.0
+            return tail.reshape(shape) if tail.size == shape[0] * shape[1] else np.broadcast_to(tail, shape), error, 0.0
         rest = Sum(problems.signs[1:], problems.quantities[1:]).rows(np.repeat(np.arange(shape[0]), shape[1]))
         anchor, offset = (np.broadcast_to(part, shape).reshape(-1, 1) for part in (self.anchor, offset))
         value, error, spread = probability(Sum(rest.signs, rest.quantities, anchor, offset), len(anchor))
@@ -83,20 +83,19 @@ class _Values:
         inner = self.problems.quantities[-1]
         origin, own, anchor = inner._origin, self.own, self.own_anchor
         rise = own[..., 1:] - own[..., :-1]
-        if np.ndim(anchor) and anchor.shape[-1] > 1:
+        if _varies(anchor):
             rise = rise + (anchor[..., 1:] - anchor[..., :-1])
-        density = np.abs((self.g[:, 1:] - self.g[:, :-1]) * weights[..., 1:])
-        reach = np.abs(self.offset) + abs(self.anchor + self.problems.signs[-1] * origin)
         # Where x does not move at all, neither does g; the floor keeps 0/0 out.
-        rise = np.maximum(rise, 1e-307)
-        arithmetic = np.fmax(density * (reach[..., 1:] / rise), 0).sum(axis=1, keepdims=True) * self.roundings
+        density, rise = np.abs(self.g[:, 1:] - self.g[:, :-1]) * weights[..., 1:], np.maximum(rise, 1e-307)
+        reach = np.abs(self.offset) + abs(self.anchor + self.problems.signs[-1] * origin)
         size = abs(self.problems.anchor) + abs(anchor) + abs(origin)
-        size = size[..., 1:] if np.ndim(size) and size.shape[-1] > 1 else size
-        parameters = np.fmax(density * (size / rise), 0).sum(axis=1)
-        noise, spread = EPSILON * arithmetic[:, 0], EPSILON * parameters
-        if np.ndim(self.error):
+        noise, spread = (
+            np.fmax(density * ((part[..., 1:] if _varies(part) else part) / rise), 0).sum(axis=1) * EPSILON
+            for part in (reach * self.roundings, size)
+        )
+        if isinstance(self.error, np.ndarray):
             noise = noise + (self.error * weights).sum(axis=-1)
-        return noise, spread + (self.spread * weights).sum(axis=1) if np.ndim(self.spread) else spread
+        return noise, spread + (self.spread * weights).sum(axis=1) if _varies(self.spread) else spread
 
     def out_of_range(self, weights: Any) -> Any:
         """The area in doubt where the quantile has left the range of doubles."""
@@ -106,6 +105,11 @@ class _Values:
         g, _, _ = self.at(self.problems.offset + self.problems.signs[0] * held)
         lost = np.abs(self.own) < 1e-305
         return (weights * np.where(lost | (held != self.own), np.abs(g - self.g), 0.0)).sum(axis=1)
+
+
+def _varies(value: Any) -> bool:
+    """Along the scores."""
+    return isinstance(value, np.ndarray) and value.ndim > 0 and value.shape[-1] > 1
 
 
 def last_tail(sign: int, quantity: Quantity, anchor: Any, offset: Any) -> tuple[Any, Any]:
@@ -165,5 +169,5 @@ def _panels(problems: Sum, live: Any) -> tuple[Any, Any, Any]:
         for row, part in enumerate((area, error + noise + values.out_of_range(weights), spread)):
             total[row] += np.bincount(owner, np.where(split, 0.0, part), count)
         half /= 4
-        owner, middle = np.repeat(owner[split], 4), (middle[split, None] + half * np.array([-3, -1, 1, 3])).ravel()
+        owner, middle = (np.repeat(owner[split], 4), (middle[split, None] + half * np.array([-3, -1, 1, 3])).ravel())
     return total[0], total[1], total[2]

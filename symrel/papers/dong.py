@@ -42,7 +42,9 @@ def _over_levels(at_level: Callable[[Any], Any]) -> tuple[float, float]:
 
 def _simulated(item: str, printed: str, stress: Any, strength: Any, draws: int, terms: int | None = None) -> Finding:
     if terms is None:
-        _, spread = _over_levels(lambda level: methods.at_level(stress=stress, strength=strength, level=level).reliability)
+        _, spread = _over_levels(
+            lambda level: methods.at_level(stress=stress, strength=strength, level=level).reliability
+        )
         mean = sr.solve(stress=stress, strength=strength).reliability
     else:
         mean, spread = _over_levels(lambda level: series_at_level(stress, strength, level, terms))
@@ -65,7 +67,9 @@ def _examples() -> Iterator[Finding]:
     yield _exactly("Example 2: R by Eq. (12)", "0.998627", second["R"])
     yield _simulated("Example 2: simulated", "0.998632", sr.Triangular(5, 6, 7), sr.FuzzyTriangular(6, 10, 14), 10_000)
     overlap = _exactly("Example 2: Eq. (9)", "0.041667", second["O"])
-    yield replace(overlap, evidence=f"{overlap.evidence} It is the chance that the stress is near the strength, not below it.")
+    yield replace(
+        overlap, evidence=f"{overlap.evidence} It is the chance that the stress is near the strength, not below it."
+    )
 
 
 def findings() -> Iterator[Finding]:
@@ -79,7 +83,9 @@ def findings() -> Iterator[Finding]:
     for terms, cell in zip(TERMS, TABLE_1.split(), strict=True):
         series = _shipped.generated("normal_fuzzy_limit_series").reliability(STRESS.mean, STRESS.sd, 260, 273, terms)
         averaged, _ = _over_levels(lambda level, terms=terms: series_at_level(STRESS, limit, level, terms))  # type: ignore[misc]
-        yield judge(f"Table 1 (a2 = 273): {terms} terms", cell, float(series), confirmed=("averaging Eq. (19)", averaged))
+        yield judge(
+            f"Table 1 (a2 = 273): {terms} terms", cell, float(series), confirmed=("averaging Eq. (19)", averaged)
+        )
     for number, table, strength in ((2, TABLE_2, limit), (3, TABLE_3, sr.FuzzyGaussian(265.5, 10, 5))):
         for draws, row in table.items():
             for terms, cell in zip(TERMS, row.split(), strict=True):

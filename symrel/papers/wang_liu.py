@@ -14,15 +14,25 @@ TABLE_1 = {6: "4.81 5.28 1.10 5.04 -2.9", 8: "4.72 5.16 1.09 4.94 -0.86", 10: "4
 TABLE_2 = {6: "1.23 1.34 1.09 1.29 6.8", 8: "1.34 1.46 1.08 1.40 -1.5", 10: "1.33 1.44 1.08 1.38 0.01"}
 
 
-def _table(number: int, table: dict[int, str], model: dict[str, Any], region: Any, scale: int, exact: str) -> Iterator[Finding]:
+def _table(
+    number: int, table: dict[int, str], model: dict[str, Any], region: Any, scale: int, exact: str
+) -> Iterator[Finding]:
     true = sr.solve(**model).failure
     yield judge(f"Example {number}: exact F", exact, true)
     for intervals, row in table.items():
-        found, item = methods.line_segment(**model, region=region, intervals=intervals), f"Table {number}, N = {intervals}"
+        found, item = (
+            methods.line_segment(**model, region=region, intervals=intervals),
+            f"Table {number}, N = {intervals}",
+        )
         lower, upper, ratio, estimate, error = row.split()
         yield judge(f"{item}: lower bound x {scale}", lower, found.bounds[0] * scale)
         yield judge(f"{item}: upper bound x {scale}", upper, found.bounds[1] * scale)
-        yield judge(f"{item}: ratio", ratio, found.bounds[1] / found.bounds[0], slips={"dividing the rounded bounds": float(upper) / float(lower)})
+        yield judge(
+            f"{item}: ratio",
+            ratio,
+            found.bounds[1] / found.bounds[0],
+            slips={"dividing the rounded bounds": float(upper) / float(lower)},
+        )
         yield judge(f"{item}: estimate x {scale}", estimate, found.estimate * scale)
         slips = {
             f"taking {exact} as exact": 100 * (1 - found.estimate / float(exact)),
@@ -37,8 +47,18 @@ def findings() -> Iterator[Finding]:
     yield from _table(1, TABLE_1, FIRST, (30, 50), 1000, "0.0049")
     yield from _table(2, TABLE_2, SECOND, (50, 300), 10, "0.13806")
     lower = methods.line_segment(**SECOND, region=(50, 300), intervals=6).bounds[0]
-    yield judge("Table 2, N = 6: lower bound x 1000, as headed", "1.23", lower * 1000, slips={"a scale of 10": lower * 10})
+    yield judge(
+        "Table 2, N = 6: lower bound x 1000, as headed", "1.23", lower * 1000, slips={"a scale of 10": lower * 10}
+    )
     true, counts = sr.solve(**SECOND).failure, [*range(35, 101), 1000]
     errors = [abs(methods.line_segment(**SECOND, region=(0.001, 450), intervals=n).estimate / true - 1) for n in counts]
-    evidence = f"over N = 35 to 100 and 1000; it tends to {100 * errors[-1]:.3f} %, not to 0, as the region drops a tail"
-    yield Finding("Example 2 on [0.001, 450]: error in %", "< 0.1", f"{100 * max(errors):.4f}", AGREES if max(errors) < 1e-3 else UNREPRODUCED, evidence)
+    evidence = (
+        f"over N = 35 to 100 and 1000; it tends to {100 * errors[-1]:.3f} %, not to 0, as the region drops a tail"
+    )
+    yield Finding(
+        "Example 2 on [0.001, 450]: error in %",
+        "< 0.1",
+        f"{100 * max(errors):.4f}",
+        AGREES if max(errors) < 1e-3 else UNREPRODUCED,
+        evidence,
+    )

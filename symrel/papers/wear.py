@@ -25,12 +25,18 @@ TABLE_3 = {
     "R_i": "0.0001 0.0373 0.3599 0.3653 0.1684 0.0385 0.0156 0".split(),  # noqa: SIM905
 }
 # Mean wear; fuzzy and conventional reliability; their relative difference in per cent.
-RESULTS = {"high": (0.0009, "0.9943", "0.8592", "13.6"), "middle": (0.007, "0.9851", "0.8395", "14.7"), "low": (0.012, "0.9771", "0.99997", "-2.3")}
+RESULTS = {
+    "high": (0.0009, "0.9943", "0.8592", "13.6"),
+    "middle": (0.007, "0.9851", "0.8395", "14.7"),
+    "low": (0.012, "0.9771", "0.99997", "-2.3"),
+}
 
 
 def _solved(accuracy: str, blocks: int) -> methods._wear.WearReliability:
     mean = RESULTS[accuracy][0]
-    return methods.wear_reliability(wear=sr.Normal(mean, 0.065 * mean), permitted=methods.published_wear(accuracy), blocks=blocks)
+    return methods.wear_reliability(
+        wear=sr.Normal(mean, 0.065 * mean), permitted=methods.published_wear(accuracy), blocks=blocks
+    )
 
 
 def _data() -> Iterator[Finding]:
@@ -39,7 +45,9 @@ def _data() -> Iterator[Finding]:
     yield judge("Table 1: per cent below 1", "78", 100 * np.mean(data < 1))
     yield judge("Table 1: per cent up to 1", "85", 100 * np.mean(data <= 1))
     yield judge("Table 1: median", "0.70", float(np.median(data)))
-    for number, pair in enumerate(zip(TABLE_2.split(), methods.histogram(data, bins=10, region=(0, 2.1)).counts, strict=True), 1):
+    for number, pair in enumerate(
+        zip(TABLE_2.split(), methods.histogram(data, bins=10, region=(0, 2.1)).counts, strict=True), 1
+    ):
         yield judge(f"Table 2: bin {number}", pair[0], float(pair[1]))
     middle = data[(data > 0.5) & (data <= 1.3)] / 100
     reason = f"computed from the {len(middle)} values in its interval; the paper does not say how it fitted"
@@ -50,7 +58,11 @@ def _data() -> Iterator[Finding]:
 def _from_a_table(finding: Finding, looked_up: float) -> Finding:
     """The paper reads Phi from a table, at two decimals of its argument."""
     agrees = finding.verdict != AGREES and abs(float(finding.printed) - looked_up) <= 1e-4
-    return replace(finding, verdict=AGREES, evidence=f"a four-place table at two decimals of z gives {looked_up:.5f}") if agrees else finding
+    return (
+        replace(finding, verdict=AGREES, evidence=f"a four-place table at two decimals of z gives {looked_up:.5f}")
+        if agrees
+        else finding
+    )
 
 
 def _table_3() -> Iterator[Finding]:
@@ -64,19 +76,39 @@ def _table_3() -> Iterator[Finding]:
     for name, (values, looked_up) in computed.items():
         for block, cell in enumerate(TABLE_3[name]):
             reason = "neither Phi itself nor a table of it at two decimals gives it"
-            finding = judge(f"Table 3: {name}, block {block + 1}", cell if "." in cell else f"{cell}.0000", values[block], reason=reason)
+            finding = judge(
+                f"Table 3: {name}, block {block + 1}",
+                cell if "." in cell else f"{cell}.0000",
+                values[block],
+                reason=reason,
+            )
             yield _from_a_table(finding, looked_up[block])
     for block, cell in enumerate(TABLE_3["p"]):
         reason = f"the printed row adds up to {rows['p'].sum():.4f}, not to 1"
         yield judge(f"Table 3: p, block {block + 1}", cell, found.probabilities[block], reason=reason)
-    yield judge("Table 3: C, from the printed row", "2.8228", 8 / rows["mu"].sum(), slips={"10 blocks in place of 8": 10 / rows["mu"].sum()})
+    yield judge(
+        "Table 3: C, from the printed row",
+        "2.8228",
+        8 / rows["mu"].sum(),
+        slips={"10 blocks in place of 8": 10 / rows["mu"].sum()},
+    )
     cells = 2.8228 * rows["mu"] * rows["p"] * rows["R_W"]
     unrounded = 2.8228 * found.memberships * found.probabilities * found.reliabilities
     for block, cell in enumerate(TABLE_3["R_i"]):
         second = ("the unrounded row", unrounded[block])
         yield judge(f"Table 3: R_i from its printed factors, block {block + 1}", cell, cells[block], confirmed=second)
-    yield judge("Table 3: total with the printed C", "0.9851", cells.sum(), slips={"adding the printed cells": rows["R_i"].sum()})
-    yield judge("Table 3: total with C for 8 blocks", "0.9851", found.fuzzy, slips={"the printed C with the wrong cell": rows["R_i"].sum()})
+    yield judge(
+        "Table 3: total with the printed C",
+        "0.9851",
+        cells.sum(),
+        slips={"adding the printed cells": rows["R_i"].sum()},
+    )
+    yield judge(
+        "Table 3: total with C for 8 blocks",
+        "0.9851",
+        found.fuzzy,
+        slips={"the printed C with the wrong cell": rows["R_i"].sum()},
+    )
     yield judge("Middle accuracy: R_c from the printed rows", "0.8395", rows["p"] @ rows["R_W"])
 
 
@@ -85,11 +117,25 @@ def findings() -> Iterator[Finding]:
     yield from _table_3()
     for accuracy, (_, fuzzy, conventional, difference) in RESULTS.items():
         title = f"{accuracy.capitalize()} accuracy"
-        yield judge(f"{title}: relative difference of the printed results", difference, 100 * (1 - float(conventional) / float(fuzzy)))
+        yield judge(
+            f"{title}: relative difference of the printed results",
+            difference,
+            100 * (1 - float(conventional) / float(fuzzy)),
+        )
         for name, printed in (("fuzzy", fuzzy), ("conventional", conventional)) if accuracy != "middle" else ():
             tried = {blocks: getattr(_solved(accuracy, blocks), name) for blocks in (4, 5, 8, 10)}
             hits = [blocks for blocks, value in tried.items() if matches(printed, value)]
             values = ", ".join(f"{value:.4f}" for value in tried.values())
-            evidence = f"with {hits[0]} blocks" if hits else f"it states no block count, and 4, 5, 8 and 10 blocks give {values}"
+            evidence = (
+                f"with {hits[0]} blocks"
+                if hits
+                else f"it states no block count, and 4, 5, 8 and 10 blocks give {values}"
+            )
             evidence += "; the index is no probability, and passes 1" * (max(tried.values()) > 1 + 1e-12)
-            yield Finding(f"{title}: {name} reliability", printed, f"{tried[(*hits, 8)[0]]:.5f}", AGREES if hits else UNREPRODUCED, evidence)
+            yield Finding(
+                f"{title}: {name} reliability",
+                printed,
+                f"{tried[(*hits, 8)[0]]:.5f}",
+                AGREES if hits else UNREPRODUCED,
+                evidence,
+            )

@@ -31,7 +31,11 @@ class Outcome:
 def _model(stages: Stages) -> dict[str, Any] | None:
     """The problem that a module solves: for each side its family, and a name or a number for each parameter."""
     d, failure = stages.d, stages.d._result("failure")
-    if d._model is None or failure is None or not {"reliability", "failure"} <= stages.record.get("accuracy", {}).keys():
+    if (
+        d._model is None
+        or failure is None
+        or not {"reliability", "failure"} <= stages.record.get("accuracy", {}).keys()
+    ):
         return None
     sides = [
         [type(side).__name__, {k: v.names[0] if isinstance(v, Formula) else float(v) for k, v in side._given.items()}]
@@ -41,10 +45,10 @@ def _model(stages: Stages) -> dict[str, Any] | None:
 
 
 def _accuracy(record: dict[str, Any]) -> str:
-    accuracy, points = record.get("accuracy"), sum(check["definition"]["points"] for check in record["checks"])
+    accuracy, points = (record.get("accuracy"), sum(check["definition"]["points"] for check in record["checks"]))
     worst = f"; code accurate at {next(iter(accuracy.values()))['points']}" if accuracy else ""
     omitted = "".join(f"; {name} missed its accuracy and is left out" for name in record.get("left_out", ()))
-    return f"{sum(len(check['steps']) for check in record['checks'])} steps, 50 digits at {points} points{worst}{omitted}"
+    return f"{sum(len(check['steps']) for check in record['checks'])} steps, checked at {points} points{worst}{omitted}"
 
 
 def _make(source: Source, out: Path, target: str, check_only: bool) -> Outcome:
@@ -65,7 +69,9 @@ def _make(source: Source, out: Path, target: str, check_only: bool) -> Outcome:
     changed = ownership.differing({out / name: text for name, text in files.items()})
     state = "up to date" if not changed else "stale" if check_only else "built"
     detail = f"{changed[0].name} differs" if state == "stale" else detail
-    return Outcome(source.name, state, detail, perf_counter() - start, files, _model(stages), entry(stages.plan, stages.record))
+    return Outcome(
+        source.name, state, detail, perf_counter() - start, files, _model(stages), entry(stages.plan, stages.record)
+    )
 
 
 def _is_quick(source: Source) -> bool:
@@ -74,7 +80,9 @@ def _is_quick(source: Source) -> bool:
 
 
 def _is_in_checkout(out: Path) -> bool:
-    return out.resolve().name == "generated" and all((out.resolve().parent / name).is_dir() for name in ("derivations", "docs"))
+    return out.resolve().name == "generated" and all(
+        (out.resolve().parent / name).is_dir() for name in ("derivations", "docs")
+    )
 
 
 def _orphans(out: Path, sources: list[Source]) -> list[Path]:
@@ -89,9 +97,13 @@ def _shared_files(outcomes: list[Outcome], out: Path) -> dict[Path, str]:
     index = {"modules": {outcome.name: outcome.model for outcome in outcomes if outcome.model}}
     files = {out / "index.json": records.dumps(json.loads(json.dumps(index)), "index.json")}
     if not (out / "__init__.py").exists() or ownership.is_generated(out / "__init__.py"):
-        files[out / "__init__.py"] = marked("__init__.py", '"""Verified modules. Each works alone, with NumPy and SciPy."""\n')
+        files[out / "__init__.py"] = marked(
+            "__init__.py", '"""Verified modules. Each works alone, with NumPy and SciPy."""\n'
+        )
     if _is_in_checkout(out):
-        files[out.resolve().parent / "docs" / "catalogue.md"] = marked("catalogue.md", catalogue([outcome.entry for outcome in outcomes]))
+        files[out.resolve().parent / "docs" / "catalogue.md"] = marked(
+            "catalogue.md", catalogue([outcome.entry for outcome in outcomes])
+        )
     return files
 
 
@@ -102,7 +114,9 @@ def build(
     """A derivation's files are written as soon as it passes, so an interrupted build loses nothing."""
     if not check_only:
         suffixes = {*SUFFIXES["numpy"], *SUFFIXES[target]}
-        ownership.require_ours([out / f"{s.name}{suffix}" for s in sources for suffix in suffixes] + [out / "index.json"] * whole_set)
+        ownership.require_ours(
+            [out / f"{s.name}{suffix}" for s in sources for suffix in suffixes] + [out / "index.json"] * whole_set
+        )
     found: dict[Source, Outcome] = {}
     make = partial(_make, out=out, target=target, check_only=check_only)
     with workers.pool(jobs, len(sources)) as executor:
@@ -116,7 +130,9 @@ def build(
         shared = _shared_files(outcomes, out)
         if check_only:
             outcomes += [Outcome(path.name, "stale", "it differs") for path in ownership.differing(shared)]
-            outcomes += [Outcome(path.name, "stale", "no derivation makes it: delete it") for path in _orphans(out, sources)]
+            outcomes += [
+                Outcome(path.name, "stale", "no derivation makes it: delete it") for path in _orphans(out, sources)
+            ]
         else:
             ownership.write(shared)
     return outcomes

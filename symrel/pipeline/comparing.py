@@ -31,7 +31,10 @@ def _printed(stages: Stages, output: Output) -> tuple[Expr, str]:
     reliability = stages.d._result("reliability")
     chain = reliability if output.name == "failure" and reliability else output.chain
     claim = next((claim for claim in chain._claims if not claim.misprint), None)
-    formula, label = stages.d._unfolded(claim.expression if claim else chain.result), claim.label if claim else "the formula"
+    formula, label = (
+        stages.d._unfolded(claim.expression if claim else chain.result),
+        claim.label if claim else "the formula",
+    )
     return (formula, f"{label} as printed") if chain is output.chain else (1 - formula, f"1 - R, by {label} as printed")
 
 
@@ -48,9 +51,17 @@ def errors(stages: Stages, count: int) -> Errors:
     (formula, rival), printed = _printed(stages, output), None
     if not formula.has(sp.Integral, sp.Sum):
         symbols = tuple(parameter.symbol for parameter in output.parameters)
-        plain = Plan(stages.d, {"_printed": Routine("_printed", "", symbols, formula)}, [Output(name, output.parameters, ("_printed",), output.chain)])
+        plain = Plan(
+            stages.d,
+            {"_printed": Routine("_printed", "", symbols, formula)},
+            [Output(name, output.parameters, ("_printed",), output.chain)],
+        )
         with np.errstate(all="ignore"):
-            naive = load_module("printed", module_source(plain))._printed(*(np.array([p[s] for p in points]) for s in symbols))
+            naive = load_module("printed", module_source(plain))._printed(
+                *(np.array([p[s] for p in points]) for s in symbols)
+            )
         printed = [relative_error(np.broadcast_to(naive, len(points))[k], truths[k]) for k in kept]
     sizes = [abs(libmp.to_float(truths[k])) for k in kept]
-    return Errors(stages.d.title, output.name, sizes, [relative_error(values[k], truths[k]) for k in kept], printed, rival)
+    return Errors(
+        stages.d.title, output.name, sizes, [relative_error(values[k], truths[k]) for k in kept], printed, rival
+    )

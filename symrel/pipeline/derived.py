@@ -16,6 +16,7 @@ from symrel.documents.blocks import Document, Equation
 from symrel.documents.handout import abbreviations, final_results, handout
 from symrel.documents.mathematics import Typesetter
 from symrel.engine import automatic, special
+from symrel.engine.algebra import shortest, tidy
 from symrel.engine.chain import Chain, Claim
 from symrel.engine.checking import DIGITS, Checker
 from symrel.engine.deadline import TimeUp, within
@@ -65,7 +66,11 @@ class Derived:
 
     @property
     def results(self) -> dict[str, Expr]:
-        return {str(chain._symbol): self._d._unfolded(chain.result) for chain in final_results(self._d)}
+        return {str(chain._symbol): self._written_out(chain) for chain in final_results(self._d)}
+
+    def _written_out(self, chain: Chain) -> Expr:
+        whole = self._d._unfolded(chain.result)
+        return whole if whole.has(sp.Integral) else shortest(whole, tidy(whole))
 
     def _chain(self, function: str) -> Chain:
         if (chain := self._d._result(function)) is None:
@@ -74,11 +79,11 @@ class Derived:
 
     @property
     def reliability(self) -> Expr:
-        return self._d._unfolded(self._chain("reliability").result)
+        return self._written_out(self._chain("reliability"))
 
     @property
     def failure(self) -> Expr:
-        return self._d._unfolded(self._chain("failure").result)
+        return self._written_out(self._chain("failure"))
 
     @property
     def method(self) -> str:
@@ -155,22 +160,40 @@ def _default_name(problem: Problem) -> str:
     return "_".join(word.strip("_").removesuffix("_distribution") for word in words)
 
 
-def of_model(problem: Problem, name: str | None, title: str | None, time_limit: float, closing: bool = True) -> Derivation:
-    """Unchecked. If SymPy runs out of time, the problem is left as its integral."""
+def _of_model(problem: Problem, name: str | None, title: str | None, time_limit: float) -> Derived:
+    """A closed form if one is found and passes its checks in time; if not, the integral, with the reason."""
 
-    def work() -> Derivation:
+    def stated(closing: bool) -> Derivation:
         d = Derivation(name or _default_name(problem), title or "Reliability of a stress-strength model")
+        d._is_awaited = True
         automatic.solve(d, problem, closing)
         return d
 
+    reason = f"The search for a closed form stopped at its time limit of {time_limit:g} s."
     try:
-        return within(time_limit, work)
+        d = within(time_limit, lambda: stated(closing=True))
     except TimeUp:
-        if not closing:
-            raise CheckError(f"even stating this problem took SymPy more than {time_limit:g} s") from None
-    d = of_model(problem, name, title, max(time_limit, TIME_LIMIT), closing=False)
-    d._notes = [f"The search for a closed form stopped at its time limit of {time_limit:g} s. The generated code uses quadrature."]
-    return d
+        pass
+    else:
+        if all(chain.result.has(sp.Integral) for chain in final_results(d)):
+            return _checked(d)
+        try:
+            return within(3 * max(time_limit, 5), lambda: Derived(d))
+        except (TimeUp, CheckError) as error:
+            reason = f"A formula was found, but did not pass its check ({str(error) or 'it ran out of time'})."
+    try:
+        d = within(max(time_limit, TIME_LIMIT), lambda: stated(closing=False))
+    except TimeUp:
+        raise CheckError("even stating this problem took SymPy too long") from None
+    d._notes = [f"{reason} The result is left as its integral, which the generated code evaluates by quadrature."]
+    return _checked(d)
+
+
+def _checked(d: Derivation) -> Derived:
+    try:
+        return within(_CHECK_LIMIT, lambda: Derived(d))
+    except TimeUp:
+        raise CheckError(f"the checks are undecided after {_CHECK_LIMIT:.0f} s") from None
 
 
 def derivation_of(source: str | PathLike[str] | Recipe | Derivation) -> Derivation:
@@ -203,15 +226,17 @@ def derive(
         d = derivation_of(source)
         d.title = title or d.title
         return Derived(d, _shipped.GENERATED)
-    d = of_model(Problem.read(stress, strength, criterion), name, title, time_limit)
-    try:
-        return within(max(_CHECK_LIMIT, time_limit), lambda: Derived(d))
-    except TimeUp:
-        raise CheckError(f"the checks are undecided after {_CHECK_LIMIT:.0f} s") from None
+    return _of_model(Problem.read(stress, strength, criterion), name, title, time_limit)
 
 
 def referee(
-    *, stress: Any, strength: Any, criterion: Any = None, reliability: Any = None, failure: Any = None, digits: int = DIGITS
+    *,
+    stress: Any,
+    strength: Any,
+    criterion: Any = None,
+    reliability: Any = None,
+    failure: Any = None,
+    digits: int = DIGITS,
 ) -> Verdict:
     """Judge a published formula for R or F of a model: proved, agrees to `digits`, or wrong with a counterexample."""
     derived = derive(stress=stress, strength=strength, criterion=criterion)

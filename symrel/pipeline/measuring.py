@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import cached_property
 from math import inf, isfinite
+from operator import itemgetter
 from random import Random
 from typing import Any
 
@@ -56,16 +57,21 @@ class Reference:
 
     @cached_property
     def size(self) -> int:
-        """How many points a full measurement takes: fewer where every true value is an integral."""
+        """How many points a full measurement takes: fewer where true values are dear, as integrals are."""
         slow = [o.chain.result for o in self.plan.outputs if o.chain.result.has(sp.Integral) and not o.chain._forms]
         nested = any(depth(o.chain._integral) > 1 for o in self.plan.outputs if o.chain._integral is not None)
-        return 40 if any(depth(result) > 1 for result in slow) else 200 if nested else 1000 if slow else POINTS
+        long = self.d._is_awaited and any(
+            sp.count_ops(o.chain._working) > 40 or o.chain._forms for o in self.plan.outputs
+        )
+        if slow or nested:
+            return 16 if any(depth(result) > 1 for result in slow) else 100 if nested else 400
+        return 1000 if long else POINTS
 
     def points(self, output: Output, count: int) -> list[Point]:
         sampler, rules = self.checker.sampler, self.plan.rules(output)
         fixed = [sampler.example() | point for point in ({}, *self.d._landmarks)] if not self._points else []
         self._points += fixed
-        points, index = [], 0
+        points, index = list[Point](), 0
         while len(points) < (count if output.parameters else 1):
             if index == len(self._points):
                 self._points.append(sampler.draw(index, collapse=True))
@@ -74,7 +80,9 @@ class Reference:
                 random = Random(index)
                 point[TERMS.symbol] = round(10 ** random.uniform(0, 3 if index % 100 == 1 else 2.2))
             overflows = TERMS in output.parameters and magnitude(self.value(output, point)) > 996
-            if not overflows and all(self.checker.evaluator(rule.relation).holds(point) for rule in rules if rule not in self.d._orders):
+            if not overflows and all(
+                self.checker.evaluator(rule.relation).holds(point) for rule in rules if rule not in self.d._orders
+            ):
                 points.append(point)
             index += 1
         return points
@@ -84,11 +92,18 @@ class Reference:
         if not self.checker.is_collapsed(point):
             return point
         powers = {p.symbol: -1 if p.kind == "rate" else 1 for p in self.d._parameters if p.kind != "shape"}
-        hair = min((abs(Fraction(value)) ** powers[s] for s, value in point.items() if value and s in powers), default=1) / 10**45
+        hair = (
+            min((abs(Fraction(value)) ** powers[s] for s, value in point.items() if value and s in powers), default=1)
+            / 10**45
+        )
         point = dict(point)
         for order in self.d._orders:
             if order.high in point and not order.strict:
-                low = Fraction(point.get(order.low, 0)) if order.low in point or order.low == 0 else self._exact(order.low, point)
+                low = (
+                    Fraction(point.get(order.low, 0))
+                    if order.low in point or order.low == 0
+                    else self._exact(order.low, point)
+                )
                 point[order.high] = point[order.high] if point[order.high] > low else low + hair
         return point
 
@@ -103,7 +118,9 @@ class Reference:
             if form.result.has(sp.Sum):  # its bound holds even where it diverges
                 summed = self._series(form)
                 size = libmp.mpf_abs(summed.partial_sum(point, 2, 5))
-                if count := next((n for n in (4, 16, 64) if magnitude(summed.bound(point, n)) < magnitude(size) - 4 * digits), 0):
+                if count := next(
+                    (n for n in (4, 16, 64) if magnitude(summed.bound(point, n)) < magnitude(size) - 4 * digits), 0
+                ):
                     value = summed.partial_sum(point, count, digits)
                     if magnitude(value) >= magnitude(size) - 4:
                         return value
@@ -111,8 +128,13 @@ class Reference:
         if not chain.result.has(sp.Integral):
             if self._is_far_out(chain, point, cancelling=True):
                 return self._integrated(integral, point, digits)
+            formula = self.checker.in_its_case(chain._working, point)
             try:
-                if (value := evaluator(chain._working)(point, digits, _MOST_EXTRA_BITS))[1] or depth(integral) > 1 and value == libmp.fzero:
+                if (
+                    (value := evaluator(formula)(point, digits, _MOST_EXTRA_BITS))[1]
+                    or formula == 0
+                    or (depth(integral) > 1 and value == libmp.fzero)
+                ):
                     return value
             except Undecided:
                 pass
@@ -160,12 +182,23 @@ class Reference:
                 self._known[key] = self._direct(output.chain, self._opened(point), digits)
             return self._known[key]
         wanted, other = ("reliability", "failure")[:: 1 if output.name == "reliability" else -1]
-        if output.name != "log_failure" and near in (0, 1) and digits == _DIGITS and self._is_far_out(self._pair[wanted if near == 0 else other], point):
+        if (
+            output.name != "log_failure"
+            and near in (0, 1)
+            and digits == _DIGITS
+            and self._is_far_out(self._pair[wanted if near == 0 else other], point)
+        ):
             return libmp.from_float(near)
         name, value = self.smaller(point, digits, wanted if near < 0.5 else other)
         if output.name == "log_failure":
-            return multiple.log(value, 4 * digits) if name == wanted else multiple.log1p(multiple.neg(value), 4 * digits)
-        return value if name == wanted else multiple.sub(libmp.fone, value, max(4 * digits, min(-magnitude(value), 1200) + 4 * digits))
+            return (
+                multiple.log(value, 4 * digits) if name == wanted else multiple.log1p(multiple.neg(value), 4 * digits)
+            )
+        return (
+            value
+            if name == wanted
+            else multiple.sub(libmp.fone, value, max(4 * digits, min(-magnitude(value), 1200) + 4 * digits))
+        )
 
     def elasticities(self, output: Output, point: Point, near: float = 0.25) -> dict[Expr, Raw]:
         """parameter * d(value)/d(parameter), by differences of the true value."""
@@ -175,7 +208,10 @@ class Reference:
             symbol = parameter.symbol
             if parameter.kind != "count":
                 options = ({**point, symbol: Fraction(point[symbol]) * (1 + side * step)} for side in (1, -1))
-                side, moved = next(((s, p) for s, p in zip((1, -1), options, strict=True) if self.checker.sampler.allows(p)), (1, point))
+                side, moved = next(
+                    ((s, p) for s, p in zip((1, -1), options, strict=True) if self.checker.sampler.allows(p)),
+                    (1, point),
+                )
                 change = multiple.sub(self.value(output, moved, 50, near), base, 64)
                 found[symbol] = multiple.shift(change if side > 0 else multiple.neg(change), 100)
         return found
@@ -225,7 +261,7 @@ def _values(reference: Reference, output: Output, points: list[Point], values: A
         raise CheckError(f"{reference.d.name}: the emitted {output.name} gave no value at any point")
     record: Record = {"points": len(points), "declined": declined}
     for label, key in (("largest_error", 0), ("nearest_to_promise", 1)):
-        error, _, _, point, value, near = max(cases, key=lambda case: case[key])  # noqa: B023
+        error, _, _, point, value, near = max(cases, key=itemgetter(key))
         condition = reference.condition(output, point, near) if error else 0.0
         record[label] = {
             "relative_error": _rounded(error),
@@ -251,10 +287,10 @@ def _slopes(reference: Reference, outputs: list[Output], points: list[Point], va
         declined += bool(np.isnan(slopes).any())
         for output, slope in zip(outputs, slopes, strict=True):
             symbol = output.by.symbol if output.by else None
-            if (error := abs(float(slope) * point[symbol] - libmp.to_float(true[symbol])) / scale) > worst:
-                # A problem that rounding moves this much has no better derivative either.
-                if error > 10 * EPSILON * scale / libmp.to_float(size):
-                    worst, where = error, point
+            error = abs(float(slope) * point[symbol] - libmp.to_float(true[symbol])) / scale
+            # A problem that rounding moves this much has no better derivative either.
+            if error > max(worst, 10 * EPSILON * scale / libmp.to_float(size)):
+                worst, where = error, point
     largest = {"relative_error": _rounded(worst), "allowed": SLOPE_PROMISE, "inputs": _inputs(failure, where)}
     kept = worst <= SLOPE_PROMISE and declined <= len(points) // 50
     return {"points": len(points), "declined": declined, "largest_error": largest, "kept": kept}
@@ -277,7 +313,9 @@ def measure(reference: Reference, functions: Mapping[str, Callable[..., Any]]) -
                 records |= {o.name: _values(reference, o, points, row) for o, row in zip(outputs, values, strict=True)}
         except Undecided as error:
             if name not in OPTIONAL:
-                raise CheckError(f"{reference.d.name}: found no true value to measure {name} against: {error}") from None
+                raise CheckError(
+                    f"{reference.d.name}: found no true value to measure {name} against: {error}"
+                ) from None
             records[name] = {"kept": False}
     for name, record in records.items():
         if not record["kept"] and name not in OPTIONAL:

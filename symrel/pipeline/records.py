@@ -30,12 +30,14 @@ def _judges() -> str:
 def fingerprint(d: Derivation, code: str = "") -> str:
     """Stands for all that a check or a measurement depends on. Wording is left out."""
     chains = [
-        (c._symbol, c._definition, c._condition, c._integral, [(s.expression, s.is_approximate) for s in c._steps])
+        (c._symbol, c._definition, c._condition, c._integral, [(s.expression, s.small) for s in c._steps])
         + tuple((claim.label, claim.expression, bool(claim.misprint)) for claim in c._claims)
         for chain in results(d)
         for c in (chain, *chain._forms)
     ]
-    parameters = [(p.name, p.symbol, p.kind, p.between, p.symbol.is_positive, p.symbol.is_nonnegative) for p in d._parameters]
+    parameters = [
+        (p.name, p.symbol, p.kind, p.between, p.symbol.is_positive, p.symbol.is_nonnegative) for p in d._parameters
+    ]
     points = [list(point.items()) for point in (d._example, *d._landmarks)]
     return digest(d.name, parameters, d._orders, list(d._definitions.items()), points, chains, code, _judges())
 

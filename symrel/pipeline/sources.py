@@ -48,7 +48,11 @@ def _blamed_on(file: Path) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if Path(frame.filename) == file.resolve()]
+        lines = [
+            frame.lineno
+            for frame in traceback.extract_tb(error.__traceback__)
+            if Path(frame.filename) == file.resolve()
+        ]
         line = getattr(error, "lineno", None) if isinstance(error, SyntaxError) else next(reversed(lines), None)
         kind = type(error) if isinstance(error, SymrelError) else InputError
         cause = str(error) if isinstance(error, SymrelError) else f"{type(error).__name__}: {error}"
@@ -82,7 +86,10 @@ def find(wanted: Iterable[str | Path]) -> list[Source]:
             sources.append(Source(str(item)))
         else:
             close = get_close_matches(str(item), list(shipped()), n=1)
-            raise InputError(f"there is no derivation {str(item)!r}; " + (f"did you mean {close[0]}?" if close else "`symrel list` names them"))
+            raise InputError(
+                f"there is no derivation {str(item)!r}; "
+                + (f"did you mean {close[0]}?" if close else "`symrel list` names them")
+            )
     sources = list(dict.fromkeys(sources))
     if twice := [source.name for source in sources if sum(other.name == source.name for other in sources) > 1]:
         raise InputError(f"two derivations are called {twice[0]}")

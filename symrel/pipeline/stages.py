@@ -34,7 +34,9 @@ def load_module(name: str, source: str) -> ModuleType:
 
 
 def _by_quadrature_alone(whole: Plan) -> Plan:
-    outputs = [replace(o, routes=tuple(r for r in o.routes if r.endswith("_integral")) or o.routes) for o in whole.outputs]
+    outputs = [
+        replace(o, routes=tuple(r for r in o.routes if r.endswith("_integral")) or o.routes) for o in whole.outputs
+    ]
     return replace(whole, outputs=outputs).without({"log_failure"})
 
 
@@ -82,9 +84,13 @@ class Stages:
         except CheckError:
             if self.d._model is None:
                 raise
-            accuracy, record["by_quadrature_alone"] = self._measured(_by_quadrature_alone(self._whole_plan)), True
+            accuracy, record["by_quadrature_alone"] = (self._measured(_by_quadrature_alone(self._whole_plan)), True)
         left_out = [name for name in OPTIONAL if name in accuracy and not accuracy[name]["kept"]]
-        kept = {name: {k: v for k, v in case.items() if k != "kept"} for name, case in accuracy.items() if name not in left_out}
+        kept = {
+            name: {k: v for k, v in case.items() if k != "kept"}
+            for name, case in accuracy.items()
+            if name not in left_out
+        }
         return record | {"accuracy": kept} | ({"left_out": left_out} if left_out else {})
 
     @cached_property
@@ -100,5 +106,9 @@ class Stages:
     def files(self) -> dict[str, str]:
         """The NumPy module, the handout and, last, the record that vouches for them."""
         name = self.d.name
-        texts = {f"{name}.tex": latex.whole(handout(self.d, self.record))} | ({f"{name}.py": self.source} if self.plan.outputs else {})
-        return {file: marked(file, text) for file, text in texts.items()} | {f"{name}.json": records.dumps(self.record, f"{name}.json")}
+        texts = {f"{name}.tex": latex.whole(handout(self.d, self.record))} | (
+            {f"{name}.py": self.source} if self.plan.outputs else {}
+        )
+        return {file: marked(file, text) for file, text in texts.items()} | {
+            f"{name}.json": records.dumps(self.record, f"{name}.json")
+        }

@@ -80,7 +80,9 @@ def _point(d: Derivation, values: Mapping[str, Any], digits: int) -> Point:
         raise InputError(f"these values break an assumption of {d.name}; `symrel derive {d.name}` lists them")
     for order in d._orders:  # a series holds at zero width as its limit
         if order.high in point and point[order.high] == point.get(order.low):
-            point[order.high] += min(abs(value) for value in (1, *point.values()) if value) / Fraction(10) ** (digits + 40)
+            point[order.high] += min(abs(value) for value in (1, *point.values()) if value) / Fraction(10) ** (
+                digits + 40
+            )
     return point
 
 
@@ -103,7 +105,9 @@ def _count(chain: Chain, complement: bool, point: Point, digits: int) -> Truncat
     cancelled = max(0.0, (largest - magnitude(rough) + 1) * log10(2))
     working = digits + _SPARE_DIGITS + 6 + cancelled
     prec = bits_for(working)
-    sums = list(accumulate((term(at, working) for at in indices), lambda a, b: add(a, b, prec), initial=offset(point, working)))
+    sums = list(
+        accumulate((term(at, working) for at in indices), lambda a, b: add(a, b, prec), initial=offset(point, working))
+    )
     value = sums[-1]
     with mp.workprec(prec):
         exponent = int(mp.floor(mp.log10(abs(mp.make_mpf(value)))))
@@ -140,7 +144,9 @@ def terms(
     if (source is None) == (stress is None and strength is None) or (source is None and values):
         raise InputError("give either a derivation and its values, or a stress and a strength")
     digits = read_digits(digits)
-    d, given = _model(Problem.read(stress, strength, criterion)) if source is None else (derive(source)._d, values or {})
+    d, given = (
+        _model(Problem.read(stress, strength, criterion)) if source is None else (derive(source)._d, values or {})
+    )
     point, candidates = _point(d, given, digits), _candidates(d, of)
     for chain, complement in candidates:
         if Evaluator(chain._condition, d._definitions).holds(point):

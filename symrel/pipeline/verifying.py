@@ -45,7 +45,11 @@ class Verification:
         from tabulate import tabulate
 
         table = [tuple(vars(row).values()) for row in self.rows]
-        return tabulate(table, ["derivation", "result", "steps", "points", "digits", "status", "note"], maxcolwidths=[None] * 6 + [70])
+        return tabulate(
+            table,
+            ["derivation", "result", "steps", "points", "digits", "status", "note"],
+            maxcolwidths=[None] * 6 + [70],
+        )
 
 
 class _Prepared(NamedTuple):
@@ -68,7 +72,9 @@ class _Task:
 
 
 def _described(d: Derivation) -> _Prepared:
-    chains = [(str(c._symbol), len(c._steps), usual_samples(c) + len(d._landmarks), depth(c.definition)) for c in results(d)]
+    chains = [
+        (str(c._symbol), len(c._steps), usual_samples(c) + len(d._landmarks), depth(c.definition)) for c in results(d)
+    ]
     return _Prepared(d.name, records.fingerprint(d), pickle.dumps(d), chains)
 
 
@@ -108,13 +114,23 @@ def _run(task: _Task) -> Entry:
 def _row(name: str, chain: tuple[str, int, int, int], entries: list[Entry], digits: int, certify: bool) -> Row:
     samples = [entry for entry in entries if "digits" in entry]
     full = [entry for entry in samples if entry["digits"] >= digits]
-    faults = [entry["failure"] for entry in entries if "failure" in entry] or [f"the series reached {digits} digits at no point"] * (not full)
+    faults = [entry["failure"] for entry in entries if "failure" in entry] or [
+        f"the series reached {digits} digits at no point"
+    ] * (not full)
     if faults:
         return Row(name, chain[0], chain[1], len(entries) - 1, 0, "failed", faults[0])
     reasons = [entry["not_certified"] for entry in samples if entry.get("not_certified")]
     notes = [f"{len(samples) - len(full)} more within the bound only"] * (len(full) < len(samples))
     notes += [f"not certified at {len(reasons)} of {len(samples)} points: {reasons[0]}"] if reasons else []
-    return Row(name, chain[0], chain[1], len(full), digits, "certified" if certify and not reasons else "checked", "; ".join(notes))
+    return Row(
+        name,
+        chain[0],
+        chain[1],
+        len(full),
+        digits,
+        "certified" if certify and not reasons else "checked",
+        "; ".join(notes),
+    )
 
 
 def verify(
@@ -140,12 +156,20 @@ def verify(
     found = sources.find(named) if named or not derivations else []
     journal = Journal(None if report is None else Path(report))
     ready = dict(workers.completed(_prepare, found, executor))
-    prepared = [*(ready[source] for source in found), *(_described(item()) for item in derivations if isinstance(item, Recipe))]
+    prepared = [
+        *(ready[source] for source in found),
+        *(_described(item()) for item in derivations if isinstance(item, Recipe)),
+    ]
     groups: dict[tuple[int, int], list[_Task]] = {}
     for place, one in enumerate(prepared):
         for number, (_, _, usual, _) in enumerate(one.chains):
-            keys = {i: f"{one.name} {number} {i} {records.digest(one.fingerprint, digits, seed, certify)[:16]}" for i in range(_STEPS, samples or usual)}
-            groups[place, number] = [_Task(key, one.pickled, number, i, digits, seed, certify) for i, key in keys.items()]
+            keys = {
+                i: f"{one.name} {number} {i} {records.digest(one.fingerprint, digits, seed, certify)[:16]}"
+                for i in range(_STEPS, samples or usual)
+            }
+            groups[place, number] = [
+                _Task(key, one.pickled, number, i, digits, seed, certify) for i, key in keys.items()
+            ]
     slowest_first = sorted(groups, key=lambda group: -prepared[group[0]].chains[group[1]][3])
     tasks = [task for group in slowest_first for task in groups[group] if task.key not in journal.entries]
     with workers.progress_bar(len(tasks), "checks", progress) as bar:
@@ -156,7 +180,13 @@ def verify(
     rows = [Row(one.name, "", 0, 0, 0, "failed", one.failure) for one in prepared if one.failure]
     rows += [_row(prepared[p].name, prepared[p].chains[n], own, digits, certify) for (p, n), own in entries.items()]
     verification = Verification(tuple(rows))
-    settings: dict[str, Any] = {"symrel": symrel.__version__, "digits": digits, "samples": samples, "seed": seed, "certify": certify}
+    settings: dict[str, Any] = {
+        "symrel": symrel.__version__,
+        "digits": digits,
+        "samples": samples,
+        "seed": seed,
+        "certify": certify,
+    }
     checks = [entry for own in entries.values() for entry in own]
     journal.finish(settings | {"passed": verification.passed, "results": list(map(vars, rows)), "checks": checks})
     return verification

@@ -41,7 +41,9 @@ def pool(jobs: int | None, tasks: int) -> Iterator[Executor | None]:
         executor.shutdown(cancel_futures=True)
 
 
-def completed(work: Callable[[Task], Any], tasks: Sequence[Task], executor: Executor | None) -> Iterator[tuple[Task, Any]]:
+def completed(
+    work: Callable[[Task], Any], tasks: Sequence[Task], executor: Executor | None
+) -> Iterator[tuple[Task, Any]]:
     """Each task with its result, in the order in which they finish."""
     if executor is None:
         yield from ((task, work(task)) for task in tasks)

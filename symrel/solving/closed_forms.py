@@ -42,7 +42,9 @@ def arguments(sides: list[Any], problem: Problem) -> Arguments | None:
                 found[slot] = side, key
                 continue
             first, name = found.get(slot, (None, ""))
-            if not (_same(side, key, first._values[name], first._given[name]) if first else _same(side, key, slot, slot)):
+            if not (
+                _same(side, key, first._values[name], first._given[name]) if first else _same(side, key, slot, slot)
+            ):
                 return None
     return found
 

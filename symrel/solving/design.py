@@ -74,7 +74,9 @@ def design(
     if 0 < best < len(scan) - 1 and len({off > 0 for _, off in scan}) == 1:  # the target may lie within a hump
         side, bounds = np.sign(scan[best][1]), (scan[best - 1][0], scan[best + 1][0])
         with np.errstate(all="ignore"):
-            top = minimize_scalar(lambda x: side * gap(x), bounds=bounds, options={"xatol": 1e-9 * (bounds[1] - bounds[0])})
+            top = minimize_scalar(
+                lambda x: side * gap(x), bounds=bounds, options={"xatol": 1e-9 * (bounds[1] - bounds[0])}
+            )
         scan = sorted([*scan, (float(top.x), side * float(top.fun))]) if np.isfinite(top.fun) else scan
     crossings = [(a, b) for (a, first), (b, second) in pairwise(scan) if (first < 0) != (second < 0)]
     roots = [float(brentq(gap, a, b, xtol=1e-300, maxiter=500, disp=False)) for a, b in crossings]

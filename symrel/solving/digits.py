@@ -32,7 +32,11 @@ def exact_number(value: Any, digits: int) -> Fraction:
     number = Formula.of(value).evaluate(special, {}) if not Formula.of(value).names else None
     if number is None or number.is_infinite:
         raise InputError(f"this needs a finite number, not {value}")
-    return Fraction(number.p, number.q) if number.is_Rational else Fraction(*libmp.to_rational(Evaluator(number)({}, digits)))
+    return (
+        Fraction(number.p, number.q)
+        if number.is_Rational
+        else Fraction(*libmp.to_rational(Evaluator(number)({}, digits)))
+    )
 
 
 def closed_form(problem: Problem, name: str, digits: int) -> tuple[str, Derivation, Expr, Point] | None:
@@ -42,9 +46,15 @@ def closed_form(problem: Problem, name: str, digits: int) -> tuple[str, Derivati
     if (match := find_module(problem)) is None or match.kind != "closed form":
         return None
     d = Source(match.name).derive()
-    point = d._point({key: exact_number(side._given[own], 2 * digits + 100) for key, (side, own) in match.arguments.items()})
+    point = d._point(
+        {key: exact_number(side._given[own], 2 * digits + 100) for key, (side, own) in match.arguments.items()}
+    )
     chain = d._result(match.function(name))
-    if chain is None or not Sampler(d).allows(point) or any(point.get(o.low, 0) == point.get(o.high) for o in d._orders):
+    if (
+        chain is None
+        or not Sampler(d).allows(point)
+        or any(point.get(o.low, 0) == point.get(o.high) for o in d._orders)
+    ):
         return None
     return match.method, d, chain._working, point
 
@@ -85,10 +95,16 @@ def to_digits(problem: Problem, digits: int, method: str | None, certify: bool) 
     found = None if method == "quadrature" else closed_form(problem, name, digits)
     if found is None and method == "closed form":
         raise InputError("no closed form solves this problem; `derive` can look for one")
-    label, d, expression, point = found or ("quadrature (Gauss-Legendre at two precisions)", *integral(problem, name), {})
+    label, d, expression, point = found or (
+        "quadrature (Gauss-Legendre at two precisions)",
+        *integral(problem, name),
+        {},
+    )
     evaluator, prec = Evaluator(sp.sympify(expression), d._definitions), bits_for(digits + _GUARD) + 8
     try:
         value = evaluator(point, digits + _GUARD)
+        if found and not value[1]:
+            raise Undecided("a closed form gives 0 where it cancels beyond reach, too")
         if 1 < multiple.agreeing_bits(value, libmp.fhalf) // 8 < float("inf"):  # the index is small, and needs more
             prec += int(extra := multiple.agreeing_bits(value, libmp.fhalf))
             value = evaluator(point, digits + _GUARD + min(extra / 3, digits))
@@ -98,7 +114,10 @@ def to_digits(problem: Problem, digits: int, method: str | None, certify: bool) 
         raise CheckError(f"could not reach {digits} digits: {error}") from None
     # Doubles go another way entirely, so they would show a peak that both precisions missed.
     expected = getattr(rough, name)
-    if not abs(libmp.to_float(value) - expected) <= max(1e-9, 10 * rough.error) * expected + SMALLEST and rough.error < 0.1:
+    if (
+        not abs(libmp.to_float(value) - expected) <= max(1e-9, 10 * rough.error) * expected + SMALLEST
+        and rough.error < 0.1
+    ):
         raise CheckError(f"two ways disagree on the {name}: {libmp.to_str(value, 17)} and, in doubles, {expected!r}")
     if not multiple.is_finite(value):
         raise CheckError(f"the {name} is undefined at these values")

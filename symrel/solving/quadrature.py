@@ -31,7 +31,7 @@ def integrate(problem: Problem, count: int) -> tuple[Any, Any, Any]:
         reliability, failure, error = np.minimum(total, 1.0)
     smaller = np.minimum(reliability, failure)
     rounding = EPSILON * (12 - 3 * np.log(np.maximum(smaller, SMALLEST)))
-    return reliability, failure, np.where(error + smaller == 0, 0.0, np.minimum(error / smaller + rounding, 1.0))
+    return (reliability, failure, np.where(error + smaller == 0, 0.0, np.minimum(error / smaller + rounding, 1.0)))
 
 
 def _unmixed(sides: list[Quantity], count: int) -> tuple[Any, Any, Any]:
@@ -40,7 +40,9 @@ def _unmixed(sides: list[Quantity], count: int) -> tuple[Any, Any, Any]:
         rows = [_unmixed([_single(side, row) for side in sides], 1) for row in range(count)]
         reliability, failure, error = np.concatenate(rows, axis=1)
         return reliability, failure, error
-    sides = [side._map(lambda value: value[:, None] if np.ndim(value) else value) if side._shape else side for side in sides]
+    sides = [
+        side._map(lambda value: value[:, None] if np.ndim(value) else value) if side._shape else side for side in sides
+    ]
     anchor, random = 0.0, []
     for sign, side in zip(_SIGNS, sides, strict=False):
         if isinstance(side, Point) or (side._may_collapse and not side._shape and np.ptp(side._support(double)) == 0):
@@ -107,12 +109,18 @@ def _plans(anchor: Any, random: list[tuple[int, Quantity]], count: int) -> Itera
             widths.append(np.inf)
         else:
             origin, offset = side._at(_QUARTILES)
-            points = origin + offset
-            margin = margin + sign * points[..., 1:2]
-            widths.append((points[..., 2:] - points[..., :1]) * (1 + 3 * side._quantile_cost))
+            low, middle, high = (
+                (origin + offset).tolist() if count == 1 and not side._shape else np.split(origin + offset, 3, -1)
+            )
+            margin = margin + sign * middle
+            widths.append((high - low) * (1 + 3 * side._quantile_cost))
     # The tail of the wider one is smooth in the narrower one's score.
     codes = 2 * (widths[-2] > widths[-1]) + (margin > 0)
-    codes = np.broadcast_to(codes, (count, 1))[:, 0] if count > 1 else np.ravel(codes)
+    codes = (
+        np.broadcast_to(codes, (count, 1))[:, 0]
+        if count > 1
+        else [int(np.sum(codes) if isinstance(codes, np.ndarray) else codes)]
+    )
     groups = np.unique(codes) if count > 1 else codes
     for code in groups:
         order = [*random[:-2], *(random[-2:] if code < 2 else random[:-3:-1])]
@@ -126,10 +134,28 @@ def _plans(anchor: Any, random: list[tuple[int, Quantity]], count: int) -> Itera
             yield rows, len(rows), problems.rows(rows), bool(code % 2)
 
 
+def _stands_exactly(side: Quantity) -> bool:
+    """Whether its locations are whole numbers, which doubles hold without rounding however far out they lie."""
+    places = [key for key in side._given if side._kind(key) in ("location", "margin")]
+    return side._vectorised and all(
+        np.all((side._values[key] % 1 == 0) & (abs(side._values[key]) < 2**53))
+        and (side._shape or side._given[key] == side._values[key])
+        for key in places
+    )
+
+
 def _both_sides(problems: Sum, count: int, likely_safe: bool, again: bool = True) -> tuple[Any, Any, Any]:
     """Integrates the smaller of R and F. The other is 1 minus it, which loses nothing."""
-    mirrored = problems if likely_safe else Sum([-sign for sign in problems.signs], problems.quantities, -problems.anchor)
+    mirrored = (
+        problems if likely_safe else Sum([-sign for sign in problems.signs], problems.quantities, -problems.anchor)
+    )
     value, error, spread = probability(mirrored, count)
+    if (
+        (spread > 1e-12 * value).any()
+        and all(map(_stands_exactly, problems.quantities))
+        and not np.any(problems.anchor)
+    ):
+        spread = 0.0
     value, error = np.minimum(value, 1.0), error + spread
     if value.min() < SMALLEST:
         certain = _disjoint(problems.anchor, list(zip(problems.signs, problems.quantities, strict=True)), count)
@@ -137,5 +163,7 @@ def _both_sides(problems: Sum, count: int, likely_safe: bool, again: bool = True
     reliability, failure = (1 - value, value) if likely_safe else (value, 1 - value)
     if again and value.max() > 0.75:
         (rows,) = (value > 0.75).nonzero()
-        reliability[rows], failure[rows], error[rows] = _both_sides(problems.rows(rows), len(rows), not likely_safe, False)
+        reliability[rows], failure[rows], error[rows] = _both_sides(
+            problems.rows(rows), len(rows), not likely_safe, False
+        )
     return reliability, failure, error

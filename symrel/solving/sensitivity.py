@@ -28,7 +28,9 @@ def _leaves(label: str, side: Quantity, rebuild: Rebuild) -> Iterator[tuple[str,
     for index, part in enumerate(side.components):
 
         def mixed(new: Quantity, index: int = index) -> Problem:
-            return rebuild(Mixture([*side.components[:index], new, *side.components[index + 1 :]], list(side._values.values())))
+            return rebuild(
+                Mixture([*side.components[:index], new, *side.components[index + 1 :]], list(side._values.values()))
+            )
 
         yield from _leaves(f"{label}[{index}]", part, mixed)
 
@@ -62,7 +64,9 @@ def sensitivities(problem: Problem) -> dict[str, Any]:
             slopes = _shipped.generated(match.name).gradient(**match.values)
             # A parameter that both sides share has one derivative there, and needs two here.
             own = {name: place for name, place in match.arguments.items() if name not in match.shared}
-            derived = {(id(side), key): slopes[name] * (-1 if match.swapped else 1) for name, (side, key) in own.items()}
+            derived = {
+                (id(side), key): slopes[name] * (-1 if match.swapped else 1) for name, (side, key) in own.items()
+            }
     with np.errstate(all="ignore"):
         reliability, failure, _ = by_quadrature(problem)
         base, width, found = np.where(failure < 0.5, failure, -reliability), _width(problem), {}

@@ -82,7 +82,9 @@ def _by_module(problem: Problem, match: Match) -> Solution:
 
     def error() -> Any:
         allowed = match.error(reliability, failure)
-        return np.where((smaller == 0) & quadrature.is_certain(problem), 0.0, allowed) if np.any(smaller == 0) else allowed
+        return (
+            np.where((smaller == 0) & quadrature.is_certain(problem), 0.0, allowed) if np.any(smaller == 0) else allowed
+        )
 
     return Solution(problem, (reliability, failure, index), match.method, error)
 
@@ -94,7 +96,9 @@ def by_quadrature(problem: Problem) -> Any:
         side._map(values.append)
     with np.errstate(all="ignore"):
         if not shape:
-            return np.full(3, np.nan) if any(v != v for v in values) else np.array(quadrature.integrate(problem, 1))[:, 0]
+            return (
+                np.full(3, np.nan) if any(v != v for v in values) else np.array(quadrature.integrate(problem, 1))[:, 0]
+            )
         result = np.full((3, prod(shape)), np.nan)
         for start in range(0, prod(shape), _CHUNK):
             rows = np.arange(start, min(start + _CHUNK, prod(shape)))
@@ -112,13 +116,15 @@ def in_doubles(problem: Problem, method: str | None = None) -> Solution:
     if method != "quadrature" and (match := find_module(problem)):
         try:
             return _by_module(problem, match)
-        except ValueError as error:  # outside the module's domain or its reach
+        except ValueError as refusal:  # outside the module's domain or its reach
             if method:
-                raise InputError(f"{match.name}: {error}") from None
+                raise InputError(f"{match.name}: {refusal}") from None
     elif method == "closed form":
         raise InputError("no generated module solves this problem; `derive` can look for a closed form")
     reliability, failure, error = by_quadrature(problem)
-    return Solution(problem, (reliability, failure, index_of(reliability, failure)), "quadrature (over quantiles)", lambda: error)
+    return Solution(
+        problem, (reliability, failure, index_of(reliability, failure)), "quadrature (over quantiles)", lambda: error
+    )
 
 
 def solve(

@@ -41,7 +41,9 @@ def run(options: Namespace) -> None:
         def report(outcome: building.Outcome) -> None:
             done.append(outcome)
             bar.update()
-            bar.write(f"[{len(done)}/{len(found)}] {outcome.name}: {outcome.state} ({outcome.seconds:.0f} s)", sys.stderr)
+            bar.write(
+                f"[{len(done)}/{len(found)}] {outcome.name}: {outcome.state} ({outcome.seconds:.0f} s)", sys.stderr
+            )
 
         done: list[building.Outcome] = []
         outcomes = building.build(

@@ -63,7 +63,9 @@ def run(options: Namespace) -> None:
     shared.refuse_overwriting([out], [Path(options.source)] if options.source else [])
     if options.source is None and options.stress is not None:
         print("Deriving and checking ...", file=sys.stderr)
-    derived = derive(options.source, **shared.model(options), name=options.name, title=options.title, time_limit=options.time_limit)
+    derived = derive(
+        options.source, **shared.model(options), name=options.name, title=options.title, time_limit=options.time_limit
+    )
     if derived.method == "quadrature":
         print("No closed form: the result is the reduced integral.", file=sys.stderr)
     if is_folder:

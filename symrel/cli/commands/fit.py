@@ -45,7 +45,11 @@ def run(options: Namespace) -> None:
     fields = {name: value for name, value in vars(found).items() if name not in samples}
     for role, fit in (("stress", found.stress), ("strength", found.strength)):
         quality = {name: getattr(fit, name) for name in ("size", "log_likelihood", "ks_distance", "p_value")}
-        fields[role] = {"distribution": repr(fit.distribution), **(fit.distribution._values if options.json else {}), **quality}
+        fields[role] = {
+            "distribution": repr(fit.distribution),
+            **(fit.distribution._values if options.json else {}),
+            **quality,
+        }
         if fit.p_value is not None and fit.p_value < 0.05:
             print(f"warning: this family fits the {role} poorly (p = {fit.p_value:.3g})", file=sys.stderr)
     shared.show(fields, options.json)

@@ -37,7 +37,10 @@ def run(options: Namespace) -> None:
     if options.out and not options.format:
         formats.format_of(options.out)
     found, chapters = sources.find(options.sources), {}
-    with workers.pool(None, len(found) // 4) as executor, workers.progress_bar(len(found), "derivations", sys.stderr.isatty()) as bar:
+    with (
+        workers.pool(None, len(found) // 4) as executor,
+        workers.progress_bar(len(found), "derivations", sys.stderr.isatty()) as bar,
+    ):
         for source, both in workers.completed(_chapters, found, executor):
             chapters[source] = both
             bar.update()

@@ -22,7 +22,9 @@ def configure(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     from symrel.pipeline.derived import referee
 
-    verdict = referee(**shared.model(options), reliability=options.reliability, failure=options.failure, digits=options.digits)
+    verdict = referee(
+        **shared.model(options), reliability=options.reliability, failure=options.failure, digits=options.digits
+    )
     if options.json:
         shared.show({key: value for key, value in asdict(verdict).items() if value is not None}, as_json=True)
     else:

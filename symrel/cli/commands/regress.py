@@ -19,7 +19,9 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--output", metavar="COLUMN", help="the margin (default: the last numeric column)")
     parser.add_argument("--inputs", nargs="+", metavar="COLUMN", help="default: the other numeric columns")
     parser.add_argument("--level", type=float, default=0.0, help="the least membership of each result (default: 0)")
-    parser.add_argument("--at", action="append", default=[], metavar="COLUMN=VALUE", help="the design point, input by input")
+    parser.add_argument(
+        "--at", action="append", default=[], metavar="COLUMN=VALUE", help="the design point, input by input"
+    )
     shared.add_json(parser)
     reading.add_layout(parser)
 
@@ -36,12 +38,24 @@ def run(options: Namespace) -> None:
     values = sheet.numbers([*inputs, output])
     model = fuzzy_regression(values[:-1].T, values[-1], level=options.level)
     names = [sheet.titles[column] for column in inputs]
-    fields: dict[str, Any] = {"output": sheet.titles[output], "terms": ["constant", *names], "centres": model.centres, "spreads": model.spreads}
-    if point := {sheet.column(name): reading.numbers(value, "--at") for name, value in shared.assignments(options.at).items()}:
+    fields: dict[str, Any] = {
+        "output": sheet.titles[output],
+        "terms": ["constant", *names],
+        "centres": model.centres,
+        "spreads": model.spreads,
+    }
+    if point := {
+        sheet.column(name): reading.numbers(value, "--at") for name, value in shared.assignments(options.at).items()
+    }:
         if set(point) != set(inputs) or any(len(value) != 1 for value in point.values()):
             raise InputError(f"--at needs one number for each of {', '.join(names)}")
         margin = model(*(point[column][0] for column in inputs))
         found = fuzzy_margin(margin)
-        fields |= {"margin": [margin.low, margin.peak, margin.high], "w": found.w, "safety": found.safety, "share": found.share}
+        fields |= {
+            "margin": [margin.low, margin.peak, margin.high],
+            "w": found.w,
+            "safety": found.safety,
+            "share": found.share,
+        }
         print(found.note, end="\n" * bool(found.note), file=sys.stderr)
     shared.show(fields, options.json)

@@ -32,7 +32,9 @@ def run(options: Namespace) -> None:
         everything += [{"paper": name} | vars(finding) for finding in findings]
         if not options.json:
             rows = [vars(finding) for finding in findings]
-            counts = ", ".join(f"{verdict}: {count}" for verdict, count in Counter(row["verdict"] for row in rows).items())
+            counts = ", ".join(
+                f"{verdict}: {count}" for verdict, count in Counter(row["verdict"] for row in rows).items()
+            )
             table = tabulate(rows, "keys", disable_numparse=True, maxcolwidths=[None] * 4 + [48])
             print(PAPERS[name], table, counts, "", sep="\n\n", flush=True)
     if options.json:

@@ -21,7 +21,9 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--method", choices=["closed form", "quadrature"], help="force one way")
     parser.add_argument("--certify", action="store_true", help="enclose the result rigorously (extra: certify)")
     parser.add_argument("--sensitivities", action="store_true", help="add dF/d(parameter)")
-    parser.add_argument("--report", type=Path, metavar="PATH", help="write a calculation report (.html, .pdf, .md, .txt)")
+    parser.add_argument(
+        "--report", type=Path, metavar="PATH", help="write a calculation report (.html, .pdf, .md, .txt)"
+    )
     parser.add_argument("--title", help="of the report")
     shared.add_plot(parser, "the interference")
     shared.add_json(parser)
@@ -33,7 +35,9 @@ def fields(solution: Solution) -> dict[str, Any]:
         return found
     from mpmath import nstr
 
-    numbers = {key: nstr(found[key], solution._digits, strip_zeros=False) for key in ("reliability", "failure", "index")}
+    numbers = {
+        key: nstr(found[key], solution._digits, strip_zeros=False) for key in ("reliability", "failure", "index")
+    }
     return found | numbers | {"error": nstr(solution.error, 2)}
 
 

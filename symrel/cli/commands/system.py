@@ -6,6 +6,8 @@ examples:
 """
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from typing import Any
 
 from symrel.cli import options as shared
 from symrel.cli import reading
@@ -30,16 +32,18 @@ def configure(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> None:
     from symrel.methods import System, estimate, system_reliability
 
-    makers = {
+    makers: dict[str, Callable[[Any], System]] = {
         "series": System.series,
         "parallel": System.parallel,
         "k_out_of_n": lambda pair: System.k_out_of_n(*pair),
         "consecutive_f": lambda pair: System.consecutive(pair[0], pair[1], "F"),
         "consecutive_g": lambda pair: System.consecutive(pair[0], pair[1], "G"),
-        "paths": lambda text: System.from_path_sets(path.replace(",", " ").split() for path in text.strip("; ").split(";")),
+        "paths": lambda text: System.from_path_sets(
+            path.replace(",", " ").split() for path in text.strip("; ").split(";")
+        ),
         "signature": lambda text: System(text.replace(",", " ").split()),
     }
-    system = next(make(given) for name, make in makers.items() if (given := getattr(options, name)) is not None)  # type: ignore[operator]
+    system = next(make(given) for name, make in makers.items() if (given := getattr(options, name)) is not None)
     model, fitted = shared.model(options), {}
     if options.family:
         stress, strength = reading.columns(options, options.stress, options.strength)

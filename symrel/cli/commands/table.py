@@ -1,7 +1,8 @@
 """solve a model for every row of a CSV or xlsx file
 
 example:
-  symrel table parts.csv --stress "Normal(mean=load, sd=load_sd)" --strength "FuzzyLimit(safe=limit, failed=1.05*limit)" --out results.xlsx
+  symrel table parts.csv --stress "Normal(mean=load, sd=load_sd)" \\
+      --strength "FuzzyLimit(safe=limit, failed=1.05*limit)" --out results.xlsx
 
 Symbols name columns. A bad row is written with its fault, the others are solved, and the exit status is 2.
 """
@@ -18,7 +19,9 @@ from symrel.cli import reading
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE")
     shared.add_model(parser)
-    parser.add_argument("--out", type=Path, metavar="PATH", help=".csv, .tsv or .xlsx (default: CSV on standard output)")
+    parser.add_argument(
+        "--out", type=Path, metavar="PATH", help=".csv, .tsv or .xlsx (default: CSV on standard output)"
+    )
     reading.add_layout(parser)
 
 

@@ -13,7 +13,9 @@ _MOST_ROWS = 40
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("source", nargs="?", metavar="NAME|FILE.py", help="a derivation with a series, instead of a model")
+    parser.add_argument(
+        "source", nargs="?", metavar="NAME|FILE.py", help="a derivation with a series, instead of a model"
+    )
     shared.add_model(parser, required=False)
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="a derivation's parameter")
     parser.add_argument("--digits", type=int, required=True, metavar="N", help="significant digits, up to 1000")
@@ -29,15 +31,29 @@ def run(options: Namespace) -> None:
     from symrel.pipeline.truncation import terms
 
     digits = options.digits
-    found = terms(options.source, **shared.model(options), digits=digits, of=options.of, values=shared.assignments(options.set))
+    found = terms(
+        options.source, **shared.model(options), digits=digits, of=options.of, values=shared.assignments(options.set)
+    )
     if options.plot:
         from symrel import plot
 
         plot._save(plot.truncation(found), options.plot)
     places = digits + 3 if options.json else min(digits + 3, 40)
-    rows = [(row.terms, nstr(row.value, places, strip_zeros=False), nstr(row.error, 2), nstr(row.bound, 2)) for row in found.partial_sums]
-    fields = {"terms": found.terms, "of": options.of, "digits": digits, "value": nstr(found.value, digits, strip_zeros=False)}
-    fields |= {"tolerance": nstr(found.tolerance, 1), "terms_by_bound": found.terms_by_bound, "working_digits": found.working_digits}
+    rows = [
+        (row.terms, nstr(row.value, places, strip_zeros=False), nstr(row.error, 2), nstr(row.bound, 2))
+        for row in found.partial_sums
+    ]
+    fields = {
+        "terms": found.terms,
+        "of": options.of,
+        "digits": digits,
+        "value": nstr(found.value, digits, strip_zeros=False),
+    }
+    fields |= {
+        "tolerance": nstr(found.tolerance, 1),
+        "terms_by_bound": found.terms_by_bound,
+        "working_digits": found.working_digits,
+    }
     if options.json:
         fields["partial_sums"] = [dict(zip(("terms", "value", "error", "bound"), row, strict=True)) for row in rows]
     shared.show(fields, options.json)

@@ -1,4 +1,4 @@
-"""The polynomials that stand in for libm in generated C: fitted by mpmath, and checked before they are used."""
+"""The polynomials that stand in for slow library functions in generated code: fitted by mpmath, and checked before they are used."""
 
 from collections.abc import Callable
 from functools import cache
@@ -11,12 +11,16 @@ from symrel._errors import CheckError
 _SAMPLES = 500
 
 
-def fitted(name: str, function: Callable[[Any], Any], interval: tuple[float, float], terms: int, allowed: float) -> list[float]:
+def fitted(
+    name: str, function: Callable[[Any], Any], interval: tuple[float, float], terms: int, allowed: float
+) -> list[float]:
     """Coefficients as doubles, the highest first, whose polynomial is within `allowed` of the function."""
     mp = mpmath.mp.clone()
     mp.dps = 90
     coefficients = [float(c) for c in mp.chebyfit(lambda t: function(mp.mpf(t)), interval, terms)]
-    points = (interval[0] + (interval[1] - interval[0]) * (mp.mpf(k) + 0.01) / (_SAMPLES - 0.9) for k in range(_SAMPLES))
+    points = (
+        interval[0] + (interval[1] - interval[0]) * (mp.mpf(k) + 0.01) / (_SAMPLES - 0.9) for k in range(_SAMPLES)
+    )
     worst = max(abs(mp.polyval(coefficients, t) - function(t)) for t in points)
     if not worst <= allowed:
         raise CheckError(f"the polynomial for {name} is out by {float(worst):.1e}, where {allowed:.0e} is allowed")

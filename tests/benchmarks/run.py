@@ -1,0 +1,267 @@
+"""Times symrel against its baselines and prints the table of docs/performance.md.
+
+    pip install ".[benchmark]" && python tests/benchmarks/run.py [NAME ...]
+
+Each figure is a ratio within this run: the two sides take turns, and each counts with its best time.
+"""
+
+import json
+import subprocess
+import sys
+import time
+import tracemalloc
+import warnings
+from pathlib import Path
+
+import mpmath
+import numpy as np
+import sympy as sp
+from scipy import integrate, special
+from tabulate import tabulate
+
+import symrel as sr
+from symrel.engine.checking import Checker
+from symrel.generated import normal_fuzzy_limit
+from symrel.model.problem import Problem
+from symrel.pipeline.sources import Source
+
+PROBLEMS = Path(__file__).parents[3] / "shared" / "reference" / "problems.json"
+
+
+def best(*contenders, rounds=9):
+    """The least time of each, and its result."""
+    times, results = np.full(len(contenders), np.inf), [work() for work in contenders]
+    for _ in range(rounds):
+        for index, work in enumerate(contenders):
+            start = time.perf_counter()
+            work()
+            times[index] = min(times[index], time.perf_counter() - start)
+    return times, results
+
+
+def error(values, truths):
+    return max(abs(float(mpmath.mpf(float(v)) / mpmath.mpf(t) - 1)) for v, t in zip(values, truths, strict=True))
+
+
+def row(work, ours, theirs, target, accuracy):
+    """A target under 1 allows us that much of the baseline's speed."""
+    speed = theirs / ours
+    found = f"{speed:.3g}x faster" if speed >= 1 else f"{1 / speed:.2f}x its time"
+    wanted = f"{target:g}x faster" if target >= 1 else f"at most {1 / target:.3g}x its time"
+    verdict = "met" if speed >= target else "**missed**"
+    return [work, f"{ours * 1e3:.3g} ms", f"{theirs * 1e3:.4g} ms", found, wanted, verdict, accuracy]
+
+
+def limit_points(count):
+    random = np.random.default_rng(0)
+    mean, sd = random.uniform(100, 200, count), random.uniform(10, 40, count)
+    safe = mean + sd * random.uniform(-1, 9, count)
+    return mean, sd, safe, safe * random.uniform(1.05, 1.3, count)
+
+
+def printed_form():
+    mean, sd, a, b = symbols = sp.symbols("mean sd a b")
+    cdf = [(1 + sp.erf((x - mean) / sd / sp.sqrt(2))) / 2 for x in (a, b)]
+    bells = [sp.exp(-((x - mean) ** 2) / (2 * sd**2)) for x in (a, b)]
+    return symbols, ((b - mean) * cdf[1] - (a - mean) * cdf[0] + sd / sp.sqrt(2 * sp.pi) * (bells[1] - bells[0])) / (
+        b - a
+    )
+
+
+def equation_17():
+    symbols, formula = printed_form()
+    baseline, exact = sp.lambdify(symbols, formula, "scipy", cse=True), sp.lambdify(symbols, 1 - formula, "mpmath")
+    points = limit_points(10**6)
+    modules = [normal_fuzzy_limit, *(sr.compiled("normal_fuzzy_limit", threads=n) for n in (1, 2))]
+    contenders = [lambda: baseline(*points), *(lambda module=module: module.failure(*points) for module in modules)]
+    times, results = best(*contenders, rounds=25)
+    with mpmath.workdps(80):
+        truths = [exact(*map(mpmath.mpf, point)) for point in np.transpose(points)[:500]]
+        errors = [error(values[:500], truths) for values in (1 - results[0], *results[1:])]
+    for index, (label, target) in enumerate((("NumPy", 1 / 1.25), ("C, one thread", 5), ("C, two threads", 8)), 1):
+        accuracy = f"{errors[index]:.0e} against {errors[0]:.0e}"
+        yield row(f"Eq. (17), 1e6 points, {label}", times[index], times[0], target, accuracy)
+
+
+def as_openturns(side):
+    import openturns as ot
+
+    makers = {
+        "Normal": lambda mean, sd: ot.Normal(mean, sd),
+        "Lognormal": lambda mu, sigma, loc: ot.LogNormal(mu, sigma, loc),
+        "Exponential": lambda rate, loc: ot.Exponential(rate, loc),
+        "Weibull": lambda shape, scale, loc: ot.WeibullMin(scale, shape, loc),
+        "Gamma": lambda shape, scale, loc: ot.Gamma(shape, 1 / scale, loc),
+        "Rayleigh": lambda scale: ot.Rayleigh(scale, 0.0),
+        "GumbelMax": lambda loc, scale: ot.Gumbel(scale, loc),
+        "GumbelMin": lambda loc, scale: ot.Gumbel(scale, -loc) * -1.0,
+        "Frechet": lambda shape, scale: ot.Frechet(scale, shape, 0.0),
+        "Uniform": lambda low, high: ot.Uniform(low, high),
+    }
+    make = makers.get(type(side).__name__)
+    return make and make(*map(float, side._values.values()))
+
+
+def as_reliability(side):
+    from reliability import Distributions as laws
+
+    makers = {
+        "Normal": lambda mean, sd: laws.Normal_Distribution(mu=mean, sigma=sd),
+        "Lognormal": lambda mu, sigma, loc: laws.Lognormal_Distribution(mu=mu, sigma=sigma, gamma=loc),
+        "Exponential": lambda rate, loc: laws.Exponential_Distribution(Lambda=rate, gamma=loc),
+        "Weibull": lambda shape, scale, loc: laws.Weibull_Distribution(alpha=scale, beta=shape, gamma=loc),
+        "Gamma": lambda shape, scale, loc: laws.Gamma_Distribution(alpha=scale, beta=shape, gamma=loc),
+        "GumbelMin": lambda loc, scale: laws.Gumbel_Distribution(mu=loc, sigma=scale),
+        "Loglogistic": lambda shape, scale: laws.Loglogistic_Distribution(alpha=scale, beta=shape),
+    }
+    make = makers.get(type(side).__name__)
+    return make and make(*map(float, side._values.values()))
+
+
+def one_solve():
+    from reliability.Other_functions import stress_strength
+
+    if not PROBLEMS.exists():
+        print(f"skipped one_solve: {PROBLEMS} is not here", file=sys.stderr)
+        return
+    cases = [case for case in json.loads(PROBLEMS.read_text()) if "criterion" not in case and "Fuzzy" not in str(case)]
+    quiet = {"show_plot": False, "print_results": False, "warn": False}
+    peers = (
+        ("OpenTURNS", as_openturns, lambda stress, strength: (strength - stress).computeCDF(0.0), 1 / 3, 30),
+        ("reliability", as_reliability, lambda stress, strength: stress_strength(stress, strength, **quiet), 1000, 1),
+    )
+    for name, convert, failure, target, rounds in peers:
+        times, errors = [], []
+        for case in cases:
+            problem = Problem.read(case["stress"], case["strength"])
+            theirs = [convert(side) for side in problem.sides.values()]
+            if all(side is not None for side in theirs):
+                ours, found = best(
+                    lambda sides=problem.sides: sr.solve(**sides, method="quadrature").failure, rounds=30
+                )
+                try:
+                    peer, given = best(lambda theirs=theirs, failure=failure: failure(*theirs), rounds=rounds)
+                except ValueError:  # the peer refuses this case
+                    continue
+                times.append([*ours, *peer])
+                errors.append([error(values, [case["failure"]]) for values in (found, given)])
+        errors = np.array(errors)
+        accuracy = f"{errors[:, 0].max():.0e} against over 1 % on {np.sum(~(errors[:, 1] < 0.01))} cases"
+        yield row(
+            f"one `solve`, median of {len(times)} cases, against {name}", *np.median(times, axis=0), target, accuracy
+        )
+
+
+def many_problems():
+    random = np.random.default_rng(0)
+    shape, scale, sigma = (
+        random.uniform(1.5, 12, 10**4),
+        random.uniform(50, 150, 10**4),
+        random.uniform(0.05, 0.3, 10**4),
+    )
+    mu = np.log(scale) + random.uniform(0, 1.2, 10**4)
+
+    def integrand(p, shape, scale, mu, sigma):
+        return np.exp(-((np.exp(mu + sigma * special.ndtri(p)) / scale) ** shape))
+
+    def ours():
+        return sr.solve(stress=sr.Weibull(shape=shape, scale=scale), strength=sr.Lognormal(mu, sigma)).failure
+
+    def theirs(minlevel):
+        return integrate.tanhsinh(
+            integrand, 0, 1, args=(shape, scale, mu, sigma), rtol=1e-12, minlevel=minlevel
+        ).integral
+
+    sides = [
+        (sr.Weibull(shape=k, scale=s), sr.Lognormal(m, v))
+        for k, s, m, v in np.transpose([shape, scale, mu, sigma])[:200]
+    ]
+    truths = [sr.solve(stress=stress, strength=strength, digits=18).failure for stress, strength in sides]
+    # Equal accuracy: the lowest starting level at which it keeps the promise too.
+    level = next((level for level in range(2, 8) if error(theirs(level)[:200], truths) < 1e-12), 8)
+    times, results = best(ours, lambda: theirs(level))
+    accuracy = " against ".join(f"{error(values[:200], truths):.0e}" for values in results)
+    yield row("10,000 Weibull-lognormal problems, against `tanhsinh`", *times, 5, accuracy)
+
+
+def definition():
+    d = Source("normal_fuzzy_limit").derive()
+    checker, failure = Checker(d), d._result("failure")
+    points = [
+        dict(zip(d.parameters.values(), numbers, strict=True))
+        for numbers in ((175.76, 33.33, 260, 273), (175.76, 33.33, 460, 480))
+    ]
+
+    def ours():
+        checker._values.clear()
+        return [mpmath.mp.make_mpf(checker.value(failure.definition, point, 50)) for point in points]
+
+    def theirs(mean, sd, a, b):
+        def density(s):  # scaled to order one, as quad stops on absolute error
+            return mpmath.exp((((a - mean) / sd) ** 2 - ((s - mean) / sd) ** 2) / 2)
+
+        ramp = mpmath.quad(lambda s: density(s) * (s - a) / (b - a), [a, b])
+        return (ramp + mpmath.quad(density, [b, b + 2 * sd, b + 6 * sd, mpmath.inf])) * mpmath.npdf(a, mean, sd)
+
+    with mpmath.workdps(50):
+        times, results = best(ours, lambda: [theirs(*map(mpmath.mpf, point.values())) for point in points])
+    with mpmath.workdps(90):
+        exact = sp.lambdify(printed_form()[0], 1 - printed_form()[1], "mpmath")
+        errors = [
+            max(abs(v / exact(*map(mpmath.mpf, p.values())) - 1) for v, p in zip(values, points, strict=True))
+            for values in results
+        ]
+    yield row(
+        "50-digit check of Eq. (4), against `mpmath.quad`",
+        *times / 2,
+        10,
+        " against ".join(f"{float(e):.0e}" for e in errors),
+    )
+
+
+def start_up():
+    model = ["--stress", "Normal(mean=175.76, sd=33.33)", "--strength", "FuzzyLimit(safe=260, failed=273)"]
+    commands = (
+        [Path(sys.executable).with_name("symrel"), "solve", *model],
+        [sys.executable, "-c", "import numpy, scipy.special"],
+    )
+    times, _ = best(
+        *(lambda command=command: subprocess.run(command, check=True, capture_output=True) for command in commands)
+    )
+    yield row("`symrel solve`, whole process, against importing NumPy and SciPy", *times, 1 / 1.5, "")
+
+
+def memory():
+    """Not a ratio to a baseline: the scratch memory at 1e7 points, and the time a point against that at 1e6."""
+    small, large = limit_points(10**6), limit_points(10**7)
+    for label, module in (("NumPy", normal_fuzzy_limit), ("C", sr.compiled("normal_fuzzy_limit", threads=2))):
+        times, _ = best(
+            lambda module=module: module.failure(*small), lambda module=module: module.failure(*large), rounds=3
+        )
+        tracemalloc.start()
+        result = module.failure(*large)
+        scratch = (tracemalloc.get_traced_memory()[1] - result.nbytes) / 1e6
+        tracemalloc.stop()
+        found = f"{scratch:.1f} MB; {times[1] / times[0]:.1f}x the time of 1e6"
+        yield [
+            f"Eq. (17), 1e7 points, {label}",
+            f"{times[1] * 1e3:.3g} ms",
+            "",
+            found,
+            "under 100 MB",
+            "met" if scratch < 100 else "**missed**",
+            "",
+        ]
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    benchmarks = [equation_17, one_solve, many_problems, definition, start_up, memory]
+    rows = [
+        line
+        for benchmark in benchmarks
+        if benchmark.__name__ in sys.argv[1:] or not sys.argv[1:]
+        for line in benchmark()
+    ]
+    header = ["work", "symrel", "baseline", "ratio", "target", "", "largest relative error of F"]
+    print(tabulate(rows, header, tablefmt="github", disable_numparse=True))
