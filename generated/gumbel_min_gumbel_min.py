@@ -344,7 +344,8 @@ def _checked_sum(tolerance: float, *terms: tuple[Values, ...]) -> Values:
             size = np.abs(factor)
             # A factor of size exp(-y) inherits about y roundings from its argument.
             product, roundings = product * factor, roundings + 1 + np.abs(np.log(np.maximum(size, 1e-307)))
-            ceiling, underflows = ceiling * np.maximum(size, 1), underflows | (size < 1e-307)
+            ceiling = ceiling * np.maximum(size, 1)
+            underflows = underflows | (np.minimum(size, np.abs(product)) < 1e-307)
         total = total + product
         error = error + _EPSILON * roundings * np.abs(product) + np.where(underflows, 1e-307 * ceiling, 0)
     trusted = (error <= tolerance * np.abs(total)) | (np.abs(total) + error < 1e-301)

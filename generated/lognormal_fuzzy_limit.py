@@ -30,7 +30,8 @@ Source
 Accuracy (largest relative error found; the promise is 1e-12, or 10 x the condition number x 2^-52)
     reliability: 4e-12 where 2.2e-09 is allowed, over 10000 points
     failure: 2.5e-12 where 1.6e-09 is allowed, over 10000 points
-    gradient: 0 where 1e-08 is allowed, over 100 points
+    log_failure: 1.9e-12 where 7.5e-10 is allowed, over 1000 points
+    gradient: 3.2e-12 where 1e-08 is allowed, over 100 points
     The record beside this file gives their inputs.
 """
 
@@ -38,8 +39,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import special
 
-__all__ = ["AccuracyError", "failure", "gradient", "reliability"]
+__all__ = ["AccuracyError", "failure", "gradient", "log_failure", "reliability"]
 
 Result = NDArray[np.float64] | np.float64
 Values = Any  # doubles: a block of them, or one
@@ -48,21 +50,62 @@ _EPSILON = 2.0**-52
 
 def reliability(mu: ArrayLike, sigma: ArrayLike, safe: ArrayLike, failed: ArrayLike) -> Result:
     """The reliability R."""
-    return _evaluate(_check, (_reliability_integral,), 1.0, mu=mu, sigma=sigma, safe=safe, failed=failed)
+    return _evaluate(
+        _check,
+        (_reliability_formula, _reliability_complement, _reliability_integral),
+        1.0,
+        mu=mu,
+        sigma=sigma,
+        safe=safe,
+        failed=failed
+    )
 
 
 def failure(mu: ArrayLike, sigma: ArrayLike, safe: ArrayLike, failed: ArrayLike) -> Result:
     """The failure probability F, which is not computed as 1 - R where that would lose digits."""
-    return _evaluate(_check, (_failure_integral,), 1.0, mu=mu, sigma=sigma, safe=safe, failed=failed)
+    return _evaluate(
+        _check,
+        (_failure_formula, _failure_complement, _failure_integral),
+        1.0,
+        mu=mu,
+        sigma=sigma,
+        safe=safe,
+        failed=failed
+    )
+
+
+def log_failure(mu: ArrayLike, sigma: ArrayLike, safe: ArrayLike, failed: ArrayLike) -> Result:
+    """The natural logarithm of F, which goes on below the range of doubles."""
+    return _evaluate(
+        _check, (_log_failure_formula, _log_failure_integral), mu=mu, sigma=sigma, safe=safe, failed=failed
+    )
 
 
 def gradient(mu: ArrayLike, sigma: ArrayLike, safe: ArrayLike, failed: ArrayLike) -> dict[str, Result]:
     """The derivative of F by each parameter."""
     return {
-        "mu": _evaluate(_check, (_slope_mu_integral,), mu=mu, sigma=sigma, safe=safe, failed=failed),
-        "sigma": _evaluate(_check, (_slope_sigma_integral,), mu=mu, sigma=sigma, safe=safe, failed=failed),
-        "safe": _evaluate(_check, (_slope_safe_integral,), mu=mu, sigma=sigma, safe=safe, failed=failed),
-        "failed": _evaluate(_check, (_slope_failed_integral,), mu=mu, sigma=sigma, safe=safe, failed=failed)
+        "mu": _evaluate(
+            _check, (_slope_mu_formula, _slope_mu_integral), mu=mu, sigma=sigma, safe=safe, failed=failed
+        ),
+        "sigma": _evaluate(
+            _check,
+            (_slope_sigma_formula, _slope_sigma_integral),
+            mu=mu,
+            sigma=sigma,
+            safe=safe,
+            failed=failed
+        ),
+        "safe": _evaluate(
+            _check, (_slope_safe_formula, _slope_safe_integral), mu=mu, sigma=sigma, safe=safe, failed=failed
+        ),
+        "failed": _evaluate(
+            _check,
+            (_slope_failed_formula, _slope_failed_integral),
+            mu=mu,
+            sigma=sigma,
+            safe=safe,
+            failed=failed
+        )
     }
 
 
@@ -72,6 +115,20 @@ def _check(mu: Values, sigma: Values, safe: Values, failed: Values) -> None:
     _require((safe < 0) | (safe > 8e+307), "safe must be finite and not negative")
     _require((failed < 0) | (failed > 8e+307), "failed must be finite and not negative")
     _require(failed < safe, "failed must be at least safe")
+
+
+def _reliability_formula(mu: Values, sigma: Values, safe: Values, failed: Values) -> Values:
+    z_1 = (np.log(safe) - mu) / sigma
+    z_2 = (np.log(failed) - mu) / sigma
+    exp_1 = np.exp(mu + sigma ** 2 / 2)
+    part_2 = safe - failed
+    return _checked_sum(
+        5e-13,
+        (safe / part_2, special.ndtr(z_1)),
+        (-failed / part_2, special.ndtr(z_2)),
+        (-1 / part_2, special.ndtr(z_1 - sigma), exp_1),
+        (1 / part_2, special.ndtr(z_2 - sigma), exp_1)
+    )
 
 
 def _reliability_integrand_1(
@@ -108,6 +165,20 @@ def _reliability_integral(mu: Values, sigma: Values, safe: Values, failed: Value
         (mu, sigma, safe, failed),
         (_reliability_integrand_1, 0, safe, exp_mu),
         (_reliability_integrand_2, safe, failed, exp_mu)
+    )
+
+
+def _failure_formula(mu: Values, sigma: Values, safe: Values, failed: Values) -> Values:
+    z_1 = (np.log(safe) - mu) / sigma
+    z_2 = (np.log(failed) - mu) / sigma
+    exp_1 = np.exp(mu + sigma ** 2 / 2)
+    part_2 = safe - failed
+    return _checked_sum(
+        5e-13,
+        (safe / part_2, special.ndtr(-z_1)),
+        (-failed / part_2, special.ndtr(-z_2)),
+        (-1 / part_2, special.ndtr(sigma - z_1), exp_1),
+        (1 / part_2, special.ndtr(sigma - z_2), exp_1)
     )
 
 
@@ -148,6 +219,55 @@ def _failure_integral(mu: Values, sigma: Values, safe: Values, failed: Values) -
     )
 
 
+def _reliability_complement(mu: Values, sigma: Values, safe: Values, failed: Values) -> Values:
+    """1 - failure, where that is the smaller."""
+    return _complement(_failure_formula(mu, sigma, safe, failed))
+
+
+def _failure_complement(mu: Values, sigma: Values, safe: Values, failed: Values) -> Values:
+    """1 - reliability, where that is the smaller."""
+    return _complement(_reliability_formula(mu, sigma, safe, failed))
+
+
+def _log_failure_formula(mu: Values, sigma: Values, safe: Values, failed: Values) -> Values:
+    return _log_probability(
+        (_failure_formula, _failure_complement, _failure_integral),
+        (_reliability_formula, _reliability_complement, _reliability_integral),
+        mu,
+        sigma,
+        safe,
+        failed
+    )
+
+
+def _log_failure_integral(mu: Values, sigma: Values, safe: Values, failed: Values) -> Values:
+    """Below the range of doubles."""
+    exp_mu = np.exp(mu)
+    return _log_integral(
+        (mu, sigma, safe, failed),
+        (_failure_integrand_1, failed, np.inf, exp_mu),
+        (_failure_integrand_2, safe, failed, exp_mu)
+    )
+
+
+def _slope_mu_formula(mu: Values, sigma: Values, safe: Values, failed: Values) -> Values:
+    z_1 = (np.log(safe) - mu) / sigma
+    z_2 = (np.log(failed) - mu) / sigma
+    exp_1 = np.exp(mu + sigma ** 2 / 2)
+    part_2 = sigma - z_2
+    part_3 = sigma - z_1
+    part_4 = safe - failed
+    return _checked_sum(
+        1e-10,
+        (safe / part_4 / sigma, _phi(z_1)),
+        (-failed / part_4 / sigma, _phi(z_2)),
+        (-1 / sigma / part_4, exp_1, _phi(part_3)),
+        (1 / sigma / part_4, exp_1, _phi(part_2)),
+        (-1 / part_4, special.ndtr(part_3), exp_1),
+        (1 / part_4, special.ndtr(part_2), exp_1)
+    )
+
+
 def _slope_mu_integrand_1(
     anchor: Values, offset: Values, mu: Values, sigma: Values, safe: Values, failed: Values
 ) -> tuple[Values, Values]:
@@ -164,6 +284,28 @@ def _slope_mu_integrand_1(
 def _slope_mu_integral(mu: Values, sigma: Values, safe: Values, failed: Values) -> Values:
     failed = _apart(safe, failed)
     return _integral((mu, sigma, safe, failed), (_slope_mu_integrand_1, safe, failed, np.exp(mu)))
+
+
+def _slope_sigma_formula(mu: Values, sigma: Values, safe: Values, failed: Values) -> Values:
+    z_1 = (np.log(safe) - mu) / sigma
+    z_2 = (np.log(failed) - mu) / sigma
+    exp_1 = np.exp(mu + sigma ** 2 / 2)
+    part_4 = sigma - z_2
+    phi_2 = _phi(part_4)
+    part_5 = sigma - z_1
+    phi_3 = _phi(part_5)
+    part_6 = safe - failed
+    return _checked_sum(
+        1e-10,
+        (z_1 / sigma * safe / part_6, _phi(z_1)),
+        (-z_2 / sigma * failed / part_6, _phi(z_2)),
+        (-sigma / part_6, special.ndtr(part_5), exp_1),
+        (sigma / part_6, special.ndtr(part_4), exp_1),
+        (-z_1 / sigma / part_6, exp_1, phi_3),
+        (z_2 / sigma / part_6, exp_1, phi_2),
+        (-1 / part_6, exp_1, phi_3),
+        (1 / part_6, exp_1, phi_2)
+    )
 
 
 def _slope_sigma_integrand_1(
@@ -203,6 +345,23 @@ def _slope_sigma_integral(mu: Values, sigma: Values, safe: Values, failed: Value
     )
 
 
+def _slope_safe_formula(mu: Values, sigma: Values, safe: Values, failed: Values) -> Values:
+    z_1 = (np.log(safe) - mu) / sigma
+    z_2 = (np.log(failed) - mu) / sigma
+    exp_1 = np.exp(mu + sigma ** 2 / 2)
+    part_2 = sigma - z_1
+    part_3 = safe - failed
+    return _checked_sum(
+        1e-10,
+        (-failed / part_3 / part_3, special.ndtr(-z_1)),
+        (failed / part_3 / part_3, special.ndtr(-z_2)),
+        (-1 / sigma / part_3, _phi(z_1)),
+        (1 / sigma / safe / part_3, exp_1, _phi(part_2)),
+        (-1 / part_3 / part_3, special.ndtr(sigma - z_2), exp_1),
+        (1 / part_3 / part_3, special.ndtr(part_2), exp_1)
+    )
+
+
 def _slope_safe_integrand_1(
     anchor: Values, offset: Values, mu: Values, sigma: Values, safe: Values, failed: Values
 ) -> tuple[Values, Values]:
@@ -221,6 +380,23 @@ def _slope_safe_integrand_1(
 def _slope_safe_integral(mu: Values, sigma: Values, safe: Values, failed: Values) -> Values:
     failed = _apart(safe, failed)
     return _integral((mu, sigma, safe, failed), (_slope_safe_integrand_1, safe, failed, np.exp(mu)))
+
+
+def _slope_failed_formula(mu: Values, sigma: Values, safe: Values, failed: Values) -> Values:
+    z_1 = (np.log(safe) - mu) / sigma
+    z_2 = (np.log(failed) - mu) / sigma
+    exp_1 = np.exp(mu + sigma ** 2 / 2)
+    part_2 = sigma - z_2
+    part_3 = safe - failed
+    return _checked_sum(
+        1e-10,
+        (-safe / part_3 / part_3, special.ndtr(-z_2)),
+        (safe / part_3 / part_3, special.ndtr(-z_1)),
+        (1 / sigma / part_3, _phi(z_2)),
+        (-1 / sigma / failed / part_3, exp_1, _phi(part_2)),
+        (-1 / part_3 / part_3, special.ndtr(sigma - z_1), exp_1),
+        (1 / part_3 / part_3, special.ndtr(part_2), exp_1)
+    )
 
 
 def _slope_failed_integrand_1(
@@ -297,9 +473,43 @@ def _evaluate(check: Any, routes: tuple[Any, ...], most: float = np.inf, /, **gi
     return result
 
 
+def _checked_sum(tolerance: float, *terms: tuple[Values, ...]) -> Values:
+    """The sum of products (coefficient, factor, ...), or NaN where their rounding could pass the tolerance."""
+    total = error = 0.0
+    for coefficient, *factors in terms:
+        product, roundings, ceiling, underflows = coefficient, 1.0, np.maximum(np.abs(coefficient), 1), False
+        for factor in factors:
+            size = np.abs(factor)
+            # A factor of size exp(-y) inherits about y roundings from its argument.
+            product, roundings = product * factor, roundings + 1 + np.abs(np.log(np.maximum(size, 1e-307)))
+            ceiling = ceiling * np.maximum(size, 1)
+            underflows = underflows | (np.minimum(size, np.abs(product)) < 1e-307)
+        total = total + product
+        error = error + _EPSILON * roundings * np.abs(product) + np.where(underflows, 1e-307 * ceiling, 0)
+    trusted = (error <= tolerance * np.abs(total)) | (np.abs(total) + error < 1e-301)
+    return np.where(trusted & np.isfinite(total), np.where(np.abs(total) > error, total, 0.0), np.nan)
+
+
+def _complement(other: Values) -> Values:
+    return np.where(other <= 0.5, 1 - other, np.nan)
+
+
+def _log_probability(routes: tuple[Any, ...], others: tuple[Any, ...], *parameters: Values) -> Values:
+    """The logarithm of a probability that doubles can hold, from its complement where it is near 1."""
+    value = _first_valid(routes, *parameters)
+    logarithm, large = np.where(value >= 1e-300, np.log(value), np.nan), value > 0.5
+    if large.any():
+        logarithm[large] = np.log1p(-_first_valid(others, *(parameter[large] for parameter in parameters)))
+    return logarithm
+
+
 def _apart(low: Values, high: Values) -> Values:
     """`high`, moved a hair above `low` if they meet, so that a derivative there is its limit."""
     return np.maximum(high, low + np.maximum(_EPSILON * np.abs(low), 1e-280))
+
+
+def _phi(z: Values) -> Values:
+    return np.exp(-0.5 * z * z) * 0.3989422804014327
 
 
 def _log_ratio(top: Values, bottom: Values) -> Values:
@@ -397,3 +607,7 @@ def _integrate(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> t
 def _integral(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> Values:
     logarithm, sign = _integrate(parameters, *pieces)
     return sign * np.exp(logarithm)
+
+
+def _log_integral(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> Values:
+    return _integrate(parameters, *pieces)[0]

@@ -37,7 +37,7 @@ Source
 Accuracy (largest relative error found; the promise is 1e-12, or 10 x the condition number x 2^-52)
     reliability: 3.9e-13 where 5.7e-12 is allowed, over 10000 points
     failure: 3.5e-13 where 5.5e-12 is allowed, over 10000 points
-    gradient: 0 where 1e-08 is allowed, over 100 points
+    gradient: 1.4e-14 where 1e-08 is allowed, over 100 points
     The record beside this file gives their inputs.
 """
 
@@ -57,13 +57,29 @@ _EPSILON = 2.0**-52
 def reliability(mean: ArrayLike, sd: ArrayLike, peak: ArrayLike, left: ArrayLike, right: ArrayLike) -> Result:
     """The reliability R."""
     return _evaluate(
-        _check, (_reliability_integral,), 1.0, mean=mean, sd=sd, peak=peak, left=left, right=right
+        _check,
+        (_reliability_formula, _reliability_complement, _reliability_integral),
+        1.0,
+        mean=mean,
+        sd=sd,
+        peak=peak,
+        left=left,
+        right=right
     )
 
 
 def failure(mean: ArrayLike, sd: ArrayLike, peak: ArrayLike, left: ArrayLike, right: ArrayLike) -> Result:
     """The failure probability F, which is not computed as 1 - R where that would lose digits."""
-    return _evaluate(_check, (_failure_integral,), 1.0, mean=mean, sd=sd, peak=peak, left=left, right=right)
+    return _evaluate(
+        _check,
+        (_failure_formula, _failure_complement, _failure_integral),
+        1.0,
+        mean=mean,
+        sd=sd,
+        peak=peak,
+        left=left,
+        right=right
+    )
 
 
 def gradient(
@@ -72,11 +88,23 @@ def gradient(
     """The derivative of F by each parameter."""
     return {
         "mean": _evaluate(
-            _check, (_slope_mean_integral,), mean=mean, sd=sd, peak=peak, left=left, right=right
+            _check,
+            (_slope_mean_formula, _slope_mean_integral),
+            mean=mean,
+            sd=sd,
+            peak=peak,
+            left=left,
+            right=right
         ),
         "sd": _evaluate(_check, (_slope_sd_integral,), mean=mean, sd=sd, peak=peak, left=left, right=right),
         "peak": _evaluate(
-            _check, (_slope_peak_integral,), mean=mean, sd=sd, peak=peak, left=left, right=right
+            _check,
+            (_slope_peak_formula, _slope_peak_integral),
+            mean=mean,
+            sd=sd,
+            peak=peak,
+            left=left,
+            right=right
         ),
         "left": _evaluate(
             _check, (_slope_left_integral,), mean=mean, sd=sd, peak=peak, left=left, right=right
@@ -93,6 +121,39 @@ def _check(mean: Values, sd: Values, peak: Values, left: Values, right: Values) 
     _require(np.abs(peak) > 8e+307, "peak must be finite")
     _require((left <= 0) | (left >= np.inf), "left must be positive and finite")
     _require((right <= 0) | (right >= np.inf), "right must be positive and finite")
+
+
+def _reliability_formula(mean: Values, sd: Values, peak: Values, left: Values, right: Values) -> Values:
+    rho = left / sd
+    kappa = (peak - mean) / sd
+    delta = right / sd
+    hypot_1 = np.hypot(np.sqrt(2), rho)
+    hypot_2 = np.hypot(np.sqrt(2), delta)
+    part_3 = delta + rho
+    return _checked_sum(
+        2.5e-14,
+        (1, special.ndtr(kappa)),
+        (-kappa / part_3 * np.sqrt(np.pi), special.ndtr(kappa / hypot_1 * np.sqrt(2))),
+        (kappa / part_3 * np.sqrt(np.pi), special.ndtr(kappa / hypot_2 * np.sqrt(2))),
+        (
+            2 * kappa / part_3 * np.sqrt(np.pi),
+            special.owens_t(kappa / hypot_2 * np.sqrt(2), delta * np.sqrt(2) / 2)
+        ),
+        (
+            2 * kappa / part_3 * np.sqrt(np.pi),
+            special.owens_t(kappa / hypot_1 * np.sqrt(2), rho * np.sqrt(2) / 2)
+        ),
+        (
+            hypot_2 / part_3 * np.sqrt(2) * np.sqrt(np.pi),
+            special.ndtr(-delta / hypot_2 * kappa),
+            _phi(kappa / hypot_2 * np.sqrt(2))
+        ),
+        (
+            -hypot_1 / part_3 * np.sqrt(2) * np.sqrt(np.pi),
+            special.ndtr(kappa / hypot_1 * rho),
+            _phi(kappa / hypot_1 * np.sqrt(2))
+        )
+    )
 
 
 def _reliability_integrand_1(
@@ -130,6 +191,39 @@ def _reliability_integral(mean: Values, sd: Values, peak: Values, left: Values, 
     )
 
 
+def _failure_formula(mean: Values, sd: Values, peak: Values, left: Values, right: Values) -> Values:
+    rho = left / sd
+    kappa = (peak - mean) / sd
+    delta = right / sd
+    hypot_1 = np.hypot(np.sqrt(2), rho)
+    hypot_2 = np.hypot(np.sqrt(2), delta)
+    part_3 = delta + rho
+    return _checked_sum(
+        2.5e-14,
+        (1, special.ndtr(-kappa)),
+        (
+            -2 * kappa / part_3 * np.sqrt(np.pi),
+            special.owens_t(kappa / hypot_2 * np.sqrt(2), delta * np.sqrt(2) / 2)
+        ),
+        (
+            -2 * kappa / part_3 * np.sqrt(np.pi),
+            special.owens_t(kappa / hypot_1 * np.sqrt(2), rho * np.sqrt(2) / 2)
+        ),
+        (-kappa / part_3 * np.sqrt(np.pi), special.ndtr(-kappa / hypot_1 * np.sqrt(2))),
+        (kappa / part_3 * np.sqrt(np.pi), special.ndtr(-kappa / hypot_2 * np.sqrt(2))),
+        (
+            -hypot_2 / part_3 * np.sqrt(2) * np.sqrt(np.pi),
+            special.ndtr(-delta / hypot_2 * kappa),
+            _phi(kappa / hypot_2 * np.sqrt(2))
+        ),
+        (
+            hypot_1 / part_3 * np.sqrt(2) * np.sqrt(np.pi),
+            special.ndtr(kappa / hypot_1 * rho),
+            _phi(kappa / hypot_1 * np.sqrt(2))
+        )
+    )
+
+
 def _failure_integrand_1(
     anchor: Values, offset: Values, mean: Values, sd: Values, peak: Values, left: Values, right: Values
 ) -> tuple[Values, Values]:
@@ -162,6 +256,57 @@ def _failure_integral(mean: Values, sd: Values, peak: Values, left: Values, righ
         (mean, sd, peak, left, right),
         (_failure_integrand_1, -np.inf, peak, mean),
         (_failure_integrand_2, peak, np.inf, mean)
+    )
+
+
+def _reliability_complement(mean: Values, sd: Values, peak: Values, left: Values, right: Values) -> Values:
+    """1 - failure, where that is the smaller."""
+    return _complement(_failure_formula(mean, sd, peak, left, right))
+
+
+def _failure_complement(mean: Values, sd: Values, peak: Values, left: Values, right: Values) -> Values:
+    """1 - reliability, where that is the smaller."""
+    return _complement(_reliability_formula(mean, sd, peak, left, right))
+
+
+def _slope_mean_formula(mean: Values, sd: Values, peak: Values, left: Values, right: Values) -> Values:
+    rho = left / sd
+    kappa = (peak - mean) / sd
+    delta = right / sd
+    hypot_3 = np.hypot(np.sqrt(2), delta)
+    phi_1 = _phi(kappa / hypot_3 * np.sqrt(2))
+    hypot_2 = np.hypot(np.sqrt(2), rho)
+    part_4 = delta + rho
+    return _checked_sum(
+        5e-12,
+        (1 / sd, _phi(kappa)),
+        (-np.sqrt(np.pi) / part_4 / sd, special.ndtr(-kappa / hypot_3 * np.sqrt(2))),
+        (np.sqrt(np.pi) / part_4 / sd, special.ndtr(-kappa / hypot_2 * np.sqrt(2))),
+        (
+            2 / part_4 / sd * np.sqrt(np.pi),
+            special.owens_t(kappa / hypot_3 * np.sqrt(2), delta * np.sqrt(2) / 2)
+        ),
+        (
+            2 / part_4 / sd * np.sqrt(np.pi),
+            special.owens_t(kappa / hypot_2 * np.sqrt(2), rho * np.sqrt(2) / 2)
+        ),
+        (2 * kappa / hypot_3 / part_4 / sd * np.sqrt(2) * np.sqrt(np.pi), phi_1),
+        (-delta / part_4 / sd * np.sqrt(2) * np.sqrt(np.pi), _phi(delta / hypot_3 * kappa), phi_1),
+        (
+            -rho / part_4 / sd * np.sqrt(2) * np.sqrt(np.pi),
+            _phi(kappa / hypot_2 * rho),
+            _phi(kappa / hypot_2 * np.sqrt(2))
+        ),
+        (
+            -2 * kappa / hypot_3 / part_4 / sd * np.sqrt(2) * np.sqrt(np.pi),
+            special.ndtr(-delta / hypot_3 * kappa),
+            phi_1
+        ),
+        (
+            -2 * kappa / hypot_3 / part_4 / sd * np.sqrt(2) * np.sqrt(np.pi),
+            special.ndtr(delta / hypot_3 * kappa),
+            phi_1
+        )
     )
 
 
@@ -240,6 +385,47 @@ def _slope_sd_integral(mean: Values, sd: Values, peak: Values, left: Values, rig
         (mean, sd, peak, left, right),
         (_slope_sd_integrand_1, -np.inf, peak, mean),
         (_slope_sd_integrand_2, peak, np.inf, mean)
+    )
+
+
+def _slope_peak_formula(mean: Values, sd: Values, peak: Values, left: Values, right: Values) -> Values:
+    rho = left / sd
+    kappa = (peak - mean) / sd
+    delta = right / sd
+    hypot_3 = np.hypot(np.sqrt(2), delta)
+    phi_1 = _phi(kappa / hypot_3 * np.sqrt(2))
+    hypot_2 = np.hypot(np.sqrt(2), rho)
+    part_4 = delta + rho
+    return _checked_sum(
+        5e-12,
+        (-1 / sd, _phi(kappa)),
+        (
+            -2 / part_4 / sd * np.sqrt(np.pi),
+            special.owens_t(kappa / hypot_3 * np.sqrt(2), delta * np.sqrt(2) / 2)
+        ),
+        (
+            -2 / part_4 / sd * np.sqrt(np.pi),
+            special.owens_t(kappa / hypot_2 * np.sqrt(2), rho * np.sqrt(2) / 2)
+        ),
+        (-np.sqrt(np.pi) / part_4 / sd, special.ndtr(-kappa / hypot_2 * np.sqrt(2))),
+        (np.sqrt(np.pi) / part_4 / sd, special.ndtr(-kappa / hypot_3 * np.sqrt(2))),
+        (-2 * kappa / hypot_3 / part_4 / sd * np.sqrt(2) * np.sqrt(np.pi), phi_1),
+        (delta / part_4 / sd * np.sqrt(2) * np.sqrt(np.pi), _phi(delta / hypot_3 * kappa), phi_1),
+        (
+            rho / part_4 / sd * np.sqrt(2) * np.sqrt(np.pi),
+            _phi(kappa / hypot_2 * rho),
+            _phi(kappa / hypot_2 * np.sqrt(2))
+        ),
+        (
+            2 * kappa / hypot_3 / part_4 / sd * np.sqrt(2) * np.sqrt(np.pi),
+            special.ndtr(-delta / hypot_3 * kappa),
+            phi_1
+        ),
+        (
+            2 * kappa / hypot_3 / part_4 / sd * np.sqrt(2) * np.sqrt(np.pi),
+            special.ndtr(delta / hypot_3 * kappa),
+            phi_1
+        )
     )
 
 
@@ -477,6 +663,31 @@ def _evaluate(check: Any, routes: tuple[Any, ...], most: float = np.inf, /, **gi
                 raise AccuracyError(f"cancellation or overflow leaves no accurate value at {where}")
         result: Result = blocks.operands[-1][()]
     return result
+
+
+def _checked_sum(tolerance: float, *terms: tuple[Values, ...]) -> Values:
+    """The sum of products (coefficient, factor, ...), or NaN where their rounding could pass the tolerance."""
+    total = error = 0.0
+    for coefficient, *factors in terms:
+        product, roundings, ceiling, underflows = coefficient, 1.0, np.maximum(np.abs(coefficient), 1), False
+        for factor in factors:
+            size = np.abs(factor)
+            # A factor of size exp(-y) inherits about y roundings from its argument.
+            product, roundings = product * factor, roundings + 1 + np.abs(np.log(np.maximum(size, 1e-307)))
+            ceiling = ceiling * np.maximum(size, 1)
+            underflows = underflows | (np.minimum(size, np.abs(product)) < 1e-307)
+        total = total + product
+        error = error + _EPSILON * roundings * np.abs(product) + np.where(underflows, 1e-307 * ceiling, 0)
+    trusted = (error <= tolerance * np.abs(total)) | (np.abs(total) + error < 1e-301)
+    return np.where(trusted & np.isfinite(total), np.where(np.abs(total) > error, total, 0.0), np.nan)
+
+
+def _complement(other: Values) -> Values:
+    return np.where(other <= 0.5, 1 - other, np.nan)
+
+
+def _phi(z: Values) -> Values:
+    return np.exp(-0.5 * z * z) * 0.3989422804014327
 
 
 def _log_ratio(top: Values, bottom: Values) -> Values:

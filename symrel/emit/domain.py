@@ -42,6 +42,8 @@ def guards(plan: Plan, output: Output, show: Callable[[Expr], str]) -> list[Guar
             guard(sp.Or(symbol < 0, symbol > number(SIGNED_LIMIT)), "finite and not negative")
         else:
             guard(abs(symbol) > number(SIGNED_LIMIT), "finite")
+    for value in plan.expressions(output):
+        found.append(Guard(sp.Gt(abs(value), number(SIGNED_LIMIT), evaluate=False), f"{show(value)} must be finite"))
     for order in plan.rules(output):
         low, high = (plan.derivation._unfolded(end) for end in (order.low, order.high))
         subject, other, words = (

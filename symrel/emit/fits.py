@@ -1,4 +1,4 @@
-"""The polynomials that stand in for slow library functions in generated code: fitted by mpmath, and checked before they are used."""
+"""Polynomials that stand in for slow library functions in generated code: fitted by mpmath, and checked first."""
 
 from collections.abc import Callable
 from functools import cache

@@ -17,7 +17,7 @@ from symrel.engine.checking import depth
 from symrel.engine.derivation import Derivation, Function, Order, Parameter
 from symrel.engine.landmarks import landmarks, nested
 from symrel.engine.slopes import is_explicit, total_derivative
-from symrel.engine.special import Expr, Phi
+from symrel.engine.special import Expr, OwenT, Phi
 
 TERMS = Parameter("terms", series.COUNT, "count", "how many terms to add, from i = 0")
 _VALUE_TOLERANCE = sp.Rational(5, 10**13)
@@ -83,6 +83,12 @@ class Plan:
                 whole = sp.Tuple(routine.value, *(value for _, value in routine.before))
                 queue += [node.name for node in whole.atoms(sp.Symbol, sp.core.function.AppliedUndef)]
         return [routine for name, routine in self.routines.items() if name in needed]
+
+    def expressions(self, output: Output) -> list[Expr]:
+        """What a model computes from an output's parameters, such as 1.05*a. It has to fit a double too."""
+        symbols = {parameter.symbol for parameter in output.parameters}
+        values = map(self.derivation._unfolded, self.derivation._given)
+        return [value for value in values if value.free_symbols and value.free_symbols <= symbols]
 
     def rules(self, output: Output) -> list[Order]:
         """The relations between parameters that an output needs."""
@@ -155,6 +161,8 @@ class _Planner:
         return tuple(routes)
 
     def formula(self, expression: Expr, tolerance: Expr) -> Expr:
+        if expression.has(OwenT):  # SciPy's is off by tens of roundings, where the others are off by a few
+            tolerance /= 20
         terms = stabilise.terms(expression, self.inputs)
         if len(terms) == 1 and (terms[0].is_Add or stabilise.is_safe(terms[0])):
             return terms[0]

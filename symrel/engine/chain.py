@@ -237,6 +237,8 @@ class Chain:
 
     def taylor(self, small: Expr, order: int, why: Sentence = "") -> Self:
         """Replace the expression by its Taylor polynomial. Only a form may, and only where doubles cannot tell."""
+        if self in self._derivation._chains:
+            raise self._stuck("a Taylor polynomial approximates, which only a form may do")
         above, below = sp.together(self.result).as_numer_denom()
         scale, power = below.as_coeff_exponent(small)
         if scale.has(small):

@@ -204,6 +204,8 @@ class _Parser:
 def _construct(name: str, constructor: Any, items: list[Any], named: dict[str, Any]) -> Any:
     import inspect
 
+    if "self" in named:
+        raise InputError(f"{name}: a parameter cannot be named self")
     signature = inspect.signature(constructor)
     try:
         signature.bind(*items, **named)

@@ -108,7 +108,7 @@ SR_INLINE sr_product sr_start(double coefficient)
 SR_INLINE sr_product sr_times(sr_product p, double factor)
 {
     const double size = fabs(factor), roundings = p.roundings + 1 + fabs(sr_log(sr_max(size, 1e-307)));
-    const double floor = sr_pick(size < 1e-307, 1e-307, p.floor);
+    const double floor = sr_pick((size < 1e-307) | (fabs(p.value * factor) < 1e-307), 1e-307, p.floor);
     const sr_product product = {p.value * factor, roundings, p.ceiling * sr_max(size, 1), floor};
     return product;
 }

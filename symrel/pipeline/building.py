@@ -48,6 +48,7 @@ def _accuracy(record: dict[str, Any]) -> str:
     accuracy, points = (record.get("accuracy"), sum(check["definition"]["points"] for check in record["checks"]))
     worst = f"; code accurate at {next(iter(accuracy.values()))['points']}" if accuracy else ""
     omitted = "".join(f"; {name} missed its accuracy and is left out" for name in record.get("left_out", ()))
+    omitted += "; its closed form missed the promise, so it integrates" * ("by_quadrature_alone" in record)
     return f"{sum(len(check['steps']) for check in record['checks'])} steps, checked at {points} points{worst}{omitted}"
 
 

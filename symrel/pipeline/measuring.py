@@ -68,7 +68,7 @@ class Reference:
         return 1000 if long else POINTS
 
     def points(self, output: Output, count: int) -> list[Point]:
-        sampler, rules = self.checker.sampler, self.plan.rules(output)
+        sampler, rules, expressions = self.checker.sampler, self.plan.rules(output), self.plan.expressions(output)
         fixed = [sampler.example() | point for point in ({}, *self.d._landmarks)] if not self._points else []
         self._points += fixed
         points, index = list[Point](), 0
@@ -80,6 +80,8 @@ class Reference:
                 random = Random(index)
                 point[TERMS.symbol] = round(10 ** random.uniform(0, 3 if index % 100 == 1 else 2.2))
             overflows = TERMS in output.parameters and magnitude(self.value(output, point)) > 996
+            values = (self.checker.evaluator(expression)(point, 3) for expression in expressions)
+            overflows = overflows or any(value[1] and abs(magnitude(value)) > 996 for value in values)
             if not overflows and all(
                 self.checker.evaluator(rule.relation).holds(point) for rule in rules if rule not in self.d._orders
             ):

@@ -3,7 +3,7 @@
 derive   a recipe or a model  ->  Derivation: definitions, steps, results         (engine/, SymPy)
 check    Derivation           ->  evidence for each step and result, or an error  (engine/checking.py, mpmath)
 plan     Derivation           ->  Plan: stable routes to each value               (emit/plan.py)
-emit     Plan                 ->  source text                                     (emit/python.py, emit/c.py)
+emit     Plan                 ->  source text                                     (emit/python.py, native/emitter.py)
 measure  source text          ->  its accuracy at seeded points, or an error      (pipeline/measuring.py)
 """
 

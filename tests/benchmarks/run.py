@@ -17,11 +17,11 @@ import mpmath
 import numpy as np
 import sympy as sp
 from scipy import integrate, special
-from symrel.generated import normal_fuzzy_limit
 from tabulate import tabulate
 
 import symrel as sr
 from symrel.engine.checking import Checker
+from symrel.generated import normal_fuzzy_limit
 from symrel.model.problem import Problem
 from symrel.pipeline.sources import Source
 

@@ -73,7 +73,7 @@ def test_the_quick_bound_on_a_gamma_tail_holds(function):
 
 @pytest.mark.parametrize(
     ("integrand", "upward"),
-    [(phi(x) * x / (1 + x), True), (GammaDensity(sp.S.Half, x), False), (sp.exp(-x) / (1 + x) ** 2, True)],
+    [(phi(x) / (1 + x), True), (GammaDensity(sp.S.Half, x), False), (sp.exp(-x) / (1 + x) ** 2, True)],
 )
 def test_a_tail_bound_is_above_the_tail(integrand, upward):
     function = sp.lambdify(

@@ -52,7 +52,7 @@ def test_a_handout_has_its_parts_in_the_fields_notation(derived):
             part in text
             for part in ("Problem", "Assumptions", "Step 1.", "Results", "Worked example", "How it was checked")
         )
-        assert "0.996589602369434" in text and "erf" not in text
+        assert "0.996589602369434" in text and not re.search(r"\berf", text)
     assert "F = (z₂ Φ(−z₂) − z₁ Φ(−z₁) + φ(z₁) − φ(z₂))/(z₂ − z₁)" in str(derived)
     assert r"\documentclass" not in derived.render("latex-fragment")
     assert "$$" in derived._repr_markdown_() and r"\Phi" in derived._repr_latex_()
@@ -61,7 +61,7 @@ def test_a_handout_has_its_parts_in_the_fields_notation(derived):
 def test_a_worksheet_has_no_answers_and_its_key_has(cli, tmp_path):
     assert cli("derive", "exponential_fuzzy", "--worksheet", "--out", tmp_path / "sheet.txt").status == 0
     sheet, key = ((tmp_path / name).read_text(encoding="utf-8") for name in ("sheet.txt", "sheet-answers.txt"))
-    assert sheet.count("Step ") == key.count("Step ") - 4  # the key also has the forms for computing
+    assert sheet.count("Step ") == key.count("Step ") - 2  # the key also has the forms for computing
     assert "(k + λ₁)" in key and "(k + λ₁)" not in sheet.partition("Deriving R\n")[0]
 
 
@@ -119,13 +119,15 @@ def test_a_page_shows_its_mathematics_in_a_browser_and_loads_nothing(program, de
     page = formats.page(document)
     assert not re.search(r"<script|<link|url\(|https?:|src=\"(?!data:)", page)
     probe = """<script>
-    const bar = document.querySelector(".equation mfrac"), [above, below] = [...bar.children].map(e => e.getBoundingClientRect());
+    const bar = document.querySelector(".equation mfrac");
+    const [above, below] = [...bar.children].map(e => e.getBoundingClientRect());
     const raw = [...document.querySelectorAll("math")].some(e => e.textContent.includes("\\\\"));
     document.title = [above.bottom <= below.top, raw, document.querySelectorAll("h1 *").length,
                       document.documentElement.scrollWidth <= innerWidth].join();
     </script>"""
     (tmp_path / "page.html").write_text(page.replace("</body>", probe + "</body>"), encoding="utf-8")
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update --disable-sync"
     as_root = ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     command = [
         program("chromium"),

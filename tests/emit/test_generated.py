@@ -10,6 +10,9 @@ from inspect import signature
 import mpmath as mp
 import numpy as np
 import pytest
+
+import symrel as sr
+from symrel._shipped import GENERATED
 from symrel.generated import (
     exponential_fuzzy,
     line_segment,
@@ -17,9 +20,6 @@ from symrel.generated import (
     normal_fuzzy_limit_series,
     normal_normal,
 )
-
-import symrel as sr
-from symrel._shipped import GENERATED
 
 MODULES = sorted(path.stem for path in GENERATED.glob("[a-z]*.py"))
 INDEX = json.loads((GENERATED / "index.json").read_text())["modules"]
@@ -117,6 +117,13 @@ def test_broadcasting_nan_and_bad_parameters():
         normal_fuzzy_limit_series.reliability(0, 1, 2, 3, 2.5)
 
 
+def test_a_product_that_underflows_on_the_way_is_not_trusted():
+    point = (328.3627067072705, 0.28631354016831484, 6.752203479452173e138, 7.346598090291126e138)
+    expected = sr.solve(stress=sr.Lognormal(*point[:2]), strength=sr.FuzzyLimit(*point[2:]), digits=20).reliability
+    value = import_module("symrel.generated.lognormal_fuzzy_limit").reliability(*point)
+    assert value == pytest.approx(float(expected), rel=8e-11, abs=0)  # the promise at this condition number
+
+
 @pytest.mark.parametrize("name", MODULES)
 def test_a_module_is_standalone_documented_and_measured(name):
     tree = ast.parse((GENERATED / f"{name}.py").read_text(encoding="utf-8"))
@@ -128,6 +135,7 @@ def test_a_module_is_standalone_documented_and_measured(name):
     assert imported <= {"typing", "numpy", "numpy.typing", "scipy"}
     assert all(f"\n{heading}" in ast.get_docstring(tree) for heading in ("Formula", "Domain", "Source", "Accuracy"))
     accuracy = record(name)["accuracy"]
+    assert "by_quadrature_alone" not in record(name)
     assert name not in INDEX or accuracy.keys() == {"reliability", "failure", "log_failure", "gradient"}
     for function, found in accuracy.items():
         worst = found.get("nearest_to_promise", found["largest_error"])

@@ -37,7 +37,7 @@ MODELS = [
 )
 def test_a_new_model_is_derived_and_its_module_agrees_with_quadrature(stress, strength, criterion, method, values):
     derived = sr.derive(stress=stress, strength=strength, criterion=criterion)
-    expected = sr.solve(**derived._d._model.bind(values).sides, method="quadrature")
+    expected = sr.solve(**derived._d._model.bind({k: float(v) for k, v in values.items()}).sides, method="quadrature")
     assert derived.method == method
     assert ("No general move gives a closed form" in str(derived)) == (method == "quadrature")
     assert derived.module.failure(**values) == pytest.approx(expected.failure, rel=1e-11, abs=0)
@@ -60,6 +60,8 @@ def test_awkward_names_work_in_code_and_in_latex(cli, tmp_path):
         word in (tmp_path / "odd.tex").read_text(encoding="utf-8")
         for word in (r"\lambda", r"\gamma", r"\mu", r"\mathit{np}")
     )
+    with pytest.raises(ValueError, match="S.*must be finite"):
+        module["failure"](lambda_=1, E=1, gamma=1, np_=1e200, S=-1e200, N=1, μ=1)
     assert json.loads((tmp_path / "odd.json").read_text(encoding="utf-8"))["format"] == 1
 
 

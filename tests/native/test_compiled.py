@@ -5,10 +5,10 @@ from inspect import signature
 
 import numpy as np
 import pytest
-from symrel.generated import normal_fuzzy_limit
 
 import symrel as sr
 from symrel.emit.fits import fitted
+from symrel.generated import normal_fuzzy_limit
 from symrel.native import compiler, loading
 from symrel.pipeline import measuring
 
@@ -75,7 +75,8 @@ def test_the_compiled_code_gives_the_recorded_values(root, name):
 def test_the_sources_stand_alone_and_their_loops_vectorise(cli, program, monkeypatch, tmp_path):
     monkeypatch.setattr(measuring.Reference, "size", 100)
     assert "C too" in cli("build", "normal_exponential", "--target", "c", "--out", tmp_path).out
-    main = '#include <stdio.h>\n#include "normal_exponential.h"\nint main(void) { printf("%.17g", normal_exponential_failure_at(116, 3.81, 1e-4)); }'
+    main = '#include <stdio.h>\n#include "normal_exponential.h"\n'
+    main += 'int main(void) { printf("%.17g", normal_exponential_failure_at(116, 3.81, 1e-4)); }'
     (tmp_path / "main.c").write_text(main + "\n")
     strict = [program("gcc"), "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror"]
     subprocess.run([*strict, "main.c", "normal_exponential.c", "-lm"], cwd=tmp_path, check=True)
