@@ -370,7 +370,10 @@ class _Stretch:
                 break
             steps = self.width[rows] * np.arange(-8, 9)
             level = np.pad(self.sample(rows, steps)[0], ((0, 0), (1, 1)), "edge")
-            best = level[:, 1:-1].argmax(axis=1)[:, None]
+            # Under a huge logarithm the slope of dx/dt is rounded away; this restores it, to break the ties.
+            t = self.centre[rows] + steps
+            lean = np.where(np.isfinite(high - low)[rows], -np.abs(t), t)
+            best = (level[:, 1:-1] * (1 - _EPSILON * lean)).argmax(axis=1)[:, None]
             before, peak, after = (np.take_along_axis(level, best + k, 1) for k in range(3))
             self.centre[rows] = np.clip(self.centre[rows] + np.take_along_axis(steps, best, 1), -704, 704)
             self.peak[rows] = np.maximum(self.peak[rows], peak)

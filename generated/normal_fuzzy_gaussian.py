@@ -37,6 +37,7 @@ Source
 Accuracy (largest relative error found; the promise is 1e-12, or 10 x the condition number x 2^-52)
     reliability: 3.9e-13 where 5.7e-12 is allowed, over 10000 points
     failure: 3.5e-13 where 5.5e-12 is allowed, over 10000 points
+    log_failure: 3.9e-13 where 5.7e-12 is allowed, over 1000 points
     gradient: 1.4e-14 where 1e-08 is allowed, over 100 points
     The record beside this file gives their inputs.
 """
@@ -47,7 +48,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-__all__ = ["AccuracyError", "failure", "gradient", "reliability"]
+__all__ = ["AccuracyError", "failure", "gradient", "log_failure", "reliability"]
 
 Result = NDArray[np.float64] | np.float64
 Values = Any  # doubles: a block of them, or one
@@ -74,6 +75,19 @@ def failure(mean: ArrayLike, sd: ArrayLike, peak: ArrayLike, left: ArrayLike, ri
         _check,
         (_failure_formula, _failure_complement, _failure_integral),
         1.0,
+        mean=mean,
+        sd=sd,
+        peak=peak,
+        left=left,
+        right=right
+    )
+
+
+def log_failure(mean: ArrayLike, sd: ArrayLike, peak: ArrayLike, left: ArrayLike, right: ArrayLike) -> Result:
+    """The natural logarithm of F, which goes on below the range of doubles."""
+    return _evaluate(
+        _check,
+        (_log_failure_formula, _log_failure_integral),
         mean=mean,
         sd=sd,
         peak=peak,
@@ -267,6 +281,27 @@ def _reliability_complement(mean: Values, sd: Values, peak: Values, left: Values
 def _failure_complement(mean: Values, sd: Values, peak: Values, left: Values, right: Values) -> Values:
     """1 - reliability, where that is the smaller."""
     return _complement(_reliability_formula(mean, sd, peak, left, right))
+
+
+def _log_failure_formula(mean: Values, sd: Values, peak: Values, left: Values, right: Values) -> Values:
+    return _log_probability(
+        (_failure_formula, _failure_complement, _failure_integral),
+        (_reliability_formula, _reliability_complement, _reliability_integral),
+        mean,
+        sd,
+        peak,
+        left,
+        right
+    )
+
+
+def _log_failure_integral(mean: Values, sd: Values, peak: Values, left: Values, right: Values) -> Values:
+    """Below the range of doubles."""
+    return _log_integral(
+        (mean, sd, peak, left, right),
+        (_failure_integrand_1, -np.inf, peak, mean),
+        (_failure_integrand_2, peak, np.inf, mean)
+    )
 
 
 def _slope_mean_formula(mean: Values, sd: Values, peak: Values, left: Values, right: Values) -> Values:
@@ -686,6 +721,15 @@ def _complement(other: Values) -> Values:
     return np.where(other <= 0.5, 1 - other, np.nan)
 
 
+def _log_probability(routes: tuple[Any, ...], others: tuple[Any, ...], *parameters: Values) -> Values:
+    """The logarithm of a probability that doubles can hold, from its complement where it is near 1."""
+    value = _first_valid(routes, *parameters)
+    logarithm, large = np.where(value >= 1e-300, np.log(value), np.nan), value > 0.5
+    if large.any():
+        logarithm[large] = np.log1p(-_first_valid(others, *(parameter[large] for parameter in parameters)))
+    return logarithm
+
+
 def _phi(z: Values) -> Values:
     return np.exp(-0.5 * z * z) * 0.3989422804014327
 
@@ -709,7 +753,10 @@ class _Stretch:
                 break
             steps = self.width[rows] * np.arange(-8, 9)
             level = np.pad(self.sample(rows, steps)[0], ((0, 0), (1, 1)), "edge")
-            best = level[:, 1:-1].argmax(axis=1)[:, None]
+            # Under a huge logarithm the slope of dx/dt is rounded away; this restores it, to break the ties.
+            t = self.centre[rows] + steps
+            lean = np.where(np.isfinite(high - low)[rows], -np.abs(t), t)
+            best = (level[:, 1:-1] * (1 - _EPSILON * lean)).argmax(axis=1)[:, None]
             before, peak, after = (np.take_along_axis(level, best + k, 1) for k in range(3))
             self.centre[rows] = np.clip(self.centre[rows] + np.take_along_axis(steps, best, 1), -704, 704)
             self.peak[rows] = np.maximum(self.peak[rows], peak)
@@ -785,3 +832,7 @@ def _integrate(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> t
 def _integral(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> Values:
     logarithm, sign = _integrate(parameters, *pieces)
     return sign * np.exp(logarithm)
+
+
+def _log_integral(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> Values:
+    return _integrate(parameters, *pieces)[0]

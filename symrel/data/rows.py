@@ -61,7 +61,7 @@ def _encoding(path: Path, note: Note) -> str:
 
     # Digits read the same in every code page, so a wrong guess can only garble names; Western comes first.
     odd_lines = b"\n".join([line for line in (start + b"\n" + chunk).splitlines() if not line.isascii()][:200])
-    is_western = not re.search(rb"[\xc0-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", odd_lines)
+    is_western = not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", odd_lines)
     best = None if is_western else from_bytes(odd_lines).best()
     name = "cp1252" if is_western else best.encoding if best else "latin-1"
     note(f"{path} is not UTF-8 and was read as {name}; if its text looks wrong, set --encoding")

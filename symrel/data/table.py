@@ -16,6 +16,7 @@ from symrel.model.problem import Problem
 from symrel.solving.solution import in_doubles
 
 _CHUNK = 8192
+_NOTABLE_ERROR = 1e-9
 _ADDED = ("reliability", "failure", "index", "method", "problem")
 
 
@@ -74,11 +75,12 @@ class RowSolver:
             for half in np.array_split(rows, 2) if len(rows) > 1 else ():
                 self._solve(values, half, results, faults)
             return
-        for row, *found in zip(
-            *(part.tolist() for part in (rows, solution.reliability, solution.failure, solution.index)), strict=True
-        ):
+        errors = solution.error if solution.method.startswith("quadrature") else 0 * rows  # modules keep the promise
+        parts = rows, errors, solution.reliability, solution.failure, solution.index
+        for row, error, *found in zip(*(part.tolist() for part in parts), strict=True):
             if found[0] == found[0]:
-                results[row] = [*found, solution.method]
+                doubt = f"; relative error up to {error:.0e}" if error > _NOTABLE_ERROR else ""
+                results[row] = [*found, solution.method + doubt]
             else:
                 faults[row] = f"column {self._blamed('')}: a parameter of the model is not a real number here"
 

@@ -38,7 +38,7 @@ def catalogue(entries: list[Document]) -> str:
     document = Document("Formula catalogue", has_contents=True)
     document.paragraph(
         "Each module is in ", Styled("symrel.generated", "code"), ", and ", Styled("symrel derive NAME", "code"),
-        " prints its derivation. The page on accuracy says how the errors are measured and what is allowed.",
+        " prints its derivation. The page on checking says how the errors are measured and what is allowed.",
     )  # fmt: skip
     for chapter in entries:
         document.chapter(chapter)

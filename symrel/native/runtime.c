@@ -350,11 +350,14 @@ static sr_signed sr_sample(const sr_stretch *s, double step)
 static void sr_climb(sr_stretch *s)
 {
     for (int round = 0; round < 20; round++, s->width /= 8) {
-        double level[17];
+        double level[17], rank[17];
         int best = 0;
         for (int k = 0; k < 17; k++) {
             level[k] = sr_sample(s, s->width * (k - 8)).level;
-            best = level[k] > level[best] ? k : best;
+            /* Under a huge logarithm the slope of dx/dt is rounded away; this restores it, to break the ties. */
+            const double t = s->centre + s->width * (k - 8), lean = isfinite(s->high - s->low) ? -fabs(t) : t;
+            rank[k] = level[k] * (1 - DBL_EPSILON * lean);
+            best = rank[k] > rank[best] ? k : best;
         }
         s->centre = fmin(fmax(s->centre + s->width * (best - 8), -704), 704);
         s->peak = fmax(s->peak, level[best]);

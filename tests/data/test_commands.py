@@ -28,6 +28,12 @@ def test_a_bad_row_is_named_and_spoils_no_other(cli, parts):
     assert (run.status, len(rows)) == (2, 4)
 
 
+def test_a_row_that_doubles_cannot_give_says_so(cli, parts):
+    parts.write_text("load,load_sd,limit\n0,1,3\n0,1,300\n")
+    methods = [row["method"] for row in csv.DictReader(io.StringIO(cli("table", parts, *MODEL).out))]
+    assert ["relative error up to 1e+00" in method for method in methods] == [False, True]
+
+
 def test_text_never_becomes_a_formula(cli, parts, tmp_path):
     rows = list(csv.reader(io.StringIO(cli("table", parts, *MODEL).out)))
     assert (rows[1][0], rows[4][:2]) == ("'=1+1", ["'@D", "-5"])

@@ -117,6 +117,12 @@ def test_broadcasting_nan_and_bad_parameters():
         normal_fuzzy_limit_series.reliability(0, 1, 2, 3, 2.5)
 
 
+def test_log_failure_finds_a_peak_beside_a_plateau():
+    mean, sd, peak, left = -5.5, 1.2e-10, 1.3, 2.5e-9
+    value = import_module("symrel.generated.normal_fuzzy_gaussian").log_failure(mean, sd, peak, left, 1e-4)
+    assert value == pytest.approx(-((peak - mean) ** 2) / (left**2 + 2 * sd**2), rel=1e-12)  # Laplace's method
+
+
 def test_a_product_that_underflows_on_the_way_is_not_trusted():
     point = (328.3627067072705, 0.28631354016831484, 6.752203479452173e138, 7.346598090291126e138)
     expected = sr.solve(stress=sr.Lognormal(*point[:2]), strength=sr.FuzzyLimit(*point[2:]), digits=20).reliability
