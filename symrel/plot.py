@@ -235,6 +235,8 @@ def accuracy(derivation: Any, points: int = 1500) -> Figure:
     axis.set(
         xscale="log", yscale="log", xlabel=f"true value of {found.name}", ylabel="relative error (1 or more shown as 1)"
     )
+    if 0 < np.max(found.sizes) <= 1:
+        axis.set_xlim(right=min(1e3, 2 / np.min(found.sizes) ** 0.01))  # a probability's axis stops just past 1
     axis.set_title(found.title, parse_math=False, wrap=True)
     figure.legend(loc="outside lower center", frameon=False, fontsize=9, ncols=3, markerscale=2)
     return figure

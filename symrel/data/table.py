@@ -77,9 +77,9 @@ class RowSolver:
             return
         errors = solution.error if solution.method.startswith("quadrature") else 0 * rows  # modules keep the promise
         parts = rows, errors, solution.reliability, solution.failure, solution.index
-        for row, error, *found in zip(*(part.tolist() for part in parts), strict=True):
+        for row, size, *found in zip(*(part.tolist() for part in parts), strict=True):
             if found[0] == found[0]:
-                doubt = f"; relative error up to {error:.0e}" if error > _NOTABLE_ERROR else ""
+                doubt = f"; relative error up to {size:.0e}" if size > _NOTABLE_ERROR else ""
                 results[row] = [*found, solution.method + doubt]
             else:
                 faults[row] = f"column {self._blamed('')}: a parameter of the model is not a real number here"

@@ -204,7 +204,7 @@ class _Handout:
         d, checker = self.d, Checker(self.d)
         point, chains = checker.sampler.example(), final_results(d)
         used = {p.symbol for p in d._inputs(*(chain.result for chain in chains))}
-        given = sp.Tuple(*(sp.Eq(s, sp.Rational(value), evaluate=False) for s, value in point.items() if s in used))
+        given = sp.Tuple(*(sp.Eq(s, float(value), evaluate=False) for s, value in point.items() if s in used))
         self.document.heading(1, "Exercise" if self.worksheet else "Worked example")
         if given:
             self.document.paragraph(*self.sentence(("Take ", given, ".")))

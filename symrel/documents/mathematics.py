@@ -96,6 +96,8 @@ class Typesetter:
             return symbol(node.name)
         if node in _CONSTANTS:
             return atom(*_CONSTANTS[node], width=0.9)
+        if node.is_Float:
+            return decimal(repr(float(node)))
         if node.is_Integer or (node.is_Rational and node.q > 16 and sp.Rational(repr(float(node))) == node):
             return decimal(
                 str(node)
