@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import symrel
 from symrel._errors import CheckError, import_extra
+from symrel.engine.chain import Chain
 from symrel.engine.checking import Checker, depth, results, usual_samples
 from symrel.engine.derivation import Derivation, Recipe
 from symrel.model.quantity import read_count, read_digits
@@ -18,6 +19,7 @@ from symrel.pipeline import records, sources, workers
 from symrel.pipeline.journal import Entry, Journal
 
 _STEPS = -1  # in place of a sample's number: the steps and claims of a result
+_NESTED_DIGITS = 100  # past this, a double integral would take hours a point
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,20 @@ def _checker(pickled: bytes, seed: int, thread: int) -> Checker:
     return Checker(pickle.loads(pickled), seed)  # pickled by this run, never read from a file
 
 
+def _against_definition(checker: Checker, chain: Chain, sample: int, digits: int) -> Entry:
+    """Where a double integral cannot give all the digits, the first single integral of the derivation does."""
+    if digits <= _NESTED_DIGITS or depth(chain.definition) < 2:
+        return checker.against_definition(chain, sample, digits)
+    found = checker.against_definition(chain, sample, _NESTED_DIGITS)
+    note = f"its double integral was taken to {_NESTED_DIGITS} digits"
+    singles = [step.expression for step in chain._steps[:-1] if depth(step.expression) == 1]
+    if not singles or chain._remainder is not None:
+        return found | {"wanted": _NESTED_DIGITS, "note": note}
+    what = f"the result for {chain._symbol}, against its single integral,"
+    checker.require(what, singles[0], chain.result, checker.point(chain, sample), digits)
+    return found | {"digits": digits, "note": f"{note}, and its single integral to all"}
+
+
 def _run(task: _Task) -> Entry:
     checker = _checker(task.pickled, task.seed, get_ident())
     chain = list(results(checker.derivation))[task.chain]
@@ -101,7 +117,7 @@ def _run(task: _Task) -> Entry:
             checker.reduction(chain)
             checker.complementary()
             return {}
-        found = checker.against_definition(chain, task.sample, task.digits)
+        found = _against_definition(checker, chain, task.sample, task.digits)
         if task.certify:
             from symrel.certified.checking import certify_sample
 
@@ -113,6 +129,7 @@ def _run(task: _Task) -> Entry:
 
 def _row(name: str, chain: tuple[str, int, int, int], entries: list[Entry], digits: int, certify: bool) -> Row:
     samples = [entry for entry in entries if "digits" in entry]
+    digits = min(entry.get("wanted", digits) for entry in entries)
     full = [entry for entry in samples if entry["digits"] >= digits]
     faults = [entry["failure"] for entry in entries if "failure" in entry] or [
         f"the series reached {digits} digits at no point"
@@ -121,6 +138,7 @@ def _row(name: str, chain: tuple[str, int, int, int], entries: list[Entry], digi
         return Row(name, chain[0], chain[1], len(entries) - 1, 0, "failed", faults[0])
     reasons = [entry["not_certified"] for entry in samples if entry.get("not_certified")]
     notes = [f"{len(samples) - len(full)} more within the bound only"] * (len(full) < len(samples))
+    notes += dict.fromkeys(entry["note"] for entry in samples if "note" in entry)
     notes += [f"not certified at {len(reasons)} of {len(samples)} points: {reasons[0]}"] if reasons else []
     return Row(
         name,

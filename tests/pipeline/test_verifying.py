@@ -58,3 +58,8 @@ def test_a_file_that_is_no_report_is_left_alone(tmp_path):
     with pytest.raises(sr.InputError, match="left alone"):
         report(tmp_path / "data.json")
     assert (tmp_path / "data.json").read_text() == "[1]"
+
+
+def test_past_100_digits_a_double_integral_hands_over_and_says_so():
+    row = sr.verify("line_segment", digits=400, samples=1).rows[0]
+    assert (row.status, row.digits, "double integral was taken to 100 digits" in row.note) == ("checked", 400, True)
