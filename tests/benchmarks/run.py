@@ -46,8 +46,8 @@ def error(values, truths):
 def row(work, ours, theirs, target, accuracy):
     """A target under 1 allows us that much of the baseline's speed."""
     speed = theirs / ours
-    found = f"{speed:.3g}x faster" if speed >= 1 else f"{1 / speed:.2f}x its time"
-    wanted = f"{target:g}x faster" if target >= 1 else f"at most {1 / target:.3g}x its time"
+    found = f"{float(f'{speed:.3g}'):,g}x faster" if speed >= 1 else f"{1 / speed:.2f}x its time"
+    wanted = f"{target:,g}x faster" if target >= 1 else f"at most {1 / target:.3g}x its time"
     verdict = "met" if speed >= target else "**missed**"
     return [work, f"{ours * 1e3:.3g} ms", f"{theirs * 1e3:.4g} ms", found, wanted, verdict, accuracy]
 
@@ -146,7 +146,7 @@ def one_solve():
                 times.append([*ours, *peer])
                 errors.append([error(values, [case["failure"]]) for values in (found, given)])
         errors = np.array(errors)
-        accuracy = f"{errors[:, 0].max():.0e} against over 1 % on {np.sum(~(errors[:, 1] < 0.01))} cases"
+        accuracy = f"{errors[:, 0].max():.0e} against over 1 % on {np.sum(~(errors[:, 1] < 0.01))}"
         yield row(
             f"one `solve`, median of {len(times)} cases, against {name}", *np.median(times, axis=0), target, accuracy
         )
