@@ -17,7 +17,8 @@ _BLOCK = 1 << 16
 
 
 def _evaluate(kernel: Any, message: Any, given: dict[str, Any], threads: int) -> Any:
-    arrays = _as_arrays(given)
+    # Before NumPy 2.3, nditer leaves the contiguous buffer of a scalar unset if it also has to cast it.
+    arrays = [array if array.ndim else array.astype(np.float64) for array in _as_arrays(given)]
     result = np.empty(np.broadcast_shapes(*(array.shape for array in arrays)))
 
     def work(start: int, stop: int) -> None:

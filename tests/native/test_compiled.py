@@ -41,6 +41,13 @@ def test_it_has_the_numpy_modules_signatures_broadcasting_and_errors(threads):
         module.failure(0, np.append(np.ones(100_000), 0), 2, 3)
 
 
+@pytest.mark.parametrize("kind", [int, np.int16, np.float32, np.longdouble, lambda x: np.array(x, ">f8")])
+@pytest.mark.parametrize("shape", [(), (1,), (3, 4), (70_000,)])
+def test_a_scalar_of_any_type_is_cast(kind, shape):
+    values = sr.compiled(NAME, threads=2).failure(np.full(shape, 175.76), 33.33, kind(460), kind(480))
+    np.testing.assert_allclose(values, np.full(shape, 1.41048100714827e-18), rtol=1e-12, strict=True)
+
+
 def test_loading_it_keeps_tiny_numbers():
     sr.compiled(NAME)
     assert np.float64(1e-308) / 1e10 * 1e10 > 0
