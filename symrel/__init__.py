@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from symrel._errors import CheckError, InputError, SymrelError
 from symrel._shipped import CHECKOUT as _CHECKOUT
+from symrel._usage import explained as _explained
+from symrel._usage import no_attribute as _no_attribute
 from symrel.model.bounded import Beta, Triangular, Uniform
 from symrel.model.criteria import ExponentialCriterion, LinearCriterion
 from symrel.model.custom import CustomCriterion, CustomDistribution, CustomFuzzy
@@ -53,10 +55,12 @@ else:
 
     def __getattr__(name: str) -> object:
         if name in _LATER:
-            return getattr(_import_module(f"symrel.{_LATER[name]}"), name)
+            function = _explained(getattr(_import_module(f"symrel.{_LATER[name]}"), name))
+            function.__module__ = __name__  # where pickle finds it
+            return globals().setdefault(name, function)
         if name in ("deriving", "generated", "methods", "plot"):
             return _import_module(f"symrel.{name}")
-        raise AttributeError(f"module 'symrel' has no attribute {name!r}")
+        raise _no_attribute(__name__, name, __all__)
 
     def __dir__() -> list[str]:
         return sorted({*__all__, "__version__", "deriving", "generated", "methods", "plot"})

@@ -9,6 +9,8 @@ import numpy as np
 
 from symrel._errors import InputError, import_extra
 from symrel._files import replacing
+from symrel._usage import explained
+from symrel.model.arrays import read_array, read_number
 from symrel.model.fuzzy import FuzzyLimit, FuzzyNumber
 from symrel.model.problem import Problem, as_criterion, as_distribution
 from symrel.model.quantity import Point
@@ -52,6 +54,7 @@ def _png(figure: Figure) -> bytes:
     return buffer.getvalue()
 
 
+@explained
 def interference(*, stress: Any, strength: Any, criterion: Any = None) -> Figure:
     """The densities and memberships of stress and strength, and the criterion beside them."""
     problem = Problem.read(stress, strength, criterion).numeric()
@@ -99,6 +102,7 @@ def interference(*, stress: Any, strength: Any, criterion: Any = None) -> Figure
     return figure
 
 
+@explained
 def fit(estimate: Any) -> Figure:
     """The samples behind a result of `methods.estimate`, with the fitted densities."""
     figure = interference(stress=estimate.stress.distribution, strength=estimate.strength.distribution)
@@ -129,6 +133,7 @@ def _draw_unreliability(axis: Any, result: Any) -> None:
     axis.locator_params(axis="x", nbins=4)
 
 
+@explained
 def fuzzy_unreliability(result: Any) -> Figure:
     """The fuzzy unreliability of `methods.line_segment`, within its guaranteed bounds."""
     figure, (axis,) = _figure()
@@ -137,6 +142,7 @@ def fuzzy_unreliability(result: Any) -> Figure:
     return figure
 
 
+@explained
 def line_segments(result: Any, *, stress: Any = None, strength: Any = None) -> Figure:
     """The segments of `methods.line_segment`, over the true densities if given, and the fuzzy unreliability."""
     figure, (axis, beside) = _figure((2.2, 1))
@@ -159,6 +165,7 @@ def line_segments(result: Any, *, stress: Any = None, strength: Any = None) -> F
     return figure
 
 
+@explained
 def truncation(result: Any) -> Figure:
     """The true error of a series and its bound against the number of terms, from `terms`."""
     from mpmath import log10
@@ -184,9 +191,10 @@ def truncation(result: Any) -> Figure:
     return figure
 
 
+@explained
 def sweep(*, stress: Any, strength: Any, criterion: Any = None, values: Any, mark: float | None = None) -> Figure:
     """R, and F on a logarithmic scale, as the model's one symbol takes these values."""
-    problem, values = Problem.read(stress, strength, criterion), np.ravel(values).astype(float)
+    problem, values = Problem.read(stress, strength, criterion), np.ravel(read_array(values, "values"))
     if len(problem.symbols) != 1 or problem.shape:
         raise InputError(f"a sweep needs single numbers and exactly one symbol, not {len(problem.symbols)}")
     (name,), results, faults = problem.symbols, np.full((2, len(values)), np.nan), []
@@ -206,10 +214,11 @@ def sweep(*, stress: Any, strength: Any, criterion: Any = None, values: Any, mar
         axis.set(xlabel=name, title=title, yscale="log" if role == "stress" and np.isfinite(curve).any() else "linear")
         axis.grid(alpha=0.3)
         if mark is not None:
-            axis.axvline(mark, color="0.4", linewidth=0.8, linestyle=":")
+            axis.axvline(read_number(mark, "mark"), color="0.4", linewidth=0.8, linestyle=":")
     return figure
 
 
+@explained
 def accuracy(derivation: Any, points: int = 1500) -> Figure:
     """The error of a generated module over its domain, beside that of the printed form in doubles.
 

@@ -43,7 +43,7 @@ def description(plan: Plan, accuracy: Record | None) -> str:
         *[f"    {w}" for w in [glossary(*expressions)] if w],
     ]
     lines += [f"    {note}" for note in d._notes if isinstance(note, str)]
-    lines += ["", "Parameters (they broadcast, and NaN passes through)"]
+    lines += ["", "Parameters (they broadcast; NaN and masks pass through; labels must agree; units are refused)"]
     lines += [f"    {p.name} ({write(p.symbol).text}){': ' * bool(p.meaning)}{p.meaning}" for p in parameters]
     lines += ["", "Domain (outside it: an error that names the parameter)"]
     lines += [f"    {rule}{'' if rule in shared else ' (not for every function)'}" for rule in rules]

@@ -42,11 +42,14 @@ def _mills(t: Any) -> Any:
     return (mp.ncdf(-z) / mp.npdf(z) - w) / w**2
 
 
+# Each is the correction to a leading term, so its error counts at a fraction of its size.
+_FITS = {
+    "expm1": (_expm1, (-0.3466, 0.3466), 11, 2e-17),
+    "log": (_log, (1e-30, 0.0295), 8, 1e-16),
+    "mills": (_mills, (-1, 1 - 1e-15), 26, 2e-15),
+}
+
+
 @cache
-def polynomials() -> dict[str, list[float]]:
-    """Each is the correction to a leading term, so its error counts at a fraction of its size."""
-    return {
-        "expm1": fitted("expm1", _expm1, (-0.3466, 0.3466), 11, 2e-17),
-        "log": fitted("log", _log, (1e-30, 0.0295), 8, 1e-16),
-        "mills": fitted("mills", _mills, (-1, 1 - 1e-15), 26, 2e-15),
-    }
+def polynomial(name: str) -> list[float]:
+    return fitted(name, *_FITS[name])

@@ -5,17 +5,19 @@ import keyword
 import textwrap
 from collections.abc import Iterator
 from functools import cache
-from pathlib import Path
+from inspect import getsource
 
 import sympy as sp
 
+from symrel.emit import runtime
 from symrel.emit.domain import guards
 from symrel.emit.expressions import ATOM, LINE, SUM, Printer, wrapped
-from symrel.emit.fits import polynomials
+from symrel.emit.fits import polynomial
 from symrel.emit.plan import Lambda, Output, Parameters, Plan, Routine
 from symrel.engine.derivation import code_name
 from symrel.engine.series import INDEX
 from symrel.engine.special import Expr
+from symrel.model import layout
 
 _NUMPY = "exp expm1 log log1p sqrt sin cos tan tanh sign hypot floor".split()  # noqa: SIM905
 _SUMMARIES = {
@@ -118,14 +120,18 @@ def docstring(text: str, indent: int) -> list[str]:
 
 @cache
 def _helpers() -> dict[str, str]:
-    source = Path(__file__).with_name("runtime.py").read_text(encoding="utf-8")
+    source = getsource(runtime) + getsource(layout)
     lines, found = source.splitlines(), {}
     for node in ast.parse(source).body:
         if isinstance(node, ast.FunctionDef | ast.ClassDef | ast.Assign):
             name = ast.unparse(node.targets[0]) if isinstance(node, ast.Assign) else node.name
             found[name] = "\n".join(lines[node.lineno - 1 : node.end_lineno])
-    rows = textwrap.wrap(", ".join(map(repr, polynomials()["mills"])), LINE - 4)
-    return {"_MILLS": "\n    ".join(["_MILLS = (", *rows]) + "\n)"} | found
+    return found
+
+
+def _mills() -> str:
+    rows = textwrap.wrap(", ".join(map(repr, polynomial("mills"))), LINE - 4)
+    return "\n    ".join(["_MILLS = (", *rows]) + "\n)"
 
 
 def _needed_helpers(code: str) -> list[str]:
@@ -135,7 +141,8 @@ def _needed_helpers(code: str) -> list[str]:
         new = names & _helpers().keys() - needed
         needed |= new
         queue += [_helpers()[name] for name in new]
-    return [source for name, source in _helpers().items() if name in needed]
+    sources = [source for name, source in _helpers().items() if name in needed]
+    return [_mills(), *sources] if "_mills" in needed else sources
 
 
 def groups(plan: Plan) -> dict[str, list[Output]]:

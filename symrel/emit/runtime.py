@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
+from symrel.model.layout import Layout
+
 Result = NDArray[np.float64] | np.float64
 Values = Any  # doubles: a block of them, or one
 _EPSILON = 2.0**-52
@@ -32,18 +34,23 @@ def _first_valid(routes: tuple[Any, ...], *parameters: Values) -> Values:
     return value
 
 
-def _as_arrays(given: dict[str, Any]) -> list[Any]:
-    arrays = [np.asarray(value) for value in given.values()]
-    for name, array in zip(given, arrays, strict=True):
-        numbers = array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat)
-        if array.dtype.kind not in "biuf" and not numbers:
-            raise ValueError(f"{name} must be a real number or an array of them")
-    return [array.astype(np.float64) if array.dtype.kind == "O" else array for array in arrays]
+def _as_array(value: Any, name: str, layout: "Layout") -> Any:
+    if type(value) in (float, int, np.float64, np.ndarray) and (array := np.asarray(value)).dtype.kind in "biuf":
+        return array
+    if (array := layout.read(value, name)).dtype.kind in "biuf":
+        return array
+    try:
+        if array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat):
+            return array.astype(np.float64)
+    except TypeError:  # a symbol
+        pass
+    raise ValueError(f"{name} must be a real number or an array of them")
 
 
 def _evaluate(check: Any, routes: tuple[Any, ...], most: float = np.inf, /, **given: ArrayLike) -> Result:
     """Broadcast and check the parameters, and work through them in blocks that stay in the cache."""
-    arrays = _as_arrays(given)
+    layout = Layout()
+    arrays = [_as_array(value, name, layout) for name, value in given.items()]
     flags: Any = ["external_loop", "buffered", "zerosize_ok"]
     access: Any = [["readonly"]] * len(arrays) + [["writeonly", "allocate"]]
     types = [np.float64] * len(access)
@@ -62,7 +69,7 @@ def _evaluate(check: Any, routes: tuple[Any, ...], most: float = np.inf, /, **gi
                 row = np.isnan(value).argmax()
                 where = ", ".join(f"{name}={float(p[row])!r}" for name, p in zip(given, parameters, strict=True))
                 raise AccuracyError(f"cancellation or overflow leaves no accurate value at {where}")
-        result: Result = blocks.operands[-1][()]
+        result: Result = layout.masked(blocks.operands[-1][()])
     return result
 
 

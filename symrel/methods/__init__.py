@@ -1,5 +1,8 @@
 """The methods of the five source papers. docs/methods.md describes them."""
 
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from symrel._usage import no_attribute as _no_attribute
 from symrel.methods._cuts import at_level, by_cuts, fuzzy_limit, simulate
 from symrel.methods._estimation import estimate
 from symrel.methods._interference import fuzzy_margin, interference
@@ -16,3 +19,8 @@ __all__ = [
     "interference", "fuzzy_margin", "fuzzy_regression", "factorial_design", "FuzzyLinear",
     "histogram", "fitted_wear", "published_wear", "wear_reliability",
 ]  # fmt: skip
+
+if not _TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        raise _no_attribute(__name__, name, __all__)

@@ -8,8 +8,10 @@ import numpy as np
 
 from symrel import _shipped
 from symrel._errors import InputError
+from symrel._usage import explained
 from symrel.methods._inputs import single
 from symrel.model import double
+from symrel.model.arrays import layout_of, read_array
 from symrel.model.custom import CustomCriterion
 from symrel.model.families import Normal
 from symrel.model.fuzzy import FuzzyLimit, FuzzyNumber
@@ -46,6 +48,7 @@ class Simulation:
     draws: int
 
 
+@explained
 def fuzzy_limit(*, stress: Any, limit: Any, membership: Callable[[Any], Any] | None = None) -> LimitReliability:
     """A stress against a FuzzyLimit, by Eq. (4) and again by cuts. A falling `membership` replaces the line."""
     stress, limit = single(stress, "stress"), single(limit, "limit")
@@ -83,13 +86,16 @@ def _sides(stress: Any, strength: Any) -> tuple[Distribution, Distribution]:
     return sides
 
 
+@explained
 def at_level(*, stress: Any, strength: Any, level: Any) -> Solution:
     """R and F at a level of membership, or at an array of levels: Eqs. (7), (11) and (13)."""
-    level = fraction(np.asarray(level, dtype=np.float64), "level")
+    level = fraction(read_array(level, "level"), "level")
+    level = layout_of([level]).masked(np.asarray(level))
     stress, strength = (_cut(side, level) for side in _sides(stress, strength))
     return solve(stress=stress, strength=strength)
 
 
+@explained
 def by_cuts(*, stress: Any, strength: Any) -> CutReliability:
     """A fuzzy strength or stress, averaged over all levels: Eqs. (12) and (14)."""
     sides = _sides(stress, strength)
@@ -117,6 +123,7 @@ def series_at_level(stress: Distribution, strength: Distribution, level: Any, te
         raise InputError(str(error)) from None
 
 
+@explained
 def simulate(*, stress: Any, strength: Any, draws: int = 10_000, seed: int = 0, terms: int | None = None) -> Simulation:
     """Eqs. (15) and (16): the mean over random levels. With `terms`, each level takes that many terms of a series."""
     stress, strength = _sides(stress, strength)

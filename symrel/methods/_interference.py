@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from symrel._errors import InputError
+from symrel._usage import explained
 from symrel.methods._inputs import single
 from symrel.model import double
 from symrel.model.fuzzy import FuzzyNumber, FuzzyTriangular
@@ -103,6 +104,7 @@ def _crossings(stress: Distribution, strength: Distribution) -> list[float]:
     return list(map(float, ends[0] / 2 + ends[1] / 2))
 
 
+@explained
 def interference(*, stress: Any, strength: Any) -> Interference:
     """Every crossing of the two curves (density or membership), with w1, w2 and the bounds on F."""
     stress, strength = single(stress, "stress"), single(strength, "strength")
@@ -119,6 +121,7 @@ def interference(*, stress: Any, strength: Any) -> Interference:
     return Interference(tuple(crossings), lower, upper, random, solve(stress=stress, strength=strength).failure)
 
 
+@explained
 def fuzzy_margin(margin: Any) -> FuzzyMargin:
     """A fuzzy safety margin of any shape, or an LR number, against zero."""
     margin = single(

@@ -1,5 +1,6 @@
 """Wang and Liu: fuzzy unreliability from interval probabilities, with a straight line for each density."""
 
+from collections.abc import Sized
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,8 +8,10 @@ import numpy as np
 
 from symrel import _shipped
 from symrel._errors import InputError
+from symrel._usage import explained
 from symrel.methods._bins import bin_numbers
-from symrel.methods._inputs import interval, numbers, single
+from symrel.methods._inputs import interval, numbers, require_aligned, samples, single
+from symrel.model.arrays import layout_of, read_array, read_number
 from symrel.model.lr import LR
 from symrel.model.quantity import read_count
 
@@ -56,12 +59,16 @@ def _from_distribution(value: Any, role: str, low: float, offsets: Any) -> Any:
 
 
 def _from_samples(values: Any, role: str, low: float, high: float, count: int) -> Any:
-    samples = numbers(values, f"the {role} samples")
-    return np.bincount(bin_numbers(samples, low, high, count), minlength=count + 2) / len(samples)
+    values = samples(values, f"the {role} samples")
+    return np.bincount(bin_numbers(values, low, high, count), minlength=count + 2) / len(values)
 
 
 def _from_intervals(values: Any, role: str, counts: bool, outside: tuple[float, float] | None) -> Any:
-    inside = numbers(values, f"the {role} {'counts' if counts else 'probabilities'}")
+    label = f"the {role} {'counts' if counts else 'probabilities'}"
+    inside = numbers(values, label)
+    _, index = layout_of([read_array(values, label)]).labels.get((-1, "index"), (None, None))
+    if index is not None and index.inferred_type != "string" and not index.is_monotonic_increasing:
+        raise InputError(f"{label} have labels that do not rise, as the intervals do: sort them by their index")
     beyond = numbers(outside if outside is not None else (0, 0), f"{role}_outside", least=2)
     if inside.min() < 0 or beyond.min() < 0 or len(beyond) != 2:
         raise InputError(f"the {role} has a negative entry, or {role}_outside is not a pair (below, above)")
@@ -83,6 +90,7 @@ def _slopes(probabilities: Any, fuzziness: float) -> tuple[Any, int]:
     return np.where(dips, np.sign(slopes) * 2 * (1 - fuzziness) * probabilities, slopes), int(dips.sum())
 
 
+@explained
 def line_segment(
     *,
     stress: Any,
@@ -100,7 +108,7 @@ def line_segment(
     or "probabilities" for each interval. For those two, `stress_outside` and `strength_outside` are what lies
     (below, above) the region. Each probability gets the spread `fuzziness` times itself.
     """
-    low, high = interval(region, "region")
+    (low, high), fuzziness = interval(region, "region"), read_number(fuzziness, "fuzziness")
     if given not in GIVEN or not 0 <= fuzziness <= 1:
         raise InputError(f"given must be one of {', '.join(GIVEN)}, and fuzziness between 0 and 1")
     sides = {"stress": (stress, stress_outside), "strength": (strength, strength_outside)}
@@ -113,9 +121,12 @@ def line_segment(
             raise InputError(
                 f"the stress has {count} intervals and the strength {len(masses[1]) - 2}: they and `intervals` differ"
             )
-    elif stress_outside or strength_outside:
+        require_aligned({"the stress": stress, "the strength": strength})
+    elif stress_outside is not None or strength_outside is not None:
         raise InputError(f"{given} show by themselves what lies outside the region")
-    elif given == "distributions" and any(isinstance(side, list | tuple | np.ndarray) for side in (stress, strength)):
+    elif given == "distributions" and any(
+        isinstance(side, Sized) and not isinstance(side, str) for side in (stress, strength)
+    ):
         raise InputError('say what the numbers are: given="samples", "counts" or "probabilities"')
     else:
         count = read_count(intervals, "intervals", 1, MOST_INTERVALS)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from symrel._errors import InputError
+from symrel._usage import explained
 from symrel.methods._inputs import single
 from symrel.model.criteria import Criterion, LinearCriterion
 from symrel.model.problem import as_criterion
@@ -50,6 +51,7 @@ def _why_no_bound(criterion: Criterion, scale: float) -> str:
     return ""
 
 
+@explained
 def fuzzy_reliability(*, stress: Any, strength: Any, criterion: Any) -> FuzzyReliability:
     """R_F for any increasing h: a criterion, a function of the margin, or an expression in x. With its bound."""
     stress, strength, criterion = (single(stress, "stress"), single(strength, "strength"), as_criterion(criterion))

@@ -9,12 +9,15 @@ from typing import Any
 import numpy as np
 
 from symrel._errors import CheckError, InputError
-from symrel.methods._inputs import numbers
+from symrel._usage import explained
+from symrel.methods._inputs import numbers, require_aligned
+from symrel.model.arrays import read_array, read_number
 from symrel.model.fuzzy import FuzzyTriangular
 
 MOST_EXPERIMENTS = 100_000
 
 
+@explained
 @dataclass(frozen=True)
 class FuzzyLinear:
     """A0 + A1 x1 + ... with symmetric triangular coefficients, the constant first. Call it with a point."""
@@ -25,6 +28,7 @@ class FuzzyLinear:
     def __post_init__(self) -> None:
         if len(numbers(self.centres, "centres")) != len(numbers(self.spreads, "spreads")) or min(self.spreads) < 0:
             raise InputError("there must be as many spreads as centres, and none negative")
+        require_aligned({"centres": self.centres, "spreads": self.spreads})
 
     def __call__(self, *point: float) -> FuzzyTriangular:
         if len(point) != len(self.centres) - 1:
@@ -34,6 +38,7 @@ class FuzzyLinear:
         return FuzzyTriangular(centre - spread, centre, centre + spread)
 
 
+@explained
 def factorial_design(*levels: Any) -> Any:
     """Every combination of the inputs' levels, one experiment a row."""
     columns = [numbers(values, f"the levels of input {index}") for index, values in enumerate(levels, 1)]
@@ -42,6 +47,7 @@ def factorial_design(*levels: Any) -> Any:
     return np.array(list(product(*columns)))
 
 
+@explained
 def fuzzy_regression(inputs: Any, outputs: Any | Callable[..., float], *, level: float = 0.0) -> FuzzyLinear:
     """The least fuzzy linear model in which every output has a membership of at least `level`.
 
@@ -49,14 +55,15 @@ def fuzzy_regression(inputs: Any, outputs: Any | Callable[..., float], *, level:
     """
     from scipy.optimize import linprog
 
-    x = numbers(
-        np.reshape(inputs, (-1, 1)) if np.ndim(np.array(inputs, dtype=object)) == 1 else inputs, "inputs", dimensions=2
-    )
+    inputs, level = read_array(inputs, "inputs"), read_number(level, "level")
+    x = numbers(inputs, "inputs")[:, None] if inputs.ndim == 1 else numbers(inputs, "inputs", dimensions=2)
     if not 0 <= level < 1 or len(x) > MOST_EXPERIMENTS:
         raise InputError(f"level must be from 0 to below 1, and the experiments at most {MOST_EXPERIMENTS}")
-    y = numbers([outputs(*row) for row in x] if callable(outputs) else outputs, "outputs")
+    outputs = [outputs(*row) for row in x] if callable(outputs) else outputs
+    y = numbers(outputs, "outputs")
     if len(y) != len(x):
         raise InputError(f"there are {len(x)} rows of inputs and {len(y)} outputs")
+    require_aligned({"inputs": inputs, "outputs": outputs})
     design = np.column_stack([np.ones(len(x)), x])
     # The solver's tolerances are absolute, so everything is brought to order one.
     units, middle, unit = np.abs(design).max(axis=0), y.mean(), np.ptp(y) or 1.0

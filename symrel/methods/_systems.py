@@ -16,6 +16,7 @@ import numpy as np
 from scipy import special
 
 from symrel._errors import InputError
+from symrel._usage import explained
 from symrel.model.criteria import ExponentialCriterion
 from symrel.model.families import Exponential
 from symrel.model.problem import Problem
@@ -27,6 +28,7 @@ _MOST_IN_PATH_SETS = 22
 _MOST_IN_CLOSED_FORM = 60
 
 
+@explained
 @dataclass(frozen=True, init=False)
 class System:
     """`signature[i - 1]` is the probability that the i-th failure of a component is the system's."""
@@ -146,6 +148,7 @@ def _exponential(system: System, rates: list[Fraction]) -> Fraction:
     return total
 
 
+@explained
 def system_reliability(system: System, *, stress: Any, strength: Any, criterion: Any = None) -> Solution:
     """R and F of a system whose components have independent strengths of one law, and share one stress."""
     if not isinstance(system, System):

@@ -9,8 +9,10 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from symrel._errors import InputError
+from symrel._usage import explained
 from symrel.methods._bins import bin_numbers
-from symrel.methods._inputs import interval, numbers, single
+from symrel.methods._inputs import interval, samples, single
+from symrel.model.arrays import elementwise
 from symrel.model.families import Normal
 from symrel.model.quantity import read_count
 
@@ -25,6 +27,7 @@ class Histogram:
     outside: int
 
 
+@explained
 @dataclass(frozen=True)
 class PermittedWear:
     """The permitted wear between two ends. Both functions take arrays; the density need not add up to 1."""
@@ -32,13 +35,18 @@ class PermittedWear:
     low: float
     high: float
     description: str
-    density: Callable[[Any], Any] = field(repr=False)
+    _density: Callable[[Any], Any] = field(repr=False)
     _grade: Callable[[Any], Any] = field(repr=False)
 
+    def density(self, wear: Any) -> Any:
+        return elementwise(self._density, wear, "wear")
+
     def membership(self, wear: Any) -> Any:
-        wear = np.asarray(wear, dtype=np.float64)
+        return elementwise(self._membership, wear, "wear")
+
+    def _membership(self, wear: Any) -> Any:
         inside = np.clip(self._grade(np.clip(wear, self.low, self.high)), 0, 1)
-        return np.where(wear <= self.low, 1.0, np.where(wear > self.high, 0.0, inside))[()]
+        return np.where(wear <= self.low, 1.0, np.where(wear > self.high, 0.0, inside))
 
 
 @dataclass(frozen=True)
@@ -59,10 +67,11 @@ class WearReliability:
     contributions: Any = field(repr=False)
 
 
+@explained
 def histogram(data: Any, *, bins: int, region: tuple[float, float]) -> Histogram:
     """Equal bins, closed on the right as exact decimals; the first holds its left end too."""
     values, (low, high), bins = (
-        numbers(data, "data"),
+        samples(data, "data"),
         interval(region, "region"),
         read_count(bins, "bins", 1, _MOST_BINS),
     )
@@ -81,6 +90,7 @@ def _from_polynomial(density: Polynomial, low: float, high: float, description: 
     return PermittedWear(low, high, description, lambda x: np.maximum(density(x), 0), lambda x: above(x) / above(low))
 
 
+@explained
 def fitted_wear(data: Any, *, shape: str, region: tuple[float, float], bins: int = 5) -> PermittedWear:
     """Fit a density to the data in a region. The membership of a value is the share of that density above it.
 
@@ -89,7 +99,7 @@ def fitted_wear(data: Any, *, shape: str, region: tuple[float, float], bins: int
     """
     if shape not in SHAPES:
         raise InputError(f"shape must be one of {', '.join(SHAPES)}, not {shape!r}")
-    values, (low, high) = numbers(data, "data"), interval(region, "region")
+    values, (low, high) = samples(data, "data"), interval(region, "region")
     inside = values[(low <= values) & (values <= high)]
     if len(np.unique(inside)) <= SHAPES[shape]:
         raise InputError(
@@ -107,6 +117,7 @@ def fitted_wear(data: Any, *, shape: str, region: tuple[float, float], bins: int
     return _from_polynomial(density, low, high, terms.removeprefix("+"))
 
 
+@explained
 def published_wear(accuracy: str) -> PermittedWear:
     """The paper's Eqs. (1) to (3) for "high", "middle" and "low" accuracy, with wear as a fraction of the diameter."""
     if accuracy == "middle":
@@ -120,6 +131,7 @@ def published_wear(accuracy: str) -> PermittedWear:
     return PermittedWear(low, high, f"Eq. ({1 if is_high else 3})", -grade.deriv(), grade)
 
 
+@explained
 def wear_reliability(*, wear: Any, permitted: PermittedWear, blocks: int) -> WearReliability:
     """The block-wise fuzzy and conventional reliability of a random wear, Eqs. (6) to (13)."""
     if not isinstance(permitted, PermittedWear):

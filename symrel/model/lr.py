@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from symrel._errors import InputError
+from symrel._usage import explained
+from symrel.model.arrays import elementwise, read_array
 from symrel.model.bounded import trapezoid
 
 
@@ -14,6 +16,7 @@ def _is_symbolic(value: Any) -> bool:
     return hasattr(value, "free_symbols")
 
 
+@explained
 @dataclass(frozen=True)
 class LR:
     """A triangular fuzzy number: its mean, and its spreads to the left and to the right.
@@ -45,9 +48,8 @@ class LR:
         return self.mean + (self.right - self.left) / 3
 
     def membership(self, x: Any) -> Any:
-        with np.errstate(all="ignore"):
-            corners = np.broadcast_arrays(self.lower, self.mean, self.mean, self.upper)
-            return trapezoid(np.asarray(x, dtype=float), *(corner.astype(float) for corner in corners))[()]
+        corners = [read_array(getattr(self, name), f"LR: {name}") for name in ("lower", "mean", "mean", "upper")]
+        return elementwise(lambda x: trapezoid(x, *np.broadcast_arrays(*corners)), x, "LR: the argument", corners)
 
     def map(self, operation: Callable[[Any], Any]) -> "LR":
         """Apply a positive linear operation, such as a sum or an integral, part by part."""

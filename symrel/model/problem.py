@@ -2,15 +2,19 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from symrel._errors import InputError
+from symrel._usage import CallError, usage
 from symrel.model import bounded, criteria, custom, families, fuzzy
+from symrel.model.arrays import NotANumber, layout_of
 from symrel.model.formula import Formula
+from symrel.model.layout import Layout
 from symrel.model.mixture import Mixture
-from symrel.model.quantity import Distribution, Point, Quantity
+from symrel.model.quantity import Distribution, Point, Quantity, read_value
 from symrel.model.text import parse
 
 _CLASSES: tuple[type[Quantity], ...] = (
@@ -27,10 +31,20 @@ CONSTRUCTORS |= {
 }
 
 
-def as_distribution(value: Any, role: str) -> Distribution:
-    """A stress or a strength from an object, a number, an array, model text or a SciPy distribution."""
+def _built(value: Any, role: str) -> Any:
+    """Text as what it spells. A class that was not called is refused."""
     if isinstance(value, str):
         value = parse(value, CONSTRUCTORS)
+    if isinstance(value, Formula) and value.names and value.names[0] in CONSTRUCTORS:
+        value = CONSTRUCTORS[value.names[0]]
+    if isinstance(value, type) and (hasattr(value, "cdf") or issubclass(value, Quantity)):
+        raise CallError(f"{role}: {value.__name__} needs its parameters, in brackets: {usage(value.__name__, value)}")
+    return value
+
+
+def as_distribution(value: Any, role: str) -> Distribution:
+    """A stress or a strength from an object, a number, an array, model text or a SciPy distribution."""
+    value = _built(value, role)
     if isinstance(value, Distribution):
         return value
     if isinstance(value, Quantity):
@@ -39,20 +53,17 @@ def as_distribution(value: Any, role: str) -> Distribution:
         from symrel.model.from_scipy import from_scipy
 
         return from_scipy(value, role)
-    if isinstance(value, Formula) and value.names and value.names[0] in CONSTRUCTORS:
-        raise InputError(f"{role}: {value.names[0]} needs its parameters, in brackets")
     try:
-        return Point(value)
-    except InputError as error:
-        if "must be a real number" not in str(error):
-            raise InputError(str(error).replace("Point: value", role)) from None
+        return Point(read_value(value, role))
+    except NotANumber:
         raise InputError(f"{role} must be a number, a distribution or a fuzzy number, not {value!r}") from None
+    except InputError as error:
+        raise InputError(str(error).replace("Point: value", role)) from None
 
 
 def as_criterion(value: Any) -> criteria.Criterion | None:
     """A criterion from an object, model text, an expression in the margin x or a function of the margin."""
-    if isinstance(value, str):
-        value = parse(value, CONSTRUCTORS)
+    value = _built(value, "criterion")
     if value is None or isinstance(value, criteria.Criterion):
         return value
     if (callable(value) and not isinstance(value, type)) or (isinstance(value, Formula) and "x" in value.names):
@@ -88,6 +99,16 @@ class Problem:
             return np.broadcast_shapes(*shapes) if any(shapes) else ()
         except ValueError:
             raise InputError(f"the shapes of {', '.join(self.sides)} do not broadcast: {shapes}") from None
+
+    @property
+    def leaves(self) -> list[Any]:
+        """The values of all parameters."""
+        return [value for side in self.sides.values() for value in side._leaves]
+
+    @cached_property
+    def layout(self) -> Layout:
+        """The parameters' masks and labels. Raises InputError if the labels disagree."""
+        return layout_of(self.leaves)
 
     def numeric(self) -> "Problem":
         if symbols := self.symbols:

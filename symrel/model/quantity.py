@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from symrel._errors import InputError
+from symrel._usage import explained
 from symrel.model import double
+from symrel.model.arrays import elementwise, laid_out, layout_of, read_array
 from symrel.model.formula import Formula, show
 from symrel.model.text import parse_formula
 
@@ -36,20 +38,18 @@ def read_value(value: Any, label: str) -> Any:
     if isinstance(value, str):
         value = parse_formula(value)
     elif getattr(value, "free_symbols", None) is not None:  # a SymPy expression
-        value = parse_formula(str(value))
+        from symrel.model.from_sympy import from_sympy  # which loads SymPy
+
+        value = parse_formula(from_sympy(value, label))
     if isinstance(value, Formula):
         return value.operands[0] if value.head == "number" else value
     if isinstance(value, int | Fraction) or (isinstance(value, Decimal) and value.is_finite()):
         return Fraction(value)
     if hasattr(value, "_mpf_") and value.man and abs(value.exp) < 10**5:
         return (-1) ** (value < 0) * Fraction(int(value.man)) * Fraction(2) ** int(value.exp)
-    try:
-        if value is None or np.iscomplexobj(value):
-            raise TypeError
-        array = np.array(value, dtype=np.float64)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{label} must be a real number, an array of them or a symbol, not {value!r}") from None
-    return array if array.ndim else float(array)
+    array = read_array(value, label)
+    layout = layout_of([array])
+    return laid_out(np.array(array), layout) if array.ndim or np.any(layout.masks) else float(array)
 
 
 def read_count(value: Any, label: str, least: int, most: int) -> int:
@@ -82,6 +82,9 @@ class Quantity:
     _quantile_cost: ClassVar[int] = 2  # 0: a formula, 1: a library's iteration, 2: bisection, 3: has none
     _given: dict[str, Any]
 
+    def __init_subclass__(cls) -> None:
+        explained(cls)
+
     @property
     def _name(self) -> str:
         return type(self).__name__
@@ -89,6 +92,7 @@ class Quantity:
     def _set(self, **given: Any) -> None:
         name = self._name
         self._given = {key: read_value(value, f"{name}: {key}") for key, value in given.items()}
+        layout_of(self._given.values())
         self._values = {key: self._to_double(value) for key, value in self._given.items()}
         known = {key: value for key, value in self._values.items() if not isinstance(value, Formula)}
         shapes = [value.shape for value in known.values() if value.ndim]
@@ -108,7 +112,7 @@ class Quantity:
         with np.errstate(all="ignore"):
             if value.names:
                 return value
-            result = np.asarray(value.evaluate(double, {}))[()]
+            result = laid_out(np.asarray(value.evaluate(double, {}))[()], layout_of([value]))
         if not result.ndim and np.isnan(result) and "nan" not in str(value):
             raise InputError(f"{value} is not a real number")
         return result
@@ -175,6 +179,13 @@ class Quantity:
     def _map(self, change: Callable[[Any], Any]) -> Self:
         return self._with({key: change(value) for key, value in self._values.items()})
 
+    @property
+    def _leaves(self) -> list[Any]:
+        """The values of all parameters, those of components too."""
+        values: list[Any] = []
+        self._map(values.append)
+        return values
+
     def _parts(self) -> list[tuple[Any, "Quantity"]]:
         """This quantity as a weighted sum of unmixed ones."""
         return [(1, self)]
@@ -223,8 +234,7 @@ class Quantity:
     def _numeric(self, formula: Callable[[Any], Any], x: ArrayLike) -> Any:
         if self._symbols:
             raise InputError(f"{self!r} holds symbols; give them numbers first")
-        with np.errstate(all="ignore"):
-            return np.asarray(formula(np.asarray(x, dtype=np.float64)))[()]
+        return elementwise(formula, x, f"{self._name}: the argument", self._leaves)
 
 
 class Distribution(Quantity):

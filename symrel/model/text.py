@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from symrel._errors import InputError
+from symrel._usage import closest, suggestion
 from symrel.model import double
 from symrel.model.formula import FUNCTIONS, Formula
 
@@ -174,13 +175,11 @@ class _Parser:
                 self.refuse(f"{name} takes {len(FUNCTIONS[name][1])} argument(s), not {len(items)}")
             return self.combine(name, *items)
         if name not in self.constructors:
-            from difflib import get_close_matches
-
             known = [key for key in self.constructors if "." not in key] or list(FUNCTIONS)
-            close = get_close_matches(name.capitalize(), [*self.constructors, *FUNCTIONS], n=1)
-            self.refuse(f"{name} is unknown; " + (f"try {close[0]}" if close else f"use {', '.join(known)}"))
+            alike = [key for key in (*self.constructors, *FUNCTIONS) if ("." in key) == ("." in name)]
+            self.refuse(f"{name} is unknown; {suggestion(name, closest(name, alike) or known)}")
         items, named = self.arguments(")", keywords=True)
-        return _construct(name, self.constructors[name], items, named)
+        return self.constructors[name](*items, **named)
 
     def arguments(self, closing: str, keywords: bool) -> tuple[list[Any], dict[str, Any]]:
         items: list[Any] = []
@@ -199,19 +198,3 @@ class _Parser:
             if not self.take(",") and self.peek() != closing:
                 self.unexpected(f"',' or {closing!r}")
         return items, named
-
-
-def _construct(name: str, constructor: Any, items: list[Any], named: dict[str, Any]) -> Any:
-    import inspect
-
-    if "self" in named:
-        raise InputError(f"{name}: a parameter cannot be named self")
-    signature = inspect.signature(constructor)
-    try:
-        signature.bind(*items, **named)
-    except TypeError as error:
-        usage = ", ".join(f"{key}=" for key in signature.parameters)
-        unknown = [key for key in named if key not in signature.parameters]
-        cause = f"there is no parameter {unknown[0]!r}" if unknown and "parameters=" not in usage else error
-        raise InputError(f"{name}: {cause}; write {name}({usage})") from None
-    return constructor(*items, **named)

@@ -11,7 +11,7 @@ import sympy as sp
 from symrel.documents.escaping import GREEK, one_line
 from symrel.emit.domain import guards
 from symrel.emit.expressions import ATOM, LINE, Printer, wrapped
-from symrel.emit.fits import polynomials
+from symrel.emit.fits import polynomial
 from symrel.emit.plan import Lambda, Output, Parameters, Plan, Routine
 from symrel.emit.python import PythonPrinter, groups, summary
 from symrel.engine.series import INDEX
@@ -245,15 +245,17 @@ def comment(text: str) -> list[str]:
     )
 
 
+def _polynomial(mark: re.Match[str]) -> str:
+    """Even and odd powers apart, which halves the chain of operations that wait for one another."""
+    halves = [polynomial(mark[1])[::-1][k::2] for k in (0, 1)]
+    nested = ["\n        + t * t * (".join(map(repr, half)) + ")" * (len(half) - 1) for half in halves]
+    return f"\n        {nested[0]}\n        + t * ({nested[1]})"
+
+
 @cache
 def _helpers() -> dict[str, str]:
-    """The blocks of runtime.c by the name that each defines, with the polynomials written in."""
+    """The blocks of runtime.c by the name that each defines."""
     source = Path(__file__).with_name("runtime.c").read_text(encoding="utf-8")
-    for name, coefficients in polynomials().items():
-        # Even and odd powers apart, which halves the chain of operations that wait for one another.
-        halves = [coefficients[::-1][k::2] for k in (0, 1)]
-        nested = ["\n        + t * t * (".join(map(repr, half)) + ")" * (len(half) - 1) for half in halves]
-        source = source.replace(f"@{name}@", f"\n        {nested[0]}\n        + t * ({nested[1]})")
     found = {}
     for block in source.strip().split("\n\n")[1:]:
         code = re.sub(r"/\*.*?\*/", "", block, flags=re.DOTALL)
@@ -268,7 +270,7 @@ def _needed_helpers(code: str) -> list[str]:
         new = set(re.findall(r"sr_\w+", queue.pop())) & _helpers().keys() - needed
         needed |= new
         queue += [_helpers()[name] for name in new]
-    return [block for name, block in _helpers().items() if name in needed]
+    return [re.sub(r"@(\w+)@", _polynomial, block) for name, block in _helpers().items() if name in needed]
 
 
 class _Module:

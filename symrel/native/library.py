@@ -11,14 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from symrel.emit.runtime import AccuracyError, _as_arrays
+from symrel.emit.runtime import AccuracyError, _as_array
+from symrel.model.layout import Layout
 
 _BLOCK = 1 << 16
 
 
 def _evaluate(kernel: Any, message: Any, given: dict[str, Any], threads: int) -> Any:
+    layout = Layout()
+    arrays = [_as_array(value, name, layout) for name, value in given.items()]
     # Before NumPy 2.3, nditer leaves the contiguous buffer of a scalar unset if it also has to cast it.
-    arrays = [array if array.ndim else array.astype(np.float64) for array in _as_arrays(given)]
+    arrays = [array if array.ndim else array.astype(np.float64) for array in arrays]
     result = np.empty(np.broadcast_shapes(*(array.shape for array in arrays)))
 
     def work(start: int, stop: int) -> None:
@@ -44,13 +47,13 @@ def _evaluate(kernel: Any, message: Any, given: dict[str, Any], threads: int) ->
     shares = min(threads, result.size // (_BLOCK // 4))
     if shares < 2:
         work(0, result.size)
-        return result[()]
+        return layout.masked(result[()])
     cuts = [result.size * share // shares for share in range(shares + 1)]
     with ThreadPoolExecutor(shares - 1) as pool:  # ctypes lets go of the interpreter's lock
         others = pool.map(work, cuts[1:-1], cuts[2:])
         work(0, cuts[1])
         list(others)
-    return result
+    return layout.masked(result)
 
 
 def _function(library: ctypes.CDLL, message: Any, name: str, about: dict[str, Any], threads: int) -> Callable[..., Any]:

@@ -8,7 +8,9 @@ import numpy as np
 from scipy import special
 
 from symrel._errors import InputError
+from symrel._usage import explained
 from symrel.model import double
+from symrel.model.arrays import read_number
 from symrel.model.formula import Formula
 from symrel.model.problem import Problem
 from symrel.solving.solution import Solution, in_doubles
@@ -29,19 +31,18 @@ class Design:
 def _target(failure: float | None, index: float | None) -> float:
     if (failure is None) == (index is None):
         raise InputError("give a target: either a failure probability or an index")
-    if failure is not None and not double.SMALLEST <= failure < 1:
-        raise InputError(f"the target failure probability must be from 1e-300 to below 1, not {failure}")
-    if index is not None and not abs(index) <= 37:
+    if failure is not None:
+        if not double.SMALLEST <= (failure := read_number(failure, "failure")) < 1:
+            raise InputError(f"the target failure probability must be from 1e-300 to below 1, not {failure}")
+        return float(-special.ndtri(failure))
+    if not abs(index := read_number(index, "index")) <= 37:
         raise InputError(f"the target index must be between -37 and 37, not {index}")
-    return float(index if index is not None else -special.ndtri(failure))
+    return index
 
 
 def _candidates(problem: Problem) -> list[float]:
     """Values on every scale, and close to each of the model's own numbers, where domains end."""
-    numbers: list[Any] = []
-    for side in problem.sides.values():
-        side._map(numbers.append)
-    known = {float(n) for n in numbers if not isinstance(n, Formula) and n != 0 and np.isfinite(n)} or {1.0}
+    known = {float(n) for n in problem.leaves if not isinstance(n, Formula) and n != 0 and np.isfinite(n)} or {1.0}
     steps = 10 ** np.arange(-4, 4.1, 0.25)
     sizes = [*(abs(n) ** power * steps for n in known for power in (1, -1)), steps, 10.0 ** np.arange(-300, 301, 12)]
     sizes = [10 ** (np.unique(np.round(4 * np.log10(np.concatenate(sizes)))) / 4)]
@@ -49,6 +50,7 @@ def _candidates(problem: Problem) -> list[float]:
     return sorted({0.0, *np.concatenate([*sizes, -sizes[0], *near]).tolist()})
 
 
+@explained
 def design(
     *, stress: Any, strength: Any, criterion: Any = None, failure: float | None = None, index: float | None = None
 ) -> Design:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from symrel._errors import InputError
+from symrel._usage import explained
 from symrel.model.double import SMALLEST
 from symrel.model.problem import Problem
 from symrel.model.quantity import read_digits
@@ -21,6 +22,7 @@ _METHODS = (None, "closed form", "quadrature")
 _CHUNK = 1 << 15
 
 
+@explained
 class Solution:
     """R and F of a problem: floats, arrays in the parameters' broadcast shape, or mpmath numbers."""
 
@@ -35,20 +37,20 @@ class Solution:
 
     def __init__(self, problem: Problem, values: tuple[Any, Any, Any], method: str, error: Callable[[], Any]) -> None:
         self._problem, self._error, self.method = problem, error, method
-        self.reliability, self.failure, self.index = map(_plain, values)
+        self.reliability, self.failure, self.index = map(self._shown, values)
         self._digits: int | None = None
 
     @cached_property
     def error(self) -> Any:
         """The estimated relative error of either probability, with what rounding the parameters to doubles does."""
-        return _plain(self._error())
+        return self._shown(self._error())
 
     @cached_property
     def sensitivities(self) -> dict[str, Any]:
         """dF/d(parameter) in doubles, under names such as "stress.mean"."""
         from symrel.solving.sensitivity import sensitivities
 
-        return {name: _plain(value) for name, value in sensitivities(self._problem).items()}
+        return {name: self._shown(value) for name, value in sensitivities(self._problem).items()}
 
     def report(self, path: str | PathLike[str], title: str | None = None) -> None:
         """Write a calculation report. The file's name gives the format: .html, .pdf, .md, .tex or .txt."""
@@ -57,16 +59,16 @@ class Solution:
         format = formats.format_of(Path(path))
         formats.save(report.report(self, title), Path(path), format)
 
+    def _shown(self, value: Any) -> Any:
+        is_single = isinstance(value, np.floating | np.ndarray) and not value.ndim
+        return self._problem.layout.masked(float(value) if is_single else value)
+
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"error": self.error, "_error": None}
 
     def __repr__(self) -> str:
         fields = ("reliability", "failure", "index", "method", "error")
         return f"Solution({', '.join(f'{name}={getattr(self, name)!r}' for name in fields)})"
-
-
-def _plain(value: Any) -> Any:
-    return float(value) if isinstance(value, np.floating | np.ndarray) and not value.ndim else value
 
 
 def index_of(reliability: Any, failure: Any) -> Any:
@@ -91,9 +93,7 @@ def _by_module(problem: Problem, match: Match) -> Solution:
 
 def by_quadrature(problem: Problem) -> Any:
     """R, F and their error, stacked. A NaN among the parameters gives NaN."""
-    shape, values = problem.shape, list[Any]()
-    for side in problem.sides.values():
-        side._map(values.append)
+    shape, values = problem.shape, problem.leaves
     with np.errstate(all="ignore"):
         if not shape:
             return (
@@ -113,6 +113,7 @@ def by_quadrature(problem: Problem) -> Any:
 
 
 def in_doubles(problem: Problem, method: str | None = None) -> Solution:
+    _ = problem.layout  # labels that disagree are refused before any work is done
     if method != "quadrature" and (match := find_module(problem)):
         try:
             return _by_module(problem, match)
@@ -127,6 +128,7 @@ def in_doubles(problem: Problem, method: str | None = None) -> Solution:
     )
 
 
+@explained
 def solve(
     *,
     stress: Any,
