@@ -13,7 +13,10 @@ import numpy as np
 from scipy import special
 
 from symrel._errors import InputError
-from symrel.methods._inputs import numbers
+from symrel._usage import explained
+from symrel.methods._inputs import samples
+from symrel.methods._scores import score
+from symrel.model.arrays import read_number
 from symrel.model.criteria import Criterion
 from symrel.model.from_scipy import native
 from symrel.model.problem import as_criterion
@@ -26,6 +29,7 @@ FAMILIES = {
     **{"lognormal": "lognorm", "exponential": "expon", "weibull": "weibull_min", "gamma": "gamma"},
     **{"rayleigh": "rayleigh", "frechet": "invweibull", "loglogistic": "fisk"},
 }
+_EXACT = ("normal", "lognormal", "exponential", "rayleigh")  # SciPy has formulas for their estimates
 _MOST_PAIRS = 10**8
 _MOST_FOR_RESAMPLING = 5000
 
@@ -79,42 +83,44 @@ class _Side:
     def __init__(self, values: Any, family: str, role: str) -> None:
         from scipy import stats
 
-        name = family.lower().replace("-", "_").replace("gumbelm", "gumbel_m")
+        name = str(family).lower().replace("-", "_").replace("gumbelm", "gumbel_m")
         if name not in FAMILIES:
             raise InputError(f"the family must be one of {', '.join(FAMILIES)}, not {family!r}")
-        self.name, self.values = name, numbers(values, f"the {role} samples", least=3)
+        self.name, self.values = name, samples(values, f"the {role} samples", least=3)
         self.law, self.is_positive = getattr(stats, FAMILIES[name]), name not in list(FAMILIES)[:3]
         if self.is_positive and self.values.min() <= 0 and (name != "exponential" or self.values.min() < 0):
             raise InputError(f"the {name} family needs positive values, and the {role} has {self.values.min():g}")
         if np.ptp(self.values) == 0:
             raise InputError(f"the {role} samples are all the same, so no distribution fits them")
         self.shift = 0.0 if self.is_positive else float(np.median(self.values))
-        self.unit = float(np.abs(self.values - self.shift).mean())
+        self.unit = 2.0 ** np.floor(np.log2(np.abs(self.values - self.shift).mean()))  # dividing by it is exact
         self.data = (self.values - self.shift) / self.unit
+        with np.errstate(all="ignore"):
+            self.first_fit = self.law.fit(self.data, **{"floc": 0} if self.is_positive else {})
 
     def start(self) -> list[float]:
-        *shape, loc, scale = self.law.fit(self.data, **{"floc": 0} if self.is_positive else {})
+        *shape, loc, scale = self.first_fit
         return [*np.log(shape), *[loc] * (not self.is_positive), np.log(scale)]
 
     def arguments(self, point: Any) -> tuple[Any, ...]:
         return (*np.exp(point[:-1]), 0.0, np.exp(point[-1])) if self.is_positive else (point[0], np.exp(point[1]))
 
-    def log_likelihood(self, point: Any) -> float:
-        return float(self.law.logpdf(self.data, *self.arguments(point)).sum())
+    def log_likelihood(self, arguments: tuple[Any, ...]) -> float:
+        return float(self.law.logpdf(self.data, *arguments).sum())
 
-    def distribution(self, point: Any) -> Distribution:
-        *shape, loc, scale = self.arguments(point)
+    def distribution(self, arguments: tuple[Any, ...]) -> Distribution:
+        *shape, loc, scale = arguments
         fitted = native(self.law.name, *shape, self.shift + self.unit * loc, self.unit * scale)
         assert fitted is not None
         return fitted._replace(**fitted._values)
 
-    def fit(self, point: Any) -> Fit:
-        size, law = len(self.data), self.distribution(point)
+    def fit(self, arguments: tuple[Any, ...]) -> Fit:
+        size, law = len(self.data), self.distribution(arguments)
         excess = law.cdf(np.sort(self.values)) - np.arange(size) / size
         return Fit(
             law,
             size,
-            self.log_likelihood(point) - size * np.log(self.unit),
+            self.log_likelihood(arguments) - size * np.log(self.unit),
             float(max(excess.max(), 1 / size - excess.min())),
             self,
         )
@@ -128,7 +134,7 @@ def _slope(function: Callable[[Any], float], point: Any, steps: Any) -> Any:
 
 
 def _maximum(likelihood: Callable[[Any], float], point: Any) -> tuple[Any, Any]:
-    """Polishes a maximum by Newton's method. Also gives its standard errors, as rows along uncorrelated axes."""
+    """Finds a maximum by Newton's method. Also gives its standard errors, as rows along uncorrelated axes."""
     axes = 1e-3 * np.eye(len(point))
     for _ in range(60):
         steps, curvature = axes / 50, np.empty_like(axes)
@@ -173,6 +179,7 @@ def _distribution_free(stress: Any, strength: Any, criterion: Criterion | None, 
     )
 
 
+@explained
 def estimate(
     *,
     stress: Any,
@@ -183,9 +190,11 @@ def estimate(
     confidence: float = 0.95,
 ) -> Estimate:
     """Fit a family to both samples, or one to each as (stress, strength), and estimate R or R_F."""
-    if not 0 < confidence < 1:
+    if not 0 < (confidence := read_number(confidence, "confidence")) < 1:
         raise InputError(f"confidence must be between 0 and 1, such as 0.95, not {confidence}")
-    criterion, families = as_criterion(criterion), (family, family) if isinstance(family, str) else family
+    criterion, families = as_criterion(criterion), family if isinstance(family, list | tuple) else (family, family)
+    if len(families) != 2:
+        raise InputError(f"family must be one name, or a pair as (stress, strength), not {family!r}")
     sides = _Side(stress, families[0], "stress"), _Side(strength, families[1], "strength")
     if common_shape and not (sides[0].name == sides[1].name and sides[0].law.shapes):
         raise InputError(
@@ -196,13 +205,25 @@ def estimate(
         start = [(first[0] + second[0]) / 2, first[1], second[1]] if common_shape else first + second
         places = ([0, 1], [0, 2]) if common_shape else (slice(len(first)), slice(len(first), None))
         pairs = list(zip(sides, places, strict=True))
-        point, axes = _maximum(lambda p: sum(side.log_likelihood(p[place]) for side, place in pairs), np.array(start))
+        point, axes = _maximum(
+            lambda p: sum(side.log_likelihood(side.arguments(p[place])) for side, place in pairs), np.array(start)
+        )
+        for _ in range(4):  # the curvature is right to a few digits, and each step gains as many
+            slopes: Any = np.zeros(len(point))
+            for side, place in pairs:
+                slopes[place] += score(side.name, side.data, *side.arguments(point[place]))
+            point = point + axes @ slopes @ axes
+    fits = [
+        side.fit(side.first_fit if side.name in _EXACT and not common_shape else side.arguments(point[place]))
+        for side, place in pairs
+    ]
 
     def solution(p: Any) -> Any:
-        laws = [side.distribution(p[place]) for side, place in pairs]
+        laws = [side.distribution(side.arguments(p[place])) for side, place in pairs]
         return solve(stress=laws[0], strength=laws[1], criterion=criterion)
 
-    found, sizes = solution(point), [len(side.data) for side in sides]
+    found = solve(stress=fits[0].distribution, strength=fits[1].distribution, criterion=criterion)
+    sizes = [len(side.data) for side in sides]
     freedom, tail = sum(sizes) - len(point), (1 + confidence) / 2
     with np.errstate(all="ignore"):
         error = (
@@ -214,6 +235,5 @@ def estimate(
         else np.array([-np.inf, np.inf])
     )
     low, high, most, least = special.ndtr([*ends, *-ends]).tolist()
-    fits = [side.fit(point[place]) for side, place in pairs]
     free = _distribution_free(sides[0].values, sides[1].values, criterion, special.ndtri(tail))
     return Estimate(found.reliability, found.failure, (low, high), (least, most), confidence, fits[0], fits[1], *free)

@@ -1,5 +1,6 @@
 import json
 
+import mpmath as mp
 import numpy as np
 import pytest
 
@@ -57,6 +58,42 @@ def test_an_estimate_does_not_depend_on_the_unit(family):
     stress, strength = random.gamma(20, 1, 30), random.gamma(30, 1, 30)
     plain, scaled = (estimate(stress=stress * unit, strength=strength * unit, family=family) for unit in (1, 1e9))
     assert (scaled.failure, *scaled.interval) == pytest.approx((plain.failure, *plain.interval), rel=1e-6)
+
+
+def test_exact_estimators_are_exact():
+    normal = estimate(stress=[440, 460, 450, 470], strength=[500, 510, 530], family="normal").stress.distribution
+    assert (normal.mean, normal.sd) == (455, 125**0.5)
+    found = estimate(stress=[0, 3, 6], strength=[2, 4, 4, 6], family=("exponential", "rayleigh"))
+    assert (found.stress.distribution.rate, found.strength.distribution.scale) == (1 / 3, 3)
+
+
+LOG_DENSITIES = {
+    "normal": lambda x, m, s: mp.log(mp.npdf(x, m, s)),
+    "lognormal": lambda x, m, s: mp.log(mp.npdf(mp.log(x), m, s)),
+    "gumbel_max": lambda x, m, s: (m - x) / s - mp.exp((m - x) / s) - mp.log(s),
+    "gumbel_min": lambda x, m, s: (x - m) / s - mp.exp((x - m) / s) - mp.log(s),
+    "weibull": lambda x, k, s: mp.log(k * (x / s) ** k) - (x / s) ** k,
+    "frechet": lambda x, k, s: mp.log(k * (s / x) ** k) - (s / x) ** k,
+    "loglogistic": lambda x, k, s: mp.log(k * (x / s) ** k / (1 + (x / s) ** k) ** 2),
+    "gamma": lambda x, k, s: k * mp.log(x / s) - x / s - mp.loggamma(k),
+}
+
+
+@pytest.mark.parametrize("data", [[440, 460, 450, 475], [0.02, 1.5, 0.4, 7, 2.2]])
+@pytest.mark.parametrize("family", LOG_DENSITIES)
+def test_a_fit_is_the_maximum_to_full_precision(family, data):
+    fitted = list(estimate(stress=data, strength=[1, 2, 4], family=family).stress.distribution._values.values())[:2]
+
+    def slopes(*point):
+        return [mp.diff(lambda *p: sum(LOG_DENSITIES[family](x, *p) for x in data), point, n) for n in ((1, 0), (0, 1))]
+
+    with mp.workdps(30):
+        assert fitted == pytest.approx(list(map(float, mp.findroot(slopes, fitted))), rel=3e-14, abs=0)
+
+
+def test_a_common_shape_is_polished_too():
+    found = estimate(stress=np.exp([0, 1, 2]), strength=np.exp([1, 3, 5]), family="lognormal", common_shape=True)
+    assert found.stress.distribution.sigma == pytest.approx((10 / 6) ** 0.5, rel=2e-15, abs=0)
 
 
 def test_a_poor_fit_shows():
