@@ -62,6 +62,15 @@ def read(value: Any, prec: int) -> Raw:
     return value._mpf_ if hasattr(value, "_mpf_") else libmp.from_float(float(value))
 
 
+def to_int(x: Raw) -> int:
+    """With gmpy2, mpmath gives its `mpz`, which is fit for a mantissa but not for an exponent or a precision."""
+    return int(libmp.to_int(x))
+
+
+def as_fraction(x: Raw) -> Fraction:
+    return Fraction(*map(int, libmp.to_rational(x)))
+
+
 def agreeing_bits(x: Raw, y: Raw) -> float:
     """-log2 of the relative difference."""
     if x == y and x != fnan:
@@ -91,7 +100,7 @@ def exp(x: Raw, prec: int) -> Raw:
     if size > _SATURATED:  # absurdly far out: stay monotone, so that a search for the peak can walk back
         return shift(fone, (-1) ** x[0] * (size << _SATURATED))
     if size > 20:
-        twos = libmp.to_int(libmp.mpf_div(x, libmp.mpf_ln2(size + 8), size + 8))
+        twos = to_int(libmp.mpf_div(x, libmp.mpf_ln2(size + 8), size + 8))
         return shift(exp(sub(x, mul(from_int(twos), libmp.mpf_ln2(size + prec + 8)), prec + 8), prec), twos)
     if size < -prec:
         return libmp.mpf_exp(x, prec)
@@ -108,7 +117,7 @@ def exp(x: Raw, prec: int) -> Raw:
         if byte not in table:
             table[byte] = to_fixed(libmp.mpf_exp(from_man_exp(byte, place - bits), bits), bits)
         value = value * table[byte] >> bits
-    return from_man_exp(value, twos - bits, prec)
+    return from_man_exp(value, int(twos) - bits, prec)
 
 
 def expm1(x: Raw, prec: int) -> Raw:
@@ -137,7 +146,7 @@ def power(x: Raw, y: Raw, prec: int) -> Raw:
     if y == fzero:
         return fone
     if y[1] and 0 <= y[2] < 32 - y[3]:
-        whole = libmp.to_int(y)
+        whole = to_int(y)
         return finf if x == fzero and whole < 0 else libmp.mpf_pow_int(x, whole, prec)
     return exp(mul(y, log(x, prec + 20), prec + 20), prec)
 
