@@ -1,1 +1,1 @@
-"""Rigorous enclosures in ball arithmetic, with python-flint. Private."""
+"""Rigorous enclosures. `intervals`, `branches` and `formulas` also serve where python-flint is missing. Private."""

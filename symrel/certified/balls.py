@@ -9,9 +9,12 @@ from operator import add, mul
 from typing import Any
 
 import sympy as sp
+from mpmath import libmp
 
 from symrel._errors import import_extra
+from symrel.certified.intervals import ARGUMENT, EVERYTHING, Interval, Spans
 from symrel.engine.special import BetaDensity, Expr, GammaDensity
+from symrel.numerics.multiple import Raw, is_finite
 
 flint = import_extra("flint", "certify")
 acb, arb = flint.acb, flint.arb
@@ -37,7 +40,23 @@ def precision(bits: int) -> Iterator[None]:
 
 def ball(value: Any) -> Ball:
     exact = Fraction(value)
-    return acb(exact.numerator) / exact.denominator
+    return acb(int(exact.numerator)) / int(exact.denominator)  # FLINT takes none of gmpy2's integers
+
+
+def from_raw(value: Raw) -> Ball:
+    sign, mantissa, exponent, _ = value
+    return arb((-1) ** sign * int(mantissa)) * arb(2) ** int(exponent) if is_finite(value) else arb("nan")
+
+
+def raw(exact: Ball) -> Raw:
+    mantissa, exponent = exact.man_exp()
+    return libmp.from_man_exp(int(mantissa), int(exponent))
+
+
+def interval(value: Ball) -> Interval:
+    if not value.is_finite() or not value.imag.contains(0):
+        return EVERYTHING
+    return raw(value.real.lower()), raw(value.real.upper())
 
 
 def _right_half(function: Callable[..., Ball]) -> Callable[..., Ball]:
@@ -50,7 +69,7 @@ def _phi(z: Ball) -> Ball:
 
 
 def _owen(h: Ball, a: Ball) -> Ball:
-    if abs(a.real) > 2:  # by Owen's identity, which keeps the range short
+    if abs(a.real) > 2 and h.imag.is_zero() and a.imag.is_zero():  # Owen's identity keeps the range short
         sign = 1 if a.real > 0 else -1
         first, second = ((abs(x.real) / arb(2).sqrt()).erfc() / 2 for x in (h, a * h))
         return sign * ((first + second) / 2 - first * second) - _owen(a * h, 1 / a)
@@ -62,7 +81,7 @@ def _owen(h: Ball, a: Ball) -> Ball:
 
 def _gamma_tail(shape: Ball, u: Ball, upper: bool) -> Ball:
     """On a wide ball FLINT is slow and loose. Along the ray through u, |P(u)| <= (|u|/Re u)^k P(Re u), and Q too."""
-    if u.rel_accuracy_bits() > 30 or not u.real > 0:
+    if u.rel_accuracy_bits() > 30 or not (u.real > 0 and shape.real > 0 and shape.imag.is_zero()):
         return (u.gamma_upper if upper else u.gamma_lower)(shape, regularized=1)
     least = u.real.lower()
     stretch = (1 + (abs(u.imag).upper() / least) ** 2) ** (shape.real / 2)
@@ -115,6 +134,16 @@ def enclosure(node: Expr, point: Mapping[Expr, Any]) -> Function:
         constant = combine(False, *(part({}, False) for part in parts))
         return lambda values, analytic: constant
     return lambda values, analytic: combine(analytic, *[part(values, analytic) for part in parts])
+
+
+def spans_at(point: Mapping[Expr, Any]) -> Spans:
+    """Intervals at the present precision, with a ball behind every value of a function."""
+
+    def pointwise(node: Expr) -> Callable[[Raw], Interval]:
+        function = enclosure(node, point)
+        return lambda u: interval(function({ARGUMENT: acb(from_raw(u))}, False))
+
+    return Spans(pointwise, flint.ctx.prec)
 
 
 def _operation(node: Expr) -> Callable[..., Ball]:

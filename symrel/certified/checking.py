@@ -4,21 +4,20 @@ from collections.abc import Mapping
 from typing import Any
 
 import sympy as sp
-from mpmath import libmp, mp
+from mpmath import libmp
 
 from symrel._errors import CheckError
-from symrel.certified.balls import Ball, Uncertifiable, arb, precision
+from symrel.certified.balls import Ball, Uncertifiable, arb, from_raw, precision, raw
+from symrel.certified.formulas import for_enclosure
 from symrel.certified.integration import enclose
-from symrel.certified.tails import raw
 from symrel.engine import series
 from symrel.engine.chain import Chain
 from symrel.engine.derivation import Derivation
 from symrel.engine.evaluate import bits_for
 from symrel.engine.reduction import Reduction
-from symrel.engine.slots import symbolic
 from symrel.engine.special import Expr
-from symrel.numerics.multiple import shift
-from symrel.solving.solution import Solution
+from symrel.model.problem import Problem
+from symrel.numerics.multiple import Raw, shift
 
 _MOST_TERMS = 3000
 
@@ -61,23 +60,19 @@ def certify_sample(chain: Chain, point: Mapping[Expr, Any], digits: int) -> str:
     return ""
 
 
-def certify_solution(solution: Solution, name: str, digits: int) -> None:
-    """Encloses the definition of the smaller probability, and sets the solution's error to a rigorous bound."""
+def certified_error(problem: Problem, scales: list[Expr], name: str, values: tuple[Raw, Raw], digits: int) -> Raw:
+    """A rigorous bound on the relative errors of the probability `name` and its complement, or Uncertifiable."""
     d, bits = Derivation("problem"), bits_for(digits) + 8
-    try:
-        reduction = Reduction(d, symbolic(d, solution._problem), closing=False)
-        defined = enclose(d._unfolded(reduction.definition(name == "failure")), {}, bits)
-    except Uncertifiable as reason:
-        solution.method += f"; checked only, as {reason}"
-        return
+    problem, masses = for_enclosure(d, problem, scales)
+    defined = enclose(d._unfolded(Reduction(d, problem, closing=False).definition(name == "failure")), {}, bits)
+    totals = [enclose(mass, {}, bits) for mass in masses]
     with precision(2 * bits + 64):
-        balls = {name: defined, ({"reliability", "failure"} - {name}).pop(): 1 - defined}
-        error = arb(0)
-        for key, true in balls.items():
-            sign, mantissa, exponent, _ = getattr(solution, key)._mpf_
-            gap = abs(arb((-1) ** sign * int(mantissa)) * arb(2) ** int(exponent) - true)
-            error = max(error, gap.upper() if gap.is_zero() else (gap / abs(true)).upper())
-        if not error < arb(10) ** -digits:
+        for total in totals:  # its density may be all of a side, or a small part of a mixture
+            defined *= (1 / total).union(arb(1))
+        errors = []
+        for value, true in zip(values, (defined, 1 - defined), strict=True):
+            gap = abs(from_raw(value) - true)
+            errors.append(gap if gap.is_zero() else (gap / abs(true)).upper())
+        if not all(error < arb(10) ** -digits for error in errors):
             raise CheckError(f"the {name} lies outside its rigorous enclosure {defined.str(digits)}")
-    solution.certified, solution.method = True, f"{solution.method}; certified"
-    solution.error = mp.make_mpf(libmp.mpf_pos(raw(error), 10, "u"))
+        return libmp.mpf_pos(raw(max(errors)), 10, "u")

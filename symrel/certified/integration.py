@@ -1,6 +1,7 @@
 """Rigorous enclosures of whole expressions: validated integration between the kinks, with bounded tails."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from fractions import Fraction
 from functools import cmp_to_key
 from itertools import pairwise
@@ -9,7 +10,8 @@ from typing import Any
 
 import sympy as sp
 
-from symrel.certified.balls import Ball, Uncertifiable, acb, arb, enclosure, precision
+from symrel.certified.balls import Ball, Uncertifiable, acb, arb, enclosure, precision, spans_at
+from symrel.certified.branches import Branches, Piece
 from symrel.certified.tails import Tails
 from symrel.engine.evaluate import Evaluator
 from symrel.engine.landmarks import landmarks, nested, separated
@@ -24,83 +26,64 @@ _DISTANCE = sp.Symbol("_distance", positive=True)
 class _Encloser:
     def __init__(self, point: Mapping[Expr, Any], bits: int) -> None:
         self.point, self.bits = point, bits
-        self.exact = {symbol: sp.Rational(*Fraction(value).as_integer_ratio()) for symbol, value in point.items()}
+        exact = {symbol: sp.Rational(*map(int, Fraction(value).as_integer_ratio())) for symbol, value in point.items()}
+        self.branches = Branches(spans_at(point), exact)
 
     def value(self, node: Expr) -> Ball:
         if not node.has(sp.Integral):
-            return enclosure(self.resolved(node), self.point)({}, False)
+            return enclosure(self.branches.decided(node), self.point)({}, False)
         if isinstance(node, sp.Integral):
             return self.integral(node)
-        if isinstance(node, sp.Piecewise):
-            return self.value(self.resolved(node))
+        if isinstance(node, sp.Piecewise) and (case := self.branches.decided(node)) != node:
+            return self.value(case)
         if not (node.is_Add or node.is_Mul or isinstance(node, sp.Abs)):
             raise Uncertifiable(f"an integral stands inside {type(node).__name__}")
         parts = list(map(self.value, node.args))
         return sum(parts) if node.is_Add else prod(parts) if node.is_Mul else acb(abs(parts[0]))
 
-    def compare(self, first: Expr, second: Expr) -> int:
-        gap = sp.S.Zero if first == second else first - second
-        if gap.is_infinite or gap == 0:
-            return int(sp.sign(gap))
-        if gap.is_rational_function() or not gap.has(sp.Pow, sp.exp, sp.log):
-            return int(sp.sign(gap.xreplace(self.exact)))
-        difference = enclosure(gap, self.point)({}, False).real
-        if not (difference > 0 or difference < 0):
-            raise Uncertifiable("two of its break points cannot be told apart")
-        return 1 if difference > 0 else -1
-
-    def resolved(self, node: Expr, at: Mapping[Expr, Expr] | None = None) -> Expr:
-        """With each case, max and min decided, at the point `at` of the variable if there is one."""
-
-        def compare(first: Expr, second: Expr) -> int:
-            return self.compare(first.xreplace(at or {}), second.xreplace(at or {}))
-
-        if isinstance(node, sp.Piecewise):
-            for value, test in node.args:
-                tests = {t: t.func(compare(*t.args), 0) for t in test.atoms(sp.core.relational.Relational)}
-                if test.xreplace(tests):
-                    return self.resolved(value, at)
-        if not node.has(sp.Piecewise, sp.Max, sp.Min, sp.Abs):
-            return node
-        parts = [self.resolved(argument, at) for argument in node.args]
-        if isinstance(node, sp.Max | sp.Min):
-            return (max if isinstance(node, sp.Max) else min)(parts, key=cmp_to_key(compare))
-        return parts[0] * compare(parts[0], sp.S.Zero) if isinstance(node, sp.Abs) else node.func(*parts)
-
     def integral(self, node: Expr) -> Ball:
         function, (x, *ends) = nested(node).args
-        low, high = map(self.resolved, ends)
+        low, high = map(self.branches.decided, ends)
         outside, inner = function.as_independent(sp.Integral, as_Add=False)
         if isinstance(inner, sp.Integral) and (apart := separated(nested(inner), [x])) is not None:
             factor, constant = apart.as_independent(sp.Integral, as_Add=False)
             return self.value(constant) * self.value(sp.Integral(outside * factor, (x, low, high)))
         if function.has(sp.Integral):
             return self.double(function, x, low, high)
-        try:  # not rigorous, and only sets the tolerance
-            size = magnitude(Evaluator(node).once(self.point, 16, self.bits + 64)[0])
-        except Undecided as error:
-            raise Uncertifiable(str(error)) from None
+        direction = self.branches.compare(high, low)
+        found = self.branches.pieces(function, x, *(low, high)[::direction]) if direction else ()
+        gaps, pieces = sp.sift([piece for piece in found if piece.function != 0], lambda p: p.is_gap, binary=True)
+        # Not rigorous, and only sets the tolerance.
+        estimate = sp.Add(*(sp.Integral(piece.function, (x, piece.start, piece.stop)) for piece in pieces))
+        size = magnitude(Evaluator(estimate).once(self.point, 16, self.bits + 64)[0])
         tolerance = arb(2) ** (max(size, -(1 << 40)) - self.bits - 6)
-        direction = self.compare(high, low)
-        low, high = (low, high)[:: direction or 1]
-        cuts = [low, high]
-        for mark in landmarks(function, x, centres=True) or [sp.S.Zero]:
-            is_real = enclosure(self.resolved(mark), self.point)({}, False).imag == 0
-            if (
-                is_real
-                and self.compare(low, mark) < 0 < self.compare(high, mark)
-                and all(self.compare(mark, c) for c in cuts)
-            ):
-                cuts.append(self.resolved(mark))
-        total = acb(0)
-        for start, stop in pairwise(sorted(cuts, key=cmp_to_key(self.compare)) if direction else ()):
-            length = (stop - start) / 2
-            inside = stop - 1 if start.is_infinite else start + 1 if stop.is_infinite else start + length
-            piece = self.resolved(function, {x: inside})
-            for end, side in ((start, 1), (stop, -1)):
-                if not end.is_infinite and piece != 0:
-                    total += self.ray(piece.subs(x, end + side * _DISTANCE), length, tolerance)
+        total = acb(arb(0, sum((self.gap(gap, x) for gap in gaps), arb(0))))
+        for piece in pieces:
+            for start, stop in pairwise(self.cuts(piece, x)):
+                for along in _from_the_ends(Piece(start, stop, piece.function), x):
+                    total += self.ray(along, (stop - start) / 2, tolerance)
         return total * direction
+
+    def cuts(self, piece: Piece, x: Expr) -> list[Expr]:
+        """Its ends and the centres of its factors. These only make the work easier, so any may be left out."""
+        cuts = [piece.start, piece.stop]
+        for mark in landmarks(piece.function, x, centres=True):
+            with suppress(Undecided):
+                mark = self.branches.decided(mark)
+                if self.branches.inside([mark], *cuts[:2]) and all(self.branches.compare(mark, cut) for cut in cuts):
+                    cuts.append(mark)
+        if all(cut.is_infinite for cut in cuts):
+            cuts.append(sp.S.Zero)
+        return sorted(cuts, key=cmp_to_key(self.branches.compare))
+
+    def gap(self, gap: Piece, x: Expr) -> Ball:
+        """A bound on the integral that holds whichever branches apply."""
+        endless = gap.start.is_infinite or gap.stop.is_infinite
+        cut = acb(0) if endless else self.value(gap.stop - gap.start)
+        bounds = (Tails(along, _DISTANCE, self.point).bound(cut, bool(endless)) for along in _from_the_ends(gap, x))
+        if (bound := next((bound for bound in bounds if bound.is_finite()), None)) is None:
+            raise Uncertifiable("found no bound on its integrand where its branches cannot be told apart")
+        return bound
 
     def ray(self, function: Expr, length: Expr, tolerance: Ball) -> Ball:
         """From distance 0 to a length, in the logarithm of the distance, with both ends cut off and bounded."""
@@ -164,12 +147,21 @@ class _Encloser:
         return gauss(along, *(end({}, False) for end in limits[:2]))
 
 
+def _from_the_ends(piece: Piece, x: Expr) -> Iterator[Expr]:
+    """The function of the distance from each finite end."""
+    ends = ((piece.start, 1), (piece.stop, -1))
+    return (piece.function.subs(x, end + side * _DISTANCE) for end, side in ends if not end.is_infinite)
+
+
 def enclose(expression: Expr, point: Mapping[Expr, Any], bits: int) -> Ball:
     """A real ball that holds the value, with a relative radius under 2^-bits. Raises Uncertifiable otherwise."""
     extras = (96, 400) if expression.has(sp.Integral) else (64, 400, 1600, 6400)
     for extra in extras:
         with precision(bits + extra):
-            value = _Encloser(point, bits + extra // 8).value(sp.sympify(expression))
+            try:
+                value = _Encloser(point, bits + extra // 8).value(sp.sympify(expression))
+            except Undecided as error:
+                raise Uncertifiable(str(error)) from None
             if (
                 value.is_finite()
                 and value.imag.contains(0)

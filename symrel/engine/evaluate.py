@@ -16,7 +16,7 @@ from mpmath import libmp
 
 from symrel._errors import InputError
 from symrel.engine.algebra import paired
-from symrel.engine.landmarks import branch_points, landmarks, nested, separated, turning_points
+from symrel.engine.landmarks import Kinked, branch_points, landmarks, nested, separated, turning_points
 from symrel.engine.special import Expr, Root, Special
 from symrel.numerics import multiple, precise
 from symrel.numerics.multiple import NeedsBits, Raw, TooSmall, Undecided, agreeing_bits, less, magnitude
@@ -49,7 +49,7 @@ class _Run(precise.Effort):
 
     def series(self, term: Callable[[Raw], Raw], first: Raw, last: Raw) -> Raw:
         terms, top = [libmp.fzero], multiple.NOTHING
-        for index in range(libmp.to_int(first), libmp.to_int(last) + 1):
+        for index in range(multiple.to_int(first), multiple.to_int(last) + 1):
             terms.append(term(libmp.from_int(index)))
             top = max(top, magnitude(terms[-1]))
             if len(terms) > 3 and multiple.NOTHING < magnitude(terms[-1]) < magnitude(terms[-2]) < top - self.prec - 16:
@@ -168,9 +168,13 @@ class _Compiler:
             return self.power(*node.args)
         if isinstance(node, sp.log) and node.args[0].is_Add and node.args[0].as_coeff_Add()[0] == 1:
             return f"log1p({self.value(node.args[0] - 1)}, prec)"
+        if isinstance(node, Kinked):
+            return self.value(node.args[0])
         if isinstance(node, (*_PLAIN, sp.Abs)):
             name = "absolute" if isinstance(node, sp.Abs) else type(node).__name__
             return f"{name}({', '.join(map(self.value, node.args))}, prec)"
+        if isinstance(node, sp.Heaviside) and node.args[1] == sp.S.Half:
+            return self.value((1 + sp.sign(node.args[0])) / 2)
         if isinstance(node, sp.polygamma) and node.args[0] == 0:
             return f"digamma({self.value(node.args[1])}, prec)"
         if isinstance(node, sp.Max | sp.Min):

@@ -4,7 +4,18 @@ from itertools import combinations
 
 import sympy as sp
 
-from symrel.engine.special import BetaDensity, BetaOdds, Expr, GammaDensity, GammaP, GammaQ, Phi, phi
+from symrel.engine.special import BetaDensity, BetaOdds, Expr, GammaDensity, GammaP, GammaQ, Phi, Root, Special, phi
+
+
+class Kinked(Special):
+    """Kinked(value, x, *points) is the value. It names the points at which x makes a kink that `roots` cannot find."""
+
+    @classmethod
+    def eval(cls, value: Expr, x: Expr, *points: Expr) -> Expr:
+        return value if x.is_number or not points else None
+
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        return Kinked(sp.diff(self.args[0], symbol), *self.args[1:])
 
 
 def linear(expression: Expr, x: Expr) -> tuple[Expr, Expr] | None:
@@ -18,6 +29,7 @@ def linear(expression: Expr, x: Expr) -> tuple[Expr, Expr] | None:
 
 
 def roots(expression: Expr, x: Expr) -> list[Expr]:
+    """The zeros that can be read off. There may be others."""
     if line := linear(expression, x):
         return [line[1]]
     # Linear in one function of x that can be undone: log, exp or a power.
@@ -47,11 +59,16 @@ def _breaks(expression: Expr, centres: bool) -> list[Expr]:
             found += [a - b for a, b in combinations(points, 2)]
             found += [zero for zero in _breaks(inner.function, centres) if not zero.has(x)]
             found += _breaks(sp.Tuple(low, high), centres)
+        elif isinstance(node, Kinked):
+            found += [node.args[1] - point for point in node.args[2:]]
+        elif isinstance(node, Root):  # it has a kink where it passes one of its function
+            function, (unknown, _, _) = node.args
+            found += [function.subs(unknown, point) for point in landmarks(function, unknown)]
         elif isinstance(node, sp.core.relational.Relational):
             found.append(node.lhs - node.rhs)
         elif isinstance(node, sp.Max | sp.Min):
             found += [a - b for a, b in combinations(node.args, 2)]
-        elif isinstance(node, sp.Abs | sp.sign) or (centres and isinstance(node, Phi | phi)):
+        elif isinstance(node, sp.Abs | sp.sign | sp.Heaviside) or (centres and isinstance(node, Phi | phi)):
             found.append(node.args[0])
         elif centres and isinstance(node, GammaDensity | GammaP | GammaQ):
             found.append(node.args[1] - node.args[0])

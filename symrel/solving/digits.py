@@ -7,13 +7,13 @@ import sympy as sp
 from mpmath import libmp, mp
 
 from symrel._errors import CheckError, InputError, import_extra
+from symrel.certified.formulas import for_quadrature, has_kinks
 from symrel.engine import special
 from symrel.engine.deadline import TimeUp, within
 from symrel.engine.derivation import Derivation
 from symrel.engine.evaluate import Evaluator, bits_for
 from symrel.engine.reduction import Reduction
 from symrel.engine.sampling import Point, Sampler
-from symrel.engine.slots import symbolic
 from symrel.engine.special import Expr
 from symrel.model.double import SMALLEST
 from symrel.model.formula import Formula
@@ -32,11 +32,7 @@ def exact_number(value: Any, digits: int) -> Fraction:
     number = Formula.of(value).evaluate(special, {}) if not Formula.of(value).names else None
     if number is None or number.is_infinite:
         raise InputError(f"this needs a finite number, not {value}")
-    return (
-        Fraction(number.p, number.q)
-        if number.is_Rational
-        else Fraction(*libmp.to_rational(Evaluator(number)({}, digits)))
-    )
+    return Fraction(number.p, number.q) if number.is_Rational else multiple.as_fraction(Evaluator(number)({}, digits))
 
 
 def closed_form(problem: Problem, name: str, digits: int) -> tuple[str, Derivation, Expr, Point] | None:
@@ -59,13 +55,15 @@ def closed_form(problem: Problem, name: str, digits: int) -> tuple[str, Derivati
     return match.method, d, chain._working, point
 
 
-def integral(problem: Problem, name: str) -> tuple[Derivation, Expr]:
+def integral(d: Derivation, problem: Problem, name: str) -> tuple[Derivation, Expr]:
+    """The problem must hold SymPy values from `d`."""
+
     def reduced(closing: bool) -> tuple[Derivation, Expr]:
-        d = Derivation("problem")
-        return d, Reduction(d, symbolic(d, problem), closing).pair.integral(name == "failure", d, closing)
+        fork = d._fork()
+        return fork, Reduction(fork, problem, closing).pair.integral(name == "failure", fork, closing)
 
     try:
-        return within(_SEARCH_LIMIT, lambda: reduced(True))
+        return within(_SEARCH_LIMIT, lambda: reduced(not has_kinks(problem)))
     except TimeUp:
         return reduced(False)
 
@@ -95,13 +93,15 @@ def to_digits(problem: Problem, digits: int, method: str | None, certify: bool) 
     found = None if method == "quadrature" else closed_form(problem, name, digits)
     if found is None and method == "closed form":
         raise InputError("no closed form solves this problem; `derive` can look for one")
-    label, d, expression, point = found or (
-        "quadrature (Gauss-Legendre at two precisions)",
-        *integral(problem, name),
-        {},
-    )
-    evaluator, prec = Evaluator(sp.sympify(expression), d._definitions), bits_for(digits + _GUARD) + 8
+    prec, scales = bits_for(digits + _GUARD) + 8, list[Expr]()
     try:
+        if found:
+            label, d, expression, point = found
+        else:
+            label, d, point = "quadrature (Gauss-Legendre at two precisions)", Derivation("problem"), {}
+            stated, scales = for_quadrature(d, problem, digits)
+            d, expression = integral(d, stated, name)
+        evaluator = Evaluator(sp.sympify(expression), d._definitions)
         value = evaluator(point, digits + _GUARD)
         if found and not value[1]:
             raise Undecided("a closed form gives 0 where it cancels beyond reach, too")
@@ -112,24 +112,28 @@ def to_digits(problem: Problem, digits: int, method: str | None, certify: bool) 
         if found:
             return to_digits(problem, digits, "quadrature", certify)
         raise CheckError(f"could not reach {digits} digits: {error}") from None
-    # Doubles go another way entirely, so they would show a peak that both precisions missed.
-    expected = getattr(rough, name)
-    if (
-        not abs(libmp.to_float(value) - expected) <= max(1e-9, 10 * rough.error) * expected + SMALLEST
-        and rough.error < 0.1
-    ):
-        raise CheckError(f"two ways disagree on the {name}: {libmp.to_str(value, 17)} and, in doubles, {expected!r}")
     if not multiple.is_finite(value):
         raise CheckError(f"the {name} is undefined at these values")
     other = add(libmp.fone, neg(value), prec)
     z = _lower_quantile(value, prec) if less(value, other) else neg(_lower_quantile(other, prec))
     values = (other, value, neg(z)) if name == "failure" else (value, other, z)
     reliability, failure, index = map(mp.make_mpf, values)
-    error_bound = mp.make_mpf(libmp.from_rational(1, 10**digits, 53))
-    solution = Solution(problem, (reliability, failure, index), label, lambda: error_bound)
-    solution._digits = digits
-    if certify:
-        from symrel.certified.checking import certify_solution
+    bound, certified = libmp.from_rational(1, 10**digits, 53), False
+    if certify:  # python-flint is an extra
+        from symrel.certified.balls import Uncertifiable
+        from symrel.certified.checking import certified_error
 
-        certify_solution(solution, name, digits)
+        try:
+            bound, certified = certified_error(problem, scales, name, (value, other), digits), True
+        except Uncertifiable as reason:
+            label += f"; checked only, as {reason}"
+    # Doubles go another way entirely, so they would show a peak that both precisions missed.
+    expected = getattr(rough, name)
+    agrees = abs(libmp.to_float(value) - expected) <= max(1e-9, 10 * rough.error) * expected + SMALLEST
+    if not (certified or agrees) and rough.error < 0.1:
+        raise CheckError(f"two ways disagree on the {name}: {libmp.to_str(value, 17)} and, in doubles, {expected!r}")
+    solution = Solution(
+        problem, (reliability, failure, index), label + "; certified" * certified, lambda: mp.make_mpf(bound)
+    )
+    solution._digits, solution.certified = digits, certified
     return solution
