@@ -3,9 +3,11 @@
 import json
 import os
 import platform
+import re
 import shlex
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 from symrel._errors import CheckError, InputError
@@ -20,8 +22,21 @@ TUNINGS: tuple[list[str], ...] = (
 )
 
 
+def _words(line: str) -> list[str]:
+    """A program and its arguments. A backslash belongs to a path, unless it guards a space or a quote."""
+    if shutil.which(line):
+        return [line]
+    lexer = shlex.shlex(line, posix=True)
+    lexer.whitespace_split, lexer.commenters = True, ""
+    lexer.escape = "\\" if sys.platform != "win32" and re.search(r"\\[ '\"]", line) else ""
+    try:
+        return list(lexer)
+    except ValueError as error:
+        raise InputError(f"cannot read CC={line}: {str(error).lower()}") from None
+
+
 def command() -> list[str]:
-    wanted = shlex.split(os.environ.get("CC", ""))
+    wanted = _words(os.environ.get("CC", ""))
     for name in wanted[:1] or ("cc", "gcc", "clang"):
         if found := shutil.which(name):
             return [found, *wanted[1:]]

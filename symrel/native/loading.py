@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import sys
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -32,7 +33,8 @@ def cache_folder() -> Path:
             os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "symrel"
         )
         Path(base).mkdir(mode=0o700, parents=True, exist_ok=True)
-        if os.access(base, os.W_OK) and not os.stat(base).st_mode & 0o002:
+        # Windows keeps rights in access lists, and gives every folder the mode 777.
+        if os.access(base, os.W_OK) and (sys.platform == "win32" or not os.stat(base).st_mode & 0o002):
             return Path(base).resolve()
     return Path(_scratch().name)
 

@@ -16,6 +16,7 @@ from symrel._errors import InputError
 
 Task = TypeVar("Task")
 _IN_FLIGHT = 256
+_MOST_ON_WINDOWS = 61  # it cannot wait for more processes at once
 
 
 def cores() -> int:
@@ -27,7 +28,7 @@ def pool(jobs: int | None, tasks: int) -> Iterator[Executor | None]:
     """Processes for `jobs` workers (by default one a core), or None where one would do."""
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs must be at least 1, not {jobs}")
-    if (count := min(jobs or cores(), tasks)) < 2:
+    if (count := min(jobs or cores(), tasks, _MOST_ON_WINDOWS if sys.platform == "win32" else tasks)) < 2:
         yield None
         return
     executor = ProcessPoolExecutor(count, get_context("spawn"), initializer=signal, initargs=(SIGINT, SIG_IGN))
@@ -63,5 +64,7 @@ def completed(
 
 def progress_bar(total: int | None, unit: str, shown: bool) -> "tqdm[Any]":
     """On standard error; in a log it reports now and then instead of redrawing."""
+    if sys.stderr is None:  # as under pythonw
+        return tqdm(total=total, disable=True)
     quiet = {} if sys.stderr.isatty() else {"mininterval": 15, "maxinterval": 60, "delay": 2}
     return tqdm(total=total, unit=f" {unit}", disable=not shown, file=sys.stderr, leave=False, **quiet)  # type: ignore[call-overload, no-any-return]
