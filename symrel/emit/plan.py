@@ -17,12 +17,15 @@ from symrel.engine.checking import depth
 from symrel.engine.derivation import Derivation, Function, Order, Parameter
 from symrel.engine.landmarks import landmarks, nested
 from symrel.engine.slopes import is_explicit, total_derivative
-from symrel.engine.special import Expr, OwenT, Phi
+from symrel.engine.special import BetaDensity, BetaOdds, Expr, GammaDensity, GammaP, GammaQ, OwenT, Phi
 
 TERMS = Parameter("terms", series.COUNT, "count", "how many terms to add, from i = 0")
 _VALUE_TOLERANCE = sp.Rational(5, 10**13)
 _SLOPE_TOLERANCE = sp.Rational(1, 10**10)
 _LONGEST_SLOPE = 10  # terms
+# A gamma or beta law is 1/sqrt(shape) wide, so beyond this the rounding of x shows in its integrals.
+_LARGEST_SHAPE = sp.Integer(10**8)
+_SHAPES = {GammaDensity: 1, GammaP: 1, GammaQ: 1, BetaDensity: 2, BetaOdds: 2}  # how many of the first arguments
 
 
 class Lambda(sp.Function):  # type: ignore[misc]
@@ -155,7 +158,8 @@ class _Planner:
             routes.append(self.add(f"_{name}_formula", "", self.formula(chain._working, _VALUE_TOLERANCE)))
         if (pieces := self.pieces(f"_{name}", _integral_of(chain), signed=chain._integral is None)) is not None:
             comment = "By quadrature of the defining integral."
-            routes.append(self.add(f"_{name}_integral", comment, helper("_integral", Parameters(), *pieces)))
+            value = _within_reach(helper("_integral", Parameters(), *pieces), _integral_of(chain))
+            routes.append(self.add(f"_{name}_integral", comment, value))
         if not routes:
             raise InputError(f"{self.d.name}: cannot write code for {chain._symbol}: its integrals are nested too deep")
         return tuple(routes)
@@ -197,11 +201,10 @@ class _Planner:
         else:
             outputs = {output.name: sp.Tuple(*map(name_of, output.routes)) for output in self.plan.outputs}
             value = helper("_log_probability", outputs["failure"], outputs["reliability"], Parameters())
+        far = _within_reach(helper("_log_integral", Parameters(), *pieces), _integral_of(failure.chain))
         routes = (
             self.add("_log_failure_formula", "", value),
-            self.add(
-                "_log_failure_integral", "Below the range of doubles.", helper("_log_integral", Parameters(), *pieces)
-            ),
+            self.add("_log_failure_integral", "Below the range of doubles.", far),
         )
         self.plan.outputs.append(Output("log_failure", self.parameters, routes, failure.chain))
 
@@ -232,7 +235,7 @@ class _Planner:
                 and is_explicit(slope)
                 and (pieces := self.pieces(f"_{name}", slope, signed=True)) is not None
             ):
-                value = helper("_integral", Parameters(), *pieces) if pieces else sp.S.Zero
+                value = _within_reach(helper("_integral", Parameters(), *pieces), slope) if pieces else sp.S.Zero
                 routes.append(self.add(f"_{name}_integral", "", value, apart))
             if not routes:
                 return
@@ -317,6 +320,14 @@ def _integral_of(chain: Chain) -> Expr:
         if chain.result.has(sp.Integral)
         else chain.definition
     )
+
+
+def _within_reach(value: Expr, integral: Expr) -> Expr:
+    """The value of an integral, or NaN where a shape in it is too large for quadrature in doubles."""
+    variables = {x for part in integral.atoms(sp.Integral) for x in part.variables}
+    shapes = {shape for kind, count in _SHAPES.items() for call in integral.atoms(kind) for shape in call.args[:count]}
+    reached = sp.And(*(shape <= _LARGEST_SHAPE for shape in shapes if not shape.free_symbols & variables))
+    return value if reached == sp.true else sp.Piecewise((value, reached), (sp.nan, True))
 
 
 def _distributed(expression: Expr) -> Expr:

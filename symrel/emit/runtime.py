@@ -179,13 +179,16 @@ def _log_gamma_tail(shape: Values, u: Values, upper: bool) -> Values:
     """The logarithm of a regularised incomplete gamma function, by a continued fraction far out."""
     shape, u = np.broadcast_arrays(shape, u)
     logarithm = np.log((special.gammaincc if upper else special.gammainc)(shape, u))
-    far = (logarithm < -30) & (u > 0) & np.isfinite(u) & ((u > shape + 20) if upper else (u < shape))
-    if far.any():
-        k, x, fraction = shape[far], u[far], 0.0
-        for n in range(24, 0, -1):
-            top, bottom = (n * (k - n), x - k + 2 * n + 1) if upper else (n * x, k - x + n)
-            fraction = top / (bottom + fraction)
-        logarithm[far] = _log_gamma_kernel(k, x) - np.log((x - k + 1 if upper else k - x) + fraction)
+    # Beyond 4.5 standard deviations SciPy leaves its asymptotic expansion for a series that it cuts short.
+    wide = (shape > 1000) & (np.abs(u - shape) > 4 * np.sqrt(shape))
+    for above, side in ((True, (u > shape + 20) & np.isfinite(u)), (False, (u < shape) & (u > 0))):
+        if (far := side & (wide | (logarithm < -30) & (above == upper))).any():
+            k, x, fraction = shape[far], u[far], 0.0
+            for n in range(48 if wide.any() else 24, 0, -1):
+                top, bottom = (n * (k - n), x - k + 2 * n + 1) if above else (n * x, k - x + n)
+                fraction = top / (bottom + fraction)
+            tail = _log_gamma_kernel(k, x) - np.log((x - k + 1 if above else k - x) + fraction)
+            logarithm[far] = tail if above == upper else np.log1p(-np.exp(tail))
     return logarithm
 
 
@@ -199,11 +202,36 @@ def _log_beta_density(a: Values, b: Values, u: Values, rest: Values) -> Values:
     return kernels - np.log(u) - np.log(rest)
 
 
+def _beta_fraction(a: Values, b: Values, odds: Values) -> Values:
+    """The regularised incomplete beta function by the even part of its continued fraction, and Lentz's method."""
+    mirrored = odds * (b + 1) > a + 1
+    p, q = np.where(mirrored, (b, a), (a, b))
+    u, rest = np.where(mirrored, 1, odds) / (1 + odds), np.where(mirrored, odds, 1) / (1 + odds)
+    lead, d, done = p * rest - q * u + 1, 0.0, np.False_
+    fraction = c = p * lead / (p + 1)
+    for m in range(1, 20_000):
+        width = p + (2 * m - 1)
+        share = m * (q - m) * u / width
+        top = share * (p + (m - 1)) * (p + q + (m - 1)) * u / width
+        bottom = m + share + (p + m) * (lead + m * (1 + rest)) / (width + 2)
+        c, d = bottom + top / c, 1 / (bottom + top * d)
+        fraction, done = np.where(done, fraction, fraction * c * d), done | ~(np.abs(c * d - 1) > 2 * _EPSILON)
+        if done.all():
+            break
+    own = np.exp(_log_beta_density(p, q, u, rest) + np.log(u) + np.log(rest) - np.log(fraction))
+    return np.where(done, np.where(mirrored, 1 - own, own), np.nan)
+
+
 def _beta_odds(a: Values, b: Values, odds: Values) -> Values:
     """The regularised incomplete beta function at odds/(1 + odds)."""
+    a, b, odds = np.broadcast_arrays(a, b, odds)
     value = np.where(odds < 1, special.betainc(a, b, odds / (1 + odds)), special.betaincc(b, a, 1 / (1 + odds)))
-    # SciPy's own intermediate results underflow a little before the value does.
-    return np.where((value < 1e-250) & (odds > 0) | (odds < 1e-300) & (odds > 0), np.nan, value)
+    value[(odds > 0) & ((odds < 1e-300) | (a + b > 1e15))] = np.nan
+    # SciPy's intermediate results underflow before the value does, and some versions lose digits at large shapes.
+    doubtful = ((value < 1e-250) | (np.minimum(a, b) > 1000) & (value <= 1)) & (odds > 0) & (odds < 1e300)
+    if doubtful.any():
+        value[doubtful] = _beta_fraction(a[doubtful], b[doubtful], odds[doubtful])
+    return value
 
 
 def _terms(first: Values, ratio: Any, rest: Any) -> Any:
@@ -342,4 +370,6 @@ def _integral(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> Va
 
 
 def _log_integral(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> Values:
-    return _integrate(parameters, *pieces)[0]
+    """NaN near 0, where the logarithm of an integral has only absolute accuracy."""
+    logarithm = _integrate(parameters, *pieces)[0]
+    return np.where(logarithm < -0.5, logarithm, np.nan)

@@ -160,7 +160,7 @@ class CPrinter(Printer):
             case "_checked_sum":
                 return self.checked_sum(*arguments), ATOM
             case "_integrate" | "_integral" | "_log_integral":
-                form = {"_integrate": "{}", "_integral": "sr_value({})", "_log_integral": "{}.level"}[name]
+                form = {"_integrate": "{}", "_integral": "sr_value({})", "_log_integral": "sr_level({})"}[name]
                 return form.format(self.integration(arguments[0], arguments[1:])), ATOM
             case "_first_valid":
                 return self.first_valid(arguments[0], ", ".join(map(self.text, arguments[1:]))), ATOM

@@ -242,7 +242,13 @@ static double sr_log_gamma_tail(double shape, double u, double upper)
         own = sr_log_gamma_kernel(shape, u) + log(own / shape);
     }
     if (far == (upper != 0)) return own;
-    return own > -1e-3 ? NAN : log(-expm1(own)); /* for a tiny shape 1 - P has lost its digits */
+    if (own < -1e-3 || far) return log(-expm1(own));
+    /* For a tiny shape 1 - P has lost its digits, and log P is summed as a multiple of the shape. */
+    double sum = 0, term = 1;
+    for (int n = 1; n < 20; n++) sum += (term *= -u / n) / (shape + n);
+    const double last = 0.40068563438653143 - shape * (0.27058080842778454 - shape * 0.207385551028674);
+    own = shape * (log(u) + 0.5772156649015329 - shape * (0.8224670334241132 - shape * last)) + log1p(shape * sum);
+    return log(-expm1(own));
 }
 
 static double sr_gamma_tail(double shape, double u, double upper) { return exp(sr_log_gamma_tail(shape, u, upper)); }
@@ -254,23 +260,25 @@ static double sr_log_beta_density(double a, double b, double u, double rest)
     return kernels - log(u) - log(rest);
 }
 
-/* The regularised incomplete beta function at odds/(1 + odds), by Lentz's method. */
+/* The regularised incomplete beta function at odds/(1 + odds), by Lentz's method. The continued fraction is
+   the even part of the usual one, whose terms cancel where one shape is far larger than the other. */
 static double sr_beta_odds(double a, double b, double odds)
 {
     if (odds == 0 || odds == INFINITY) return odds > 0;
-    if (!(odds > 1e-300 && odds < 1e300 && a + b < 1e10)) return NAN;
+    if (!(odds > 1e-300 && odds < 1e300 && a + b <= 1e15)) return NAN;
     const int mirrored = odds * (b + 1) > a + 1;
     const double p = mirrored ? b : a, q = mirrored ? a : b;
     const double u = (mirrored ? 1 : odds) / (1 + odds), rest = (mirrored ? odds : 1) / (1 + odds);
-    double fraction = 1, c = 1, d = 0, change = 0;
-    for (int n = 1; n < 1000000 && (n % 2 == 0 || fabs(change - 1) > DBL_EPSILON); n++) {
-        const double m = n / 2, top = n % 2 ? -(p + m) * (p + q + m) : m * (q - m);
-        const double term = top * u / ((p + n - 1) * (p + n));
-        const double step = (c = 1 + term / c) * (d = 1 / (1 + term * d));
-        fraction *= step;
-        change = n % 2 ? step : change * step;
+    const double lead = p * rest - q * u + 1;
+    double fraction = p * lead / (p + 1), c = fraction, d = 0, step = 0;
+    for (double m = 1; fabs(step - 1) > 2 * DBL_EPSILON; m++) {
+        if (m > 1e6) return NAN;
+        const double width = p + (2 * m - 1), share = m * (q - m) * u / width;
+        const double top = share * (p + (m - 1)) * (p + q + (m - 1)) * u / width;
+        const double bottom = m + share + (p + m) * (lead + m * (1 + rest)) / (width + 2);
+        fraction *= step = (c = bottom + top / c) * (d = 1 / (bottom + top * d));
     }
-    const double own = exp(sr_log_beta_density(p, q, u, rest) + log(u) + log(rest)) / (p * fraction);
+    const double own = exp(sr_log_beta_density(p, q, u, rest) + log(u) + log(rest)) / fraction;
     return !mirrored ? own : own < 0.99 ? 1 - own : NAN;
 }
 
@@ -417,3 +425,6 @@ static sr_signed sr_integrate(const double *parameters, int count, const sr_piec
 }
 
 static double sr_value(sr_signed number) { return number.sign * exp(number.level); }
+
+/* NaN near 0, where the logarithm of an integral has only absolute accuracy. */
+static double sr_level(sr_signed number) { return number.level < -0.5 ? number.level : NAN; }
