@@ -11,6 +11,11 @@ from symrel.emit.python import groups
 from symrel.engine.checking import Record
 
 
+def _figures(found: Record) -> list[str]:
+    counts = found["points"], found.get("compared", found["points"]), found["declined"]
+    return [*map(str, counts), *(f"{found['largest_error'][key]:g}" for key in ("relative_error", "allowed"))]
+
+
 def entry(plan: Plan, record: Record) -> Document:
     d, document = plan.derivation, Document(plan.derivation.title)
     write = Typesetter(d._sign)
@@ -27,10 +32,10 @@ def entry(plan: Plan, record: Record) -> Document:
     legend: list[Any] = [part for item in (*defined, *named) for part in ("; ", *item)][1:]
     document.paragraph(*legend, ". ", glossary(*expressions))
     if accuracy := record.get("accuracy"):
-        cases = [(name, r["points"], r["largest_error"]) for name, r in accuracy.items()]
-        rows: list[list[Inline | tuple[Inline, ...]]]
-        rows = [[Styled(n, "code"), str(p), f"{c['relative_error']:g}", f"{c['allowed']:g}"] for n, p, c in cases]
-        document.table(["Function", "Points", "Largest relative error", "Allowed there"], rows)
+        rows: list[list[Inline | tuple[Inline, ...]]] = [
+            [Styled(name, "code"), *_figures(found)] for name, found in accuracy.items()
+        ]
+        document.table(["Function", "Points", "Compared", "Declined", "Largest relative error", "Allowed there"], rows)
     return document
 
 

@@ -53,7 +53,14 @@ def description(plan: Plan, accuracy: Record | None) -> str:
         case = record["largest_error"]
         lines.append(
             f"    {name}: {case['relative_error']:g} where {case['allowed']:g} is allowed, "
-            f"over {record['points']} points"
+            f"over {record.get('compared', record['points'])} of {record['points']} points; "
+            f"{record['declined']} declined"
+        )
+    if accuracy:
+        lines.append("    A declined point gives an error and no value. Any others left out lie beyond doubles.")
+    if accuracy and "gradient" in accuracy:
+        lines.append(
+            "    The gradient's error is that of p dF/dp, over F plus the sizes of them all; 1e-8 is promised."
         )
     lines.append(
         "    The record beside this file gives their inputs." if accuracy else "    Not measured in this copy."

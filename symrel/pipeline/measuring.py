@@ -28,6 +28,7 @@ from symrel.numerics.multiple import Raw, TooSmall, Undecided, magnitude
 PROMISE = 1e-12
 SLOPE_PROMISE = 1e-8
 POINTS = 10_000
+MOST_DECLINED = 0.02  # the share of the points at which a function may raise AccuracyError
 _DIGITS = 16
 _MOST_EXTRA_BITS = 2600
 OPTIONAL = ("log_failure", "gradient")  # a module goes out without these if they miss their accuracy
@@ -245,6 +246,16 @@ def _rounded(value: float) -> float:
     return float(f"{value:.2g}") if isfinite(value) else 1e308
 
 
+def _tally(points: list[Point], cases: list[Any], declined: int) -> Record:
+    """A case starts with its error, and with that as a share of what is allowed. Other points left doubles' range."""
+    kept = max(case[1] for case in cases) <= 1 and declined <= MOST_DECLINED * len(points)
+    return {"points": len(points), "compared": len(cases), "declined": declined, "kept": kept}
+
+
+def _worst(cases: list[Any]) -> dict[str, Any]:
+    return {"largest_error": max(cases, key=itemgetter(0)), "nearest_to_promise": max(cases, key=itemgetter(1))}
+
+
 def _values(reference: Reference, output: Output, points: list[Point], values: Any) -> Record:
     cases, declined = [], 0
     for point, value in zip(points, map(float, values), strict=True):
@@ -258,12 +269,11 @@ def _values(reference: Reference, output: Output, points: list[Point], values: A
             if error > PROMISE / 2:  # before the code is blamed, make sure of the true value
                 error = relative_error(value, reference.value(output, point, 2 * _DIGITS, near))
             condition = reference.condition(output, point, near) if PROMISE < error < inf else 0.0
-            cases.append((error, error / allowance(condition), condition, point, value, near))
+            cases.append((error, error / allowance(condition), point, value, near))
     if not cases:
         raise CheckError(f"{reference.d.name}: the emitted {output.name} gave no value at any point")
-    record: Record = {"points": len(points), "declined": declined}
-    for label, key in (("largest_error", 0), ("nearest_to_promise", 1)):
-        error, _, _, point, value, near = max(cases, key=itemgetter(key))
+    record = _tally(points, cases, declined)
+    for label, (error, _, point, value, near) in _worst(cases).items():
         condition = reference.condition(output, point, near) if error else 0.0
         record[label] = {
             "relative_error": _rounded(error),
@@ -271,14 +281,14 @@ def _values(reference: Reference, output: Output, points: list[Point], values: A
             "inputs": _inputs(output, point),
             "value": value if isfinite(value) else str(value),
         }
-    record["kept"] = max(case[1] for case in cases) <= 1 and declined <= len(points) // 50
     return record
 
 
 def _slopes(reference: Reference, outputs: list[Output], points: list[Point], values: Any) -> Record:
     """The error of p dF/dp for each parameter p, against F plus the sum of their sizes."""
     failure = next(output for output in reference.plan.outputs if output.name == "failure")
-    worst, where, declined = 0.0, points[0], 0
+    symbols = [output.by.symbol for output in outputs if output.by]
+    cases, declined = [], 0
     for point, slopes in zip(points, values.T, strict=True):
         if magnitude(size := reference.value(failure, point)) < -930:
             continue
@@ -286,16 +296,24 @@ def _slopes(reference: Reference, outputs: list[Output], points: list[Point], va
         scale = float(libmp.to_float(libmp.mpf_sum([size, *true.values()], 53, absolute=True)))
         if any(0 < abs(libmp.to_float(true[p])) < 1e-300 * abs(point[p]) for p in true):  # the derivative underflows
             continue
-        declined += bool(np.isnan(slopes).any())
-        for output, slope in zip(outputs, slopes, strict=True):
-            symbol = output.by.symbol if output.by else None
-            error = abs(float(slope) * point[symbol] - libmp.to_float(true[symbol])) / scale
-            # A problem that rounding moves this much has no better derivative either.
-            if error > max(worst, 10 * EPSILON * scale / libmp.to_float(size)):
-                worst, where = error, point
-    largest = {"relative_error": _rounded(worst), "allowed": SLOPE_PROMISE, "inputs": _inputs(failure, where)}
-    kept = worst <= SLOPE_PROMISE and declined <= len(points) // 50
-    return {"points": len(points), "declined": declined, "largest_error": largest, "kept": kept}
+        if np.isnan(slopes).any():
+            declined += 1
+            continue
+        gaps = [float(slope) * point[p] - libmp.to_float(true[p]) for p, slope in zip(symbols, slopes, strict=True)]
+        error = max((abs(gap) / scale for gap in gaps if gap == gap), default=0.0)  # an endless slope at p = 0 is NaN
+        # A problem that rounding moves this much has no better derivative either.
+        allowed = max(SLOPE_PROMISE, 10 * EPSILON * scale / libmp.to_float(size))
+        cases.append((error, error / allowed, allowed, point))
+    if not cases:
+        return {"kept": False}
+    record = _tally(points, cases, declined)
+    for label, (error, _, allowed, point) in _worst(cases).items():
+        record[label] = {
+            "relative_error": _rounded(error),
+            "allowed": _rounded(allowed),
+            "inputs": _inputs(failure, point),
+        }
+    return record
 
 
 def measure(reference: Reference, functions: Mapping[str, Callable[..., Any]]) -> Record:
