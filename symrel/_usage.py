@@ -36,14 +36,15 @@ def closest(word: str, known: Iterable[str]) -> list[str]:
     return sorted((name for name in names if likeness[name] >= least), key=lambda name: -likeness[name])
 
 
-def suggestion(word: str, known: list[str]) -> str:
-    close = closest(word, known)
+def suggestion(close: list[str], known: list[str]) -> str:
     return f"try {' or '.join(close)}" if close else f"use {', '.join(known)}"
 
 
 def no_attribute(module: str, name: str, known: list[str]) -> AttributeError:
     message = f"module {module!r} has no attribute {name!r}"
-    return AttributeError(message) if name.startswith("_") else SpellingError(f"{message}; {suggestion(name, known)}")
+    if name.startswith("_"):
+        return AttributeError(message)
+    return SpellingError(f"{message}; {suggestion(closest(name, known), known)}")
 
 
 def usage(name: str, function: Callable[..., Any]) -> str:

@@ -42,7 +42,7 @@ def _as_array(value: Any, name: str, layout: "Layout") -> Any:
     try:
         if array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat):
             return array.astype(np.float64)
-    except TypeError:  # a symbol
+    except (TypeError, ValueError, OverflowError):  # a symbol, an interval or a vast integer
         pass
     raise ValueError(f"{name} must be a real number or an array of them")
 
@@ -113,7 +113,7 @@ def _phi(z: Values) -> Values:
 
 
 def _mills(z: Values) -> Values:
-    """Mills' ratio Phi(-z)/phi(z) for z >= 0, by a fitted polynomial: twice as quick as SciPy's erfcx."""
+    """Mills' ratio Phi(-z)/phi(z) for z >= 0, by a fitted polynomial: nearly twice as quick as SciPy's erfcx."""
     w = 1 / (z + 5)
     t = 1 - 10 * w
     value = t * _MILLS[0]

@@ -47,17 +47,19 @@ class Layout:
 
     def _unwrap(self, value: Any, name: str) -> Any:
         match value:
+            case memoryview():
+                pass
             case [*items] if not set(map(type, items)) <= {float, int, np.float64}:
                 parts = [self._unwrap(item, name) for item in items]
                 if len({part.shape for part in parts}) > 1:
                     raise ValueError(f"{name} must have rows of one length")
-                return np.array(parts) if set(map(type, parts)) == {np.ndarray} else np.ma.stack(parts)
+                return np.stack(parts) if set(map(type, parts)) == {np.ndarray} else np.ma.stack(parts)
         self._inspect(value, name)
         array = np.asanyarray(value)
         bare, mask = np.asarray(array), getattr(array, "mask", None)
         if bare.dtype.kind in "cmMV":
             raise ValueError(f"{name} must be a real number or an array of them, not {bare.dtype}")
-        if bare.dtype.kind == "O" and (bare.ndim or bare.item() is not value):
+        if bare.dtype.kind == "O" and not isinstance(value, list) and (bare.ndim or bare.item() is not value):
             bare = self._unwrap(np.where(False if mask is None else mask, 0, bare).tolist(), name)
         return bare if mask is None else np.ma.array(bare, mask=mask)
 

@@ -156,8 +156,8 @@ class _Parser:
         if token["string"]:
             return _Parser(token["string"][1:-1], {}).whole()
         name = self.identifier(token["name"])
-        if self.peek() == "." and self.peek(1) == "from_moments":
-            name, self.position = f"{name}.from_moments", self.position + 2
+        if self.peek() == "." and self.peek(1).isidentifier() and self.constructors:
+            name, self.position = f"{name}.{self.peek(1)}", self.position + 2
             if self.peek() != "(":
                 self.unexpected("'('")
         return self.call(name) if self.take("(") else Formula("name", (name,))
@@ -176,8 +176,10 @@ class _Parser:
             return self.combine(name, *items)
         if name not in self.constructors:
             known = [key for key in self.constructors if "." not in key] or list(FUNCTIONS)
-            alike = [key for key in (*self.constructors, *FUNCTIONS) if ("." in key) == ("." in name)]
-            self.refuse(f"{name} is unknown; {suggestion(name, closest(name, alike) or known)}")
+            family, dot, _ = name.partition(".")
+            close = list(dict.fromkeys(closest(family, known) + closest(name, FUNCTIONS)))
+            close = [whole if dot and (whole := f"{key}.from_moments") in self.constructors else key for key in close]
+            self.refuse(f"{name} is unknown; {suggestion(close, known)}")
         items, named = self.arguments(")", keywords=True)
         return self.constructors[name](*items, **named)
 

@@ -60,6 +60,8 @@ def design(
     problem, target = Problem.read(stress, strength, criterion), _target(failure, index)
     if len(problem.symbols) != 1 or problem.shape:
         raise InputError(f"design needs single numbers and exactly one symbol, not {len(problem.symbols)}")
+    if problem.layout.masks:
+        raise InputError("design needs single numbers, and one of these is masked")
     (name,) = problem.symbols
 
     def gap(value: float) -> float:

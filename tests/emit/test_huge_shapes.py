@@ -32,9 +32,8 @@ def modules(request, plans, program, tmp_path_factory):
 
 def tail(log_density, x, width):
     """The area from x outward, in the direction of `width`."""
-    return abs(width) * mp.exp(log_density(x)) * mp.quad(
-        lambda t: mp.exp(log_density(x + t * width) - log_density(x)), [0, 1, 3, 12], method="gauss-legendre", maxdegree=4
-    )  # fmt: skip
+    top, rule = log_density(x), {"method": "gauss-legendre", "maxdegree": 4}
+    return abs(width) * mp.exp(top) * mp.quad(lambda t: mp.exp(log_density(x + t * width) - top), [0, 1, 3, 12], **rule)
 
 
 def gamma_tail(shape, x):

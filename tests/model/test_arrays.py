@@ -91,6 +91,7 @@ SAMPLED = {
 }
 WHOLE = {
     "design": lambda x: sr.design(stress=sr.Normal(0, 1), strength="s", index=x[1]),
+    "model": lambda x: sr.design(stress=sr.Normal(x[1], 1), strength="s", index=3),
     "region": lambda x: methods.histogram([1], bins=2, region=x[:2]),
     "counts": lambda x: counted(x, [1, 2, 3]),
     "outputs": lambda x: methods.fuzzy_regression([1, 2, 4], x),
@@ -217,6 +218,12 @@ def test_sympy_objects_are_not_taken_for_their_names(value, cause):
     for strength in (lambda: value, lambda: sr.Normal(value, 1)):
         with pytest.raises(sr.InputError, match=cause):
             sr.derive(stress=sr.Exponential(rate=1), strength=strength())
+
+
+@pytest.mark.parametrize("value", [[10**400], [1, None], [sp.Symbol("a")]])
+def test_a_module_names_what_is_no_number(value):
+    with pytest.raises(ValueError, match="^stress_mean must be a real number"):
+        module().failure(value, 1, 2, 1)
 
 
 def test_sympy_constants_keep_their_values():
