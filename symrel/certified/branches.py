@@ -32,12 +32,13 @@ class Piece(NamedTuple):
     is_gap: bool = False
 
 
-def _next_branch(node: Expr) -> Expr | None:
-    """One with no other inside it."""
+def _branches(node: Expr) -> Iterator[Expr]:
+    """Those that can be decided now, each after all that are inside it."""
     if isinstance(node, sp.Piecewise):  # a value may be undefined where its condition fails
-        return _next_branch(node.args[0].cond)
-    inner = (_next_branch(argument) for argument in node.args if not isinstance(node, sp.Integral))
-    return next((found for found in inner if found is not None), node if isinstance(node, _KINKS + _JUMPS) else None)
+        yield from _branches(node.args[0].cond)
+    elif not isinstance(node, sp.Integral):
+        yield from (branch for argument in node.args for branch in _branches(argument))
+        yield from [node] * isinstance(node, _KINKS + _JUMPS)
 
 
 def _switch(branch: Expr) -> Expr:
@@ -70,22 +71,29 @@ class Branches:
         raise Undecided("two of its break points cannot be told apart")
 
     def decided(self, constant: Expr) -> Expr:
-        while (branch := _next_branch(constant)) is not None:
+        while (branch := next(_branches(constant), None)) is not None:
             constant = constant.xreplace({branch: _taken(branch, self.compare(_switch(branch), sp.S.Zero))})
         return constant
 
     def pieces(self, function: Expr, x: Expr, start: Expr, stop: Expr) -> Iterator[Piece]:
         """From start up to stop."""
-        if (branch := _next_branch(function)) is None:
+        if not (branches := list(_branches(function))):
             yield Piece(start, stop, function)
             return
-        for low, high, sign in self._signs(_switch(branch), x, start, stop, strict=isinstance(branch, _JUMPS)):
+        try:
+            stretches = self._signs(branch := branches[0], x, start, stop)
+        except Undecided:  # its kinks may be endless only where an outer branch has no use for it
+            if len(branches) == 1:
+                raise
+            stretches = self._signs(branch := branches[-1], x, start, stop)
+        for low, high, sign in stretches:
             if sign is None:
                 yield Piece(low, high, function, is_gap=True)
             else:
                 yield from self.pieces(function.xreplace({branch: _taken(branch, sign)}), x, low, high)
 
-    def _signs(self, switch: Expr, x: Expr, start: Expr, stop: Expr, strict: bool) -> list[Stretch]:
+    def _signs(self, branch: Expr, x: Expr, start: Expr, stop: Expr) -> list[Stretch]:
+        switch, strict = _switch(branch), isinstance(branch, _JUMPS)  # at a kink, both branches are right
         with suppress(Undecided):  # a line has an exact root, which a singular end needs
             line = linear(switch, x)
             if line and (slope := self.compare(line[0], sp.S.Zero)):

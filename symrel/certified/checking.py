@@ -8,7 +8,7 @@ from mpmath import libmp
 
 from symrel._errors import CheckError
 from symrel.certified.balls import Ball, Uncertifiable, arb, from_raw, precision, raw
-from symrel.certified.formulas import for_enclosure
+from symrel.certified.formulas import for_enclosure, probability
 from symrel.certified.integration import enclose
 from symrel.engine import series
 from symrel.engine.chain import Chain
@@ -64,7 +64,9 @@ def certified_error(problem: Problem, scales: list[Expr], name: str, values: tup
     """A rigorous bound on the relative errors of the probability `name` and its complement, or Uncertifiable."""
     d, bits = Derivation("problem"), bits_for(digits) + 8
     problem, masses = for_enclosure(d, problem, scales)
-    defined = enclose(d._unfolded(Reduction(d, problem, closing=False).definition(name == "failure")), {}, bits)
+    reduction, failure = Reduction(d, problem, closing=False), name == "failure"
+    definition = reduction.definition(failure) if problem.criterion is None else probability(reduction, failure, False)
+    defined = enclose(d._unfolded(definition), {}, bits)
     totals = [enclose(mass, {}, bits) for mass in masses]
     with precision(2 * bits + 64):
         for total in totals:  # its density may be all of a side, or a small part of a mixture

@@ -1,6 +1,7 @@
 """A problem whose user's formulas say all that they mean: memberships are clipped, and densities add up to 1."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import sympy as sp
@@ -11,10 +12,11 @@ from symrel.certified.intervals import ARGUMENT, EVERYTHING, Interval, Spans
 from symrel.engine.derivation import Derivation
 from symrel.engine.evaluate import Evaluator, bits_for
 from symrel.engine.landmarks import Kinked
+from symrel.engine.reduction import Reduction
 from symrel.engine.slots import symbolic
 from symrel.engine.special import Expr
 from symrel.engine.variables import X, formula_of
-from symrel.model.custom import CustomDistribution, CustomFuzzy, UserDefined
+from symrel.model.custom import CustomCriterion, CustomDistribution, CustomFuzzy, UserDefined
 from symrel.model.formula import Formula
 from symrel.model.problem import Problem
 from symrel.numerics.multiple import Raw, agreeing_bits, as_fraction, is_finite, shift
@@ -108,6 +110,15 @@ def has_kinks(problem: Problem) -> bool:
     """Whether a density has kinks, which the search for a closed form must not be given."""
     own = (side for side in _own_sides(problem) if isinstance(side, CustomDistribution))
     return any(formula_of(side, side._function).has(Kinked) for side in own)
+
+
+def probability(reduction: Reduction, failure: bool, closing: bool) -> Expr:
+    """F or R as integrals."""
+    pair = reduction.pair
+    if isinstance(reduction.problem.criterion, CustomCriterion):
+        # It is 0 up to `failed` and 1 only beyond `safe`: a fixed margin on a jump goes to the left, as a load does.
+        pair, failure = replace(pair, outer_is_load=True), not failure
+    return sp.sympify(pair.integral(failure, reduction.d, closing))
 
 
 def for_enclosure(d: Derivation, problem: Problem, scales: list[Expr]) -> tuple[Problem, list[Expr]]:

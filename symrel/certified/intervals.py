@@ -139,7 +139,8 @@ class Spans:
         zeros += [u for part in node.atoms(BetaDensity) for u in part.args[2:]]
         zeros += [sp.cos(part.args[0]) for part in node.atoms(sp.tan)]
         # A line that keeps its sign can vanish only at an end.
-        tests = [(self.of(zero, x), linear(zero, x) is None) for zero in zeros if zero.has(x)]
+        parts = {part for zero in zeros for part in zero.as_numer_denom() if part.has(x)}
+        tests = [(self.of(part, x), linear(part, x) is None) for part in parts]
         return lambda over: all(sign_of(span(over), strict) for span, strict in tests)
 
 
@@ -161,7 +162,7 @@ def _factored(node: Expr) -> Expr:
 
 
 class Range:
-    """The values of an expression without branches, made tight by its derivatives."""
+    """The values of an expression, made tight by its derivatives."""
 
     def __init__(self, spans: Spans, node: Expr, x: Expr, derivatives: int = _DERIVATIVES) -> None:
         self._prec = spans.prec

@@ -7,7 +7,7 @@ import sympy as sp
 from mpmath import libmp, mp
 
 from symrel._errors import CheckError, InputError, import_extra
-from symrel.certified.formulas import for_quadrature, has_kinks
+from symrel.certified.formulas import for_quadrature, has_kinks, probability
 from symrel.engine import special
 from symrel.engine.deadline import TimeUp, within
 from symrel.engine.derivation import Derivation
@@ -60,7 +60,10 @@ def integral(d: Derivation, problem: Problem, name: str) -> tuple[Derivation, Ex
 
     def reduced(closing: bool) -> tuple[Derivation, Expr]:
         fork = d._fork()
-        return fork, Reduction(fork, problem, closing).pair.integral(name == "failure", fork, closing)
+        found = probability(Reduction(fork, problem, closing), name == "failure", closing)
+        # A fixed margin may lie exactly on a jump, and rounding would put it on either side.
+        jumps = found.atoms(sp.sign, sp.core.relational.Relational)
+        return fork, found.xreplace({jump: exact for jump in jumps if (exact := fork._unfolded(jump)).is_Atom})
 
     try:
         return within(_SEARCH_LIMIT, lambda: reduced(not has_kinks(problem)))
@@ -128,9 +131,9 @@ def to_digits(problem: Problem, digits: int, method: str | None, certify: bool) 
         except Uncertifiable as reason:
             label += f"; checked only, as {reason}"
     # Doubles go another way entirely, so they would show a peak that both precisions missed.
-    expected = getattr(rough, name)
-    agrees = abs(libmp.to_float(value) - expected) <= max(1e-9, 10 * rough.error) * expected + SMALLEST
-    if not (certified or agrees) and rough.error < 0.1:
+    # Against an enclosure they can show only that the wrong integral was stated, which is no small error.
+    expected, slack = getattr(rough, name), max(1e-3 if certified else 1e-9, 10 * rough.error)
+    if not abs(libmp.to_float(value) - expected) <= slack * expected + SMALLEST and rough.error < 0.1:
         raise CheckError(f"two ways disagree on the {name}: {libmp.to_str(value, 17)} and, in doubles, {expected!r}")
     solution = Solution(
         problem, (reliability, failure, index), label + "; certified" * certified, lambda: mp.make_mpf(bound)

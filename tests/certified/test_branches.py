@@ -86,6 +86,13 @@ def test_digits_find_a_narrow_bump_without_flint(monkeypatch):
         assert abs(failure - (0.5 - mp.mpf(4) / 3e18)) < 1e-40
 
 
+@pytest.mark.parametrize(
+    ("criterion", "failure"), [("(1 + sign(x^2 - 0.09))/2", 0.5), ("0.5 + x, failed=0.3", 1), ("x/2, safe=0.3", "0.85")]
+)
+def test_a_fixed_margin_may_lie_on_a_jump(criterion, failure):
+    assert_certified(lambda: mp.mpf(failure), stress=0, strength=0.3, criterion=f"CustomCriterion({criterion})")
+
+
 def test_endless_kinks_are_refused():
     with pytest.raises(Uncertifiable, match="could not all be found"):
         enclose(sp.Integral(sp.exp(-x) * sp.Abs(sp.sin(x)), (x, 0, sp.oo)), {}, 20)

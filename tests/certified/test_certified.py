@@ -22,6 +22,7 @@ x = sp.Symbol("x", positive=True)
         ("Weibull(shape=0.7, scale=20)", "Lognormal(4, 0.2)"),
         ("Gamma(shape=2.5, scale=3)", "GumbelMax(40, 2)"),
         ("Frechet(shape=3, scale=1)", "Loglogistic(shape=4, scale=9)"),
+        ("Frechet(shape=2.5, scale=1)", "Frechet(shape=2.5, scale=9)"),
         ("Beta(0.5, 2.5)", "Weibull(shape=1.5, scale=1, loc=0.25)"),
     ],
 )
