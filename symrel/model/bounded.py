@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import special
 
-from symrel.model import double
+from symrel.model import double, incomplete
 from symrel.model.families import Moments
 from symrel.model.formula import Formula
 from symrel.model.quantity import Distribution, Kind, Quantity, Value
@@ -105,7 +105,7 @@ class Beta(Bounded, Distribution):
 
     def _share(self, near: Any, far: Any, upper: bool) -> Any:
         a, b = (self.b, self.a) if upper else (self.a, self.b)
-        return np.where(near < 0.5, special.betainc(a, b, near), special.betaincc(b, a, far))
+        return incomplete.beta_tail(a, b, near, far)
 
     def _at(self, score: Any) -> tuple[Any, Any]:
         # SciPy's inverse fails far out, and a skewed law crowds both of its tails at one end.

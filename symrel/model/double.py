@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from symrel.model import incomplete
+
 EPSILON = 2.0**-52
 LARGEST = float(np.finfo(np.float64).max)
 SMALLEST = 1e-300  # the accuracy promise ends here
@@ -20,7 +22,7 @@ exp, expm1, log, log1p, sqrt = np.exp, np.expm1, np.log, np.log1p, np.sqrt
 sin, cos, tan, atan, tanh = np.sin, np.cos, np.tan, np.arctan, np.tanh
 absolute, minimum, maximum, power, sign = np.abs, np.minimum, np.maximum, np.power, np.sign
 erf, erfc, gamma, Phi = special.erf, special.erfc, special.gamma, special.ndtr
-GammaP, GammaQ, BetaI = special.gammainc, special.gammaincc, special.betainc
+GammaDensity, BetaDensity = incomplete.gamma_density, incomplete.beta_density
 
 
 def number(value: Any) -> Any:
@@ -33,12 +35,16 @@ def phi(z: Any) -> Any:
     return exp(-z * z / 2) / sqrt(2 * pi)
 
 
-def GammaDensity(shape: Any, u: Any) -> Any:
-    return exp(special.xlogy(shape - 1, u) - u - special.gammaln(shape))
+def GammaP(shape: Any, u: Any) -> Any:
+    return incomplete.gamma_tail(shape, u, upper=False)
 
 
-def BetaDensity(a: Any, b: Any, u: Any, rest: Any) -> Any:
-    return exp(special.xlogy(a - 1, u) + special.xlogy(b - 1, rest) - special.betaln(a, b))
+def GammaQ(shape: Any, u: Any) -> Any:
+    return incomplete.gamma_tail(shape, u, upper=True)
+
+
+def BetaI(a: Any, b: Any, u: Any) -> Any:
+    return incomplete.beta_tail(a, b, u, 1 - u)
 
 
 def loggamma1p(x: Any) -> Any:

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from scipy import special
+
+from symrel.model import incomplete
 
 
 class Law:
@@ -71,9 +72,4 @@ class GammaLaw(Law):
         return m.GammaQ(self.shape, u) if upper else m.GammaP(self.shape, u)
 
     def at(self, score: Any) -> Any:
-        shape, score = np.broadcast_arrays(self.shape, score)
-        upper, tail = score > 0, special.ndtr(-np.abs(score))
-        quantile = np.empty(score.shape)
-        quantile[upper] = special.gammainccinv(shape[upper], tail[upper])
-        quantile[~upper] = special.gammaincinv(shape[~upper], tail[~upper])
-        return quantile
+        return incomplete.gamma_quantile(self.shape, score)
