@@ -8,16 +8,26 @@ from typing import Any
 import numpy as np
 
 from symrel._errors import InputError
-from symrel.model import double
+from symrel.model import double, landmarks
 from symrel.model.criteria import Criterion, LinearCriterion
 from symrel.model.formula import Formula, show
 from symrel.model.fuzzy import FuzzyNumber, FuzzyTrapezoidal
+from symrel.model.integrand import Sampled, Written
+from symrel.model.noise import Noise
 from symrel.model.quantity import Distribution, Kind, Quantity, Value, exact, read_value
 from symrel.model.table import Table
 
 Function = str | Formula | Callable[[Any], Any]
 Points = Sequence[tuple[Value, Value]]
 _TOLERANCE = 1e-9  # for "adds up to 1" and "never falls"
+
+
+def _or_nan(function: Callable[[Any], Any], x: Any) -> Any:
+    """Where NumPy would overflow, the math module raises."""
+    try:
+        return function(x)
+    except ArithmeticError:
+        return np.nan
 
 
 class UserDefined(Quantity):
@@ -55,7 +65,7 @@ class UserDefined(Quantity):
         return points
 
     def _set(self, **given: Any) -> None:
-        self._cache: dict[tuple[Any, ...], Any] = {}
+        self._cache: dict[str, tuple[Any, Any]] = {}
         super()._set(**given)
 
     def _kind(self, key: str) -> Kind:
@@ -80,17 +90,29 @@ class UserDefined(Quantity):
         try:
             return np.broadcast_to(np.asarray(function(x), dtype=np.float64), x.shape)
         except (TypeError, ValueError):  # written for one number at a time
-            return np.array([function(value) for value in x.flat], dtype=np.float64).reshape(x.shape)
+            return np.array([_or_nan(function, value) for value in x.flat], dtype=np.float64).reshape(x.shape)
 
     def _prepared(self) -> Any:
         """What `_prepare` makes of the present parameters, which must be single numbers."""
         if any(np.ndim(value) for value in self._values.values()):
             raise InputError(f"{type(self).__name__}: only solve() takes arrays of its parameters")
-        key = tuple(self._values.values())
-        if key not in self._cache:
-            self._cache.clear()
-            self._cache[key] = self._prepare()
-        return self._cache[key]
+        return self._remembered("prepared", self._prepare)
+
+    def _remembered(self, name: str, make: Callable[[], Any]) -> Any:
+        values = tuple(np.asarray(value).tobytes() for value in self._values.values())
+        if name not in self._cache or self._cache[name][0] != values:
+            self._cache[name] = values, make()
+        return self._cache[name][1]
+
+    def landmarks(self) -> list[float]:
+        """The points inside the support at which an integral over this quantity must be split."""
+        return list(self._remembered("landmarks", self._find_landmarks))
+
+    def _find_landmarks(self) -> list[float]:
+        low, high = map(float, self._support(double))
+        if isinstance(self._function, Formula):
+            return landmarks.of_formula(self._function, self._values, [low, high])[1:-1]
+        return landmarks.of_callable(self._call, low, high) if self._function and np.isfinite(high - low) else []
 
     def _prepare(self) -> Any:
         raise NotImplementedError
@@ -99,33 +121,51 @@ class UserDefined(Quantity):
         return self._values[self._ordered[0]], self._values[self._ordered[-1]]
 
     def _probe(self, start: Any, stop: Any) -> Any:
-        """The membership at points from start to stop that cover every unit of measure."""
+        """Points from start to stop that cover every unit of measure, and the membership there."""
         reach = min(abs(stop - start), 1e100)
-        steps = np.sort(np.append(np.linspace(0, reach, 1001)[1:-1], np.geomspace(1e-200 * reach, reach, 2000)[:-1]))
-        values = self._call(start + np.sign(stop - start) * steps) if reach else np.ones(1)
-        if np.isnan(values[len(values) // 2 :]).all() or (reach < 1e100 and np.isnan(values[-999:]).any()):
+        shares = np.sort(np.append(np.linspace(0, 1, 1001)[1:-1], np.geomspace(1e-200, 1, 2000)[:-1]))
+        x = start + np.sign(stop - start) * reach * shares
+        values = self._call(x) if reach else np.ones(len(x))
+        last = np.append(0.5, values[~np.isnan(values)])[-1]
+        arrived = reach == 1e100 and min(last, 1 - last) < _TOLERANCE  # and only then did its terms overflow
+        if (
+            np.isnan(values[len(values) // 2 :]).all()
+            and not arrived
+            or reach < 1e100
+            and np.isnan(values[-999:]).any()
+        ):
             raise InputError(f"{self!r}: the membership is not a number between {show(start)} and {show(stop)}")
-        return np.clip(values[~np.isnan(values)], 0, 1)
+        return np.array([x, np.clip(values, 0, 1)])[:, ~np.isnan(values)]
 
 
 class Tabulated(UserDefined, Distribution):
     """A distribution known by its density alone."""
 
-    def _prepare(self) -> Table:
-        low, high = self._support(double)
-        breaks = sorted({low, high, self._origin})
-        for per_octave in (1, 32):  # the second looks for a narrow peak
-            table = Table(self._density, breaks, per_octave, self._depth)
-            if table.least < -_TOLERANCE:
-                raise InputError(f"{self!r}: the density is negative somewhere")
-            if abs(table.total - 1) < 100 * _TOLERANCE:
-                return table
-        raise InputError(
-            f"{self!r}: the density adds up to {table.total:.9g} between low and high, not to 1 "
-            "(if it has a very narrow peak, bring low and high closer to it)"
-        )
-
     _depth = 2040
+
+    def _integrand(self) -> Sampled | Written:
+        return Sampled(self._density)
+
+    def anchors(self) -> list[float]:
+        """The points from which the tails measure."""
+        return [x for x in (*self._support(double), self._origin, *self.landmarks()) if np.isfinite(x)]
+
+    def _breaks(self) -> list[float]:
+        return sorted({*self._support(double), *self.anchors()})
+
+    def _prepare(self) -> Table:
+        integrand, breaks = self._integrand(), self._breaks()
+        table = Table(integrand, breaks, 1, self._depth)
+        if not abs(table.total - 1) < 1e-12 + table.total_error:  # a closer look, for a narrow peak
+            table = Table(integrand, breaks, 32, self._depth)
+        if table.least < -_TOLERANCE:
+            raise InputError(f"{self!r}: the density is negative somewhere")
+        if not abs(table.total - 1) < 100 * _TOLERANCE + min(table.total_error, 1e-3):
+            raise InputError(
+                f"{self!r}: the density adds up to {table.total:.9g} between low and high, not to 1 "
+                "(if it has a very narrow peak, bring low and high closer to it)"
+            )
+        return table
 
     @property
     def _origin(self) -> Any:
@@ -133,11 +173,26 @@ class Tabulated(UserDefined, Distribution):
 
     def _tail(self, anchor: Any, offset: Any, upper: bool) -> Any:
         table: Table = self._prepared()
-        return np.minimum(table.integral(anchor + offset, upper) / table.total, 1.0)
+        low, high = self._support(double)
+        whole = (anchor - low) + offset <= 0 if upper else (anchor - high) + offset >= 0
+        return np.where(whole, 1.0, np.minimum(table.integral(anchor, upper, offset) / table.total, 1.0))
 
     def _tail_error(self, tail: Any, upper: bool) -> Any:
         table: Table = self._prepared()
-        return table.error(tail, upper) + abs(table.total - 1) * np.minimum(1.0, 1e3 * tail)
+        error, unexplained = table.error(tail, upper), abs(table.total - 1) - table.total_error - 4 * double.EPSILON
+        return error + abs(table.total - 1) * tail + (self._missed(unexplained, tail, upper) if unexplained > 0 else 0)
+
+    def _missed(self, area: float, tail: Any, upper: bool) -> Any:
+        """How much of an area by which the total is out may belong to a tail."""
+        # A formula's peaks stand at its landmarks, so there the cause is a rounded constant.
+        return area * (1.0 if callable(self._function) and area > 1e-13 else np.minimum(1.0, 1e3 * tail)) + 0 * tail
+
+    def _at(self, score: Any) -> tuple[Any, Any]:
+        table: Table = self._prepared()
+        anchor, offset = table.inverse(table.total * double.Phi(-np.abs(score)), score > 0)
+        low, high = self._support(double)
+        end = np.where(score > 0, high, low) - anchor
+        return anchor, np.where(np.isfinite(score), offset, np.where(np.isnan(score), np.nan, end))
 
 
 class CustomDistribution(Tabulated):
@@ -163,8 +218,17 @@ class CustomDistribution(Tabulated):
         self._define(cdf if pdf is None else pdf, {"low": low, "high": high}, parameters)
         self._pdf = self._function.derivative("x") if pdf is None else self._function
 
+    def _integrand(self) -> Sampled | Written:
+        return Written(self._pdf, self._values, self._given) if isinstance(self._pdf, Formula) else Sampled(self._call)
+
     def _density(self, x: Any) -> Any:
-        return np.where((x < self.low) | (x > self.high), 0.0, self._call(np.clip(x, self.low, self.high), self._pdf))
+        inside = np.clip(x, self.low, self.high)
+        if isinstance(self._pdf, Formula) and not self._shape:
+            density = self._integrand()(0.0, inside)[0]
+        else:
+            density = self._call(inside, self._pdf)
+        # Far out a formula gives inf * 0.
+        return np.where((x < self.low) | (x > self.high) | (np.isnan(density) & ~np.isnan(inside)), 0.0, density)
 
 
 class CustomFuzzy(Tabulated, FuzzyNumber):
@@ -225,7 +289,7 @@ class CustomFuzzy(Tabulated, FuzzyNumber):
     def _prepare(self) -> Table:
         if abs(self._membership(self.peak) - 1) > _TOLERANCE:
             raise InputError(f"{self!r}: the membership at peak is {self._membership(self.peak):.9g}, not 1")
-        if any(np.diff(self._probe(self.peak, end)).max(initial=0) > _TOLERANCE for end in (self.low, self.high)):
+        if any(np.diff(self._probe(self.peak, end)[1]).max(initial=0) > _TOLERANCE for end in (self.low, self.high)):
             raise InputError(f"{self!r}: the membership must rise to its peak and then fall")
         self._depth = 100 if np.isfinite(self.high - self.low) else 2040
 
@@ -233,8 +297,12 @@ class CustomFuzzy(Tabulated, FuzzyNumber):
             low, high = self._cut(double, level)
             return 1 / (high - low)
 
-        self._heights = Table(height, [0.0, 1.0], depth=min(self._depth * 2, 1000))
-        return Table(self._stacked_height, sorted({self.low, self.peak, self.high}), depth=self._depth)
+        levels = self._membership(np.array([self.low, *self.landmarks(), self.high]))
+        levels = levels[(levels > 0) & (levels < 1 - _TOLERANCE)].round(14)
+        # Near the top a cut is a small difference, and its level is coarse.
+        heights = Sampled(height, lambda level, y: abs(self.peak) * y + 1 / (1 - level))
+        self._heights = Table(heights, sorted({0.0, *levels, 1.0}), depth=min(self._depth * 2, 1000))
+        return Table(self._stacked_height, self._breaks(), depth=self._depth)
 
     def _stacked_height(self, x: Any) -> Any:
         """The density: every cut that holds x adds one over its width."""
@@ -282,24 +350,55 @@ class CustomCriterion(UserDefined, Criterion):
         points = [(self._points[0][0], 0), *self._points, (self._points[-1][0], 1)]
         return [(b[1] - a[1], LinearCriterion(a[0], b[0])) for a, b in pairwise(points) if b[1] > a[1]]
 
-    def _prepare(self) -> None:
+    def _prepare(self) -> list[tuple[Callable[[Any], Any], Noise]]:
+        """For each tail a function of the margin, and its error."""
         middle = np.clip(0.0, self.failed, self.safe)
-        sides = [self._probe(middle, end) if end != middle else np.empty(0) for end in (self.failed, self.safe)]
-        if np.diff(np.append(sides[0][::-1], sides[1])).min() < -_TOLERANCE:
+        sides = [self._probe(middle, end) if end != middle else np.empty((2, 0)) for end in (self.failed, self.safe)]
+        margins, levels = np.hstack([sides[0][:, ::-1], sides[1]])
+        if np.diff(levels).min() < -_TOLERANCE:
             raise InputError(f"{self!r}: the membership must not fall as the margin grows")
+        return [self._prepare_tail(margins, upper) for upper in (False, True)]
+
+    def _prepare_tail(self, margins: Any, upper: bool) -> tuple[Callable[[Any], Any], Noise]:
+        formula = self._function.complement() if upper and isinstance(self._function, Formula) else self._function
+        written = Written(formula, self._values, self._given) if isinstance(formula, Formula) else None
+        low, high = max(self.failed, -1e100), min(self.safe, 1e100)
+
+        def plain(x: Any) -> Any:
+            return 1 - self._call(x) if upper and not written else self._call(x, formula)
+
+        def tail(x: Any) -> Any:
+            x = np.clip(x, low, high)
+            value = np.array(plain(x))
+            if written and (small := value < spoilt).any():
+                value[small] = written(0.0, x[small])[0]
+            if np.isnan(value).any():  # an overflow far out, or 0/0 at an end: the nearest probe stands in
+                value = np.where(np.isnan(value), np.interp(x, margins, values), value)
+            return np.clip(value, 0, 1)
+
+        values = rough = np.clip(plain(margins), 0, 1)
+        if not written:
+            return tail, Noise.measured(tail, upper, low, high, double.EPSILON)
+        exact, errors = written(0.0, margins)
+        values = np.where(np.isnan(exact), rough, np.clip(exact, 0, 1))
+        lost = np.abs(rough - values)
+        cancels = lost > 2e-15 * values * (1 - np.log(values + 1e-320)) + double.SMALLEST
+        spoilt = 4 * np.maximum(rough, values)[cancels].max(initial=-np.inf)  # below it, plain doubles will not do
+        errors = np.where((exact < -errors) | (exact > 1 + errors) | np.isnan(exact), 0.0, errors)
+        return tail, Noise(values, errors + np.where(rough < spoilt, 0.0, lost))
+
+    def _find_landmarks(self) -> list[float]:
+        ends = [float(self.failed), float(self.safe)]
+        if isinstance(self._function, Formula):
+            return landmarks.of_formula(self._function, self._values, ends, flanks=True)[1:-1]
+        return landmarks.of_rising(self.membership, *ends)
 
     def _tail(self, anchor: Any, offset: Any, upper: bool) -> Any:
-        self._prepared()
         margin = anchor + offset
-        inside = np.clip(margin, max(self.failed, -1e100), min(self.safe, 1e100))
-        if isinstance(self._function, Formula):
-            tail = self._call(inside, self._function.complement() if upper else None)
-        else:
-            tail = 1 - self._call(inside) if upper else self._call(inside)
-        return np.where(margin <= self.failed, upper, np.where(margin > self.safe, not upper, np.clip(tail, 0, 1)))
+        tail = self._prepared()[upper][0](margin)
+        return np.where(margin <= self.failed, upper, np.where(margin > self.safe, not upper, tail))
 
     def _tail_error(self, tail: Any, upper: bool) -> Any:
-        subtracts = not isinstance(self._function, Formula) or self._function.complement().head == "-"
-        # 1 - membership is known to a rounding only, and its zeros may hide anything below that.
-        hidden = (tail > 0) | np.isinf(self.safe)
-        return np.where(hidden, double.EPSILON / 2, 0.0) if upper and subtracts else 0.0
+        # Beyond a finite end a zero is exact.
+        exact_zero = (tail == 0) & np.isfinite(self.safe if upper else self.failed)
+        return np.where(exact_zero, 0.0, self._prepared()[upper][1](tail))

@@ -8,6 +8,8 @@ from typing import Any
 
 from symrel._errors import InputError
 
+_LOG_BETA = "(loggamma1p(u - 1) + loggamma1p(v - 1) - loggamma1p(u + v - 1))"
+
 # Name in text -> (name in a namespace, derivative by each argument u, v).
 FUNCTIONS: dict[str, tuple[str, tuple[str, ...]]] = {
     "exp": ("exp", ("exp(u)",)),
@@ -31,9 +33,9 @@ FUNCTIONS: dict[str, tuple[str, tuple[str, ...]]] = {
     "max": ("maximum", ("(1 + sign(u - v))/2", "(1 - sign(u - v))/2")),
     "gamma": ("gamma", ("",)),
     "loggamma1p": ("loggamma1p", ("",)),
-    "gammainc": ("GammaP", ("", "v^(u - 1)*exp(-v)/gamma(u)")),
-    "gammaincc": ("GammaQ", ("", "-v^(u - 1)*exp(-v)/gamma(u)")),
-    "betainc": ("BetaI", ("", "", "w^(u - 1)*(1 - w)^(v - 1)*gamma(u + v)/(gamma(u)*gamma(v))")),
+    "gammainc": ("GammaP", ("", "exp((u - 1)*log(v) - v - loggamma1p(u - 1))")),
+    "gammaincc": ("GammaQ", ("", "-exp((u - 1)*log(v) - v - loggamma1p(u - 1))")),
+    "betainc": ("BetaI", ("", "", f"exp((u - 1)*log(w) + (v - 1)*log1p(-w) - {_LOG_BETA})")),
 }
 _OPERATORS = {
     "+": ("1", "1"),
@@ -119,7 +121,9 @@ class Formula:
                 if not rule:
                     raise InputError(f"cannot differentiate {self} by {name}: give the density instead")
                 outer = parse_formula(rule).substitute(dict(zip("uvw", self.operands, strict=False)))
-                total = Formula("+", (total, Formula("*", (outer, operand.derivative(name)))))
+                inner = operand.derivative(name)
+                term = outer if inner == _ONE else inner if outer == _ONE else Formula("*", (outer, inner))
+                total = term if total == _ZERO else Formula("+", (total, term))
         return total
 
     def __str__(self) -> str:
@@ -131,7 +135,7 @@ class Formula:
         return f"-{parts[0]}" if self.head == "negative" else self.head.join(parts)
 
 
-_ONE = Formula.of(Fraction(1))
+_ZERO, _ONE = Formula.of(Fraction(0)), Formula.of(Fraction(1))
 
 
 def _is_compound(part: Formula) -> bool:

@@ -13,7 +13,10 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
 
+from symrel._errors import InputError
 from symrel.model import double
+from symrel.model.bounded import Beta
+from symrel.model.custom import Tabulated, UserDefined
 from symrel.model.double import EPSILON
 from symrel.model.quantity import Quantity
 
@@ -64,7 +67,7 @@ class _Values:
         self.problems, self.shape = problems, (count, z.shape[-1])
         self.anchor = problems.anchor + anchor if sign > 0 else problems.anchor - anchor
         self.offset = problems.offset + self.own if sign > 0 else problems.offset - self.own
-        self.own_anchor = anchor
+        self.own_anchor, self.z = anchor, z
         self.g, self.error, self.spread = self.at(self.offset)
         self.roundings = outer._rounding + inner._rounding
 
@@ -74,6 +77,7 @@ class _Values:
             tail, error = last_tail(problems.signs[1], problems.quantities[1], self.anchor, offset)
             return tail.reshape(shape) if tail.size == shape[0] * shape[1] else np.broadcast_to(tail, shape), error, 0.0
         rest = Sum(problems.signs[1:], problems.quantities[1:]).rows(np.repeat(np.arange(shape[0]), shape[1]))
+        offset = np.clip(offset, -1e307, 1e307)  # two quantiles that overflow must not give inf - inf
         anchor, offset = (np.broadcast_to(part, shape).reshape(-1, 1) for part in (self.anchor, offset))
         value, error, spread = probability(Sum(rest.signs, rest.quantities, anchor, offset), len(anchor))
         return value.reshape(shape), error.reshape(shape), spread.reshape(shape)
@@ -86,16 +90,45 @@ class _Values:
         if _varies(anchor):
             rise = rise + (anchor[..., 1:] - anchor[..., :-1])
         # Where x does not move at all, neither does g; the floor keeps 0/0 out.
-        density, rise = np.abs(self.g[:, 1:] - self.g[:, :-1]) * weights[..., 1:], np.maximum(rise, 1e-307)
-        reach = np.abs(self.offset) + abs(self.anchor + self.problems.signs[-1] * origin)
+        steps = np.abs(self.g[:, 1:] - self.g[:, :-1])
+        density, rise = steps * weights[..., 1:], np.maximum(rise, EPSILON * np.abs(own[..., 1:]) + 1e-307)
         size = abs(self.problems.anchor) + abs(anchor) + abs(origin)
         noise, spread = (
             np.fmax(density * ((part[..., 1:] if _varies(part) else part) / rise), 0).sum(axis=1) * EPSILON
-            for part in (reach * self.roundings, size)
+            for part in (self._reach() * self.roundings, size)
         )
         if isinstance(self.error, np.ndarray):
             noise = noise + (self.error * weights).sum(axis=-1)
+        if isinstance(self.problems.quantities[0], Tabulated):
+            noise = noise + (steps * self._misplaced((self.z[..., 1:] + self.z[..., :-1]) / 2)).sum(axis=-1)
         return noise, spread + (self.spread * weights).sum(axis=1) if _varies(self.spread) else spread
+
+    def _misplaced(self, z: Any) -> Any:
+        """The probability that may lie on the wrong side of each quantile."""
+        outer, tail = self.problems.quantities[0], special.ndtr(-np.abs(z))
+        return np.where(z > 0, outer._tail_error(tail, True), outer._tail_error(tail, False))
+
+    def left_out(self, live: Any) -> Any:
+        """On the edges: the area that errors of the tails may hide in the panels that look empty."""
+        hidden = np.zeros(live.shape)
+        if _varies(self.error):
+            hidden = hidden + _MASS * np.minimum(self.error[..., 1:], self.error[..., :-1])
+        if isinstance(self.problems.quantities[0], Tabulated):
+            misplaced = self._misplaced(_EDGES)
+            hidden = hidden + np.abs(np.diff(self.g)) * np.minimum(misplaced[1:], misplaced[:-1])
+        return np.where(live, 0.0, hidden).sum(axis=1)
+
+    def unresolved(self) -> Any:
+        """On the edges: what rounding does where it has swallowed the outer quantity's whole width."""
+        stuck = self.g[:, 0] == self.g[:, -1]
+        if not stuck.any():
+            return 0.0
+        nudge = EPSILON * self.roundings * self._reach()
+        moved = (np.abs(self.at(self.offset + step)[0] - self.g) for step in (nudge, -nudge))
+        return np.where(stuck, np.fmax(*moved)[:, len(_EDGES) // 2], 0.0)
+
+    def _reach(self) -> Any:
+        return np.abs(self.offset) + lever(self.problems.quantities[-1], -self.problems.signs[-1] * self.anchor)
 
     def out_of_range(self, weights: Any) -> Any:
         """The area in doubt where the quantile has left the range of doubles."""
@@ -112,6 +145,32 @@ def _varies(value: Any) -> bool:
     return isinstance(value, np.ndarray) and value.ndim > 0 and value.shape[-1] > 1
 
 
+def lever(quantity: Quantity, x: Any) -> Any:
+    """The distance of x from the point that the tails measure it from, and so the size of what they round."""
+    distance = abs(x - quantity._origin)
+    if isinstance(quantity, Beta | Tabulated):
+        for point in quantity.anchors() if isinstance(quantity, Tabulated) else quantity._support(double):
+            distance = np.minimum(distance, abs(x - point))
+    return distance
+
+
+def _cuts(problems: Sum, count: int) -> Any:
+    """For each problem, the scores at which the sum meets a landmark of a user's function."""
+    marked = [q.landmarks() if isinstance(q, UserDefined) else [] for q in problems.quantities]
+    if not any(marked):
+        return None
+    outer, terms = problems.quantities[0], list(zip(problems.signs, problems.quantities, marked, strict=True))[1:]
+    points = [np.array(marked[0])]
+    for index, (sign, _, marks) in enumerate(terms):
+        if marks:  # a third quantity blurs the landmark about its median
+            others = terms[:index] + terms[index + 1 :]
+            rest = sum(s * sum(other._at(np.zeros(1))) for s, other, _ in others if other._quantile_cost < 3)
+            points.append(-problems.signs[0] * (problems.anchor + problems.offset + rest + sign * np.array(marks)))
+    x = np.hstack([np.broadcast_to(part, (count, part.shape[-1])) for part in points])
+    below, above = (outer._tail(x, 0.0, upper) for upper in (False, True))
+    return np.clip(np.where(below < above, special.ndtri(below), -special.ndtri(above)), _EDGES[0], _EDGES[-1])
+
+
 def last_tail(sign: int, quantity: Quantity, anchor: Any, offset: Any) -> tuple[Any, Any]:
     """P(anchor + offset + sign * quantity <= 0) and its error."""
     tail = quantity._tail(-anchor, -offset, False) if sign > 0 else quantity._tail(anchor, offset, True)
@@ -125,19 +184,25 @@ def probability(problems: Sum, count: int) -> tuple[Any, Any, Any]:
         blocks = [probability(problems.rows(slice(i, i + _BLOCK)), min(_BLOCK, count - i)) for i in starts]
         value, error, spread = (np.concatenate(column) for column in zip(*blocks, strict=True))
         return value, error, spread
-    g = _Values(problems, _EDGES, count).g
-    falling = problems.signs[0] > 0
+    coarse = _Values(problems, _EDGES, count)
+    g, falling = coarse.g, problems.signs[0] > 0
     least = (g * (_BELOW if falling else _ABOVE)).max(axis=1, keepdims=True)
+    if np.isnan(least).any():
+        raise InputError(f"{', '.join(map(repr, problems.quantities))}: a tail is not a number where it is needed")
     live = _MASS * (g[:, :-1] if falling else g[:, 1:]) > _NEGLIGIBLE * least
     value, error, spread = np.zeros((3, count))
-    if len(problems.signs) == 2:
+    custom = any(isinstance(quantity, UserDefined) for quantity in problems.quantities)
+    cuts, hidden = (_cuts(problems, count), coarse.left_out(live)) if custom else (None, 0.0)
+    if not np.ndim(problems.offset) and len(problems.signs) == 2:
+        hidden = hidden + coarse.unresolved()
+    if len(problems.signs) == 2 and cuts is None:
         value, error, spread, rough = _trapezoid(problems, live)
         if not rough.any():
-            return value, error, spread
+            return value, error + hidden, spread
         live &= rough[:, None]
         value[rough] = error[rough] = spread[rough] = 0
-    extra = _panels(problems, live)
-    return value + extra[0], error + extra[1], spread + extra[2]
+    extra = _panels(problems, live, cuts)
+    return value + extra[0], error + extra[1] + hidden, spread + extra[2]
 
 
 def _trapezoid(problems: Sum, live: Any) -> tuple[Any, Any, Any, Any]:
@@ -151,15 +216,26 @@ def _trapezoid(problems: Sum, live: Any) -> tuple[Any, Any, Any, Any]:
     return value, error + noise, spread, error > TOLERANCE * value + noise / 16
 
 
-def _panels(problems: Sum, live: Any) -> tuple[Any, Any, Any]:
+def _first_panels(live: Any, cuts: Any) -> tuple[Any, Any, Any]:
+    """The live panels, divided at the cuts: the problem of each, its middle and half its width."""
+    if cuts is None:
+        owner, index = live.nonzero()
+        return owner, (_EDGES[index] + _EDGES[index + 1]) / 2, np.ones(len(owner))
+    edges = np.sort(np.hstack([np.tile(_EDGES, (len(live), 1)), cuts]))
+    middle, half = (edges[:, 1:] + edges[:, :-1]) / 2, np.diff(edges) / 2
+    panel = np.clip(np.searchsorted(_EDGES, middle) - 1, 0, len(_MASS) - 1)
+    kept = np.take_along_axis(live, panel, axis=1) & (half > 0)
+    return kept.nonzero()[0], middle[kept], half[kept]
+
+
+def _panels(problems: Sum, live: Any, cuts: Any) -> tuple[Any, Any, Any]:
     """Adaptive Clenshaw-Curtis from the live panels on, with all problems' panels in one flat list."""
     count = len(live)
-    owner, index = live.nonzero()
-    middle, half = (_EDGES[index] + _EDGES[index + 1]) / 2, 1.0
+    owner, middle, half = _first_panels(live, cuts)
     total = np.zeros((3, count))
     while len(owner):
-        z = middle[:, None] + half * _NODES
-        values, bell = _Values(problems.rows(owner), z, len(owner)), half * double.phi(z)
+        z = middle[:, None] + half[:, None] * _NODES
+        values, bell = _Values(problems.rows(owner), z, len(owner)), half[:, None] * double.phi(z)
         integrand, weights = values.g * bell, bell * _RULE
         area, error = integrand @ _RULE, np.abs(integrand @ _LAST_TERMS).sum(axis=1)
         noise, spread = values.uncertainty(weights)
@@ -168,6 +244,7 @@ def _panels(problems: Sum, live: Any) -> tuple[Any, Any, Any]:
         split &= np.bincount(owner, split, count)[owner] * 4 <= _MOST_PANELS
         for row, part in enumerate((area, error + noise + values.out_of_range(weights), spread)):
             total[row] += np.bincount(owner, np.where(split, 0.0, part), count)
-        half /= 4
-        owner, middle = (np.repeat(owner[split], 4), (middle[split, None] + half * np.array([-3, -1, 1, 3])).ravel())
+        half = half[split] / 4
+        middle = (middle[split, None] + half[:, None] * np.array([-3, -1, 1, 3])).ravel()
+        owner, half = np.repeat(owner[split], 4), np.repeat(half, 4)
     return total[0], total[1], total[2]

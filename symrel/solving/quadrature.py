@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from symrel._errors import InputError
 from symrel.model import double
+from symrel.model.custom import Tabulated
 from symrel.model.double import EPSILON, SMALLEST
 from symrel.model.problem import Problem
 from symrel.model.quantity import Point, Quantity
-from symrel.numerics.quantiles import Sum, last_tail, probability
+from symrel.numerics.quantiles import Sum, last_tail, lever, probability
 
 _QUARTILES = np.array([-1.0, 0.0, 1.0])
 _SIGNS = (-1, 1, -1)  # the margin over the threshold: strength - stress - criterion
@@ -30,8 +32,11 @@ def integrate(problem: Problem, count: int) -> tuple[Any, Any, Any]:
             total += weight * np.array([reliability, failure, error])
         reliability, failure, error = np.minimum(total, 1.0)
     smaller = np.minimum(reliability, failure)
+    if np.isnan(smaller).any():
+        raise InputError(f"{problem}: a distribution or a membership is not a number where it is needed")
     rounding = EPSILON * (12 - 3 * np.log(np.maximum(smaller, SMALLEST)))
-    return (reliability, failure, np.where(error + smaller == 0, 0.0, np.minimum(error / smaller + rounding, 1.0)))
+    relative = np.fmin(error / np.maximum(smaller - error, 0.0) + rounding, 1.0)  # to the least that may be true
+    return reliability, failure, np.where(error + smaller == 0, 0.0, relative)
 
 
 def _unmixed(sides: list[Quantity], count: int) -> tuple[Any, Any, Any]:
@@ -70,7 +75,7 @@ def _direct(anchor: Any, random: list[tuple[int, Quantity]], count: int) -> tupl
         reliability = np.heaviside(anchor + flat, 1.0)[:, 0]
         return reliability, 1 - reliability, 0 * reliability
     ((sign, side),) = random
-    nudge = EPSILON * (abs(anchor) + abs(side._origin) + side._rounding * abs(anchor + sign * side._origin)) + flat
+    nudge = EPSILON * (abs(anchor) + abs(side._origin) + side._rounding * lever(side, -sign * anchor)) + flat
     # A strength's lower tail holds its tie, which must count as safe.
     tie = 5e-324 * (np.ptp(np.broadcast_arrays(*side._support(double)), axis=0) == 0) if sign > 0 else 0.0
     offsets = np.hstack([flat + tie, -nudge, nudge])
@@ -136,6 +141,8 @@ def _plans(anchor: Any, random: list[tuple[int, Quantity]], count: int) -> Itera
 
 def _stands_exactly(side: Quantity) -> bool:
     """Whether its locations are whole numbers, which doubles hold without rounding however far out they lie."""
+    if isinstance(side, Tabulated):
+        return all(x % 1 == 0 and abs(x) < 2**53 for x in side.anchors())
     places = [key for key in side._given if side._kind(key) in ("location", "margin")]
     return side._vectorised and all(
         np.all((side._values[key] % 1 == 0) & (abs(side._values[key]) < 2**53))

@@ -82,9 +82,11 @@ def sensitivities(problem: Problem) -> dict[str, Any]:
                         found[f"{label}.{key}"] = derived[id(side), key]
                     elif not np.isinf(value).any() and not (hasattr(side, "_function") and key in side._ordered):
                         step = _STEP * _room(side, key, width)
-                        for _ in range(2):  # far out, F changes much faster than the parameter
+                        for _ in range(8):  # far out, or at a large shape, F changes much faster than the parameter
                             change = np.abs(np.log(np.abs(at(rebuild, side, key, step) / base)))
                             step = step * np.where(change > _STEP, np.maximum(_STEP / change, 1e-4), 1.0)
+                            if not np.any(change > 2 * _STEP):
+                                break
                         step = (value + step) - value
                         values = [base, *(at(rebuild, side, key, k * step) for k in range(1, len(_STENCIL)))]
                         found[f"{label}.{key}"] = np.tensordot(_STENCIL, np.array(values) - base, 1) / step
