@@ -44,16 +44,16 @@ class Written:
     """A formula, in pairs of doubles. `given` has what its parameters, and the ends among them, were written as."""
 
     def __init__(self, formula: Formula, values: Mapping[str, Any], given: Mapping[str, Any]) -> None:
-        written = [Formula.of(value) for value in given.values() if isinstance(value, Formula | Fraction)]
-        self._known: dict[float, Pair] = {
-            float(pair.high): pair for pair in (value.evaluate(paired, {}) for value in written)
-        }
+        pairs = [Formula.of(v).evaluate(paired, {}) for v in given.values() if isinstance(v, Formula | Fraction)]
+        self._known: dict[float, Pair] = {float(pair.high): pair for pair in pairs if not np.ndim(pair.high)}
         self._formula, self._values = formula, {key: self._meant(float(value)) for key, value in values.items()}
 
     def _meant(self, x: float) -> Pair:
         """The number that a double stands for, so that x - 0.1 vanishes at the anchor 0.1."""
+        if not np.isfinite(x):
+            return paired.number(x)
         if x not in self._known:
-            simple = Fraction(x).limit_denominator(1000) if np.isfinite(x) else x
+            simple = Fraction(x).limit_denominator(1000)
             self._known[x] = paired.number(simple if float(simple) == x else Fraction(repr(x)))
         return self._known[x]
 
