@@ -1,8 +1,5 @@
 """Certifies a result at a point, and a solution: the formula and its definition, each in a rigorous ball."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import sympy as sp
 from mpmath import libmp
 
@@ -11,62 +8,63 @@ from symrel.certified.balls import Ball, Uncertifiable, arb, from_raw, precision
 from symrel.certified.formulas import for_enclosure, probability
 from symrel.certified.integration import enclose
 from symrel.engine import series
-from symrel.engine.chain import Chain
-from symrel.engine.derivation import Derivation
+from symrel.engine.draft import Draft
 from symrel.engine.evaluate import bits_for
 from symrel.engine.reduction import Reduction
 from symrel.engine.special import Expr
+from symrel.engine.summing import Series
 from symrel.model.problem import Problem
 from symrel.numerics.multiple import Raw, shift
+from symrel.record.derivation import Derivation, Point
+from symrel.record.steps import COUNT, INDEX, Chain, is_series
 
 _MOST_TERMS = 3000
 
 
-def _summed(chain: Chain, point: Mapping[Expr, Any], size: Ball, bits: int) -> Ball:
+def _summed(d: Derivation, chain: Chain, point: Point, size: Ball, bits: int) -> Ball:
     """A partial sum, widened by the proved bound on the rest."""
-    d = chain._derivation
-    summed = series.Series(chain.result, chain.remainder.result, d._definitions)
+    summed = Series.of(chain, d)
     if (count := summed.terms_within(point, shift(libmp.mpf_abs(raw(size.mid())), -bits - 4), _MOST_TERMS)) is None:
         raise Uncertifiable("the series converges too slowly")
-    offset, term = map(d._unfolded, series.parts(chain.result))
+    offset, term = map(d.unfolded, series.parts(chain.result))
     for extra in (64, 4 * bits + 1000, 4 * bits + 4000):
-        terms = [enclose(term, {**point, series.INDEX: index}, bits + extra) for index in range(count)]
+        terms = [enclose(term, {**point, INDEX: index}, bits + extra) for index in range(count)]
         with precision(bits + extra):
-            rest = enclose(d._unfolded(chain.remainder.result), {**point, series.COUNT: count}, 20)
+            rest = enclose(d.unfolded(summed.remainder), {**point, COUNT: count}, 20)
             total = enclose(offset, point, bits + extra) + sum(terms) + arb(0, abs(rest).upper())
         if total.rel_accuracy_bits() >= bits:
             return total
     raise Uncertifiable("the series cancels too much")
 
 
-def certify_sample(chain: Chain, point: Mapping[Expr, Any], digits: int) -> str:
+def certify_sample(d: Derivation, chain: Chain, point: Point, digits: int) -> str:
     """Why the result is not certified here, or "" if it is. Raises CheckError if the two balls are apart."""
-    d, bits = chain._derivation, bits_for(digits) + 2
+    bits = bits_for(digits) + 2
     try:
         if chain.definition.has(sp.Limit):
             raise Uncertifiable("it is a limit")
-        defined = enclose(d._unfolded(chain.definition), point, bits)
+        defined = enclose(d.unfolded(chain.definition), point, bits)
         derived = (
-            _summed(chain, point, defined, bits)
-            if chain.result.has(sp.Sum)
-            else enclose(d._unfolded(chain.result), point, bits)
+            _summed(d, chain, point, defined, bits)
+            if is_series(chain.result)
+            else enclose(d.unfolded(chain.result), point, bits)
         )
     except Uncertifiable as reason:
         return str(reason)
     if not defined.overlaps(derived):
         raise CheckError(
-            f"{d.name}: {chain._symbol} is certainly wrong: {derived.str(digits)} against {defined.str(digits)}"
+            f"{d.name}: {chain.symbol} is certainly wrong: {derived.str(digits)} against {defined.str(digits)}"
         )
     return ""
 
 
 def certified_error(problem: Problem, scales: list[Expr], name: str, values: tuple[Raw, Raw], digits: int) -> Raw:
     """A rigorous bound on the relative errors of the probability `name` and its complement, or Uncertifiable."""
-    d, bits = Derivation("problem"), bits_for(digits) + 8
+    d, bits = Draft("problem"), bits_for(digits) + 8
     problem, masses = for_enclosure(d, problem, scales)
     reduction, failure = Reduction(d, problem, closing=False), name == "failure"
     definition = reduction.definition(failure) if problem.criterion is None else probability(reduction, failure, False)
-    defined = enclose(d._unfolded(definition), {}, bits)
+    defined = enclose(d.unfolded(definition), {}, bits)
     totals = [enclose(mass, {}, bits) for mass in masses]
     with precision(2 * bits + 64):
         for total in totals:  # its density may be all of a side, or a small part of a mixture

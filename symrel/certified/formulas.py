@@ -9,7 +9,7 @@ from mpmath import libmp, mp
 
 from symrel.certified.branches import Branches
 from symrel.certified.intervals import ARGUMENT, EVERYTHING, Interval, Spans
-from symrel.engine.derivation import Derivation
+from symrel.engine.draft import Draft
 from symrel.engine.evaluate import Evaluator, bits_for
 from symrel.engine.landmarks import Kinked
 from symrel.engine.reduction import Reduction
@@ -35,10 +35,10 @@ class _Given(Formula):
 class _Side:
     """A user's formula with its range, both in numbers."""
 
-    def __init__(self, d: Derivation, side: UserDefined) -> None:
+    def __init__(self, d: Draft, side: UserDefined) -> None:
         self.side, self.is_density = side, isinstance(side, CustomDistribution)
-        self.ends = [d._unfolded(end) for end in side._support(None)]
-        self.bare = [d._unfolded(formula_of(side, f)) for f in (side._function, side._function.complement())]
+        self.ends = [d.unfolded(end) for end in side._support(None)]
+        self.bare = [d.unfolded(formula_of(side, f)) for f in (side._function, side._function.complement())]
         self.meant = self.bare if self.is_density else [sp.Max(0, sp.Min(1, f)) for f in self.bare]
 
     def kinks(self, branches: Branches) -> list[Expr]:
@@ -94,7 +94,7 @@ def _scale(mass: Expr, digits: int) -> Expr:
     return sp.S.One if agreeing_bits(value, libmp.fone) > bits_for(digits + 5) else sp.Rational(as_fraction(value))
 
 
-def for_quadrature(d: Derivation, problem: Problem, digits: int) -> tuple[Problem, list[Expr]]:
+def for_quadrature(d: Draft, problem: Problem, digits: int) -> tuple[Problem, list[Expr]]:
     """The problem with every kink at a number, where quadrature sees it; and what each formula was divided by."""
     problem, scales = symbolic(d, problem), []
     branches = Branches(_estimated(digits + 80), {})
@@ -121,7 +121,7 @@ def probability(reduction: Reduction, failure: bool, closing: bool) -> Expr:
     return sp.sympify(pair.integral(failure, reduction.d, closing))
 
 
-def for_enclosure(d: Derivation, problem: Problem, scales: list[Expr]) -> tuple[Problem, list[Expr]]:
+def for_enclosure(d: Draft, problem: Problem, scales: list[Expr]) -> tuple[Problem, list[Expr]]:
     """The problem with its branches still undecided; and the integral of each scaled density, which is about 1."""
     problem, masses = symbolic(d, problem), []
     for own, scale in zip(_own_sides(problem), scales, strict=True):

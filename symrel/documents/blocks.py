@@ -32,6 +32,7 @@ class Equation:
 
     left: Box
     sides: tuple[Box, ...]
+    is_asymptotic: bool = False  # the sign is then a tilde
 
 
 @dataclass(frozen=True)
@@ -68,8 +69,8 @@ class Document:
     def paragraph(self, *text: Inline, leads: bool = False) -> None:
         self.blocks.append(Paragraph(text, leads))
 
-    def equation(self, left: Box, *sides: Box) -> None:
-        self.blocks.append(Equation(left, sides))
+    def equation(self, left: Box, *sides: Box, is_asymptotic: bool = False) -> None:
+        self.blocks.append(Equation(left, sides, is_asymptotic))
 
     def table(self, header: list[str], rows: list[list[Inline | tuple[Inline, ...]]]) -> None:
         cells = tuple(tuple(cell if isinstance(cell, tuple) else (cell,) for cell in cells) for cells in rows)

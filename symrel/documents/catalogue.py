@@ -4,33 +4,35 @@ from typing import Any
 
 from symrel.documents import formats
 from symrel.documents.blocks import Document, Inline, Styled
-from symrel.documents.handout import abbreviations, final_results, glossary
+from symrel.documents.handout import glossary
 from symrel.documents.mathematics import Typesetter
 from symrel.emit.plan import Plan
 from symrel.emit.python import groups
-from symrel.engine.checking import Record
+from symrel.engine.evidence import Accuracy, Record, standing
 
 
-def _figures(found: Record) -> list[str]:
-    counts = found["points"], found.get("compared", found["points"]), found["declined"]
-    return [*map(str, counts), *(f"{found['largest_error'][key]:g}" for key in ("relative_error", "allowed"))]
+def _figures(found: Accuracy) -> list[str]:
+    counts = found["points"], found["compared"], found["declined"]
+    worst = found["largest_error"]
+    return [*map(str, counts), f"{worst['relative_error']:g}", f"{worst['allowed']:g}"]
 
 
 def entry(plan: Plan, record: Record) -> Document:
     d, document = plan.derivation, Document(plan.derivation.title)
-    write = Typesetter(d._sign)
+    write = Typesetter(d.sign)
     calls = [f"{name}({', '.join(p.name for p in outputs[0].parameters)})" for name, outputs in groups(plan).items()]
     listed: list[Any] = [part for call in calls for part in (", ", Styled(call, "code"))][1:]
     document.paragraph(Styled(d.name, "code"), *([": ", *listed] if listed else [" (a handout only)"]), ".")
-    chains = list(dict.fromkeys(output.chain for output in plan.outputs)) or final_results(d)
-    chains += [form for chain in chains for form in chain._forms if form in d._chains]
+    chains = list(dict.fromkeys(output.chain for output in plan.outputs)) or d.results
+    chains += [form for chain in chains for form in chain.forms if form in d.chains]
     for chain in chains:
-        document.equation(write(chain._symbol), write(chain.result))
+        document.equation(write(chain.symbol), write(chain.result))
     expressions = [chain.result for chain in chains]
-    named = [(write(p.symbol), " is ", Styled(p.name, "code")) for p in d._inputs(*expressions)]
-    defined = [(write(symbol), " = ", write(d._definitions[symbol])) for symbol in abbreviations(d, *expressions)]
+    named = [(write(p.symbol), " is ", Styled(p.name, "code")) for p in d.inputs(*expressions)]
+    defined = [(write(symbol), " = ", write(d.definitions[symbol])) for symbol in d.abbreviations(*expressions)]
     legend: list[Any] = [part for item in (*defined, *named) for part in ("; ", *item)][1:]
     document.paragraph(*legend, ". ", glossary(*expressions))
+    document.paragraph(standing(record))
     if accuracy := record.get("accuracy"):
         rows: list[list[Inline | tuple[Inline, ...]]] = [
             [Styled(name, "code"), *_figures(found)] for name, found in accuracy.items()

@@ -46,9 +46,10 @@ def _text(block: Block) -> str:
             return textwrap.fill(one_line(plain(block.text)), _COLUMNS, break_on_hyphens=False)
         case blocks.Equation():
             lefts = [block.left.text] + [" " * len(block.left.text)] * len(block.sides)
-            joined = f"    {block.left.text} = {' = '.join(side.text for side in block.sides)}"
+            sign = " ~ " if block.is_asymptotic else " = "
+            joined = f"    {block.left.text}{sign}{sign.join(side.text for side in block.sides)}"
             rows = (
-                _folded(f"    {left} = {side.text}", " " * (len(left) + 9))
+                _folded(f"    {left}{sign}{side.text}", " " * (len(left) + 9))
                 for left, side in zip(lefts, block.sides, strict=False)
             )
             return joined if len(joined) <= _COLUMNS else "\n".join(rows)

@@ -1,26 +1,29 @@
 """A checked derivation as a document that a teacher could hand out."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import sympy as sp
 
 from symrel.documents.blocks import Blank, Document, Inline, Styled
-from symrel.documents.boxes import Box
 from symrel.documents.mathematics import GLOSSARY, Typesetter, decimal
-from symrel.engine import series
-from symrel.engine.chain import Chain, Sentence
-from symrel.engine.checking import PROVED, Checker, Record, results, shown
-from symrel.engine.derivation import Derivation, Parameter
+from symrel.engine.checking import Checker
+from symrel.engine.comparing import shown
+from symrel.engine.evidence import PROVED, ClaimVerdict, Record, standing
 from symrel.engine.special import Expr
+from symrel.engine.summing import Series
 from symrel.numerics.multiple import Undecided
+from symrel.record.assumptions import Parameter
+from symrel.record.derivation import Derivation, Point
+from symrel.record.steps import Chain, Sentence, is_series
 
 
 def problem_text(d: Derivation) -> str:
-    if d.problem or d._model is None:
+    if d.problem or d.model is None:
         return d.problem
-    sides = d._model.sides
+    sides = d.model.sides
     criterion = f" A margin counts as safe by {sides['criterion']!r}." if "criterion" in sides else ""
     return (
         f"The stress is {sides['stress']!r} and the strength, independent of it, is {sides['strength']!r}."
@@ -28,48 +31,34 @@ def problem_text(d: Derivation) -> str:
     )
 
 
-def final_results(d: Derivation) -> list[Chain]:
-    return [chain for chain in d._chains if chain._is_result]
-
-
-def abbreviations(d: Derivation, *expressions: Expr) -> list[Expr]:
-    """Those that the expressions need, in the order of their definition."""
-    needed = {symbol for expression in expressions for symbol in expression.free_symbols}
-    for symbol, definition in reversed(d._definitions.items()):
-        needed |= definition.free_symbols if symbol in needed else set()
-    return [symbol for symbol in d._definitions if symbol in needed]
-
-
 def assumptions(d: Derivation, parameter: Parameter) -> list[Expr]:
     symbol = parameter.symbol
     if parameter.between:
-        low, high = (sp.Rational(repr(float(end))) for end in parameter.between)
+        low, high = parameter.range
         return [sp.Ge(symbol, low, evaluate=False), sp.Le(symbol, high, evaluate=False)]
     signs = [(sp.Gt if symbol.is_positive else sp.Ge)(symbol, 0, evaluate=False)] if symbol.is_nonnegative else []
-    return signs + [
-        (sp.Gt if o.strict else sp.Ge)(o.high, o.low, evaluate=False) for o in d._orders if o.high == symbol
-    ]
+    return signs + [(sp.Gt if o.strict else sp.Ge)(o.high, o.low, evaluate=False) for o in d.orders if o.high == symbol]
 
 
-def worked(
-    document: Document, checker: Checker, chains: list[Chain], point: Mapping[Expr, Any], digits: int = 15
-) -> None:
+def worked(document: Document, checker: Checker, chains: list[Chain], point: Point, digits: int = 15) -> None:
     """Each result as its formula with the numbers put in, then its value. What prints is what was evaluated."""
-    d, write = checker.derivation, Typesetter(checker.derivation._sign)
+    d, write = checker.derivation, Typesetter(checker.derivation.sign)
     numbers = {symbol: f"{float(value):.12g}" for symbol, value in point.items()}
-    for symbol in abbreviations(d, *(chain._working for chain in chains)):
+    for symbol in d.abbreviations(*(chain.working for chain in chains)):
         if set(checker.evaluator(symbol).inputs) <= point.keys():
             value = shown(checker.evaluator(symbol)(point, 12), 8)
-            if not d._definitions[symbol].is_Rational:
-                document.equation(write(symbol), Typesetter(d._sign, numbers)(d._definitions[symbol]), decimal(value))
+            if not d.definitions[symbol].is_Rational:
+                document.equation(write(symbol), Typesetter(d.sign, numbers)(d.definitions[symbol]), decimal(value))
             numbers[symbol] = value
     for chain in chains:
-        expression = chain._working
-        if not checker.evaluator(chain._condition).holds(point):
+        expression = chain.working
+        if not checker.evaluator(chain.condition).holds(point):
             continue
-        if expression.has(sp.Sum):
-            document.equation(write(chain._symbol), Typesetter(d._sign, numbers)(expression))
-            summed = series.Series(expression, chain.remainder.result, d._definitions)
+        if is_series(expression):
+            document.equation(
+                write(chain.symbol), Typesetter(d.sign, numbers)(expression), is_asymptotic=chain.is_asymptotic
+            )
+            summed = replace(Series.of(chain, d), expression=expression)
             sums = [(n, summed.partial_sum(point, n, 14), summed.bound(point, n)) for n in (1, 5, 10, 20, 30)]
             rows: list[Any] = [[str(n), decimal(shown(part, 12)), decimal(shown(bound, 2))] for n, part, bound in sums]
             document.table(["Terms", "Partial sum", "Bound on the remainder"], rows)
@@ -79,7 +68,7 @@ def worked(
         except Undecided:
             continue
         if value != "nan":
-            document.equation(write(chain._symbol), Typesetter(d._sign, numbers)(expression), decimal(value))
+            document.equation(write(chain.symbol), Typesetter(d.sign, numbers)(expression), decimal(value))
 
 
 def glossary(*expressions: Expr) -> str:
@@ -92,8 +81,8 @@ class _Handout:
     def __init__(self, derivation: Derivation, record: Record, worksheet: bool) -> None:
         self.d, self.record, self.worksheet = derivation, record, worksheet
         self.document = Document(derivation.title + " (worksheet)" * worksheet)
-        self.write, self.introduced, self.count = Typesetter(derivation._sign), set[Expr](), 0
-        self.evidence = dict(zip(results(derivation), record["checks"], strict=True))
+        self.write, self.introduced, self.count = Typesetter(derivation.sign), set[Expr](), 0
+        self.evidence = dict(zip(derivation.defined(), record["checks"], strict=True))
 
     def sentence(self, why: Sentence) -> Iterator[Inline]:
         for part in (why,) if isinstance(why, str) else why:
@@ -103,44 +92,52 @@ class _Handout:
                 yield from [" and " if index == len(items) - 1 else ", "] * bool(index)
                 yield item if isinstance(item, str) else self.write(item)
 
-    def equation(self, left: Box, expression: Expr, blank: bool = False) -> None:
+    def equation(self, chain: Chain, expression: Expr, blank: bool = False) -> None:
+        left = self.write(chain.symbol)
         self.document.blocks += [Blank(left)] * blank
         if not blank:
-            self.document.equation(left, self.write(expression))
-        self.where([symbol for symbol in abbreviations(self.d, expression) if symbol not in self.introduced])
+            self.document.equation(
+                left, self.write(expression), is_asymptotic=chain.is_asymptotic and is_series(expression)
+            )
+        self.where([symbol for symbol in self.d.abbreviations(expression) if symbol not in self.introduced])
 
     def where(self, symbols: list[Expr]) -> None:
         self.introduced |= set(symbols)
         if symbols:
-            equations = sp.Tuple(*(sp.Eq(s, self.d._definitions[s], evaluate=False) for s in symbols))
+            equations = sp.Tuple(*(sp.Eq(s, self.d.definitions[s], evaluate=False) for s in symbols))
             self.document.paragraph(*self.sentence(("where ", equations, ".")))
 
     def steps(self, chain: Chain, evidence: list[str]) -> None:
-        for step, how in zip(chain._steps, evidence, strict=True):
+        for step, how in zip(chain.steps, evidence, strict=True):
             self.count += 1
             aside: list[Inline] = (
-                [] if self.worksheet else [" ", Styled(f"({how if how == PROVED else f'checked: {how}'})", "aside")]
+                [] if self.worksheet else [" ", Styled("(proved)" if how == PROVED else f"({how})", "aside")]
             )
             self.document.paragraph(
                 Styled(f"Step {self.count}.", "strong"), " ", *self.sentence(step.why), *aside, leads=True
             )
-            self.equation(self.write(chain._symbol), step.expression, self.worksheet)
+            self.equation(chain, step.expression, self.worksheet)
 
     def chain(self, chain: Chain, is_remainder: bool) -> None:
         evidence = self.evidence[chain]
         if not is_remainder:
-            self.document.heading(2, "Deriving ", self.write(chain._symbol))
+            self.document.heading(2, "Deriving ", self.write(chain.symbol))
         lead = (Styled("Remainder after n terms.", "strong"), " ") if is_remainder else ()
-        self.document.paragraph(*lead, *self.sentence(chain._why or "By definition,"), leads=True)
-        self.equation(self.write(chain._symbol), chain.definition)
+        self.document.paragraph(*lead, *self.sentence(chain.why or "By definition,"), leads=True)
+        self.equation(chain, chain.definition)
         self.steps(chain, evidence["steps"])
-        if chain._condition != sp.true:
-            self.document.paragraph("By the ratio test the series converges where ", self.write(chain._condition), ".")
-        for claim, verdict in zip(chain._claims, evidence["claims"], strict=True):
+        if chain.is_asymptotic:
+            self.document.paragraph(
+                "The series is only asymptotic: its partial sums keep the bound below, but do not settle."
+            )
+        elif is_series(chain.result):
+            where = ("for all parameters",) if chain.condition == sp.true else ("where ", self.write(chain.condition))
+            self.document.paragraph("The series converges ", *where, ".")
+        for claim, verdict in zip(chain.claims, evidence["claims"], strict=True):
             if not self.worksheet:
                 self.claim(chain, claim.label, claim.expression, claim.misprint, verdict)
 
-    def claim(self, chain: Chain, label: str, expression: Expr, misprint: str, verdict: Record) -> None:
+    def claim(self, chain: Chain, label: str, expression: Expr, misprint: str, verdict: ClaimVerdict) -> None:
         if verdict["verdict"] == "wrong":
             inputs = ", ".join(f"{name} = {value:.6g}" for name, value in verdict["inputs"].items())
             how = f"is a misprint. {misprint} At {inputs} it gives {verdict['claimed']} for {verdict['derived']}:"
@@ -149,7 +146,7 @@ class _Handout:
         else:
             how = f"agrees with the result to {verdict['digits']} digits at {verdict['points']} points:"
         self.document.paragraph(Styled("Claim.", "strong"), f" {label[:1].upper()}{label[1:]} {how}", leads=True)
-        self.equation(self.write(chain._symbol), expression)
+        self.equation(chain, expression)
 
     def problem(self) -> None:
         d, document = self.d, self.document
@@ -165,59 +162,59 @@ class _Handout:
                 p.meaning,
                 tuple(self.sentence((sp.Tuple(*assumptions(d, p)),))) or "real",
             ]
-            for p in d._parameters
+            for p in d.parameters
         ]
         if rows:
             document.table(["Symbol", "In code", "Meaning", "Range"], rows)
-        symbols = {parameter.symbol for parameter in d._parameters}
-        facts = [sp.Eq(s, d._definitions[s], evaluate=False) for s in d._given] + [
-            o.relation for o in d._orders if o.high not in symbols
+        symbols = {parameter.symbol for parameter in d.parameters}
+        facts = [sp.Eq(s, d.definitions[s], evaluate=False) for s in d.given] + [
+            o.relation for o in d.orders if o.high not in symbols
         ]
         if facts:
             document.paragraph(*self.sentence(("The model has ", sp.Tuple(*facts), ".")))
         if words := glossary(
-            *(e for chain in d._chains for e in (chain.definition, *(step.expression for step in chain._steps)))
+            *(e for chain in d.chains for e in (chain.definition, *(step.expression for step in chain.steps)))
         ):
             document.paragraph(words)
 
     def conclusions(self) -> None:
         d, document = self.d, self.document
         document.heading(1, "Results")
-        for chain in final_results(d):
-            if chain._condition != sp.true:
-                document.paragraph("For ", self.write(chain._condition), ":", leads=True)
-            document.equation(self.write(chain._symbol), self.write(chain.result))
-        self.where(abbreviations(d, *(chain.result for chain in final_results(d))))
-        for note in d._notes:
+        for chain in d.results:
+            if chain.condition != sp.true:
+                document.paragraph("For ", self.write(chain.condition), ":", leads=True)
+            document.equation(self.write(chain.symbol), self.write(chain.result), is_asymptotic=chain.is_asymptotic)
+        self.where(d.abbreviations(*(chain.result for chain in d.results)))
+        for note in d.notes:
             document.paragraph(*self.sentence(note))
-        forms = [(chain, form) for chain in d._chains for form in chain._forms if form not in d._chains]
+        forms = [(chain, form) for chain in d.chains for form in d.forms(chain)]
         if forms:
             document.heading(1, "Forms for computing")
             document.paragraph("The form that teaches is not the form that computes. The generated code uses these.")
         for chain, form in forms:
-            condition = () if form._condition == sp.true else (" It is used where ", form._condition, ".")
-            document.paragraph(*self.sentence(form._why), *self.sentence(condition))
-            self.where([s for s in abbreviations(d, form._condition) if s not in self.introduced])
-            self.steps(form, self.evidence[chain]["forms"][[f for c, f in forms if c is chain].index(form)])
+            condition = () if form.condition == sp.true else (" It is used where ", form.condition, ".")
+            document.paragraph(*self.sentence(form.why), *self.sentence(condition))
+            self.where([s for s in d.abbreviations(form.condition) if s not in self.introduced])
+            self.steps(form, self.evidence[chain]["forms"][d.forms(chain).index(form)])
 
     def example(self) -> None:
         d, checker = self.d, Checker(self.d)
-        point, chains = checker.sampler.example(), final_results(d)
-        used = {p.symbol for p in d._inputs(*(chain.result for chain in chains))}
+        point, chains = checker.sampler.example(), d.results
+        used = {p.symbol for p in d.inputs(*(chain.result for chain in chains))}
         given = sp.Tuple(*(sp.Eq(s, float(value), evaluate=False) for s, value in point.items() if s in used))
         self.document.heading(1, "Exercise" if self.worksheet else "Worked example")
         if given:
             self.document.paragraph(*self.sentence(("Take ", given, ".")))
         if self.worksheet:
-            self.document.blocks += [Blank(self.write(chain._symbol)) for chain in chains]
+            self.document.blocks += [Blank(self.write(chain.symbol)) for chain in chains]
         else:
             worked(self.document, checker, chains, point)
 
     def checks(self) -> None:
         self.document.heading(1, "How it was checked")
         self.document.paragraph(
-            "Each step was proved or evaluated, as noted beside it. Each result was then compared with a numerical "
-            "integration of its definition, at points drawn from the assumptions."
+            f"{standing(self.record)} Each result was also compared with a numerical integration of its definition, "
+            "at points drawn from the assumptions."
         )
         rows: list[Any] = []
         for chain, evidence in self.evidence.items():
@@ -229,8 +226,8 @@ class _Handout:
                 else ""
             )
             against += f"; within its bound at {n}" if (n := final.get("points_within_bound")) else ""
-            rows.append([self.write(chain._symbol), str(steps[True]), str(steps[False]), against])
-        self.document.table(["Result", "Steps proved", "Steps evaluated", "Against the definition"], rows)
+            rows.append([self.write(chain.symbol), str(steps[True]), str(steps[False]), against])
+        self.document.table(["Result", "Steps proved", "Steps checked", "Against the definition"], rows)
         if accuracy := self.record.get("accuracy"):
             self.document.paragraph("The generated module was measured at seeded points.", leads=True)
             cases = [(name, r["points"], r["largest_error"]) for name, r in accuracy.items()]
@@ -246,8 +243,8 @@ def handout(derivation: Derivation, record: Record, worksheet: bool = False) -> 
     writer = _Handout(derivation, record, worksheet)
     writer.problem()
     writer.document.heading(1, "Derivation")
-    for chain in results(derivation):
-        writer.chain(chain, chain not in derivation._chains)
+    for chain in derivation.defined():
+        writer.chain(chain, chain not in derivation.chains)
     if not worksheet:
         writer.conclusions()
     writer.example()

@@ -28,12 +28,13 @@ _SECTIONS = ("section", "subsection", "subsubsection")
 def rows(equation: Equation) -> list[str]:
     """The lines to the right of an equation's left side. One that goes on from the line above is indented."""
     room, found, used = LINE_WIDTH - equation.left.width, list[str](), LINE_WIDTH
+    sign = r"\sim" if equation.is_asymptotic else "="
     for side in equation.sides:
         first, *rest = lines(side, room)
         if not rest and used + side.width + 1.4 < room:
-            found[-1], used = f"{found[-1]} = {first}", used + side.width + 1.4
+            found[-1], used = f"{found[-1]} {sign} {first}", used + side.width + 1.4
         else:
-            found += [f"= {first}", *(rf"\qquad {{}} {line}" for line in rest)]
+            found += [f"{sign} {first}", *(rf"\qquad {{}} {line}" for line in rest)]
             used = LINE_WIDTH if rest else side.width
     return found
 

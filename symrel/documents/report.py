@@ -11,10 +11,10 @@ import symrel
 from symrel import plot
 from symrel._errors import InputError
 from symrel.documents.blocks import Document, Picture, Styled
-from symrel.documents.handout import abbreviations, glossary, worked
+from symrel.documents.handout import glossary, worked
 from symrel.documents.mathematics import Typesetter, decimal
 from symrel.engine.checking import Checker
-from symrel.engine.derivation import Derivation
+from symrel.engine.draft import Draft
 from symrel.engine.evaluate import Evaluator
 from symrel.engine.reduction import Reduction
 from symrel.engine.slots import symbolic
@@ -30,26 +30,29 @@ def _by_formula(document: Document, solution: Solution) -> bool:
     if found is None:
         return False
     _, d, _, point = found
-    write, chains = (Typesetter(d._sign), [chain for name in ("reliability", "failure") if (chain := d._result(name))])
+    write, chains = (
+        Typesetter(d.sign),
+        [chain for name in ("reliability", "failure") if (chain := d.returned_by(name))],
+    )
     document.paragraph("The closed form is derived and checked in ", Styled(f"symrel derive {d.name}", "code"), ".")
     if "swapped" in solution.method:
         document.paragraph(
             "That derivation has stress and strength the other way round: its R is this report's F, and its F is R."
         )
-    rows: list[Any] = [[write(p.symbol), p.meaning, decimal(f"{float(point[p.symbol]):.15g}")] for p in d._inputs()]
+    rows: list[Any] = [[write(p.symbol), p.meaning, decimal(f"{float(point[p.symbol]):.15g}")] for p in d.inputs()]
     document.table(["Symbol", "Meaning", "Value"], rows)
     for chain in chains:
-        document.equation(write(chain._symbol), write(chain._working))
-    for symbol in abbreviations(d, *(chain._working for chain in chains)):
-        document.equation(write(symbol), write(d._definitions[symbol]))
-    document.paragraph(glossary(*(chain._working for chain in chains)))
+        document.equation(write(chain.symbol), write(chain.working))
+    for symbol in d.abbreviations(*(chain.working for chain in chains)):
+        document.equation(write(symbol), write(d.definitions[symbol]))
+    document.paragraph(glossary(*(chain.working for chain in chains)))
     document.heading(1, "Numbers put in")
     worked(document, Checker(d), chains, point)
     return True
 
 
 def _by_integral(document: Document, solution: Solution) -> None:
-    d = Derivation("problem")
+    d = Draft("problem")
     try:
         reduction = Reduction(d, symbolic(d, solution._problem), closing=False)
         integral = reduction.definition(failure=True)
@@ -58,19 +61,19 @@ def _by_integral(document: Document, solution: Solution) -> None:
     if integral is None or integral.has(Root):
         document.paragraph("F was integrated numerically over the quantiles of the stress or the strength.")
         return
-    write = Typesetter(d._sign)
+    write = Typesetter(d.sign)
     document.paragraph("F was computed numerically from its definition.")
-    for chain in d._chains:
-        document.equation(write(chain._symbol), write(chain.definition), write(chain.result))
+    for chain in (line.record for line in d.chains):
+        document.equation(write(chain.symbol), write(chain.definition), write(chain.result))
     document.equation(write(sp.Symbol("F")), write(integral))
     document.paragraph(glossary(integral))
     document.heading(1, "Numbers put in")
     numbers = {
-        symbol: f"{libmp.to_float(Evaluator(symbol, d._definitions)({}, 15)):.12g}"
-        for symbol in abbreviations(d, integral)
+        symbol: f"{libmp.to_float(Evaluator(symbol, d.definitions)({}, 15)):.12g}"
+        for symbol in d.abbreviations(integral)
     }
     document.equation(
-        write(sp.Symbol("F")), Typesetter(d._sign, numbers)(integral), decimal(_shown(solution, "failure"))
+        write(sp.Symbol("F")), Typesetter(d.sign, numbers)(integral), decimal(_shown(solution, "failure"))
     )
 
 

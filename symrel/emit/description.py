@@ -1,26 +1,28 @@
 """What a generated module says about itself: formula, domain, source and measured accuracy."""
 
+from collections.abc import Mapping
+
 import sympy as sp
 
-from symrel.documents.handout import abbreviations, glossary, problem_text
+from symrel.documents.handout import glossary, problem_text
 from symrel.documents.mathematics import Typesetter
 from symrel.emit.domain import guards
 from symrel.emit.plan import Plan, Routine
 from symrel.emit.python import PythonPrinter
-from symrel.engine.checking import Record
+from symrel.engine.evidence import Accuracy, Record, standing
 
 
-def description(plan: Plan, accuracy: Record | None) -> str:
-    d, write = plan.derivation, Typesetter(plan.derivation._sign)
+def description(plan: Plan, checked: Record, accuracy: Mapping[str, Accuracy] | None) -> str:
+    d, write = plan.derivation, Typesetter(plan.derivation.sign)
     chains = list(dict.fromkeys(output.chain for output in plan.outputs))
-    chains += [form for chain in chains for form in chain._forms if form in d._chains]
-    expressions = [chain._working for chain in chains]
+    chains += [form for chain in chains for form in chain.forms if form in d.chains]
+    expressions = [chain.working for chain in chains]
     formulas = [
-        f"    {write(c._symbol).text} = {write(c._working).text}"
-        + (f", for {write(c._condition).text}" if c._condition != sp.true else "")
+        f"    {write(c.symbol).text} = {write(c.working).text}"
+        + (f", for {write(c.condition).text}" if c.condition != sp.true else "")
         for c in chains
     ]
-    formulas += [f"    {write(s).text} = {write(d._definitions[s]).text}" for s in abbreviations(d, *expressions)]
+    formulas += [f"    {write(s).text} = {write(d.definitions[s]).text}" for s in d.abbreviations(*expressions)]
     parameters = dict.fromkeys(parameter for output in plan.outputs for parameter in output.parameters)
     printer = PythonPrinter(d, Routine("", "", (), sp.S.Zero), {p.symbol: p.name for p in parameters})
     rules = dict.fromkeys(guard.message for output in plan.outputs for guard in guards(plan, output, printer.text))
@@ -42,12 +44,13 @@ def description(plan: Plan, accuracy: Record | None) -> str:
         *formulas,
         *[f"    {w}" for w in [glossary(*expressions)] if w],
     ]
-    lines += [f"    {note}" for note in d._notes if isinstance(note, str)]
+    lines += [f"    {note}" for note in d.notes if isinstance(note, str)]
     lines += ["", "Parameters (they broadcast; NaN and masks pass through; labels must agree; units are refused)"]
     lines += [f"    {p.name} ({write(p.symbol).text}){': ' * bool(p.meaning)}{p.meaning}" for p in parameters]
     lines += ["", "Domain (outside it: an error that names the parameter)"]
     lines += [f"    {rule}{'' if rule in shared else ' (not for every function)'}" for rule in rules]
     lines += ["", "Source", f"    {d.source or 'Derived from the definitions of the distributions'}."]
+    lines += ["", "Proof", f"    {standing(checked)}"]
     lines += ["", "Accuracy (largest relative error found; the promise is 1e-12, or 10 x the condition number x 2^-52)"]
     for name, record in (accuracy or {}).items():
         case = record["largest_error"]

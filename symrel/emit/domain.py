@@ -45,7 +45,7 @@ def guards(plan: Plan, output: Output, show: Callable[[Expr], str]) -> list[Guar
     for value in plan.expressions(output):
         found.append(Guard(sp.Gt(abs(value), number(SIGNED_LIMIT), evaluate=False), f"{show(value)} must be finite"))
     for order in plan.rules(output):
-        low, high = (plan.derivation._unfolded(end) for end in (order.low, order.high))
+        low, high = (plan.derivation.unfolded(end) for end in (order.low, order.high))
         subject, other, words = (
             (low, high, ("at most", "below")) if high.is_number else (high, low, ("at least", "above"))
         )

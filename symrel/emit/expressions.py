@@ -8,10 +8,10 @@ import sympy as sp
 from symrel._errors import InputError
 from symrel.emit.logarithms import Gap, helper, logarithm
 from symrel.emit.plan import Lambda, Parameters, Routine
-from symrel.engine.derivation import Derivation
-from symrel.engine.series import INDEX
 from symrel.engine.special import BetaDensity, Expr, GammaDensity, GammaP, GammaQ, hypot
 from symrel.engine.stabilise import with_hypot
+from symrel.record.derivation import Derivation
+from symrel.record.steps import INDEX
 
 SUM, PRODUCT, ATOM = range(3)
 LINE = 110
@@ -51,7 +51,7 @@ class Printer:
         pending = dict(self.routine.before)
         reassigned = [(symbol, pending.pop(symbol)) for symbol in self.routine.parameters if symbol in pending]
         value = self.routine.value
-        known = {symbol: with_hypot(formula) for symbol, formula in self.d._definitions.items()} | pending
+        known = {symbol: with_hypot(formula) for symbol, formula in self.d.definitions.items()} | pending
         shared: dict[Expr, Expr] = {}
         while repeated := _repeated([value, *(formula for _, formula in _ordered(value, known))]):
             word = (
@@ -206,9 +206,9 @@ class Printer:
     def dimension(self, node: Expr) -> Expr:
         """The power of the unit of stress in a value."""
         if node in self.known:
-            return _DIMENSIONS.get(self.d._given.get(node, ""), 0) or self.dimension(self.known[node])
+            return _DIMENSIONS.get(self.d.given.get(node, ""), 0) or self.dimension(self.known[node])
         if node.is_Symbol or isinstance(node, Gap):
-            kind = next((p.kind for p in self.d._parameters if p.symbol == node), "") if node.is_Symbol else "location"
+            kind = next((p.kind for p in self.d.parameters if p.symbol == node), "") if node.is_Symbol else "location"
             return _DIMENSIONS.get(kind, 0)
         if node.is_Mul:
             return sum(map(self.dimension, node.args))

@@ -12,14 +12,16 @@ from symrel._errors import InputError
 from symrel.emit.logarithms import Gap, helper, logarithm, with_gaps
 from symrel.engine import series, stabilise
 from symrel.engine.algebra import collected, products, split_term
-from symrel.engine.chain import Chain
-from symrel.engine.checking import depth
-from symrel.engine.derivation import Derivation, Function, Order, Parameter
+from symrel.engine.comparing import depth
 from symrel.engine.landmarks import landmarks, nested
 from symrel.engine.slopes import is_explicit, total_derivative
 from symrel.engine.special import BetaDensity, BetaOdds, Expr, GammaDensity, GammaP, GammaQ, OwenT, Phi
+from symrel.engine.summing import Series
+from symrel.record.assumptions import Order, Parameter
+from symrel.record.derivation import Derivation, Function
+from symrel.record.steps import COUNT, INDEX, Chain, is_series
 
-TERMS = Parameter("terms", series.COUNT, "count", "how many terms to add, from i = 0")
+TERMS = Parameter("terms", COUNT, "count", "how many terms to add, from i = 0")
 _VALUE_TOLERANCE = sp.Rational(5, 10**13)
 _SLOPE_TOLERANCE = sp.Rational(1, 10**10)
 _LONGEST_SLOPE = 10  # terms
@@ -90,14 +92,14 @@ class Plan:
     def expressions(self, output: Output) -> list[Expr]:
         """What a model computes from an output's parameters, such as 1.05*a. It has to fit a double too."""
         symbols = {parameter.symbol for parameter in output.parameters}
-        values = map(self.derivation._unfolded, self.derivation._given)
+        values = map(self.derivation.unfolded, self.derivation.given)
         return [value for value in values if value.free_symbols and value.free_symbols <= symbols]
 
     def rules(self, output: Output) -> list[Order]:
         """The relations between parameters that an output needs."""
         d, symbols = self.derivation, {parameter.symbol for parameter in output.parameters}
         extra = [Order(sp.S.Zero, symbol, False) for symbol in (output.function.nonnegative if output.function else ())]
-        return [order for order in d._orders + extra if d._unfolded(order.high - order.low).free_symbols <= symbols]
+        return [order for order in (*d.orders, *extra) if d.unfolded(order.high - order.low).free_symbols <= symbols]
 
 
 def plan(derivation: Derivation) -> Plan:
@@ -107,8 +109,8 @@ def plan(derivation: Derivation) -> Plan:
 class _Planner:
     def __init__(self, derivation: Derivation) -> None:
         self.d, self.plan = derivation, Plan(derivation)
-        self.inputs = {p.symbol for p in derivation._parameters} | set(derivation._given)
-        self.inputs |= {s for s, value in derivation._definitions.items() if isinstance(value, sp.Max | sp.Min)}
+        self.inputs = {p.symbol for p in derivation.parameters} | set(derivation.given)
+        self.inputs |= {s for s, value in derivation.definitions.items() if isinstance(value, sp.Max | sp.Min)}
         self.parameters: tuple[Parameter, ...] = ()
 
     def add(self, name: str, comment: str, value: Expr, before: tuple[tuple[Expr, Expr], ...] = ()) -> str:
@@ -118,17 +120,17 @@ class _Planner:
 
     def whole(self) -> Plan:
         d = self.d
-        pair = [d._result(name) for name in ("reliability", "failure")]
-        is_pair = all(chain is not None and not chain.result.has(sp.Sum) for chain in pair)
-        for function in d._functions:
+        pair = [d.returned_by(name) for name in ("reliability", "failure")]
+        is_pair = all(chain is not None and not is_series(chain.result) for chain in pair)
+        for function in d.functions:
             chains = (*function.chains, *(pair if is_pair and function.chains[0] in pair else ()))
-            self.parameters = tuple(d._inputs(*(chain.definition for chain in chains if chain)))
+            self.parameters = tuple(d.inputs(*(chain.definition for chain in chains if chain)))
             if extra := [parameter.name for parameter in self.parameters if not parameter.is_input]:
                 raise InputError(f"{d.name}: {function.name} depends on {extra[0]}, which is only auxiliary")
             for chain in function.chains:
-                name = function.name if len(function.chains) == 1 else f"{function.name}_{chain._symbol}"
+                name = function.name if len(function.chains) == 1 else f"{function.name}_{chain.symbol}"
                 routes = (
-                    self.partial_sum(name, chain, function) if chain.result.has(sp.Sum) else self.routes(name, chain)
+                    self.partial_sum(name, chain, function) if is_series(chain.result) else self.routes(name, chain)
                 )
                 output = Output(
                     name, self.parameters, routes, chain, function, is_probability=is_pair and chain in pair
@@ -136,9 +138,9 @@ class _Planner:
                 self.plan.outputs.append(output)
         if is_pair:
             self.complements()
-        if (
-            failure := next((o for o in self.plan.outputs if o.name == "failure"), None)
-        ) and not failure.chain.result.has(sp.Sum):
+        if (failure := next((o for o in self.plan.outputs if o.name == "failure"), None)) and not is_series(
+            failure.chain.result
+        ):
             self.parameters = failure.parameters
             if is_pair:
                 self.log_failure(failure)
@@ -147,21 +149,21 @@ class _Planner:
 
     def routes(self, name: str, chain: Chain) -> tuple[str, ...]:
         routes = []
-        for number, form in enumerate(chain._forms, 1):
-            value, named = (self.series_sum(form), ()) if form.result.has(sp.Sum) else _by_horner(form)
-            comment = f"The series {form._symbol}." if form.result.has(sp.Sum) else form._why
-            where = sp.Piecewise((value, form._condition), (sp.nan, True), evaluate=form._condition == sp.true)
+        for number, form in enumerate(chain.forms, 1):
+            value, named = (self.series_sum(form), ()) if is_series(form.result) else _by_horner(form)
+            comment = f"The series {form.symbol}." if is_series(form.result) else form.why
+            where = sp.Piecewise((value, form.condition), (sp.nan, True), evaluate=form.condition == sp.true)
             routes.append(self.add(f"_{name}_form_{number}", comment if isinstance(comment, str) else "", where, named))
-        if not chain._forms and not chain.result.has(sp.Integral):
-            if chain._working.is_polynomial():  # what a polynomial cancels, rounding its inputs would too
-                return (self.add(f"_{name}_formula", "", chain._working),)
-            routes.append(self.add(f"_{name}_formula", "", self.formula(chain._working, _VALUE_TOLERANCE)))
-        if (pieces := self.pieces(f"_{name}", _integral_of(chain), signed=chain._integral is None)) is not None:
+        if not chain.forms and not chain.result.has(sp.Integral):
+            if chain.working.is_polynomial():  # what a polynomial cancels, rounding its inputs would too
+                return (self.add(f"_{name}_formula", "", chain.working),)
+            routes.append(self.add(f"_{name}_formula", "", self.formula(chain.working, _VALUE_TOLERANCE)))
+        if (pieces := self.pieces(f"_{name}", _integral_of(chain), signed=chain.integral is None)) is not None:
             comment = "By quadrature of the defining integral."
             value = _within_reach(helper("_integral", Parameters(), *pieces), _integral_of(chain))
             routes.append(self.add(f"_{name}_integral", comment, value))
         if not routes:
-            raise InputError(f"{self.d.name}: cannot write code for {chain._symbol}: its integrals are nested too deep")
+            raise InputError(f"{self.d.name}: cannot write code for {chain.symbol}: its integrals are nested too deep")
         return tuple(routes)
 
     def formula(self, expression: Expr, tolerance: Expr) -> Expr:
@@ -182,7 +184,7 @@ class _Planner:
         outputs = {output.name: output for output in self.plan.outputs}
         for name, other in (("reliability", "failure"), ("failure", "reliability")):
             output, routes, first = outputs[name], outputs[name].routes, outputs[other].routes[0]
-            is_regime = any(form._condition != sp.true for form in output.chain._forms)
+            is_regime = any(form.condition != sp.true for form in output.chain.forms)
             if len(routes) > 1 and not is_regime:
                 self.parameters = output.parameters
                 value = helper("_complement", helper(first, Parameters()))
@@ -193,11 +195,11 @@ class _Planner:
 
     def log_failure(self, failure: Output) -> None:
         if (
-            pieces := self.pieces("_failure", _integral_of(failure.chain), signed=failure.chain._integral is None)
+            pieces := self.pieces("_failure", _integral_of(failure.chain), signed=failure.chain.integral is None)
         ) is None:
             return
-        if isinstance(failure.chain._working, Phi):
-            value = helper("log_ndtr", stabilise.with_hypot(failure.chain._working.args[0]))
+        if isinstance(failure.chain.working, Phi):
+            value = helper("log_ndtr", stabilise.with_hypot(failure.chain.working.args[0]))
         else:
             outputs = {output.name: sp.Tuple(*map(name_of, output.routes)) for output in self.plan.outputs}
             value = helper("_log_probability", outputs["failure"], outputs["reliability"], Parameters())
@@ -212,13 +214,13 @@ class _Planner:
         d, outputs = self.d, []
         apart = tuple(
             (o.high, helper("_apart", o.low, o.high))
-            for o in d._orders
-            if not o.strict and o.high in self.inputs - set(d._given)
+            for o in d.orders
+            if not o.strict and o.high in self.inputs - set(d.given)
         )
         for parameter in self.parameters:
             name, routes = f"slope_{parameter.name}", []
             if not chain.result.has(sp.Integral):
-                slope = total_derivative(chain._working, parameter.symbol, d)
+                slope = total_derivative(chain.working, parameter.symbol, d)
                 if (
                     is_explicit(slope)
                     and not slope.has(sp.Piecewise)
@@ -226,9 +228,7 @@ class _Planner:
                 ):
                     routes.append(self.add(f"_{name}_formula", "", self.formula(slope, _SLOPE_TOLERANCE)))
             slope = (
-                d._slopes.get(parameter.symbol)
-                if d._model
-                else sp.diff(d._unfolded(chain.definition), parameter.symbol)
+                d.slopes.get(parameter.symbol) if d.model else sp.diff(d.unfolded(chain.definition), parameter.symbol)
             )
             if (
                 slope is not None
@@ -247,7 +247,7 @@ class _Planner:
         if (
             depth(expression) > 2
             or expression.has(sp.Sum, sp.Limit)
-            or not (expression.has(sp.Integral) or self.d._model)
+            or not (expression.has(sp.Integral) or self.d.model)
         ):
             return None
         pieces: list[Expr] = []
@@ -263,7 +263,7 @@ class _Planner:
             marks += [sp.S.Zero] * (not marks and low.is_infinite and high.is_infinite)
             parts = (
                 products(weight * function)
-                if signed and self.d._model and not function.has(sp.Integral)
+                if signed and self.d.model and not function.has(sp.Integral)
                 else [weight * function]
             )
             for part in parts:
@@ -274,9 +274,7 @@ class _Planner:
         return pieces
 
     def is_outside(self, mark: Expr, low: Expr, high: Expr) -> bool:
-        return any(
-            end.is_finite and self.d._sign(side * (mark - end)) in (0, 1) for end, side in ((low, -1), (high, 1))
-        )
+        return any(end.is_finite and self.d.sign(side * (mark - end)) in (0, 1) for end, side in ((low, -1), (high, 1)))
 
     def integrand(self, name: str, function: Expr, x: Expr, signed: bool, outer: tuple[Expr, ...]) -> str | None:
         symbols = (*(parameter.symbol for parameter in self.parameters), *outer)
@@ -294,12 +292,12 @@ class _Planner:
         return name
 
     def series_parts(self, chain: Chain) -> tuple[Expr, ...]:
-        offset, term = series.parts(chain._working)
-        first, ratio, rest = stabilise.recurrent(term, series.INDEX)
+        offset, term = series.parts(chain.working)
+        first, ratio, rest = stabilise.recurrent(term)
         return offset, first, Lambda(ratio), Lambda(rest)
 
     def series_sum(self, chain: Chain) -> Expr:
-        bound = chain.remainder.result.subs(series.COUNT, series.INDEX)
+        bound = Series.of(chain, self.d).remainder.subs(COUNT, INDEX)
         return helper("_series_sum", *self.series_parts(chain), Lambda(bound))
 
     def partial_sum(self, name: str, chain: Chain, function: Function) -> tuple[str, ...]:
@@ -308,14 +306,14 @@ class _Planner:
             routes = sp.Tuple(*map(name_of, self.routes(f"{name}_total", function.total)))
             total = [helper("_first_valid", routes, *(parameter.symbol for parameter in self.parameters))]
         self.parameters += (TERMS,)
-        value = helper("_partial_sum", series.COUNT, *self.series_parts(chain), *total)
+        value = helper("_partial_sum", COUNT, *self.series_parts(chain), *total)
         return (self.add(f"_{name}_series", "", value),)
 
 
 def _integral_of(chain: Chain) -> Expr:
     return (
-        chain._integral
-        if chain._integral is not None
+        chain.integral
+        if chain.integral is not None
         else chain.result
         if chain.result.has(sp.Integral)
         else chain.definition
@@ -340,7 +338,7 @@ def _distributed(expression: Expr) -> Expr:
 
 def _by_horner(form: Chain) -> tuple[Expr, tuple[tuple[Expr, Expr], ...]]:
     """A form, and if it is a Taylor polynomial, its coefficients as assignments of their own."""
-    small = next((step.small for step in form._steps if step.small is not None), None)
+    small = next((step.small for step in form.steps if step.small is not None), None)
     if small is None:
         return stabilise.with_hypot(form.result), ()
     total, named = sp.S.Zero, dict[Expr, Expr]()

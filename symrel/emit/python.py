@@ -14,10 +14,10 @@ from symrel.emit.domain import guards
 from symrel.emit.expressions import ATOM, LINE, SUM, Printer, wrapped
 from symrel.emit.fits import polynomial
 from symrel.emit.plan import Lambda, Output, Parameters, Plan, Routine
-from symrel.engine.derivation import code_name
-from symrel.engine.series import INDEX
 from symrel.engine.special import Expr
 from symrel.model import layout
+from symrel.record.assumptions import code_name
+from symrel.record.steps import INDEX
 
 _NUMPY = "exp expm1 log log1p sqrt sin cos tan tanh sign hypot floor".split()  # noqa: SIM905
 _SUMMARIES = {
@@ -156,7 +156,7 @@ def groups(plan: Plan) -> dict[str, list[Output]]:
 
 
 def summary(name: str, outputs: list[Output]) -> str:
-    results = ", ".join(str(output.chain._symbol) for output in outputs)
+    results = ", ".join(str(output.chain.symbol) for output in outputs)
     own = outputs[0].function.summary if outputs[0].function else ""
     return (own or _SUMMARIES.get(name, f"{results}.")) + (
         f" Returns ({results})." if len(outputs) > 1 and name != "gradient" else ""

@@ -1,4 +1,4 @@
-"""Rearranging expressions: expanding, collecting, and proving two of them equal."""
+"""Rearranging expressions: expanding, factoring and collecting."""
 
 from collections import defaultdict
 from functools import lru_cache
@@ -6,10 +6,9 @@ from itertools import combinations, product
 
 import sympy as sp
 
-from symrel.engine.special import BetaDensity, Expr, GammaDensity, GammaP, GammaQ, Mills, Phi, Special, hypot, phi
+from symrel.engine.special import Expr, Phi, Special, hypot
 
 _MOST_TERMS = 400
-_LARGEST_PROOF = 700  # operations
 
 
 def summands(expression: Expr, x: Expr | None = None, powers: bool = True) -> list[Expr]:
@@ -172,34 +171,3 @@ def paired(expression: Expr) -> Expr:
             differences.append(c * rest * sp.Piecewise((Phi(-b) - Phi(-a), a + b > 0), (Phi(a) - Phi(b), True)))
             del terms[rest * Phi(a)], terms[rest * Phi(b)]
     return sp.Add(*differences, *(c * part for part, c in terms.items())) if differences else expression
-
-
-def _canonical(node: Expr) -> Expr:
-    """One spelling for each special function, so that equal values become equal symbols."""
-    if isinstance(node, GammaDensity | BetaDensity):
-        return node.written_out()
-    if isinstance(node, hypot):
-        return sp.sqrt(sp.factor(sum(argument**2 for argument in node.args)))
-    arguments = [factored(argument) for argument in node.args]
-    if isinstance(node, phi):
-        return sp.exp(sp.expand(-(arguments[0] ** 2) / 2)) / sp.sqrt(2 * sp.pi)
-    if isinstance(node, Mills):
-        return _canonical(Phi(-arguments[0])) / _canonical(phi(arguments[0]))
-    if isinstance(node, GammaQ):
-        return 1 - GammaP(*arguments)
-    if isinstance(node, Phi):
-        above, below = map(sp.expand, arguments[0].as_numer_denom())
-        flips = above.could_extract_minus_sign() != below.could_extract_minus_sign()
-        return 1 - Phi(factored(-arguments[0])) if flips else Phi(*arguments)
-    return node.func(*arguments)
-
-
-def proved_equal(first: Expr, second: Expr) -> bool:
-    """Whether the difference cancels, with integrals as unknowns. False means only: not proved."""
-    difference = first - second
-    if difference == 0 or sp.count_ops(difference) > _LARGEST_PROOF or difference.has(sp.Limit, sp.Piecewise):
-        return bool(difference == 0)
-    wholes = sorted(difference.atoms(sp.Integral, sp.Sum), key=sp.default_sort_key)
-    difference = difference.xreplace({whole: sp.Symbol(f"_I{index}") for index, whole in enumerate(wholes)})
-    difference = difference.replace(lambda node: isinstance(node, Special), _canonical)
-    return not collected(difference) or all(sp.cancel(c) == 0 for c in collected(difference).values())

@@ -1,92 +1,59 @@
 """One result and the moves that compute it. The author picks each move; SymPy works out where it leads."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cmp_to_key
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, Self
+from typing import Self
 
 import sympy as sp
 
 from symrel._errors import CheckError, InputError
 from symrel.engine import integration, series, stabilise
 from symrel.engine.algebra import collected, factored, neat, tidy
-from symrel.engine.integration import Stuck, changed_variable, each_integral
+from symrel.engine.draft import Draft, Line, identifier
+from symrel.engine.integration import Stuck, changed_variable, each_integral, rewrites
 from symrel.engine.landmarks import landmarks, linear
 from symrel.engine.special import Expr, in_field_notation
-
-if TYPE_CHECKING:
-    from symrel.engine.derivation import Derivation
-
-Sentence = str | tuple[Any, ...]  # text, or text and expressions in turn
+from symrel.proof.kernel import Kernel
+from symrel.record.steps import INDEX, Chain, Claim, Earlier, LimitTaken, Rewrite, Sentence, Step
 
 
-@dataclass(frozen=True)
-class Step:
-    expression: Expr
-    why: Sentence
-    small: Expr | None = None  # of a step that only approximates: what it takes to be small
+def define(draft: Draft, name: str, definition: Expr, why: Sentence, is_result: bool = True) -> "ChainBuilder":
+    record = Chain(sp.Symbol(identifier(name, "a result's name")), definition, why, is_result=is_result)
+    draft.chains.append(chain := ChainBuilder(draft, record))
+    return chain
 
 
-@dataclass(frozen=True)
-class Claim:
-    label: str
-    expression: Expr
-    misprint: str = ""  # what is wrong with it, if it is known to be wrong
-
-
-class Chain:
+class ChainBuilder(Line):
     """A definition and the steps from it. Each move adds a step and returns the chain; `why` words its reason."""
-
-    def __init__(self, derivation: "Derivation", symbol: Expr, definition: Expr, why: Sentence) -> None:
-        self._derivation, self._symbol, self._definition, self._why = derivation, symbol, definition, why
-        self._steps: list[Step] = []
-        self._claims: list[Claim] = []
-        self._forms: list[Chain] = []
-        self._condition: Expr = sp.true  # where the result holds
-        self._remainder: Chain | None = None
-        self._compact: Expr | None = None  # the result before its abbreviations were written out
-        self._integral: Expr | None = None  # the result as integrals that do not cancel
-        self._is_result = True  # False for a stepping stone
 
     @property
     def definition(self) -> Expr:
-        return self._definition
+        return self.record.definition
 
     @property
-    def result(self) -> Expr:
-        """The expression that the last step reached."""
-        return self._steps[-1].expression if self._steps else self._definition
-
-    @property
-    def remainder(self) -> "Chain":
+    def remainder(self) -> "ChainBuilder":
         """Of a series: the bound on what is left after n terms, which takes moves like any result."""
-        if self._remainder is None:
-            raise InputError(f"{self._symbol} is not a series")
-        return self._remainder
-
-    @property
-    def _working(self) -> Expr:
-        return self.result if self._compact is None else self._compact
-
-    def _add(self, expression: Expr, why: Sentence, small: Expr | None = None) -> Self:
-        if expression != self.result:
-            self._steps.append(Step(expression, why, small))
-            self._compact = None
-        return self
+        if not isinstance(self.bound, ChainBuilder):
+            raise InputError(f"{self.record.symbol} is not a series")
+        return self.bound
 
     def _stuck(self, cause: str) -> CheckError:
-        return CheckError(f"{self._derivation.name}: {self._symbol}, step {len(self._steps) + 1}: {cause}")
+        return CheckError(f"{self.draft.name}: {self.record.symbol}, step {len(self.record.steps) + 1}: {cause}")
 
     def apply(self, move: Callable[[Expr], Expr], why: Sentence) -> Self:
-        """Make a move of your own: any function of the expression. It is checked like the others."""
+        """Make a move of your own: any function of the expression. It is proved if it is algebra, or else checked."""
         return self._add(in_field_notation(move(self.result)), why)
+
+    def _add(self, expression: Expr, why: Sentence) -> Self:
+        return self.append(Step(expression, why))
 
     def split(self, *points: Expr, why: Sentence = "") -> Self:
         """Cut each range at these points, or else where its integrand changes from one case to the next."""
 
         def compare(first: Expr, second: Expr) -> int:
-            sign = self._derivation._sign(first - second) if first != second else 0
+            sign = self.draft.sign(first - second) if first != second else 0
             if sign is None:
                 raise self._stuck(f"the assumptions do not say which of {first} and {second} is larger")
             return sign
@@ -112,25 +79,24 @@ class Chain:
     def substitute(self, new: Expr, formula: Expr, why: Sentence = "") -> Self:
         """Change the variable of integration that `formula` holds to `new` = formula."""
 
-        def change(function: Expr, x: Expr, low: Expr, high: Expr) -> Expr:
-            if not formula.has(x):
-                return sp.Integral(function, (x, low, high))
+        def change(function: Expr, x: Expr, low: Expr, high: Expr) -> Rewrite | None:
             try:
-                return changed_variable(function, x, low, high, new, formula, self._derivation)
+                return changed_variable(function, x, low, high, new, formula, self.draft) if formula.has(x) else None
             except Stuck:
                 raise self._stuck(
                     f"cannot show that {formula} is monotone in {x}: an assumption may be missing"
                 ) from None
 
-        return self._add(
-            each_integral(self.result, change), why or ("Substitute ", sp.Eq(new, formula, evaluate=False), ".")
-        )
+        reason = "Substitute ", sp.Eq(new, formula, evaluate=False), "."
+        return self.rewrite(why or reason, *rewrites(self.result, change))
 
     def integrate(self, *, upper: bool = False) -> Self:
         """Apply the rules of integration, one step for each. `upper` prefers upper tails, as F does."""
-        for expression, reason in integration.steps(self.result, self._derivation, upper):
-            self._add(expression, reason)
+        for step in integration.steps(self.result, self.draft, upper):
+            self.append(step)
         if left := sorted(self.result.atoms(sp.Integral), key=sp.default_sort_key):
+            if not self.draft.is_scratch:
+                Kernel(self.draft).refuse_divergence(self.record)
             raise self._stuck(f"no rule closes {left[0]}: substitute first, or add a missing assumption")
         return self
 
@@ -142,92 +108,85 @@ class Chain:
 
     def rewrite_in(self, *abbreviations: Expr, why: Sentence = "") -> Self:
         """Bring in abbreviations, each in place of the last-declared symbol in which it is linear."""
-        derivation, solved = self._derivation, dict[Expr, Expr]()
-        declared = [parameter.symbol for parameter in derivation._parameters] + list(derivation._definitions)
+        derivation, solved = self.draft, dict[Expr, Expr]()
+        declared = [parameter.symbol for parameter in derivation.parameters] + list(derivation.definitions)
         for symbol in abbreviations:
-            if symbol not in derivation._definitions:
+            if symbol not in derivation.definitions:
                 raise InputError(f"{symbol} is not an abbreviation")
-            gap = sp.numer(sp.together(derivation._definitions[symbol].xreplace(solved) - symbol))
+            gap = sp.numer(sp.together(derivation.definitions[symbol].xreplace(solved) - symbol))
             unknown = next((s for s in reversed(declared) if s not in abbreviations and linear(gap, s)), None)
             if unknown is None or (line := linear(gap, unknown)) is None:
                 raise self._stuck(f"cannot solve the definition of {symbol} for a parameter")
             solved = {key: value.xreplace({unknown: line[1]}) for key, value in solved.items()} | {unknown: line[1]}
-        equations = sp.Tuple(*(sp.Eq(s, derivation._definitions[s], evaluate=False) for s in abbreviations))
+        equations = sp.Tuple(*(sp.Eq(s, derivation.definitions[s], evaluate=False) for s in abbreviations))
         return self._add(retouched(self.result.xreplace(solved)), why or ("Write ", equations, "."))
 
     def written_out(self, *abbreviations: Expr, why: Sentence = "") -> Self:
         """Put the definitions of these abbreviations, or of all, back in. Generated code keeps the names."""
-        compact, definitions = self._working, self._derivation._definitions
+        compact, definitions = self.record.working, self.draft.definitions
         if abbreviations:
             expression = self.result.xreplace({symbol: definitions[symbol] for symbol in abbreviations})
         else:
-            expression = self._derivation._unfolded(self.result, keep_given=True)
+            expression = self.draft.unfolded(self.result, keep_given=True)
         self._add(tidy(expression), why or "Write it in the original parameters.")
-        self._compact = compact
+        self.record = replace(self.record, compact=compact)
         return self
 
-    def use(self, earlier: "Chain", why: Sentence = "") -> Self:
+    def use(self, earlier: "ChainBuilder", why: Sentence = "") -> Self:
         """Put in an earlier result where its definition stands. A series is integrated term by term."""
-        inner, found = earlier._definition, []
-
-        def replaced(integral: Expr) -> Expr:
-            depth = len(inner.limits) if isinstance(inner, sp.Integral) else 0
-            if (sp.Integral(integral.function, *integral.limits[:depth]) if depth else integral.function) != inner:
-                return integral
-            found.append(limits := integral.limits[depth:])
-            value = self._derivation._unfolded(earlier.result)
-            return series.termwise(value, limits) if limits else value
-
-        expression = self.result.replace(lambda node: isinstance(node, sp.Integral), replaced)
-        if not found:
-            raise self._stuck(f"the definition of {earlier._symbol} does not occur here")
-        if earlier._remainder is not None:
-            bound = sp.Integral(self._derivation._unfolded(earlier.remainder.result), *found[0])
-            weight = self.result.as_independent(sp.Integral, as_Add=False)[0]
-            self._bound(bound * (weight if self._derivation._sign(weight) == 1 else abs(weight)), series.INHERITED)
-            offset, term = series.parts(expression)
-            expression = offset + sp.Sum(term, (series.INDEX, 0, sp.oo))
-        return self._add(expression, why or ("Put in ", earlier._symbol, " from above."))
+        d, used, before = self.draft, earlier.record, self.result
+        with self.as_one_step(why or ("Put in ", used.symbol, " from above.")):
+            if self.rewrite("", Earlier(used.definition, d.unfolded(used.result), used)).result == before:
+                raise self._stuck(f"the definition of {used.symbol} does not occur here")
+            if earlier.bound is not None:
+                spans = [own.limits for own in self.result.atoms(sp.Integral) if own.has(sp.Sum)]
+                bound = d.unfolded(earlier.remainder.result)
+                weight = self.result.as_independent(sp.Integral, sp.Sum, as_Add=False)[0]
+                bound = sp.Integral(bound, *spans[0]) if spans else bound
+                self.bound_by(bound * (weight if d.sign(weight) == 1 else abs(weight)), series.INHERITED)
+                offset, term = series.parts(self.rewrite("", *rewrites(self.result, series.termwise)).result)
+                self._add(offset + sp.Sum(term, (INDEX, 0, sp.oo)), "")
+        self.holds_where(used.condition, used.is_asymptotic)
+        return self
 
     def expand_in_series(self, why: Sentence = "") -> Self:
         """Expand an exponential in its Taylor series and integrate term by term, with a bound on the remainder."""
         try:
-            expression, bound = series.expanded(self.result, self._derivation)
+            found = series.expanded(self.result, self.draft)
         except Stuck:
             raise self._stuck("found no integral with an exponential whose exponent is surely negative") from None
-        self._bound(bound, series.LAGRANGE)
-        return self._add(expression, why or "Expand the exponential in its Taylor series, and integrate term by term.")
+        self.bound_by(found.bound, series.LAGRANGE)
+        self.holds_where(sp.true if found.converges == sp.false else found.converges, found.converges == sp.false)
+        reason = "Expand the exponential in its Taylor series, and integrate term by term."
+        return self.append(Step(found.expression, why or reason, (found.certificate,)))
 
-    def _bound(self, bound: Expr, why: str) -> None:
-        self._remainder = Chain(self._derivation, sp.Symbol("B_n"), bound, why)
-
-    def limit(self, name: str, parameter: Expr, point: Expr, why: Sentence = "") -> "Chain":
+    def limit(self, name: str, parameter: Expr, point: Expr, why: Sentence = "") -> "ChainBuilder":
         """Start a new result: the limit of this one as a parameter goes to a point."""
-        expression, point = self._derivation._unfolded(self.result), sp.sympify(point)
-        chain = self._derivation.define(name, sp.Limit(expression, parameter, point), why)
+        expression, point = self.draft.unfolded(self.result), sp.sympify(point)
+        chain = define(self.draft, name, sp.Limit(expression, parameter, point), why)
+        chain.record, reason = replace(chain.record, rests_on=self.record), "Take the limit."
         if point.is_infinite:
-            return chain._add(sp.limit(expression, parameter, point), "Take the limit.")
+            return chain.rewrite(reason, LimitTaken(chain.definition, sp.limit(expression, parameter, point)))
         above, below = sp.together(expression).as_numer_denom()
-        reason = "Take the limit."
         while below.subs(parameter, point) == 0 and below != 0:
             above, below, reason = (sp.diff(above, parameter), sp.diff(below, parameter), "Apply l'Hôpital's rule.")
-        return chain._add(tidy((above / below).subs(parameter, point)), reason)
+        return chain.rewrite(reason, LimitTaken(chain.definition, tidy((above / below).subs(parameter, point))))
 
     def claim(self, label: str, expression: Expr) -> Self:
         """Compare the result with a printed formula. The build fails if they differ."""
-        self._claims.append(Claim(label, in_field_notation(expression)))
-        return self
+        return self.misprint(label, expression, "")
 
     def misprint(self, label: str, expression: Expr, note: str) -> Self:
         """Record a printed formula that is wrong. The build finds a counterexample, and fails if there is none."""
-        self._claims.append(Claim(label, in_field_notation(expression), note))
+        claim = Claim(label, in_field_notation(expression), note)
+        self.record = replace(self.record, claims=(*self.record.claims, claim))
         return self
 
-    def form(self, why: Sentence = "", when: Expr = True) -> "Chain":
+    def form(self, why: Sentence = "", when: Expr = True) -> "ChainBuilder":
         """Start a form of this result for generated code, used where `when` holds. Forms are tried in order."""
-        chain = Chain(self._derivation, self._symbol, self._working, why)
-        chain._condition = sp.sympify(when)
-        self._forms.append(chain)
+        own = self.record
+        chain = ChainBuilder(self.draft, Chain(own.symbol, own.working, why, condition=sp.sympify(when), rests_on=own))
+        self.branches.append(chain)
         return chain
 
     def reflect(self, why: Sentence = "") -> Self:
@@ -237,8 +196,6 @@ class Chain:
 
     def taylor(self, small: Expr, order: int, why: Sentence = "") -> Self:
         """Replace the expression by its Taylor polynomial. Only a form may, and only where doubles cannot tell."""
-        if self in self._derivation._chains:
-            raise self._stuck("a Taylor polynomial approximates, which only a form may do")
         above, below = sp.together(self.result).as_numer_denom()
         scale, power = below.as_coeff_exponent(small)
         if scale.has(small):
@@ -247,7 +204,7 @@ class Chain:
         whole = sp.Poly(above.xreplace(calls), small)
         terms = [c * small ** (degree - power) / scale for (degree,), c in whole.terms() if degree - power <= order]
         polynomial = sp.Add(*(part * _by_powers(c, small) for part, c in collected(sp.Add(*terms)).items()))
-        return self._add(polynomial, why or ("Expand in powers of ", small, f" to order {order}."), small)
+        return self.append(Step(polynomial, why or ("Expand in powers of ", small, f" to order {order}."), small=small))
 
 
 def _taylor_of(call: Expr, small: Expr, order: int) -> Expr:

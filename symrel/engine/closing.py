@@ -1,50 +1,47 @@
 """Tries to close a sum of integrals: standardise, name the groups, apply the rules."""
 
-from copy import copy
-
 import sympy as sp
 
 from symrel._errors import CheckError
 from symrel.engine.algebra import one_sided
-from symrel.engine.chain import Chain
+from symrel.engine.chain import ChainBuilder
 from symrel.engine.groups import name_groups
 from symrel.engine.integration import Stuck, changed_variable
 from symrel.engine.special import Expr
 from symrel.engine.variables import Piece, X
+from symrel.record.steps import Rewrite
 
 Parts = list[tuple[Expr, Piece, Piece]]
 
 
-def standardise(chain: Chain, parts: Parts, prefer: int) -> None:
+def standardise(chain: ChainBuilder, parts: Parts, prefer: int) -> None:
     """In each integral, go to the standard variable of its first (0) or its second (1) piece."""
-    d, changes, equations = chain._derivation, {}, dict[Expr, None]()
+    d, changes, equations = chain.draft, list[Rewrite](), dict[Expr, None]()
     for integral, *pieces in parts:
         usable = [p for p in (pieces[prefer], pieces[1 - prefer]) if p.standard is not None and not p.is_polynomial]
         if usable:
             x, low, high = integral.limits[0]
-            new = d._fresh("u", "t", positive=True) if usable[0].positive else d._fresh("z", "t")
+            new = d.fresh("u", "t", positive=True) if usable[0].positive else d.fresh("z", "t")
             formula = usable[0].standard.subs(X, x)  # type: ignore[union-attr]
-            changes[integral] = changed_variable(integral.function, x, low, high, new, formula, d)
+            changes.append(changed_variable(integral.function, x, low, high, new, formula, d))
             equations[sp.Eq(new, formula, evaluate=False)] = None
     if changes:
         ending = "." if len(equations) == 1 else ", each where it applies."
-        chain._add(chain.result.xreplace(changes), ("Standardise: substitute ", sp.Tuple(*equations), ending))
+        chain.rewrite(("Standardise: substitute ", sp.Tuple(*equations), ending), *changes)
         name_groups(chain)
 
 
-def scratch(chain: Chain) -> Chain:
-    twin = copy(chain)
-    twin._derivation, twin._steps = chain._derivation._fork(), list(chain._steps)
-    return twin
+def scratch(chain: ChainBuilder) -> ChainBuilder:
+    return ChainBuilder(chain.draft.fork(), chain.record)
 
 
-def attempt(chain: Chain, parts: Parts, prefer: int, upper: bool, trial: bool = False) -> bool:
+def attempt(chain: ChainBuilder, parts: Parts, prefer: int, upper: bool, trial: bool = False) -> bool:
     """Whether the chain closes this way. A trial leaves it as it was."""
     chain = scratch(chain) if trial else chain
     try:
         standardise(chain, parts, prefer)
         chain.integrate(upper=upper).simplify()
-        chain._add(one_sided(chain.result), "Use the symmetry of the normal distribution.")
+        chain.apply(one_sided, "Use the symmetry of the normal distribution.")
     except (Stuck, CheckError):
         return False
     return not chain.result.has(sp.nan, sp.zoo, sp.I)

@@ -46,7 +46,7 @@ def roots(expression: Expr, x: Expr) -> list[Expr]:
     return []
 
 
-def _breaks(expression: Expr, centres: bool) -> list[Expr]:
+def breaks(expression: Expr, centres: bool = False) -> list[Expr]:
     """Expressions whose zeros are landmarks."""
     found: list[Expr] = []
     walk = sp.preorder_traversal(expression)
@@ -57,8 +57,8 @@ def _breaks(expression: Expr, centres: bool) -> list[Expr]:
             x, low, high = inner.limits[0]
             points = [p for p in (*landmarks(inner.function, x, centres), low, high) if not p.is_infinite]
             found += [a - b for a, b in combinations(points, 2)]
-            found += [zero for zero in _breaks(inner.function, centres) if not zero.has(x)]
-            found += _breaks(sp.Tuple(low, high), centres)
+            found += [zero for zero in breaks(inner.function, centres) if not zero.has(x)]
+            found += breaks(sp.Tuple(low, high), centres)
         elif isinstance(node, Kinked):
             found += [node.args[1] - point for point in node.args[2:]]
         elif isinstance(node, Root):  # it has a kink where it passes one of its function
@@ -108,7 +108,7 @@ def turning_points(integrand: Expr, x: Expr) -> list[Expr]:
 
 
 def landmarks(integrand: Expr, x: Expr, centres: bool = False) -> list[Expr]:
-    return _solved(_breaks(integrand, centres), x)
+    return _solved(breaks(integrand, centres), x)
 
 
 def nested(integral: Expr) -> Expr:

@@ -1,20 +1,17 @@
 """Draws points from a derivation's assumptions: tails, tiny and huge units, and widths next to nothing."""
 
-from collections.abc import Mapping
 from fractions import Fraction
 from math import log, log10, ulp
 from random import Random
-from typing import Any
 
 from mpmath import libmp
 
 from symrel._errors import InputError
-from symrel.engine.derivation import Derivation, Parameter
 from symrel.engine.evaluate import Evaluator
-from symrel.engine.special import Expr
 from symrel.model.quantity import NONNEGATIVE, POSITIVE
+from symrel.record.assumptions import Parameter
+from symrel.record.derivation import Derivation, Point
 
-Point = dict[Expr, Any]
 _LENGTHS = ("scale", "spread", "location", "margin")
 
 
@@ -23,18 +20,18 @@ class Sampler:
 
     def __init__(self, derivation: Derivation, seed: int = 0) -> None:
         self.derivation, self.seed = derivation, seed
-        rules = [order.relation for order in derivation._orders]
-        self._rules = [Evaluator(rule, derivation._definitions) for rule in rules]
+        rules = [order.relation for order in derivation.orders]
+        self._rules = [Evaluator(rule, derivation.definitions) for rule in rules]
         self._bounds = [
-            (o.high, Evaluator(o.low, derivation._definitions), o.strict) for o in derivation._orders if o.low != 0
+            (o.high, Evaluator(o.low, derivation.definitions), o.strict) for o in derivation.orders if o.low != 0
         ]
-        given = [(kind, derivation._definitions[symbol]) for symbol, kind in derivation._given.items()]
+        given = [(kind, derivation.definitions[symbol]) for symbol, kind in derivation.given.items()]
         numbers = [(kind, libmp.to_float(Evaluator(value)({}, 17))) for kind, value in given if not value.free_symbols]
         self._constants = {kind: value for kind, value in numbers if value}
         self._places = [value for kind, value in numbers if kind == "location"]
 
-    def allows(self, point: Mapping[Expr, Any]) -> bool:
-        for parameter in self.derivation._parameters:
+    def allows(self, point: Point) -> bool:
+        for parameter in self.derivation.parameters:
             value, (low, high) = (point.get(parameter.symbol, 1), parameter.between or (-float("inf"), float("inf")))
             signed = value > 0 if parameter.symbol.is_positive else value >= 0 or not parameter.symbol.is_nonnegative
             if parameter.symbol in point and not (signed and low <= value <= high):
@@ -54,7 +51,7 @@ class Sampler:
         """The author's numbers, and round ones where there are none."""
         for attempt in range(200):
             drawn = self.draw(0, ordinary=True, attempt=attempt)
-            point = {symbol: Fraction(f"{value:.2g}") for symbol, value in drawn.items()} | self.derivation._example
+            point = {symbol: Fraction(f"{value:.2g}") for symbol, value in drawn.items()} | self.derivation.example
             if self.allows(point):
                 return point
         raise InputError(f"{self.derivation.name}: the example breaks an assumption")
@@ -71,8 +68,8 @@ class Sampler:
                     else known[kind]
                 )
                 return float(abs(size)) / (10 if kind == "location" else 1)
-        kinds = {parameter.kind for parameter in self.derivation._parameters}
-        if ordinary or kinds & {"real", "positive"} and self.derivation._model is not None:
+        kinds = {parameter.kind for parameter in self.derivation.parameters}
+        if ordinary or kinds & {"real", "positive"} and self.derivation.model is not None:
             return 1.0
         decades = random.choice((0, 3, 12, 70 if "gradient" in kinds else 200))
         return float(10 ** random.uniform(-decades, decades))
@@ -129,12 +126,12 @@ class Sampler:
             total = size * offset + (origin if kind == "location" else 0)
             return abs(total) if symbol.is_nonnegative else total
 
-        for parameter in self.derivation._parameters:
+        for parameter in self.derivation.parameters:
             point[parameter.symbol] = value(parameter)
         return point
 
     def _has_lengths(self) -> bool:
         """Without a location, only a ratio of scales reaches the far tails, and so must range widely."""
         return any(
-            p.kind in ("location", "log_location", "shape", "real", "positive") for p in self.derivation._parameters
+            p.kind in ("location", "log_location", "shape", "real", "positive") for p in self.derivation.parameters
         )

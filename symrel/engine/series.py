@@ -1,20 +1,15 @@
-"""Infinite series: how they arise from an integral, and their partial sums with a bound on the rest."""
+"""Infinite series: how they arise from an integral, with a bound on what is left after n terms."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import sympy as sp
-from mpmath.libmp import fzero
 
-from symrel.engine.evaluate import Evaluator
-from symrel.engine.integration import Facts, Stuck
+from symrel._errors import InputError
+from symrel.engine.draft import Draft
+from symrel.engine.integration import Stuck
 from symrel.engine.special import Expr, phi
-from symrel.numerics.multiple import Raw, less
+from symrel.record.steps import COUNT, INDEX, Rewrite, Taylor, Termwise
 
-INDEX = sp.Symbol("i", integer=True, nonnegative=True)
-COUNT = sp.Symbol("n", integer=True, positive=True)
 MOST_TERMS = 20_000
 
 LAGRANGE = (
@@ -24,11 +19,18 @@ LAGRANGE = (
 INHERITED = "The remainder of the integral is at most the integral of the bound on the remainder."
 
 
-def expanded(expression: Expr, facts: Facts) -> tuple[Expr, Expr]:
-    """The expression with one integral turned into a series, and the bound on the remainder after n terms."""
+class Expansion(NamedTuple):
+    expression: Expr
+    certificate: Rewrite
+    bound: Expr  # on the remainder after n terms
+    converges: Expr  # where it does; false if it is only asymptotic
+
+
+def expanded(expression: Expr, facts: Draft) -> Expansion:
+    """The expression with one integral turned into a series."""
     for integral in sorted(expression.atoms(sp.Integral), key=sp.default_sort_key):
         x, low, high = integral.limits[0]
-        function = integral.function.replace(phi, lambda z: sp.exp(-(z**2) / 2) / sp.sqrt(2 * sp.pi))
+        function = integral.function.replace(phi, lambda z: phi(z).written_out())
         factors = sp.sift(sp.Mul.make_args(function), lambda factor: isinstance(factor, sp.exp))
         parts = [part for factor in factors[True] for part in sp.Add.make_args(factor.args[0]) if part.has(x)]
         if high.is_infinite or low.is_infinite:  # an exponential must stay behind, or no term converges
@@ -39,34 +41,50 @@ def expanded(expression: Expr, facts: Facts) -> tuple[Expr, Expr]:
             continue
         rate, power = (-parts[0]).as_independent(x, as_Add=False)
         rest = sp.powsimp(function / sp.exp(parts[0]))
-        if facts._sign(rate) != 1 or not power.is_nonnegative:
+        if facts.sign(rate) != 1 or not power.is_nonnegative:
             continue
         base, degree = power.as_base_exp()
 
         def term(index: Expr, variable: Expr, rate: Expr = rate, degree: Expr = degree) -> Expr:
             return rate**index * variable ** (degree * index) / sp.factorial(index)
 
-        total = sp.Sum(
-            (-1) ** INDEX * weight * sp.Integral(rest * term(INDEX, base), integral.limits[0]), (INDEX, 0, sp.oo)
-        )
+        general = (-1) ** INDEX * sp.Integral(rest * term(INDEX, base), integral.limits[0])
         bound = abs(weight) * sp.Integral(abs(rest) * term(COUNT, abs(base)), integral.limits[0])
-        ordered = high.is_infinite or facts._sign(high - low) == 1
-        return expression.xreplace({integral: sp.S.Zero}) + total, bound if ordered else sp.Abs(bound, evaluate=False)
+        ordered = high.is_infinite or facts.sign(high - low) == 1
+        # Out to infinity, the exponential that stays behind must outweigh the one that is expanded.
+        rival = sp.S.Zero if high.is_finite and low.is_finite else rate if degree == 1 else degree
+        return Expansion(
+            expression.xreplace({integral: sp.S.Zero}) + sp.Sum(weight * general, (INDEX, 0, sp.oo)),
+            Taylor(integral, sp.Sum(general, (INDEX, 0, sp.oo)), parts[0]),
+            bound if ordered else sp.Abs(bound, evaluate=False),
+            rival < 1 if (sign := facts.sign(1 - rival)) is None else sp.S(sign == 1),
+        )
     raise Stuck
 
 
-def termwise(expression: Expr, limits: tuple[Expr, ...]) -> Expr:
-    """The integral of an expression, moved inside its sum if it has one."""
-    if not expression.has(sp.Sum):
-        return sp.Integral(expression, *limits)
-    offset, term = parts(expression)
-    constant, varying = term.as_independent(*(limit[0] for limit in limits), as_Add=False)
-    return sp.Integral(offset, *limits) + sp.Sum(constant * sp.Integral(varying, *limits), (INDEX, 0, sp.oo))
+def termwise(function: Expr, x: Expr, low: Expr, high: Expr) -> Rewrite | None:
+    """The integral moved inside the sum that its integrand holds."""
+    if not function.has(sp.Sum):
+        return None
+    (offset, term), span = parts(function), (x, low, high)
+    constant, varying = term.as_independent(x, as_Add=False)
+    value = sp.Integral(offset, span) + sp.Sum(constant * sp.Integral(varying, span), (INDEX, 0, sp.oo))
+    return Termwise(sp.Integral(function, span), value, sp.Mul(*map(next_ratio, sp.Mul.make_args(term))))
+
+
+def next_ratio(factor: Expr) -> Expr:
+    """factor(i + 1)/factor(i)."""
+    if factor.is_Pow and not factor.base.has(INDEX):
+        return factor.base ** sp.expand(factor.exp.subs(INDEX, INDEX + 1) - factor.exp)
+    ratio = sp.powsimp(sp.expand_func(factor.subs(INDEX, INDEX + 1) / factor).rewrite(sp.gamma))
+    return sp.gammasimp(ratio) if ratio.has(sp.gamma) else ratio
 
 
 def parts(expression: Expr) -> tuple[Expr, Expr]:
     """(offset, general term) of offset + the sum of the terms from i = 0."""
-    (total,) = expression.atoms(sp.Sum)
+    total, *others = expression.atoms(sp.Sum)
+    if others:
+        raise InputError("a series must be written with one sum")
     index, first, _ = total.limits[0]
     stand_in = sp.Symbol("_sum")
     weight = sp.diff(expression.xreplace({total: stand_in}), stand_in)
@@ -76,44 +94,3 @@ def parts(expression: Expr) -> tuple[Expr, Expr]:
 def partial(expression: Expr, count: Expr = COUNT) -> Expr:
     offset, term = parts(expression)
     return offset + sp.Sum(term, (INDEX, 0, count - 1))
-
-
-@dataclass
-class Series:
-    """A finished series, ready for numbers."""
-
-    expression: Expr
-    remainder: Expr
-    definitions: Mapping[Expr, Expr]
-
-    @cached_property
-    def _partial(self) -> Evaluator:
-        return Evaluator(partial(self.expression), self.definitions)
-
-    @cached_property
-    def _bound(self) -> Evaluator:
-        return Evaluator(self.remainder, self.definitions)
-
-    def partial_sum(self, point: Mapping[Expr, Any], count: int, digits: float) -> Raw:
-        return self._partial({**point, COUNT: count}, digits)
-
-    def bound(self, point: Mapping[Expr, Any], count: int) -> Raw:
-        return self._bound({**point, COUNT: count}, 15)
-
-    def terms_within(self, point: Mapping[Expr, Any], error: Raw, most: int = MOST_TERMS) -> int | None:
-        """A count of terms from which the bound is under `error` and falling, or None if that is past `most`."""
-
-        def enough(count: int) -> bool:
-            here = self.bound(point, count)
-            return here == fzero or bool(less(here, error) and less(self.bound(point, count + 1), here))
-
-        high = 1
-        while not enough(high):
-            if high == most:
-                return None
-            high = min(2 * high, most)
-        low = high // 2
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (low, middle) if enough(middle) else (middle, high)
-        return high

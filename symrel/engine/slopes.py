@@ -5,18 +5,19 @@ from dataclasses import replace
 import sympy as sp
 
 from symrel.engine.algebra import neat, shortest
-from symrel.engine.derivation import Derivation
+from symrel.engine.draft import Draft
 from symrel.engine.reduction import Pair, Reduction
 from symrel.engine.special import Expr
 from symrel.engine.variables import Piece, Variable, as_function, difference, expectation
+from symrel.record.assumptions import Assumptions
 
 
-def total_derivative(expression: Expr, parameter: Expr, d: Derivation) -> Expr:
+def total_derivative(expression: Expr, parameter: Expr, d: Assumptions) -> Expr:
     """The derivative through the abbreviations, which stay in the result."""
     slope = sp.diff(expression, parameter)
-    for symbol in sorted(expression.free_symbols & d._definitions.keys(), key=sp.default_sort_key):
-        if parameter in d._unfolded(symbol).free_symbols:
-            definition = d._definitions[symbol]
+    for symbol in sorted(expression.free_symbols & d.definitions.keys(), key=sp.default_sort_key):
+        if parameter in d.unfolded(symbol).free_symbols:
+            definition = d.definitions[symbol]
             inner = total_derivative(definition, parameter, d)
             inner = inner.subs(definition, symbol) if definition.is_Pow and definition.exp == sp.S.Half else inner
             if definition.is_Mul and sp.denom(ratio := neat(inner / definition)).is_positive:
@@ -29,11 +30,11 @@ def is_explicit(expression: Expr) -> bool:
     return not expression.has(sp.Derivative, sp.Subs, sp.DiracDelta)
 
 
-def _changed(pieces: list[Piece], parameter: Expr, d: Derivation) -> list[Piece]:
+def _changed(pieces: list[Piece], parameter: Expr, d: Draft) -> list[Piece]:
     return [replace(piece, value=total_derivative(piece.value, parameter, d)) for piece in pieces]
 
 
-def _lower_tail_slope(side: Variable, parameter: Expr, d: Derivation) -> list[Piece] | None:
+def _lower_tail_slope(side: Variable, parameter: Expr, d: Draft) -> list[Piece] | None:
     """How the distribution function moves with the parameter, or None if that has no formula."""
     if side.tails is None and len(side.density) == 2 and side.density[0].high == side.density[1].low:
         # Each flank from its own end, where the tail is one term and nothing cancels.
@@ -47,7 +48,7 @@ def _lower_tail_slope(side: Variable, parameter: Expr, d: Derivation) -> list[Pi
     return pieces if usable else None
 
 
-def _moved_by(pair: Pair, parameter: Expr, d: Derivation) -> Expr:
+def _moved_by(pair: Pair, parameter: Expr, d: Draft) -> Expr:
     """The part of dF that comes from the inner variable."""
     side, sign = pair.inner, 1 if pair.outer_is_load else -1
     pieces = _lower_tail_slope(side, parameter, d)

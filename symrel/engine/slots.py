@@ -7,7 +7,7 @@ import sympy as sp
 
 from symrel._errors import InputError
 from symrel.engine import special
-from symrel.engine.derivation import Derivation, Order, code_name
+from symrel.engine.draft import Draft
 from symrel.engine.special import Expr
 from symrel.model.custom import UserDefined
 from symrel.model.formula import Formula
@@ -15,6 +15,7 @@ from symrel.model.fuzzy import FuzzyLimit, FuzzyNumber
 from symrel.model.mixture import Mixture
 from symrel.model.problem import Problem
 from symrel.model.quantity import POSITIVE, Kind, Point, Quantity
+from symrel.record.assumptions import Order, code_name
 
 # How a family's parameters print: the letter, and what it is.
 _NOTATION = {
@@ -86,7 +87,7 @@ def _is_zero(value: Any) -> bool:
     return not isinstance(value, Formula) and bool(value == 0)
 
 
-def _declare_symbols(d: Derivation, problem: Problem, shown: bool) -> None:
+def _declare_symbols(d: Draft, problem: Problem, shown: bool) -> None:
     uses: dict[str, list[tuple[str, Quantity, str]]] = {name: [] for name in problem.symbols}
     for role, side in problem.sides.items():
         for leaf in _leaves(side):
@@ -95,7 +96,7 @@ def _declare_symbols(d: Derivation, problem: Problem, shown: bool) -> None:
                     uses[name].append((role, leaf, key))
     ordered = sorted(uses, key=lambda name: list(problem.sides).index(uses[name][0][0]))
     for name in ordered:
-        if code_name(name) in (parameter.name for parameter in d._parameters):
+        if code_name(name) in (parameter.name for parameter in d.parameters):
             continue
         whole = [use for use in uses[name] if use[1]._given[use[2]].head == "name"]
         role, side, key = max(whole or uses[name], key=lambda use: _kind(*use[1:]) in POSITIVE)
@@ -106,18 +107,18 @@ def _declare_symbols(d: Derivation, problem: Problem, shown: bool) -> None:
         if key in ("safe", "failed") and whole:
             meaning = f"{'margin' if role == 'criterion' else 'stress'} at which the part is wholly {key}"
         if isinstance(side, Mixture):
-            d.parameter(name, "positive", f"weight in the {role}", between=(0, 1))
+            d.declare(name, "positive", f"weight in the {role}", between=(0, 1))
             continue
         # A limit or a fuzzy number is meant to lie where its partner lives; this spares a formula its cases.
         partner = problem.stress if role == "strength" else problem.strength
         fuzzy = isinstance(side, FuzzyLimit | FuzzyNumber) and key in side._ordered and problem.criterion is None
         inside = 0 if whole and fuzzy and not isinstance(partner, Point) and _starts_at_zero(partner) else None
         kind = kind if whole or kind not in POSITIVE else "positive"
-        d.parameter(name, kind, meaning, symbol=notation(role, side, key, shared) if shown else None, at_least=inside)
+        d.declare(name, kind, meaning, symbol=notation(role, side, key, shared) if shown else None, at_least=inside)
 
 
-def _slot(d: Derivation, role: str, side: Quantity, key: str) -> Expr:
-    symbols = {p.name: p.symbol for p in d._parameters}
+def _slot(d: Draft, role: str, side: Quantity, key: str) -> Expr:
+    symbols = {p.name: p.symbol for p in d.parameters}
     given = Formula.of(side._given[key])
     value = given.evaluate(special, {name: symbols[code_name(name)] for name in given.names})
     kind = _kind(side, key)
@@ -130,28 +131,28 @@ def _slot(d: Derivation, role: str, side: Quantity, key: str) -> Expr:
     ):
         slot = value
     else:
-        fresh = value not in d._definitions.values()
-        slot = d._named(value, notation(role, side, key))
+        fresh = value not in d.definitions.values()
+        slot = d.named(value, notation(role, side, key))
         if kind in POSITIVE and not slot.is_positive and not value.is_number and fresh:
-            del d._definitions[slot]
+            del d.definitions[slot]
             slot = sp.Symbol(slot.name, positive=True)
-            d._definitions[slot] = value
-        d._given.setdefault(slot, kind)
+            d.definitions[slot] = value
+        d.given.setdefault(slot, kind)
     if kind in POSITIVE and not (value.is_number or value.is_positive):
-        d._orders.append(Order(sp.S.Zero, value, strict=not isinstance(side, Mixture)))
+        d.orders.append(Order(sp.S.Zero, value, strict=not isinstance(side, Mixture)))
     return slot
 
 
-def _require_order(d: Derivation, low: Expr, high: Expr, strict: bool) -> None:
-    gap = d._unfolded(high - low)
+def _require_order(d: Draft, low: Expr, high: Expr, strict: bool) -> None:
+    gap = d.unfolded(high - low)
     if gap.is_negative or (strict and gap == 0):
-        raise InputError(f"{d._unfolded(low)} must be below {d._unfolded(high)}")
-    known = any((order.low, order.high) == (low, high) and order.strict >= strict for order in d._orders)
+        raise InputError(f"{d.unfolded(low)} must be below {d.unfolded(high)}")
+    known = any((order.low, order.high) == (low, high) and order.strict >= strict for order in d.orders)
     if not (gap.is_number or gap.is_infinite or gap.is_positive or known or (gap.is_nonnegative and not strict)):
-        d._orders.append(Order(low, high, strict))
+        d.orders.append(Order(low, high, strict))
 
 
-def _filled(d: Derivation, role: str, side: Quantity, may_collapse: bool) -> Quantity:
+def _filled(d: Draft, role: str, side: Quantity, may_collapse: bool) -> Quantity:
     if side._shape:
         raise InputError(f"the {role} holds arrays; this needs single numbers or symbols")
     if not isinstance(side._function if isinstance(side, UserDefined) and not side._points else Formula.of(0), Formula):
@@ -173,7 +174,7 @@ def _filled(d: Derivation, role: str, side: Quantity, may_collapse: bool) -> Qua
     ends = [values[key] for key in side._ordered]
     if (
         ends
-        and d._unfolded(ends[0] - ends[-1]) == 0
+        and d.unfolded(ends[0] - ends[-1]) == 0
         or (not ends and isinstance(side, FuzzyNumber) and values["left"] == values["right"] == 0)
     ):
         return Point(0)._with({"value": ends[0] if ends else values["peak"]})
@@ -190,7 +191,7 @@ def _mixed(parts: list[Quantity], weights: list[Expr]) -> Quantity:
     return mixture
 
 
-def symbolic(d: Derivation, problem: Problem, shown: bool = False) -> Problem:
+def symbolic(d: Draft, problem: Problem, shown: bool = False) -> Problem:
     """The problem with SymPy values. With `shown`, new symbols print in the families' usual letters."""
     _declare_symbols(d, problem, shown)
     # A width may be zero only where the code never divides a density by it.

@@ -17,6 +17,21 @@ class Special(sp.Function):  # type: ignore[misc]
     """A real function that stays unevaluated, so that it prints in the field's notation."""
 
     is_extended_real = is_commutative = True
+    is_probability = False  # whether it lies strictly between 0 and 1
+
+    # The kernel trusts these three, `eval` and `partials`, and that the function is continuous wherever it has a value.
+    @property
+    def positive_arguments(self) -> tuple[Expr, ...]:
+        """It is smooth where these are positive."""
+        return ()
+
+    def written_out(self) -> Expr | None:
+        """Its definition, if simpler functions give one."""
+        return None
+
+    def twins(self) -> tuple[Expr, ...]:
+        """The same value through a call with other arguments, or of another function."""
+        return ()
 
     def fdiff(self, argindex: int = 1) -> Expr:
         partial = self.partials(*self.args)[argindex - 1]
@@ -38,7 +53,10 @@ class Special(sp.Function):  # type: ignore[misc]
 class Phi(Special):
     """The standard normal distribution function."""
 
-    is_positive = True
+    is_positive = is_probability = True
+
+    def twins(self) -> tuple[Expr, ...]:
+        return (1 - Phi(-self.args[0]),)
 
     @classmethod
     def eval(cls, z: Expr) -> Expr:
@@ -52,6 +70,9 @@ class phi(Special):
     """The standard normal density."""
 
     is_positive = True
+
+    def written_out(self) -> Expr:
+        return sp.exp(-(self.args[0] ** 2) / 2) / sp.sqrt(2 * sp.pi)
 
     @classmethod
     def eval(cls, z: Expr) -> Expr:
@@ -68,6 +89,9 @@ class Mills(Special):
 
     is_positive = True
 
+    def written_out(self) -> Expr:
+        return Phi(-self.args[0]) / phi(self.args[0])
+
 
 class GammaDensity(Special):
     """u^(k - 1) exp(-u)/Gamma(k)."""
@@ -83,10 +107,21 @@ class GammaDensity(Special):
         return self * (sp.log(u) - sp.digamma(shape)), self * ((shape - 1) / u - 1)
 
 
-class GammaP(Special):
+class Share(Special):
+    """A probability that takes positive arguments."""
+
+    is_nonnegative = is_probability = True
+
+    @property
+    def positive_arguments(self) -> tuple[Expr, ...]:
+        return tuple(self.args)
+
+
+class GammaP(Share):
     """The regularised lower incomplete gamma function."""
 
-    is_nonnegative = True
+    def twins(self) -> tuple[Expr, ...]:
+        return (1 - GammaQ(*self.args),)
 
     @classmethod
     def eval(cls, shape: Expr, u: Expr) -> Expr:
@@ -96,10 +131,11 @@ class GammaP(Special):
         return None, GammaDensity(*arguments)
 
 
-class GammaQ(Special):
+class GammaQ(Share):
     """The regularised upper incomplete gamma function."""
 
-    is_nonnegative = True
+    def twins(self) -> tuple[Expr, ...]:
+        return (1 - GammaP(*self.args),)
 
     @classmethod
     def eval(cls, shape: Expr, u: Expr) -> Expr:
@@ -124,10 +160,12 @@ class BetaDensity(Special):
         return tuple(self * factor for factor in (*by_shape, (a - 1) / u, (b - 1) / rest))
 
 
-class BetaOdds(Special):
+class BetaOdds(Share):
     """The regularised incomplete beta function I_x(a, b) at the odds r = x/(1 - x)."""
 
-    is_nonnegative = True
+    def twins(self) -> tuple[Expr, ...]:
+        a, b, odds = self.args
+        return (1 - BetaOdds(b, a, 1 / odds),)
 
     @classmethod
     def eval(cls, a: Expr, b: Expr, odds: Expr) -> Expr:
@@ -140,6 +178,10 @@ class BetaOdds(Special):
 
 class OwenT(Special):
     """Owen's T function."""
+
+    def twins(self) -> tuple[Expr, ...]:
+        h, a = self.args
+        return tuple(odd * OwenT(even * h, odd * a, evaluate=False) for even, odd in ((-1, 1), (1, -1), (-1, -1)))
 
     @classmethod
     def eval(cls, h: Expr, a: Expr) -> Expr:
@@ -175,6 +217,9 @@ class hypot(Special):
     """sqrt(x^2 + y^2), which does not overflow."""
 
     is_positive = True
+
+    def written_out(self) -> Expr:
+        return sp.sqrt(sum(argument**2 for argument in self.args))
 
 
 class Root(sp.Expr):  # type: ignore[misc]

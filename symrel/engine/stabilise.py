@@ -3,7 +3,9 @@
 import sympy as sp
 
 from symrel.engine.algebra import collected, factored, neat, shortest, split_term, summands
+from symrel.engine.series import next_ratio
 from symrel.engine.special import Expr, GeometricSum, Mills, Phi, hypot, phi
+from symrel.record.steps import INDEX
 
 
 def reflected(expression: Expr) -> Expr:
@@ -80,7 +82,7 @@ def _may_cancel(factor: Expr, inputs: set[Expr]) -> bool:
     return not (base.free_symbols <= inputs and all(term.as_coeff_Mul()[1].is_Atom for term in base.args))
 
 
-def recurrent(term: Expr, index: Expr) -> tuple[Expr, Expr, Expr]:
+def recurrent(term: Expr) -> tuple[Expr, Expr, Expr]:
     """A series' term as (first, ratio, rest): rest(i) times a sequence with that start and ratio(i) = next/this.
 
     A difference of like powers, which cancels as they meet, becomes a geometric sum in `rest`.
@@ -96,19 +98,11 @@ def recurrent(term: Expr, index: Expr) -> tuple[Expr, Expr, Expr]:
         small, large = (pick(abs(first.base), abs(second.base)) for pick in (sp.Min, sp.Max))
         stand_in = sp.Symbol("_large", positive=True)
         front = neat(term / factor * weight * (first.base**2 - second.base**2)) * stand_in ** (2 * count - 2)
-        start, ratio, _ = (part.xreplace({stand_in: large}) for part in recurrent(front, index))
+        start, ratio, _ = (part.xreplace({stand_in: large}) for part in recurrent(front))
         return start, ratio, GeometricSum(count, sp.Piecewise(((small / large) ** 2, large > 0), (1, True)))
-    factors = sp.sift(sp.Mul.make_args(term), lambda factor: _ratio(factor, index) is not None)
-    ratio = factored(sp.Mul(*(_ratio(factor, index) for factor in factors[True])))
-    return sp.Mul(*factors[True]).subs(index, 0), ratio, sp.Mul(*factors[False])
-
-
-def _ratio(factor: Expr, index: Expr) -> Expr | None:
-    """factor(i + 1)/factor(i), if that is a rational function of i."""
-    ratio = sp.powsimp(sp.expand_func(factor.subs(index, index + 1) / factor).rewrite(sp.gamma))
-    ratio = sp.gammasimp(ratio) if ratio.has(sp.gamma) else ratio
-    ratio = ratio.replace(lambda node: node.is_Pow, lambda node: node.base ** sp.expand(node.exp))
-    return ratio if ratio.is_rational_function(index) else None
+    factors = sp.sift(sp.Mul.make_args(term), lambda factor: bool(next_ratio(factor).is_rational_function(INDEX)))
+    ratio = factored(sp.Mul(*map(next_ratio, factors[True])))
+    return sp.Mul(*factors[True]).subs(INDEX, 0), ratio, sp.Mul(*factors[False])
 
 
 def is_safe(term: Expr) -> bool:

@@ -9,8 +9,8 @@ import sympy as sp
 
 from symrel.engine import special
 from symrel.engine.algebra import neat, tidy
-from symrel.engine.derivation import Derivation
-from symrel.engine.integration import Stuck, changed_variable, closed, each_integral
+from symrel.engine.draft import Draft
+from symrel.engine.integration import Stuck, changed_variable, closed, each_integral, innermost
 from symrel.engine.landmarks import landmarks, linear
 from symrel.engine.special import BetaDensity, BetaOdds, Expr, Phi, phi
 from symrel.model.bounded import Beta, Ramp, Triangular
@@ -19,8 +19,10 @@ from symrel.model.custom import CustomCriterion, CustomDistribution, UserDefined
 from symrel.model.families import Family
 from symrel.model.formula import Formula
 from symrel.model.quantity import Point, Quantity
+from symrel.record.steps import Earlier, Primitive, Rewrite
 
 X = sp.Symbol("_x", real=True)
+_PASSED = sp.Symbol("t_0", real=True)  # runs through a tail
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Piece:
     value: Expr
     standard: Expr | None = None
     positive: bool = False  # whether the standard variable is
+    origin: Earlier | None = None  # the integral from which an earlier chain derived the value
 
     @property
     def is_polynomial(self) -> bool:
@@ -55,7 +58,7 @@ class Variable:
     atoms: list[tuple[Expr, Expr]] = field(default_factory=list)  # (position, probability)
     tails: tuple[list[Piece], list[Piece]] | None = None
 
-    def tail(self, upper: bool, d: Derivation | None = None) -> list[Piece]:
+    def tail(self, upper: bool, d: Draft | None = None) -> list[Piece]:
         """A tail's pieces. Where no formula gives them they are integrals, closed if `d` is given and can."""
         if self.tails is not None:
             return self.tails[upper]
@@ -71,19 +74,30 @@ class Variable:
         return pieces
 
 
-def _area(piece: Piece, low: Expr, high: Expr, d: Derivation | None) -> Expr:
+def closed_areas(side: Variable, expression: Expr, d: Draft) -> Iterator[Rewrite]:
+    """Closes those integrals in an expression that are parts of the variable's tails."""
+    for piece in side.density if side.tails is None else ():
+        areas = [own for own in innermost(expression) if own.function == piece.value.subs(X, _PASSED)]
+        if areas and not (lower := _area(piece, piece.low, X, d)).has(sp.Integral):
+            known = {piece.low: sp.S.Zero, piece.high: _area(piece, piece.low, piece.high, d)}
+            for area in areas:
+                first, last = (known[end] if end in known else lower.subs(X, end) for end in area.limits[0][1:])
+                yield Primitive(area, last - first, lower.subs(X, _PASSED))
+
+
+def _area(piece: Piece, low: Expr, high: Expr, d: Draft | None) -> Expr:
     """The area under a piece from its low end or X to its high end or X."""
-    t = sp.Symbol("t_0", real=True)
+    t = _PASSED
     integral = attempt = sp.Integral(piece.value.subs(X, t), (t, low, high))
     if d is None:
         return integral
     u, here = (sp.Symbol(name, real=True, **{"positive": True} if piece.positive else {}) for name in ("_u", "_here"))
     if piece.standard is not None and not piece.is_polynomial:
         try:
-            whole = changed_variable(integral.function, t, piece.low, piece.high, u, piece.standard.subs(X, t), d)
+            whole = changed_variable(integral.function, t, piece.low, piece.high, u, piece.standard.subs(X, t), d).new
         except Stuck:
             return integral
-        side = -1 if d._sign(sp.diff(piece.standard, X)) == -1 else 1
+        side = -1 if d.sign(sp.diff(piece.standard, X)) == -1 else 1
         cut = (low == X, high == X)[::side]
         attempt = each_integral(
             whole, lambda f, u, *ends: sp.Integral(f, (u, *(here if c else e for c, e in zip(cut, ends, strict=True))))
@@ -200,18 +214,18 @@ def as_function(pieces: list[Piece], x: Expr, is_load: bool = False) -> Expr:
     return sp.Piecewise(*cases, (0, True))
 
 
-def common_range(first: Piece, second: Piece, d: Derivation, name: bool = True) -> tuple[Expr, Expr] | None:
+def common_range(first: Piece, second: Piece, d: Draft, name: bool = True) -> tuple[Expr, Expr] | None:
     """Where two pieces meet, or None if surely nowhere. Where the assumptions leave it open, max and min do."""
 
     def sign(a: Expr, b: Expr) -> int | None:
-        return 0 if a == b else int(sp.sign(a - b)) if (a - b).is_infinite else d._sign(a - b)
+        return 0 if a == b else int(sp.sign(a - b)) if (a - b).is_infinite else d.sign(a - b)
 
     def clipped(end: Expr, into: Piece) -> Expr:
         if sign(end, into.low) in (-1, 0) or sign(end, into.high) in (0, 1):
             return into.low if sign(end, into.low) in (-1, 0) else into.high
         value = end if sign(end, into.low) == 1 else sp.Max(end, into.low)
         value = value if sign(end, into.high) == -1 else sp.Min(value, into.high)
-        return d._named(value, "x_1") if name and value != end else value
+        return d.named(value, "x_1") if name and value != end else value
 
     if sign(first.high, second.low) in (-1, 0) or sign(second.high, first.low) in (-1, 0):
         return None
@@ -221,7 +235,7 @@ def common_range(first: Piece, second: Piece, d: Derivation, name: bool = True) 
 
 
 def meetings(
-    outer: list[Piece], inner: list[Piece], x: Expr, d: Derivation, name: bool = True
+    outer: list[Piece], inner: list[Piece], x: Expr, d: Draft, name: bool = True
 ) -> Iterator[tuple[Expr, Piece, Piece]]:
     """The integral of each product of two pieces, with those pieces."""
     for first, second in product(outer, inner):
@@ -230,7 +244,7 @@ def meetings(
 
 
 def expectation(
-    outer: Variable, inner: list[Piece], x: Expr, d: Derivation, is_load: bool = False, name: bool = True
+    outer: Variable, inner: list[Piece], x: Expr, d: Draft, is_load: bool = False, name: bool = True
 ) -> Expr:
     """The mean of a function of the variable, as a sum of integrals with no cases inside."""
     integrals = [integral for integral, _, _ in meetings(outer.density, inner, x, d, name)]
@@ -246,7 +260,7 @@ def defining(outer: Variable, inner: list[Piece], x: Expr, is_load: bool = False
     return sp.Add(*integrals, *(weight * as_function(inner, at, is_load) for at, weight in outer.atoms))
 
 
-def difference(second: Variable, first: Variable, x: Expr, d: Derivation) -> Variable:
+def difference(second: Variable, first: Variable, x: Expr, d: Draft) -> Variable:
     """The law of second - first, with the convolution left as integrals over x."""
     total = sp.Symbol("_total", real=True)
     moved = [piece.moved(1, total) for piece in second.density]
@@ -258,11 +272,11 @@ def difference(second: Variable, first: Variable, x: Expr, d: Derivation) -> Var
     return Variable(density, [(b - a, v * w) for (a, v), (b, w) in product(first.atoms, second.atoms)])
 
 
-def cases(expression: Expr, d: Derivation) -> list[Piece]:
+def cases(expression: Expr, d: Draft) -> list[Piece]:
     """An expression in X with max and min in it, as pieces without. Raises Stuck if their order is open."""
 
     def compare(a: Expr, b: Expr) -> int:
-        if (sign := d._sign(a - b)) is None:
+        if (sign := d.sign(a - b)) is None:
             raise Stuck
         return sign
 

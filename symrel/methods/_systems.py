@@ -127,8 +127,8 @@ def _derived() -> tuple[Any, Any, list[Any]]:
     from symrel.pipeline.sources import Source
 
     d = Source("exponential_fuzzy").derive()
-    results = {str(chain._symbol): chain.result for chain in d._chains}
-    return results["R_F"], results["R"], list(d.parameters.values())
+    results = {str(chain.symbol): chain.result for chain in d.chains}
+    return results["R_F"], results["R"], list(d.symbols.values())
 
 
 def _exponential(system: System, rates: list[Fraction]) -> Fraction:

@@ -6,26 +6,26 @@ from tempfile import TemporaryDirectory
 from symrel._errors import CheckError, InputError
 from symrel.emit.description import description
 from symrel.emit.python import groups
-from symrel.engine.checking import Record
+from symrel.engine.evidence import Accuracy
 from symrel.native import compiler, library
 from symrel.native.emitter import c_header, c_source, interface
 from symrel.pipeline import records
-from symrel.pipeline.measuring import Reference, measure
+from symrel.pipeline.measuring import OPTIONAL, Reference, measure
 from symrel.pipeline.ownership import marked
 from symrel.pipeline.stages import Stages
 
 
-def compile_and_measure(stages: Stages, folder: Path, reference: Reference) -> tuple[Path, Record]:
+def compile_and_measure(stages: Stages, folder: Path, reference: Reference) -> tuple[Path, dict[str, Accuracy]]:
     plan = stages.plan
     path = compiler.compile_library(folder, stages.d.name, c_source(plan), c_header(plan), interface(plan))
     module = library.load(path)
     accuracy = measure(reference, {name: getattr(module, name) for name in groups(plan)})
-    if missed := [name for name, record in accuracy.items() if not record.pop("kept")]:
-        raise CheckError(f"{stages.d.name}: the compiled {missed[0]} misses its accuracy: {accuracy[missed[0]]}")
+    if missed := [name for name in OPTIONAL if name in groups(plan) and name not in accuracy]:
+        raise CheckError(f"{stages.d.name}: the compiled {missed[0]} misses its accuracy")
     return path, accuracy
 
 
-def c_files(stages: Stages, out: Path, check_only: bool) -> tuple[dict[str, str], Record | None]:
+def c_files(stages: Stages, out: Path, check_only: bool) -> tuple[dict[str, str], dict[str, Accuracy] | None]:
     """The source, the header and their record, and the accuracy if it is known."""
     if not stages.plan.outputs:
         return {}, None
@@ -44,6 +44,9 @@ def c_files(stages: Stages, out: Path, check_only: bool) -> tuple[dict[str, str]
         else:
             with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
                 _, record["accuracy"] = compile_and_measure(stages, Path(folder), stages.reference)
-    texts = {f"{name}.c": source, f"{name}.h": c_header(stages.plan, description(stages.plan, record["accuracy"]))}
+    texts = {
+        f"{name}.c": source,
+        f"{name}.h": c_header(stages.plan, description(stages.plan, stages.record, record["accuracy"])),
+    }
     files = {file: marked(file, text) for file, text in texts.items()}
     return files | {f"{name}.c.json": records.dumps(record, f"{name}.c.json")}, record["accuracy"]

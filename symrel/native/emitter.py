@@ -14,8 +14,8 @@ from symrel.emit.expressions import ATOM, LINE, Printer, wrapped
 from symrel.emit.fits import polynomial
 from symrel.emit.plan import Lambda, Output, Parameters, Plan, Routine
 from symrel.emit.python import PythonPrinter, groups, summary
-from symrel.engine.series import INDEX
 from symrel.engine.special import Expr
+from symrel.record.steps import INDEX
 
 _RESERVED = re.compile(
     "auto|break|case|char|const|continue|default|do|double|else|enum|extern|float|for|goto|if|inline|int|long|register"

@@ -67,10 +67,10 @@ def formulas(name: str) -> Iterator[Finding]:
 
     d = Source(name).derive()
     checker = Checker(d)
-    for chain in d._chains:
-        for claim in chain._claims:
+    for chain in d.chains:
+        for claim in chain.claims:
             if claim.label.startswith(("Eq.", "Example", "the printed", "the classical")):
-                verdict, item = checker.claim(chain, claim), f"{chain._symbol}: {claim.label}"
+                verdict, item = checker.claim(chain, claim), f"{chain.symbol}: {claim.label}"
                 if verdict["verdict"] == "wrong":
                     evidence = f"{claim.misprint} At one point it gives {verdict['claimed']} for {verdict['derived']}."
                     yield Finding(item, "formula", "derived", MISPRINT, evidence)

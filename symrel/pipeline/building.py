@@ -10,6 +10,7 @@ from typing import Any
 
 from symrel._errors import CheckError
 from symrel.documents.catalogue import catalogue, entry
+from symrel.engine.evidence import PROVED, Record
 from symrel.model.formula import Formula
 from symrel.pipeline import ownership, records, workers
 from symrel.pipeline.ownership import marked
@@ -30,26 +31,24 @@ class Outcome:
 
 def _model(stages: Stages) -> dict[str, Any] | None:
     """The problem that a module solves: for each side its family, and a name or a number for each parameter."""
-    d, failure = stages.d, stages.d._result("failure")
-    if (
-        d._model is None
-        or failure is None
-        or not {"reliability", "failure"} <= stages.record.get("accuracy", {}).keys()
-    ):
+    d, failure = stages.d, stages.d.returned_by("failure")
+    if d.model is None or failure is None or not {"reliability", "failure"} <= stages.record.get("accuracy", {}).keys():
         return None
     sides = [
         [type(side).__name__, {k: v.names[0] if isinstance(v, Formula) else float(v) for k, v in side._given.items()}]
-        for side in d._model.sides.values()
+        for side in d.model.sides.values()
     ]
-    return {"method": "series" if any(form in d._chains for form in failure._forms) else "closed form", "sides": sides}
+    return {"method": "series" if any(form in d.chains for form in failure.forms) else "closed form", "sides": sides}
 
 
-def _accuracy(record: dict[str, Any]) -> str:
+def _accuracy(record: Record) -> str:
     accuracy, points = (record.get("accuracy"), sum(check["definition"]["points"] for check in record["checks"]))
     worst = f"; code accurate at {next(iter(accuracy.values()))['points']}" if accuracy else ""
     omitted = "".join(f"; {name} missed its accuracy and is left out" for name in record.get("left_out", ()))
     omitted += "; its closed form missed the promise, so it integrates" * ("by_quadrature_alone" in record)
-    return f"{sum(len(check['steps']) for check in record['checks'])} steps, checked at {points} points{worst}{omitted}"
+    steps = [step for check in record["checks"] for step in check["steps"]]
+    proved = "all" if record["proved"] else steps.count(PROVED)
+    return f"{len(steps)} steps, {proved} proved; checked at {points} points{worst}{omitted}"
 
 
 def _make(source: Source, out: Path, target: str, check_only: bool) -> Outcome:

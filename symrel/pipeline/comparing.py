@@ -28,11 +28,11 @@ class Errors:
 
 def _printed(stages: Stages, output: Output) -> tuple[Expr, str]:
     """A paper's formula if there is one. Papers print R, and leave F to 1 - R."""
-    reliability = stages.d._result("reliability")
+    reliability = stages.d.returned_by("reliability")
     chain = reliability if output.name == "failure" and reliability else output.chain
-    claim = next((claim for claim in chain._claims if not claim.misprint), None)
+    claim = next((claim for claim in chain.claims if not claim.misprint), None)
     formula, label = (
-        stages.d._unfolded(claim.expression if claim else chain.result),
+        stages.d.unfolded(claim.expression if claim else chain.result),
         claim.label if claim else "the formula",
     )
     return (formula, f"{label} as printed") if chain is output.chain else (1 - formula, f"1 - R, by {label} as printed")

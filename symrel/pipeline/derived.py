@@ -1,6 +1,7 @@
 """`derive`: a checked derivation, shipped or of the user's own model, ready to print, run or write."""
 
-from dataclasses import dataclass
+import logging
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -13,14 +14,15 @@ from symrel import _shipped
 from symrel._errors import CheckError, InputError
 from symrel.documents import formats, latex
 from symrel.documents.blocks import Document, Equation
-from symrel.documents.handout import abbreviations, final_results, handout
+from symrel.documents.handout import handout
 from symrel.documents.mathematics import Typesetter
 from symrel.engine import automatic, special
 from symrel.engine.algebra import shortest, tidy
-from symrel.engine.chain import Chain, Claim
 from symrel.engine.checking import DIGITS, Checker
 from symrel.engine.deadline import TimeUp, within
-from symrel.engine.derivation import Derivation, Recipe, code_name
+from symrel.engine.derivation import DerivationBuilder, Recipe
+from symrel.engine.draft import Draft
+from symrel.engine.evidence import ClaimVerdict
 from symrel.engine.special import Expr
 from symrel.model.formula import Formula
 from symrel.model.problem import Problem
@@ -28,6 +30,9 @@ from symrel.model.quantity import Point, read_digits, read_value
 from symrel.pipeline import ownership
 from symrel.pipeline.sources import find
 from symrel.pipeline.stages import SUFFIXES, Stages, load_module
+from symrel.record.assumptions import code_name
+from symrel.record.derivation import Derivation
+from symrel.record.steps import Chain, Claim, is_series
 
 TIME_LIMIT = 30.0
 _CHECK_LIMIT = 600.0
@@ -52,7 +57,7 @@ class Verdict:
 
 
 class Derived:
-    """A derivation whose every step and result has passed its check."""
+    """A derivation whose every step is proved or checked, and whose results have met their definitions."""
 
     def __init__(self, derivation: Derivation, *folders: Path) -> None:
         self._stages, self._d = Stages(derivation, *folders), derivation
@@ -62,18 +67,23 @@ class Derived:
     @property
     def parameters(self) -> dict[str, Expr]:
         """The SymPy symbols of the results, by their names in code."""
-        return self._d.parameters
+        return self._d.symbols
+
+    @property
+    def proved(self) -> bool:
+        """Whether the kernel proved every step from the definitions to the results."""
+        return self._evidence["proved"]
 
     @property
     def results(self) -> dict[str, Expr]:
-        return {str(chain._symbol): self._written_out(chain) for chain in final_results(self._d)}
+        return {str(chain.symbol): self._written_out(chain) for chain in self._d.results}
 
     def _written_out(self, chain: Chain) -> Expr:
-        whole = self._d._unfolded(chain.result)
+        whole = self._d.unfolded(chain.result)
         return whole if whole.has(sp.Integral) else shortest(whole, tidy(whole))
 
     def _chain(self, function: str) -> Chain:
-        if (chain := self._d._result(function)) is None:
+        if (chain := self._d.returned_by(function)) is None:
             raise InputError(f"{self.name} has no {function}; its results are {', '.join(self.results)}")
         return chain
 
@@ -88,8 +98,8 @@ class Derived:
     @property
     def method(self) -> str:
         """How far the derivation got: "closed form", "series" or "quadrature"."""
-        chains = [chain for function in self._d._functions for chain in function.chains]
-        if any(c.result.has(sp.Sum) for chain in chains for c in (chain, *chain._forms)):
+        chains = [chain for function in self._d.functions for chain in function.chains]
+        if any(is_series(c.result) for chain in chains for c in (chain, *chain.forms)):
             return "series"
         return "quadrature" if any(chain.result.has(sp.Integral) for chain in chains) else "closed form"
 
@@ -107,7 +117,7 @@ class Derived:
     @cached_property
     def module(self) -> ModuleType:
         """The generated NumPy module, measured and loaded."""
-        if not self._d._functions:
+        if not self._d.functions:
             raise InputError(f"{self.name} is a handout only: it generates no functions")
         return load_module(self.name, self._stages.source)
 
@@ -127,7 +137,7 @@ class Derived:
         if unknown := [name for name in formula.names if code_name(name) not in self.parameters]:
             raise InputError(f"the claim uses {unknown[0]}, but the model's symbols are: {', '.join(self.parameters)}")
 
-        def judge() -> dict[str, Any]:
+        def judge() -> ClaimVerdict:
             claimed = formula.evaluate(special, {name: self.parameters[code_name(name)] for name in formula.names})
             return Checker(self._d).claim(chain, Claim("the claim", claimed), read_digits(digits))
 
@@ -147,9 +157,9 @@ class Derived:
         return self.render("markdown")
 
     def _repr_latex_(self) -> str:
-        write, chains = Typesetter(self._d._sign), final_results(self._d)
-        sides = [(chain._symbol, chain.result) for chain in chains]
-        sides += [(symbol, self._d._definitions[symbol]) for symbol in abbreviations(self._d, *(s[1] for s in sides))]
+        write, chains = Typesetter(self._d.sign), self._d.results
+        sides = [(chain.symbol, chain.result) for chain in chains]
+        sides += [(symbol, self._d.definitions[symbol]) for symbol in self._d.abbreviations(*(s[1] for s in sides))]
         rows = " \\\\\n".join(latex.aligned(Equation(write(left), (write(right),))) for left, right in sides)
         return f"$$\\begin{{aligned}}\n{rows}\n\\end{{aligned}}$$"
 
@@ -164,29 +174,33 @@ def _of_model(problem: Problem, name: str | None, title: str | None, time_limit:
     """A closed form if one is found and passes its checks in time; if not, the integral, with the reason."""
 
     def stated(closing: bool) -> Derivation:
-        d = Derivation(name or _default_name(problem), title or "Reliability of a stress-strength model")
-        d._is_awaited = True
+        d = Draft(name or _default_name(problem), title or "Reliability of a stress-strength model", is_awaited=True)
         automatic.solve(d, problem, closing)
-        return d
+        return d.finished()
 
-    reason = f"The search for a closed form stopped at its time limit of {time_limit:g} s."
+    reason, is_our_fault = f"The search for a closed form stopped at its time limit of {time_limit:g} s.", False
     try:
         d = within(time_limit, lambda: stated(closing=True))
     except TimeUp:
         pass
     else:
-        if all(chain.result.has(sp.Integral) for chain in final_results(d)):
+        if all(chain.result.has(sp.Integral) for chain in d.results):
             return _checked(d)
         try:
             return within(3 * max(time_limit, 5), lambda: Derived(d))
-        except (TimeUp, CheckError) as error:
-            reason = f"A formula was found, but did not pass its check ({str(error) or 'it ran out of time'})."
+        except TimeUp:
+            reason = "A formula was found, but its checks ran out of time."
+        except CheckError as error:
+            reason, is_our_fault = f"A formula was found, but did not pass its check ({error}).", True
     try:
         d = within(max(time_limit, TIME_LIMIT), lambda: stated(closing=False))
     except TimeUp:
         raise CheckError("even stating this problem took SymPy too long") from None
-    d._notes = [f"{reason} The result is left as its integral, which the generated code evaluates by quadrature."]
-    return _checked(d)
+    note = f"{reason} The result is left as its integral, which the generated code evaluates by quadrature."
+    derived = _checked(replace(d, notes=(note,)))
+    if is_our_fault:  # as the integral passes, the model is sound
+        logging.getLogger("symrel").warning("symrel: %s This is a fault in symrel, not in your model.", note)
+    return derived
 
 
 def _checked(d: Derivation) -> Derived:
@@ -196,9 +210,9 @@ def _checked(d: Derivation) -> Derived:
         raise CheckError(f"the checks are undecided after {_CHECK_LIMIT:.0f} s") from None
 
 
-def derivation_of(source: str | PathLike[str] | Recipe | Derivation) -> Derivation:
-    if isinstance(source, Recipe | Derivation):
-        return source() if isinstance(source, Recipe) else source
+def derivation_of(source: str | PathLike[str] | Recipe | DerivationBuilder) -> Derivation:
+    if isinstance(source, Recipe | DerivationBuilder):
+        return (source() if isinstance(source, Recipe) else source).finished()
     first, *others = find([Path(source) if isinstance(source, PathLike) else str(source)])
     if others:
         raise InputError(f"{source} holds several derivations; `symrel build {source}` typesets them all")
@@ -224,8 +238,7 @@ def derive(
         raise InputError("give either the name of a derivation, or a stress and a strength")
     if source is not None:
         d = derivation_of(source)
-        d.title = title or d.title
-        return Derived(d, _shipped.GENERATED)
+        return Derived(replace(d, title=title or d.title), _shipped.GENERATED)
     return _of_model(Problem.read(stress, strength, criterion), name, title, time_limit)
 
 

@@ -3,11 +3,11 @@
 import warnings
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from math import inf, isfinite
-from operator import itemgetter
+from operator import attrgetter
 from random import Random
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -17,13 +17,16 @@ from symrel._errors import CheckError
 from symrel.emit.plan import TERMS, Output, Plan
 from symrel.emit.python import groups
 from symrel.engine import series
-from symrel.engine.chain import Chain
-from symrel.engine.checking import Checker, Record, depth
-from symrel.engine.sampling import Point
+from symrel.engine.checking import Checker
+from symrel.engine.comparing import depth
+from symrel.engine.evidence import Accuracy, WorstCase
 from symrel.engine.special import Expr
+from symrel.engine.summing import Series
 from symrel.model.double import EPSILON, SMALLEST
 from symrel.numerics import multiple
 from symrel.numerics.multiple import Raw, TooSmall, Undecided, magnitude
+from symrel.record.derivation import Point
+from symrel.record.steps import Chain, is_series
 
 PROMISE = 1e-12
 SLOPE_PROMISE = 1e-8
@@ -59,24 +62,22 @@ class Reference:
     @cached_property
     def size(self) -> int:
         """How many points a full measurement takes: fewer where true values are dear, as integrals are."""
-        slow = [o.chain.result for o in self.plan.outputs if o.chain.result.has(sp.Integral) and not o.chain._forms]
-        nested = any(depth(o.chain._integral) > 1 for o in self.plan.outputs if o.chain._integral is not None)
-        long = self.d._is_awaited and any(
-            sp.count_ops(o.chain._working) > 40 or o.chain._forms for o in self.plan.outputs
-        )
+        slow = [o.chain.result for o in self.plan.outputs if o.chain.result.has(sp.Integral) and not o.chain.forms]
+        nested = any(depth(o.chain.integral) > 1 for o in self.plan.outputs if o.chain.integral is not None)
+        long = self.d.is_awaited and any(sp.count_ops(o.chain.working) > 40 or o.chain.forms for o in self.plan.outputs)
         if slow or nested:
             return 16 if any(depth(result) > 1 for result in slow) else 100 if nested else 400
         return 1000 if long else POINTS
 
     def points(self, output: Output, count: int) -> list[Point]:
         sampler, rules, expressions = self.checker.sampler, self.plan.rules(output), self.plan.expressions(output)
-        fixed = [sampler.example() | point for point in ({}, *self.d._landmarks)] if not self._points else []
+        fixed = [sampler.example() | point for point in ({}, *self.d.landmarks)] if not self._points else []
         self._points += fixed
         points, index = list[Point](), 0
         while len(points) < (count if output.parameters else 1):
             if index == len(self._points):
                 self._points.append(sampler.draw(index, collapse=True))
-            point = {p.symbol: float(self._points[index].get(p.symbol, 0)) for p in output.parameters}
+            point: Point = {p.symbol: float(self._points[index].get(p.symbol, 0)) for p in output.parameters}
             if TERMS in output.parameters:
                 random = Random(index)
                 point[TERMS.symbol] = round(10 ** random.uniform(0, 3 if index % 100 == 1 else 2.2))
@@ -84,7 +85,7 @@ class Reference:
             values = (self.checker.evaluator(expression)(point, 3) for expression in expressions)
             overflows = overflows or any(value[1] and abs(magnitude(value)) > 996 for value in values)
             if not overflows and all(
-                self.checker.evaluator(rule.relation).holds(point) for rule in rules if rule not in self.d._orders
+                self.checker.evaluator(rule.relation).holds(point) for rule in rules if rule not in self.d.orders
             ):
                 points.append(point)
             index += 1
@@ -94,13 +95,13 @@ class Reference:
         """A point with its zero widths made far too small to matter, where a formula holds only as a limit."""
         if not self.checker.is_collapsed(point):
             return point
-        powers = {p.symbol: -1 if p.kind == "rate" else 1 for p in self.d._parameters if p.kind != "shape"}
+        powers = {p.symbol: -1 if p.kind == "rate" else 1 for p in self.d.parameters if p.kind != "shape"}
         hair = (
             min((abs(Fraction(value)) ** powers[s] for s, value in point.items() if value and s in powers), default=1)
             / 10**45
         )
         point = dict(point)
-        for order in self.d._orders:
+        for order in self.d.orders:
             if order.high in point and not order.strict:
                 low = (
                     Fraction(point.get(order.low, 0))
@@ -115,10 +116,10 @@ class Reference:
 
     def _direct(self, chain: Chain, point: Point, digits: int) -> Raw:
         evaluator = self.checker.evaluator
-        if chain.result.has(sp.Sum):
+        if is_series(chain.result):
             return evaluator(series.partial(chain.result))(point, digits)
-        for form in chain._forms:
-            if form.result.has(sp.Sum):  # its bound holds even where it diverges
+        for form in chain.forms:
+            if is_series(form.result):  # its bound holds even where it diverges
                 summed = self._series(form)
                 size = libmp.mpf_abs(summed.partial_sum(point, 2, 5))
                 if count := next(
@@ -127,11 +128,11 @@ class Reference:
                     value = summed.partial_sum(point, count, digits)
                     if magnitude(value) >= magnitude(size) - 4:
                         return value
-        integral = chain.result if chain.result.has(sp.Integral) else chain._integral or chain.definition
+        integral = chain.result if chain.result.has(sp.Integral) else chain.integral or chain.definition
         if not chain.result.has(sp.Integral):
             if self._is_far_out(chain, point, cancelling=True):
                 return self._integrated(integral, point, digits)
-            formula = self.checker.in_its_case(chain._working, point)
+            formula = self.checker.in_its_case(chain.working, point)
             try:
                 if (
                     (value := evaluator(formula)(point, digits, _MOST_EXTRA_BITS))[1]
@@ -154,15 +155,15 @@ class Reference:
         if chain.result.has(sp.Integral):
             return False
         if (key := (chain, *point.values())) not in self._known:
-            value, lost = self.checker.evaluator(chain._working).once(point, 64, 128)
+            value, lost = self.checker.evaluator(chain.working).once(point, 64, 128)
             self._known[key] = bool(value[1] and magnitude(value) + lost < -1100), lost > 100
         is_tiny, cancels = self._known[key]
         return bool(is_tiny and (cancels or not cancelling))
 
-    def _series(self, chain: Chain) -> series.Series:
+    def _series(self, chain: Chain) -> Series:
         if chain not in self._known:
-            self._known[chain] = series.Series(chain.result, chain.remainder.result, self.d._definitions)
-        summed: series.Series = self._known[chain]
+            self._known[chain] = Series.of(chain, self.d)
+        summed: Series = self._known[chain]
         return summed
 
     def smaller(self, point: Point, digits: int, guess: str = "failure") -> tuple[str, Raw]:
@@ -238,25 +239,40 @@ def run(function: Callable[..., Any], outputs: list[Output], points: list[Point]
     return np.array(list(values.values()) if isinstance(values, dict) else values).reshape(len(outputs), -1)
 
 
-def _inputs(output: Output, point: Point) -> dict[str, float]:
-    return {parameter.name: point[parameter.symbol] for parameter in output.parameters}
-
-
 def _rounded(value: float) -> float:
     return float(f"{value:.2g}") if isfinite(value) else 1e308
 
 
-def _tally(points: list[Point], cases: list[Any], declined: int) -> Record:
-    """A case starts with its error, and with that as a share of what is allowed. Other points left doubles' range."""
-    kept = max(case[1] for case in cases) <= 1 and declined <= MOST_DECLINED * len(points)
-    return {"points": len(points), "compared": len(cases), "declined": declined, "kept": kept}
+class _Case(NamedTuple):
+    error: float
+    share: float  # of what is allowed
+    describe: Callable[[], WorstCase]
 
 
-def _worst(cases: list[Any]) -> dict[str, Any]:
-    return {"largest_error": max(cases, key=itemgetter(0)), "nearest_to_promise": max(cases, key=itemgetter(1))}
+def _tally(points: list[Point], cases: list[_Case], declined: int) -> tuple[Accuracy, bool]:
+    """The figures, and whether they keep the promise. Points that are no case left the range of doubles."""
+    largest, nearest = (max(cases, key=attrgetter(key)) for key in ("error", "share"))
+    accuracy: Accuracy = {
+        "points": len(points),
+        "compared": len(cases),
+        "declined": declined,
+        "largest_error": largest.describe(),
+        "nearest_to_promise": nearest.describe(),
+    }
+    return accuracy, nearest.share <= 1 and declined <= MOST_DECLINED * len(points)
 
 
-def _values(reference: Reference, output: Output, points: list[Point], values: Any) -> Record:
+def _case(output: Output, point: Point, error: float, allowed: float) -> WorstCase:
+    inputs = {parameter.name: float(point[parameter.symbol]) for parameter in output.parameters}
+    return {"relative_error": _rounded(error), "allowed": _rounded(allowed), "inputs": inputs}
+
+
+def _values(reference: Reference, output: Output, points: list[Point], values: Any) -> tuple[Accuracy, bool]:
+    def describe(point: Point, error: float, value: float, near: float) -> WorstCase:
+        condition = reference.condition(output, point, near) if error else 0.0
+        case = _case(output, point, error, allowance(condition if isfinite(condition) else 0))
+        return {**case, "value": value if isfinite(value) else str(value)}
+
     cases, declined = [], 0
     for point, value in zip(points, map(float, values), strict=True):
         near = float(np.exp(min(value, 0))) if output.name == "log_failure" else value
@@ -269,22 +285,13 @@ def _values(reference: Reference, output: Output, points: list[Point], values: A
             if error > PROMISE / 2:  # before the code is blamed, make sure of the true value
                 error = relative_error(value, reference.value(output, point, 2 * _DIGITS, near))
             condition = reference.condition(output, point, near) if PROMISE < error < inf else 0.0
-            cases.append((error, error / allowance(condition), point, value, near))
+            cases.append(_Case(error, error / allowance(condition), partial(describe, point, error, value, near)))
     if not cases:
         raise CheckError(f"{reference.d.name}: the emitted {output.name} gave no value at any point")
-    record = _tally(points, cases, declined)
-    for label, (error, _, point, value, near) in _worst(cases).items():
-        condition = reference.condition(output, point, near) if error else 0.0
-        record[label] = {
-            "relative_error": _rounded(error),
-            "allowed": _rounded(allowance(condition if isfinite(condition) else 0)),
-            "inputs": _inputs(output, point),
-            "value": value if isfinite(value) else str(value),
-        }
-    return record
+    return _tally(points, cases, declined)
 
 
-def _slopes(reference: Reference, outputs: list[Output], points: list[Point], values: Any) -> Record:
+def _slopes(reference: Reference, outputs: list[Output], points: list[Point], values: Any) -> tuple[Accuracy, bool]:
     """The error of p dF/dp for each parameter p, against F plus the sum of their sizes."""
     failure = next(output for output in reference.plan.outputs if output.name == "failure")
     symbols = [output.by.symbol for output in outputs if output.by]
@@ -294,7 +301,9 @@ def _slopes(reference: Reference, outputs: list[Output], points: list[Point], va
             continue
         true = reference.elasticities(failure, point)
         scale = float(libmp.to_float(libmp.mpf_sum([size, *true.values()], 53, absolute=True)))
-        if any(0 < abs(libmp.to_float(true[p])) < 1e-300 * abs(point[p]) for p in true):  # the derivative underflows
+        if any(
+            0 < abs(libmp.to_float(true[p])) < 1e-300 * abs(float(point[p])) for p in true
+        ):  # the derivative underflows
             continue
         if np.isnan(slopes).any():
             declined += 1
@@ -303,22 +312,15 @@ def _slopes(reference: Reference, outputs: list[Output], points: list[Point], va
         error = max((abs(gap) / scale for gap in gaps if gap == gap), default=0.0)  # an endless slope at p = 0 is NaN
         # A problem that rounding moves this much has no better derivative either.
         allowed = max(SLOPE_PROMISE, 10 * EPSILON * scale / libmp.to_float(size))
-        cases.append((error, error / allowed, allowed, point))
+        cases.append(_Case(error, error / allowed, partial(_case, failure, point, error, allowed)))
     if not cases:
-        return {"kept": False}
-    record = _tally(points, cases, declined)
-    for label, (error, _, allowed, point) in _worst(cases).items():
-        record[label] = {
-            "relative_error": _rounded(error),
-            "allowed": _rounded(allowed),
-            "inputs": _inputs(failure, point),
-        }
-    return record
+        raise Undecided("no point has a gradient within the range of doubles")
+    return _tally(points, cases, declined)
 
 
-def measure(reference: Reference, functions: Mapping[str, Callable[..., Any]]) -> Record:
-    """The accuracy of each function that is given. Raises CheckError if one that is not optional misses the promise."""
-    records: Record = {}
+def measure(reference: Reference, functions: Mapping[str, Callable[..., Any]]) -> dict[str, Accuracy]:
+    """The accuracy of each function that is given. If it misses the promise, an optional one is left out."""
+    found: dict[str, tuple[Accuracy, bool]] = {}
     for name, outputs in groups(reference.plan).items():
         if name not in functions:
             continue
@@ -328,21 +330,20 @@ def measure(reference: Reference, functions: Mapping[str, Callable[..., Any]]) -
         values = run(functions[name], outputs, points)
         try:
             if name == "gradient":
-                records[name] = _slopes(reference, outputs, points, values)
+                found[name] = _slopes(reference, outputs, points, values)
             else:
-                records |= {o.name: _values(reference, o, points, row) for o, row in zip(outputs, values, strict=True)}
+                found |= {o.name: _values(reference, o, points, row) for o, row in zip(outputs, values, strict=True)}
         except Undecided as error:
             if name not in OPTIONAL:
                 raise CheckError(
                     f"{reference.d.name}: found no true value to measure {name} against: {error}"
                 ) from None
-            records[name] = {"kept": False}
-    for name, record in records.items():
-        if not record["kept"] and name not in OPTIONAL:
+    for name, (record, is_kept) in found.items():
+        if not is_kept and name not in OPTIONAL:
             case = record["nearest_to_promise"]
             raise CheckError(
                 f"{reference.d.name}: the emitted {name} misses the accuracy promise: its relative error is "
                 f"{case['relative_error']:g} where {case['allowed']:g} is allowed, at {case['inputs']}, and it "
                 f"declines {record['declined']} of {record['points']} points. Give it a form that does not cancel"
             )
-    return records
+    return {name: record for name, (record, is_kept) in found.items() if is_kept}

@@ -2,13 +2,14 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from symrel._errors import InputError
-from symrel.engine.checking import Record, results
-from symrel.engine.derivation import Derivation
+from symrel.record.derivation import Derivation
+from symrel.record.steps import Chain, Rewrite, Step
 
 FORMAT = 1
 # Evidence is only as good as the code that gathered it, so a change to these makes every record stale.
@@ -27,28 +28,35 @@ def _judges() -> str:
     return digest(*((Path(__file__).parent.parent / name).read_text(encoding="utf-8") for name in _JUDGES))
 
 
+def _content(part: object) -> object:
+    """A step or a rewrite without its wording. A chain that it uses is in the fingerprint already."""
+    if isinstance(part, Step | Rewrite):
+        return [type(part).__name__, *(_content(value) for key, value in vars(part).items() if key != "why")]
+    return list(map(_content, part)) if isinstance(part, tuple) else part.symbol if isinstance(part, Chain) else part
+
+
 def fingerprint(d: Derivation, code: str = "") -> str:
     """Stands for all that a check or a measurement depends on. Wording is left out."""
     chains = [
-        (c._symbol, c._definition, c._condition, c._integral, [(s.expression, s.small) for s in c._steps])
-        + tuple((claim.label, claim.expression, bool(claim.misprint)) for claim in c._claims)
-        for chain in results(d)
-        for c in (chain, *chain._forms)
+        (c.symbol, c.definition, c.condition, c.integral, c.is_asymptotic, list(map(_content, c.steps)))
+        + tuple((claim.label, claim.expression, bool(claim.misprint)) for claim in c.claims)
+        for chain in d.defined()
+        for c in (chain, *chain.forms)
     ]
     parameters = [
-        (p.name, p.symbol, p.kind, p.between, p.symbol.is_positive, p.symbol.is_nonnegative) for p in d._parameters
+        (p.name, p.symbol, p.kind, p.between, p.symbol.is_positive, p.symbol.is_nonnegative) for p in d.parameters
     ]
-    points = [list(point.items()) for point in (d._example, *d._landmarks)]
-    return digest(d.name, parameters, d._orders, list(d._definitions.items()), points, chains, code, _judges())
+    points = [list(point.items()) for point in (d.example, *d.landmarks)]
+    return digest(d.name, parameters, list(d.orders), list(d.definitions.items()), points, chains, code, _judges())
 
 
-def dumps(record: Record, file_name: str) -> str:
+def dumps(record: Mapping[str, object], file_name: str) -> str:
     """With a seal, so that a record whose figures were edited is not believed."""
-    body = {"generated_by_symrel_as": file_name, "format": FORMAT} | record
+    body = {"generated_by_symrel_as": file_name, "format": FORMAT, **record}
     return json.dumps(body | {"seal": digest(body)}, indent=1, ensure_ascii=False, allow_nan=False) + "\n"
 
 
-def load(path: Path, wanted: str) -> Record | None:
+def load(path: Path, wanted: str) -> dict[str, Any] | None:
     """The record in a file, if it is whole and has the wanted fingerprint."""
     try:
         body = json.loads(path.read_text(encoding="utf-8"))

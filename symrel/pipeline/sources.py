@@ -14,7 +14,8 @@ from types import ModuleType
 
 from symrel import _shipped
 from symrel._errors import InputError, SymrelError
-from symrel.engine.derivation import Derivation, Recipe
+from symrel.engine.derivation import Recipe
+from symrel.record.derivation import Derivation
 
 
 @dataclass(frozen=True)
@@ -26,9 +27,9 @@ class Source:
 
     def derive(self) -> Derivation:
         if self.file is None:
-            return shipped()[self.name]()
+            return shipped()[self.name]().finished()
         with _blamed_on(self.file):
-            return _from_file(self.file)[self.name]()
+            return _from_file(self.file)[self.name]().finished()
 
 
 def _recipes(module: ModuleType) -> Iterator[Recipe]:

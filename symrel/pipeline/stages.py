@@ -1,9 +1,10 @@
 """The pipeline for one derivation.
 
-derive   a recipe or a model  ->  Derivation: definitions, steps, results         (engine/, SymPy)
-check    Derivation           ->  evidence for each step and result, or an error  (engine/checking.py, mpmath)
-plan     Derivation           ->  Plan: stable routes to each value               (emit/plan.py)
-emit     Plan                 ->  source text                                     (emit/python.py, native/emitter.py)
+derive   a recipe or a model  ->  Derivation: definitions, steps, certificates    (moves/, SymPy)
+prove    Derivation           ->  a verdict on each step                          (proof/)
+check    Derivation           ->  evidence for each step and result, or an error  (checking/, mpmath)
+plan     Derivation           ->  Plan: stable routes to each value               (targets/plan.py)
+emit     Plan                 ->  source text                                     (targets/numpy/, targets/c/)
 measure  source text          ->  its accuracy at seeded points, or an error      (pipeline/measuring.py)
 """
 
@@ -11,6 +12,7 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from types import ModuleType
+from typing import cast
 
 from symrel._errors import CheckError
 from symrel.documents import latex
@@ -18,11 +20,12 @@ from symrel.documents.handout import handout
 from symrel.emit.description import description
 from symrel.emit.plan import Plan, plan
 from symrel.emit.python import groups, module_source
-from symrel.engine.checking import Record, check
-from symrel.engine.derivation import Derivation
+from symrel.engine.checking import check
+from symrel.engine.evidence import Accuracy, Record
 from symrel.pipeline import records
 from symrel.pipeline.measuring import OPTIONAL, Reference, measure
 from symrel.pipeline.ownership import marked
+from symrel.record.derivation import Derivation
 
 SUFFIXES = {"numpy": (".py", ".tex", ".json"), "c": (".c", ".h", ".c.json")}
 
@@ -51,47 +54,50 @@ class Stages:
         return plan(self.d)
 
     @cached_property
+    def _whole_source(self) -> str:
+        return module_source(self._whole_plan) if self._whole_plan.outputs else ""
+
+    @cached_property
     def fingerprint(self) -> str:
-        return records.fingerprint(self.d, module_source(self._whole_plan) if self._whole_plan.outputs else "")
+        return records.fingerprint(self.d, self._whole_source)
 
     @cached_property
     def stored(self) -> Record | None:
         paths = [path for folder in self.folders if (path := folder / f"{self.d.name}.json").exists()]
-        return next(filter(None, (records.load(path, self.fingerprint) for path in paths)), None)
+        return cast(Record | None, next(filter(None, (records.load(path, self.fingerprint) for path in paths)), None))
 
     @cached_property
     def checked(self) -> Record:
         """A record that has the checks, and perhaps no measurement yet."""
-        return self.stored or {"name": self.d.name, "checks": check(self.d)}
+        return self.stored or check(self.d)
 
     @cached_property
     def reference(self) -> Reference:
         return Reference(self._whole_plan)
 
-    def _measured(self, candidate: Plan) -> Record:
-        module = load_module(self.d.name, module_source(candidate))
+    def _measured(self, candidate: Plan) -> dict[str, Accuracy]:
+        module = load_module(
+            self.d.name, self._whole_source if candidate is self._whole_plan else module_source(candidate)
+        )
         return measure(self.reference, {name: getattr(module, name) for name in groups(candidate)})
 
     @cached_property
     def record(self) -> Record:
         if self.stored:
             return self.stored
-        record = self.checked | {"fingerprint": self.fingerprint}
-        if not self._whole_plan.outputs:
+        record: Record = {**self.checked, "fingerprint": self.fingerprint}
+        if not (chosen := self._whole_plan).outputs:
             return record
         try:
-            accuracy = self._measured(self._whole_plan)
+            record["accuracy"] = self._measured(chosen)
         except CheckError:
-            if self.d._model is None:
+            if self.d.model is None:
                 raise
-            accuracy, record["by_quadrature_alone"] = (self._measured(_by_quadrature_alone(self._whole_plan)), True)
-        left_out = [name for name in OPTIONAL if name in accuracy and not accuracy[name]["kept"]]
-        kept = {
-            name: {k: v for k, v in case.items() if k != "kept"}
-            for name, case in accuracy.items()
-            if name not in left_out
-        }
-        return record | {"accuracy": kept} | ({"left_out": left_out} if left_out else {})
+            record["by_quadrature_alone"] = True
+            record["accuracy"] = self._measured(chosen := _by_quadrature_alone(chosen))
+        if left_out := [name for name in OPTIONAL if name in groups(chosen) and name not in record["accuracy"]]:
+            record["left_out"] = left_out
+        return record
 
     @cached_property
     def plan(self) -> Plan:
@@ -101,7 +107,7 @@ class Stages:
 
     @property
     def source(self) -> str:
-        return module_source(self.plan, description(self.plan, self.record["accuracy"]))
+        return module_source(self.plan, description(self.plan, self.record, self.record["accuracy"]))
 
     def files(self) -> dict[str, str]:
         """The NumPy module, the handout and, last, the record that vouches for them."""

@@ -1,27 +1,27 @@
 """`terms`: how many terms of a series a number of digits takes, and what precision summing them needs."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import accumulate
 from math import ceil, log10
 from os import PathLike
 from typing import Any, NamedTuple
 
-import sympy as sp
 from mpmath import libmp, mp
 
 from symrel._errors import InputError
 from symrel.engine import series
-from symrel.engine.chain import Chain
 from symrel.engine.checking import Checker
-from symrel.engine.derivation import Derivation, Recipe
+from symrel.engine.derivation import Recipe
 from symrel.engine.evaluate import Evaluator, bits_for
-from symrel.engine.sampling import Point
+from symrel.engine.summing import Series
 from symrel.model.problem import Problem
 from symrel.model.quantity import read_digits, read_value
 from symrel.numerics.multiple import Raw, add, less, magnitude, neg, shift, sub
 from symrel.pipeline.derived import derivation_of, derive
+from symrel.record.derivation import Derivation, Point, point_of
+from symrel.record.steps import INDEX, Chain, is_series
 from symrel.solving.closed_forms import arguments, find_module
 from symrel.solving.digits import exact_number
 
@@ -56,9 +56,9 @@ def _candidates(d: Derivation, of: str) -> list[tuple[Chain, bool]]:
     """Series, each with whether the wanted value is 1 minus it."""
     found = []
     for name in sorted(("reliability", "failure"), key=lambda name: name != of):
-        chain = d._result(name)
-        found += [(c, name != of) for c in ((chain, *chain._forms) if chain else ()) if c.result.has(sp.Sum)]
-    own = [(chain, of == "failure") for chain in reversed(d._chains) if chain.result.has(sp.Sum)]
+        chain = d.returned_by(name)
+        found += [(c, name != of) for c in ((chain, *chain.forms) if chain else ()) if is_series(c.result)]
+    own = [(chain, of == "failure") for chain in reversed(d.chains) if is_series(chain.result)]
     return found or own
 
 
@@ -73,22 +73,23 @@ def _model(problem: Problem) -> tuple[Derivation, dict[str, Any]]:
 
 
 def _point(d: Derivation, values: Mapping[str, Any], digits: int) -> Point:
-    point = d._example | d._point({name: exact_number(read_value(v, name), digits + 60) for name, v in values.items()})
-    if missing := [name for name, symbol in d.parameters.items() if symbol not in point]:
+    point = d.example | point_of(
+        d, {name: exact_number(read_value(v, name), digits + 60) for name, v in values.items()}
+    )
+    if missing := [name for name, symbol in d.symbols.items() if symbol not in point]:
         raise InputError(f"{d.name} needs a value for {missing[0]}")
     if not Checker(d).sampler.allows(point):
         raise InputError(f"these values break an assumption of {d.name}; `symrel derive {d.name}` lists them")
-    for order in d._orders:  # a series holds at zero width as its limit
+    for order in d.orders:  # a series holds at zero width as its limit
         if order.high in point and point[order.high] == point.get(order.low):
-            point[order.high] += min(abs(value) for value in (1, *point.values()) if value) / Fraction(10) ** (
-                digits + 40
-            )
+            point[order.high] += min(abs(Fraction(value)) for value in (1, *point.values()) if value) / Fraction(
+                10
+            ) ** (digits + 40)
     return point
 
 
-def _count(chain: Chain, complement: bool, point: Point, digits: int) -> Truncation:
-    d = chain._derivation
-    summed = series.Series(1 - chain.result if complement else chain.result, chain.remainder.result, d._definitions)
+def _count(d: Derivation, chain: Chain, complement: bool, point: Point, digits: int) -> Truncation:
+    summed = replace(Series.of(chain, d), expression=1 - chain.result if complement else chain.result)
 
     def enough(error: Raw) -> int:
         if (count := summed.terms_within(point, error)) is None:
@@ -99,8 +100,8 @@ def _count(chain: Chain, complement: bool, point: Point, digits: int) -> Truncat
     while magnitude(rough := summed.partial_sum(point, enough(shift(libmp.fone, smallest)), 20)) < smallest + 20:
         smallest *= 3
     close = shift(libmp.mpf_abs(rough), -bits_for(digits + _SPARE_DIGITS) - 4)
-    offset, term = (Evaluator(part, d._definitions) for part in series.parts(summed.expression))
-    indices = [{**point, series.INDEX: index} for index in range(enough(close))]
+    offset, term = (Evaluator(part, d.definitions) for part in series.parts(summed.expression))
+    indices = [{**point, INDEX: index} for index in range(enough(close))]
     largest = max(magnitude(term(at, 3)) for at in indices)
     cancelled = max(0.0, (largest - magnitude(rough) + 1) * log10(2))
     working = digits + _SPARE_DIGITS + 6 + cancelled
@@ -111,7 +112,7 @@ def _count(chain: Chain, complement: bool, point: Point, digits: int) -> Truncat
     value = sums[-1]
     with mp.workprec(prec):
         exponent = int(mp.floor(mp.log10(abs(mp.make_mpf(value)))))
-    if exponent == 0 and not less(close, sub(value, libmp.fone, 64)) and chain._derivation._functions:
+    if exponent == 0 and not less(close, sub(value, libmp.fone, 64)) and d.functions:
         exponent = -1  # a probability that rounds to 1 is still below it
     unit = Fraction(10) ** (exponent - digits + 1) / 2
     tolerance = libmp.from_rational(unit.numerator, unit.denominator, 64)
@@ -149,6 +150,6 @@ def terms(
     )
     point, candidates = _point(d, given, digits), _candidates(d, of)
     for chain, complement in candidates:
-        if Evaluator(chain._condition, d._definitions).holds(point):
-            return _count(chain, complement, point, digits)
+        if not chain.is_asymptotic and Evaluator(chain.condition, d.definitions).holds(point):
+            return _count(d, chain, complement, point, digits)
     raise InputError(f"no series of {d.name} converges at these values" if candidates else f"{d.name} has no series")

@@ -1,5 +1,6 @@
 """`verify`: the checks again, with any digits, samples and seed, on any executor."""
 
+import io
 import pickle
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -9,14 +10,19 @@ from pathlib import Path
 from threading import get_ident
 from typing import Any, NamedTuple
 
+import sympy as sp
+
 import symrel
 from symrel._errors import CheckError, import_extra
-from symrel.engine.chain import Chain
-from symrel.engine.checking import Checker, depth, results, usual_samples
-from symrel.engine.derivation import Derivation, Recipe
+from symrel.engine.checking import Checker, single_integral, usual_samples
+from symrel.engine.comparing import depth
+from symrel.engine.derivation import Recipe
 from symrel.model.quantity import read_count, read_digits
 from symrel.pipeline import records, sources, workers
 from symrel.pipeline.journal import Entry, Journal
+from symrel.record.binding import bind
+from symrel.record.derivation import Derivation
+from symrel.record.steps import Chain
 
 _STEPS = -1  # in place of a sample's number: the steps and claims of a result
 _NESTED_DIGITS = 100  # past this, a double integral would take hours a point
@@ -33,6 +39,7 @@ class Row:
     digits: int  # the fewest on which it agreed with its definition
     status: str
     note: str = ""
+    proved: bool = False  # whether the kernel proved every step from the definition
 
 
 @dataclass(frozen=True)
@@ -43,15 +50,19 @@ class Verification:
     def passed(self) -> bool:
         return all(row.status != "failed" for row in self.rows)
 
+    @property
+    def proved(self) -> bool:
+        return all(row.proved for row in self.rows)
+
     def __str__(self) -> str:
         from tabulate import tabulate
 
-        table = [tuple(vars(row).values()) for row in self.rows]
-        return tabulate(
-            table,
-            ["derivation", "result", "steps", "points", "digits", "status", "note"],
-            maxcolwidths=[None] * 6 + [70],
-        )
+        header = ["derivation", "result", "steps", "proved", "points", "digits", "status", "note"]
+        table = [
+            (r.derivation, r.result, r.steps, "yes" if r.proved else "no", r.samples, r.digits, r.status, r.note)
+            for r in self.rows
+        ]
+        return tabulate(table, header, maxcolwidths=[None] * 7 + [70])
 
 
 class _Prepared(NamedTuple):
@@ -73,11 +84,16 @@ class _Task:
     certify: bool
 
 
+class _Pickler(pickle.Pickler):
+    def reducer_override(self, node: object) -> Any:
+        """SymPy's constructors, which pickle would call, rewrite what they are given."""
+        return (bind, (node.func, *node.args)) if isinstance(node, sp.Integral | sp.Sum) else NotImplemented
+
+
 def _described(d: Derivation) -> _Prepared:
-    chains = [
-        (str(c._symbol), len(c._steps), usual_samples(c) + len(d._landmarks), depth(c.definition)) for c in results(d)
-    ]
-    return _Prepared(d.name, records.fingerprint(d), pickle.dumps(d), chains)
+    chains = [(str(c.symbol), len(c.steps), usual_samples(d, c), depth(c.definition)) for c in d.defined()]
+    _Pickler(pickled := io.BytesIO()).dump(d)
+    return _Prepared(d.name, records.fingerprint(d), pickled.getvalue(), chains)
 
 
 def _prepare(source: sources.Source) -> _Prepared:
@@ -95,33 +111,29 @@ def _checker(pickled: bytes, seed: int, thread: int) -> Checker:
 def _against_definition(checker: Checker, chain: Chain, sample: int, digits: int) -> Entry:
     """Where a double integral cannot give all the digits, the first single integral of the derivation does."""
     if digits <= _NESTED_DIGITS or depth(chain.definition) < 2:
-        return checker.against_definition(chain, sample, digits)
-    found = checker.against_definition(chain, sample, _NESTED_DIGITS)
+        return dict(checker.against_definition(chain, sample, digits))
+    found: Entry = dict(checker.against_definition(chain, sample, _NESTED_DIGITS))
     note = f"its double integral was taken to {_NESTED_DIGITS} digits"
-    singles = [step.expression for step in chain._steps[:-1] if depth(step.expression) == 1]
-    if not singles or chain._remainder is not None:
+    if (single := single_integral(chain)) is None:
         return found | {"wanted": _NESTED_DIGITS, "note": note}
-    what = f"the result for {chain._symbol}, against its single integral,"
-    checker.require(what, singles[0], chain.result, checker.point(chain, sample), digits)
+    what = f"the result for {chain.symbol}, against its single integral,"
+    checker.require(what, single, chain.result, checker.point(chain, sample), digits)
     return found | {"digits": digits, "note": f"{note}, and its single integral to all"}
 
 
 def _run(task: _Task) -> Entry:
     checker = _checker(task.pickled, task.seed, get_ident())
-    chain = list(results(checker.derivation))[task.chain]
+    chain = list(checker.derivation.defined())[task.chain]
     try:
         if task.sample == _STEPS:
-            for part in (chain, *(form for form in chain._forms if form not in checker.derivation._chains)):
-                checker.steps(part)
-            checker.claims(chain, task.digits)
-            checker.reduction(chain)
-            checker.complementary()
-            return {}
+            return {"proved": checker.reasoning(chain, task.digits)["proved"]}
         found = _against_definition(checker, chain, task.sample, task.digits)
         if task.certify:
             from symrel.certified.checking import certify_sample
 
-            found["not_certified"] = certify_sample(chain, checker.point(chain, task.sample), task.digits)
+            found["not_certified"] = certify_sample(
+                checker.derivation, chain, checker.point(chain, task.sample), task.digits
+            )
     except CheckError as error:
         return {"failure": str(error).removeprefix(f"{checker.derivation.name}: ")}
     return found
@@ -148,6 +160,7 @@ def _row(name: str, chain: tuple[str, int, int, int], entries: list[Entry], digi
         digits,
         "certified" if certify and not reasons else "checked",
         "; ".join(notes),
+        any(entry.get("proved") for entry in entries),
     )
 
 
@@ -176,7 +189,7 @@ def verify(
     ready = dict(workers.completed(_prepare, found, executor))
     prepared = [
         *(ready[source] for source in found),
-        *(_described(item()) for item in derivations if isinstance(item, Recipe)),
+        *(_described(item().finished()) for item in derivations if isinstance(item, Recipe)),
     ]
     groups: dict[tuple[int, int], list[_Task]] = {}
     for place, one in enumerate(prepared):
@@ -206,5 +219,13 @@ def verify(
         "certify": certify,
     }
     checks = [entry for own in entries.values() for entry in own]
-    journal.finish(settings | {"passed": verification.passed, "results": list(map(vars, rows)), "checks": checks})
+    journal.finish(
+        settings
+        | {
+            "passed": verification.passed,
+            "proved": verification.proved,
+            "results": list(map(vars, rows)),
+            "checks": checks,
+        }
+    )
     return verification

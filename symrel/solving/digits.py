@@ -10,16 +10,17 @@ from symrel._errors import CheckError, InputError, import_extra
 from symrel.certified.formulas import for_quadrature, has_kinks, probability
 from symrel.engine import special
 from symrel.engine.deadline import TimeUp, within
-from symrel.engine.derivation import Derivation
+from symrel.engine.draft import Draft
 from symrel.engine.evaluate import Evaluator, bits_for
 from symrel.engine.reduction import Reduction
-from symrel.engine.sampling import Point, Sampler
+from symrel.engine.sampling import Sampler
 from symrel.engine.special import Expr
 from symrel.model.double import SMALLEST
 from symrel.model.formula import Formula
 from symrel.model.problem import Problem
 from symrel.numerics import multiple
 from symrel.numerics.multiple import Raw, Undecided, add, less, mul, neg, sub
+from symrel.record.derivation import Derivation, Point, point_of
 from symrel.solving.closed_forms import find_module
 from symrel.solving.solution import Solution, in_doubles
 
@@ -42,24 +43,20 @@ def closed_form(problem: Problem, name: str, digits: int) -> tuple[str, Derivati
     if (match := find_module(problem)) is None or match.kind != "closed form":
         return None
     d = Source(match.name).derive()
-    point = d._point(
-        {key: exact_number(side._given[own], 2 * digits + 100) for key, (side, own) in match.arguments.items()}
+    point = point_of(
+        d, {key: exact_number(side._given[own], 2 * digits + 100) for key, (side, own) in match.arguments.items()}
     )
-    chain = d._result(match.function(name))
-    if (
-        chain is None
-        or not Sampler(d).allows(point)
-        or any(point.get(o.low, 0) == point.get(o.high) for o in d._orders)
-    ):
+    chain = d.returned_by(match.function(name))
+    if chain is None or not Sampler(d).allows(point) or any(point.get(o.low, 0) == point.get(o.high) for o in d.orders):
         return None
-    return match.method, d, chain._working, point
+    return match.method, d, chain.working, point
 
 
-def integral(d: Derivation, problem: Problem, name: str) -> tuple[Derivation, Expr]:
+def integral(d: Draft, problem: Problem, name: str) -> tuple[Draft, Expr]:
     """The problem must hold SymPy values from `d`."""
 
-    def reduced(closing: bool) -> tuple[Derivation, Expr]:
-        fork = d._fork()
+    def reduced(closing: bool) -> tuple[Draft, Expr]:
+        fork = d.fork()
         found = probability(Reduction(fork, problem, closing), name == "failure", closing)
         # A fixed margin may lie exactly on a jump, and rounding would put it on either side.
         jumps = found.atoms(sp.sign, sp.core.relational.Relational)
@@ -99,12 +96,13 @@ def to_digits(problem: Problem, digits: int, method: str | None, certify: bool) 
     prec, scales = bits_for(digits + _GUARD) + 8, list[Expr]()
     try:
         if found:
-            label, d, expression, point = found
+            label, shipped, expression, point = found
+            evaluator = Evaluator(expression, shipped.definitions)
         else:
-            label, d, point = "quadrature (Gauss-Legendre at two precisions)", Derivation("problem"), {}
+            label, d, point = "quadrature (Gauss-Legendre at two precisions)", Draft("problem"), {}
             stated, scales = for_quadrature(d, problem, digits)
             d, expression = integral(d, stated, name)
-        evaluator = Evaluator(sp.sympify(expression), d._definitions)
+            evaluator = Evaluator(sp.sympify(expression), d.definitions)
         value = evaluator(point, digits + _GUARD)
         if found and not value[1]:
             raise Undecided("a closed form gives 0 where it cancels beyond reach, too")

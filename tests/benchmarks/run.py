@@ -186,9 +186,9 @@ def many_problems():
 
 def definition():
     d = Source("normal_fuzzy_limit").derive()
-    checker, failure = Checker(d), d._result("failure")
+    checker, failure = Checker(d), d.returned_by("failure")
     points = [
-        dict(zip(d.parameters.values(), numbers, strict=True))
+        dict(zip(d.symbols.values(), numbers, strict=True))
         for numbers in ((175.76, 33.33, 260, 273), (175.76, 33.33, 460, 480))
     ]
 

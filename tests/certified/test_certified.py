@@ -53,9 +53,9 @@ def test_verify_tells_certified_from_checked():
 
 def test_a_wrong_formula_is_certainly_wrong():
     d = Source("rayleigh_rayleigh").derive()
-    chain = d._result("failure").apply(lambda e: e * (1 + sp.Rational(1, 10**20)), "Slip.")
+    chain = d.returned_by("failure").apply(lambda e: e * (1 + sp.Rational(1, 10**20)), "Slip.")
     with pytest.raises(sr.CheckError, match="certainly wrong"):
-        certify_sample(chain, d._example, 30)
+        certify_sample(chain, d.example, 30)
 
 
 @pytest.mark.parametrize("function", [sp.sqrt(x), x ** sp.Rational(1, 3), sp.log(x), GammaP(sp.S.Half, x)])

@@ -156,8 +156,8 @@ def test_solve_picks_the_module_and_quadrature_agrees_with_it(name):
 
     d = Source(name).derive()
     points = [Sampler(d, seed=1).draw(index, ordinary=index < 12, collapse=True) for index in range(16)]
-    values = {key: np.array([point[symbol] for point in points]) for key, symbol in d.parameters.items()}
-    sides = d._model.bind(values).sides
+    values = {key: np.array([point[symbol] for point in points]) for key, symbol in d.symbols.items()}
+    sides = d.model.bind(values).sides
     chosen, integrated = sr.solve(**sides), sr.solve(**sides, method="quadrature")
     assert chosen.method == f"{INDEX[name]['method']} ({name})"
     assert list(signature(import_module(f"symrel.generated.{name}").failure).parameters) == list(values)

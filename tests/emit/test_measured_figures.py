@@ -28,9 +28,10 @@ def module(reference):
 @pytest.mark.parametrize("factor", [1, 1 + 1e-10, 1 + 1e-6])
 def test_the_gradients_error_is_the_one_that_was_found(reference, module, factor):
     found = measure(reference, {"gradient": lambda *p: {k: v * factor for k, v in module.gradient(*p).items()}})
+    assert ("gradient" in found) == (factor < 1 + 1e-8)
     # Each of the two slopes is 2 F R, so an error in one counts at 2 R/(1 + 4 R), which is below 0.4.
-    assert (factor - 1) / 10 < found["gradient"]["largest_error"]["relative_error"] < (factor - 1) / 2 + 1e-14
-    assert found["gradient"]["kept"] == (factor < 1 + 1e-8)
+    for accuracy in found.values():
+        assert (factor - 1) / 10 < accuracy["largest_error"]["relative_error"] < (factor - 1) / 2 + 1e-14
 
 
 def test_declined_points_are_counted_and_printed(reference, module):

@@ -1,0 +1,228 @@
+"""Verifies the certificates of steps, and so says which steps, results and claims are proved.
+
+A step is proved if its two sides are equal for all parameters that meet the assumptions. The one exception is a set
+without volume on which a formula of its chain has no value, such as a = b for one that divides by b - a.
+
+    kernel      goes through steps and their rewrites
+    calculus    the side conditions of each kind of rewrite;  lemmas: the integrals that are taken on trust
+    equality    algebra under integrals and sums;             limits: limits and convergence at the ends
+    cases       signs, by splitting into cases;               normal, rational: normal forms
+
+It trusts SymPy's arithmetic, factoring and differentiation, and what each special function says of itself.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache, partial
+from typing import Any
+
+import sympy as sp
+
+from symrel._errors import CheckError
+from symrel.engine.special import Expr
+from symrel.proof import calculus, equality
+from symrel.proof.cases import Case, Region, in_every_case
+from symrel.proof.equality import Area, require_equal
+from symrel.proof.limits import Divergent
+from symrel.proof.normal import Undefined
+from symrel.proof.rational import Undecided
+from symrel.record.assumptions import Assumptions
+from symrel.record.binding import replaced
+from symrel.record.steps import Chain, Earlier, Instance, Rewrite, Step
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Proved, or else not: `doubt` then says where the proof stopped. That is no disproof."""
+
+    doubt: str = ""
+
+    def __bool__(self) -> bool:
+        return not self.doubt
+
+
+@dataclass(frozen=True)
+class _Domain:
+    symbols: tuple[Expr, ...]
+    facts: tuple[Expr, ...]
+    condition: Expr
+    formulas: tuple[Expr, ...]  # the definition, the result, and all between
+    left_out: dict[Expr, dict[Expr, Expr]] = field(default_factory=dict, compare=False)  # what is 0, and where
+
+    @cached_property
+    def regions(self) -> list[Region]:
+        """Where the facts hold. One that cannot be decided is not used, which only makes more to prove."""
+
+        def is_wanted(case: Case, region: Region) -> bool:
+            return not any(_fails(case, fact) for fact in self.facts) and not self._leaves_out(case, region, 2)
+
+        return [region for region, wanted in in_every_case([Region.whole(self.symbols)], is_wanted) if wanted]
+
+    def require(self, work: Callable[[Case], object]) -> None:
+        def attempt(case: Case, region: Region) -> None:
+            try:
+                work(case)
+            except Undecided:
+                if not _fails(case, self.condition) and not self._leaves_out(case, region, len(self.formulas)):
+                    raise
+
+        list(in_every_case(self.regions, attempt))
+
+    def _leaves_out(self, case: Case, region: Region, count: int) -> bool:
+        """Whether the region is thin, and one of the first formulas has no value on it."""
+        for formula in self.formulas[: count * region.is_thin]:
+            try:
+                _require_value(case, formula)
+            except Undefined as error:
+                self.left_out.setdefault(_vanishing(case, error.culprit), _point(case, self))
+                return True
+            except Undecided:
+                continue
+        return False
+
+
+def _fails(case: Case, fact: Expr) -> bool:
+    with suppress(Undecided):
+        return not case.holds(fact)
+    return False
+
+
+def _require_value(case: Case, expression: Expr) -> None:
+    for whole, weight in equality.linear_parts(case, expression).items():
+        case.form(weight)
+        if isinstance(whole, sp.Sum):
+            term, index, _ = equality.series_of(whole)
+            _require_value(case.at(index, sp.S.Zero), term)
+        elif isinstance(whole, sp.Integral):
+            function, x, low, high = Area.of(whole)
+            case.pieces(x, low, high, partial(_require_value, expression=function))
+
+
+def _vanishing(case: Case, culprit: Expr | None) -> Expr:
+    """The factor of a denominator that is zero in this case, for the statement of what is proved."""
+    factors = sp.Mul.make_args(sp.numer(sp.factor(culprit))) if culprit is not None else ()
+    with suppress(Undecided):
+        return next((f.as_base_exp()[0] for f in factors if case.same(f, sp.S.Zero)), sp.nan)
+    return sp.nan
+
+
+class Kernel:
+    def __init__(self, assumptions: Assumptions) -> None:
+        self._unfolded, self._facts = lru_cache(None)(assumptions.unfolded), assumptions.facts
+        self._auxiliary = [parameter.symbol for parameter in assumptions.parameters if not parameter.is_input]
+        self._domains: dict[_Domain, _Domain] = {}
+        self._verdicts: dict[tuple[_Domain, Expr, Step], Verdict] = {}
+
+    def steps(self, chain: Chain) -> list[Verdict]:
+        domain = self._domain(chain)
+        for start, step in zip(chain.starts, chain.steps, strict=True):
+            if (domain, start, step) not in self._verdicts:
+                self._verdicts[domain, start, step] = _verdict(partial(self._step, domain, start, step))
+        return [self._verdicts[domain, start, step] for start, step in zip(chain.starts, chain.steps, strict=True)]
+
+    def proves(self, chain: Chain) -> bool:
+        """Whether every step from the definition to the result is proved."""
+        return all(self.steps(chain)) and (chain.rests_on is None or self.proves(chain.rests_on))
+
+    def proves_claim(self, chain: Chain, claimed: Expr) -> bool:
+        """Whether the claim equals a result that is proved."""
+        onward = Chain(chain.symbol, chain.result, steps=(Step(claimed, ""),), condition=chain.condition)
+        return self.proves(replace(onward, rests_on=chain))
+
+    def exceptions(self, chain: Chain) -> dict[Expr, dict[Expr, Expr]]:
+        """The thin sets that the proofs of a chain leave out: what is zero on each, and one of its points."""
+        self.steps(chain)
+        return dict(self._domain(chain).left_out)
+
+    def signs(self, expression: Expr) -> set[int]:
+        """All that the expression may take, leaving out where it has no value."""
+        expression, found = self._unfolded(expression), set[int]()
+        domain = self._domain(Chain(sp.S.One, expression))
+        return found if _verdict(lambda: domain.require(lambda case: found.add(case.sign(expression)))) else {-1, 0, 1}
+
+    def refuse_divergence(self, chain: Chain) -> None:
+        """Raises CheckError if an innermost integral of the definition certainly diverges for some parameters."""
+        # An intermediate result may be infinite at an end of its argument's range, if it is not used there.
+        domain = self._domain(chain if chain.definition.has(*self._auxiliary) else replace(chain, steps=()))
+
+        def examine(case: Case, integral: Expr) -> None:
+            try:
+                equality.require_convergent(case, Area.of(integral))
+            except Divergent:
+                if not case.ranges and all(map(case.holds, (*domain.facts, domain.condition))):
+                    point = [f"{s} = {value}" for s, value in _point(case, domain).items() if integral.has(s)]
+                    where = f", as at {', '.join(point)}" * bool(point)
+                    raise CheckError(f"the integral {integral} diverges{where}") from None
+
+        for integral in sorted(self._unfolded(chain.definition).atoms(sp.Integral), key=sp.default_sort_key):
+            within = partial(equality.reachable, node=self._unfolded(chain.definition), wanted=integral.__eq__)
+            _verdict(partial(domain.require, partial(within, work=examine)))
+
+    def _domain(self, chain: Chain) -> _Domain:
+        """With those facts that bear on the chain's symbols."""
+        formulas = tuple(map(self._unfolded, (chain.definition, chain.result, *chain.starts[1:])))
+        condition = self._unfolded(chain.condition)
+        symbols = sp.Tuple(condition, *formulas).free_symbols
+        for fact in self._facts * len(self._facts):
+            symbols |= fact.free_symbols if fact.free_symbols & symbols else set()
+        facts = tuple(fact for fact in self._facts if fact.free_symbols & symbols)
+        domain = _Domain(tuple(sorted(symbols, key=sp.default_sort_key)), facts, condition, formulas)
+        return self._domains.setdefault(domain, domain)
+
+    def _step(self, domain: _Domain, start: Expr, step: Step) -> None:
+        calculus.require(step.small is None, "it only approximates")
+        for passed in step.via:
+            self._step(domain, start, passed)
+            start = passed.expression
+        start, end, rewrites = self._deeply((start, step.expression, step.certificate))
+        for rewrite in rewrites:
+            verify = partial(self._rewrite, rewrite)
+            domain.require(partial(equality.reachable, node=start, wanted=rewrite.old.__eq__, work=verify))
+        if (reached := replaced(start, {rewrite.old: rewrite.new for rewrite in rewrites})) != end:
+            domain.require(partial(require_equal, first=reached, second=end))
+
+    def _deeply(self, part: Any) -> Any:
+        """With no abbreviation left anywhere: their declared signs are the moves' guesses."""
+        if isinstance(part, Rewrite | Instance):
+            return type(part)(*map(self._deeply, vars(part).values()))
+        if isinstance(part, tuple):
+            return tuple(map(self._deeply, part))
+        return self._unfolded(part) if isinstance(part, sp.Basic) else part
+
+    def _rewrite(self, rewrite: Rewrite, case: Case, _: Expr) -> None:
+        reached = self._recalled(rewrite, case) if isinstance(rewrite, Earlier) else calculus.value(rewrite, case)
+        require_equal(case, reached, rewrite.new)
+
+    def _recalled(self, rewrite: Earlier, case: Case) -> Expr:
+        calculus.require(self.proves(rewrite.chain), f"it uses {rewrite.chain.symbol}, which is not proved")
+        domain = self._domain(rewrite.chain)
+        parts = sp.Tuple(
+            *domain.formulas[:2], domain.condition, *domain.facts, *(_own_sign(symbol) for symbol in domain.symbols)
+        )
+        for symbol, value in rewrite.values:
+            calculus.require(value.is_integer or not symbol.is_integer, f"{symbol} must be a whole number")
+            parts = equality.put(parts, symbol, value)
+        definition, result, *facts = parts
+        calculus.require(all(map(case.holds, facts)), f"an assumption of {rewrite.chain.symbol} fails here")
+        require_equal(case, rewrite.old, definition)
+        return result
+
+
+def _own_sign(symbol: Expr) -> Expr:
+    return (sp.Gt if symbol.is_positive else sp.Ge)(symbol, 0, evaluate=False) if symbol.is_nonnegative else sp.true
+
+
+def _point(case: Case, domain: _Domain) -> dict[Expr, Expr]:
+    values = {symbol: case.fixed(symbol) for symbol in domain.symbols}
+    coordinates = sorted(sp.Tuple(*values.values()).free_symbols, key=str)
+    unrelated = {coordinate: sp.Rational(sp.prime(k + 4), sp.prime(k + 3)) for k, coordinate in enumerate(coordinates)}
+    return {symbol: value.xreplace(unrelated) for symbol, value in values.items()}
+
+
+def _verdict(proof: Callable[[], object]) -> Verdict:
+    try:
+        proof()
+    except Undecided as error:
+        return Verdict(str(error) or ("an integral diverges" if isinstance(error, Divergent) else "it is undecided"))
+    return Verdict()

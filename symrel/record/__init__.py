@@ -1,0 +1,1 @@
+"""A derivation as immutable data: assumptions, steps and their certificates."""

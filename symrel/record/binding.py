@@ -1,0 +1,40 @@
+"""Integrals and sums, built and rewritten exactly as given.
+
+SymPy's constructors lift every Piecewise to the top of the integrand, even out of an inner integral whose variable it
+tests. That changes the value, so whatever may meet such an expression goes through here, and not through xreplace.
+"""
+
+from collections.abc import Mapping
+
+import sympy as sp
+
+from symrel.engine.special import Expr
+
+BINDING = (sp.Integral, sp.Sum, sp.Limit)
+
+
+def bind(kind: type, function: Expr, *limits: tuple[Expr, ...]) -> Expr:
+    """An Integral or a Sum. One directly within another is merged with it, as SymPy has it."""
+    function, inner = (function.function, function.limits) if isinstance(function, kind) else (sp.S(function), ())
+    node = sp.Expr.__new__(kind, function, *inner, *(sp.Tuple(*span) for span in limits))
+    node.is_commutative = True
+    return node
+
+
+def integral(function: Expr, x: Expr, low: Expr, high: Expr) -> Expr:
+    return bind(sp.Integral, function, (x, low, high))
+
+
+def body(node: Expr) -> Expr:
+    """What stands under the outermost sign of a merged integral or sum."""
+    return bind(node.func, node.function, *node.limits[:-1]) if len(node.limits) > 1 else node.function
+
+
+def replaced(node: Expr, changes: Mapping[Expr, Expr]) -> Expr:
+    """As xreplace, and it also sees the inner one of two merged integrals."""
+    if node in changes or not node.has(*BINDING):
+        return node.xreplace(changes)
+    if isinstance(node, sp.Integral | sp.Sum):
+        return bind(node.func, replaced(body(node), changes), [replaced(part, changes) for part in node.limits[-1]])
+    parts = tuple(replaced(part, changes) for part in node.args)
+    return node if parts == node.args else node.func(*parts)
