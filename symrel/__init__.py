@@ -42,7 +42,7 @@ if _CHECKOUT:  # derivations/ and generated/ lie beside the package until it is 
     __path__.append(str(_CHECKOUT))
 
 if _TYPE_CHECKING:
-    from symrel.native.loading import compiled
+    from symrel.pipeline.compiling import compiled
     from symrel.pipeline.derived import derive, referee
     from symrel.pipeline.truncation import terms
     from symrel.pipeline.verifying import verify
@@ -50,7 +50,7 @@ else:
     # Loaded on first use, so that a program that only solves never waits for SymPy.
     _LATER = {
         **dict.fromkeys(("derive", "referee"), "pipeline.derived"),
-        **{"terms": "pipeline.truncation", "verify": "pipeline.verifying", "compiled": "native.loading"},
+        **{"terms": "pipeline.truncation", "verify": "pipeline.verifying", "compiled": "pipeline.compiling"},
     }
 
     def __getattr__(name: str) -> object:

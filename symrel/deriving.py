@@ -1,8 +1,10 @@
 """What a derivation file imports. docs/writing-derivations.md shows how they are used."""
 
-from symrel.engine.chain import ChainBuilder as Chain
-from symrel.engine.derivation import DerivationBuilder as Derivation
-from symrel.engine.derivation import derivation
-from symrel.engine.special import Expr, Phi, phi
+from sympy import Expr
+
+from symrel.functions.symbolic import Phi, phi
+from symrel.moves.builder import DerivationBuilder as Derivation
+from symrel.moves.builder import derivation
+from symrel.moves.chain import ChainBuilder as Chain
 
 __all__ = ["Chain", "Derivation", "Expr", "Phi", "derivation", "phi"]

@@ -2,13 +2,13 @@
 
 from typing import Any
 
+from symrel.checking.evidence import Accuracy, Record, standing
 from symrel.documents import formats
 from symrel.documents.blocks import Document, Inline, Styled
 from symrel.documents.handout import glossary
 from symrel.documents.mathematics import Typesetter
-from symrel.emit.plan import Plan
-from symrel.emit.python import groups
-from symrel.engine.evidence import Accuracy, Record, standing
+from symrel.targets.numpy.emitter import groups
+from symrel.targets.plan import Plan
 
 
 def _figures(found: Accuracy) -> list[str]:

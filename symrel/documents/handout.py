@@ -6,14 +6,14 @@ from dataclasses import replace
 from typing import Any
 
 import sympy as sp
+from sympy import Expr
 
+from symrel.checking.checker import Checker
+from symrel.checking.comparing import shown
+from symrel.checking.evidence import PROVED, ClaimVerdict, Record, standing
+from symrel.checking.summing import Series
 from symrel.documents.blocks import Blank, Document, Inline, Styled
 from symrel.documents.mathematics import GLOSSARY, Typesetter, decimal
-from symrel.engine.checking import Checker
-from symrel.engine.comparing import shown
-from symrel.engine.evidence import PROVED, ClaimVerdict, Record, standing
-from symrel.engine.special import Expr
-from symrel.engine.summing import Series
 from symrel.numerics.multiple import Undecided
 from symrel.record.assumptions import Parameter
 from symrel.record.derivation import Derivation, Point

@@ -5,11 +5,12 @@ import unicodedata
 from collections.abc import Callable, Mapping
 
 import sympy as sp
+from sympy import Expr
 
 from symrel.documents.boxes import Box, atom, cases, fenced, fraction, glue, operator, raised, root, row
 from symrel.documents.escaping import GREEK, latex_text
-from symrel.engine.landmarks import nested
-from symrel.engine.special import BetaDensity, BetaOdds, Expr, GammaDensity, hypot
+from symrel.functions.symbolic import BetaDensity, BetaOdds, GammaDensity, hypot
+from symrel.moves.landmarks import nested
 
 _LETTERS = {name: letter for letter, name in GREEK.items()} | {"lamda": "λ"}
 _FUNCTIONS = {

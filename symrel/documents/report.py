@@ -10,15 +10,15 @@ from mpmath import libmp, nstr
 import symrel
 from symrel import plot
 from symrel._errors import InputError
+from symrel.checking.checker import Checker
+from symrel.checking.evaluate import Evaluator
 from symrel.documents.blocks import Document, Picture, Styled
 from symrel.documents.handout import glossary, worked
 from symrel.documents.mathematics import Typesetter, decimal
-from symrel.engine.checking import Checker
-from symrel.engine.draft import Draft
-from symrel.engine.evaluate import Evaluator
-from symrel.engine.reduction import Reduction
-from symrel.engine.slots import symbolic
-from symrel.engine.special import Root
+from symrel.functions.symbolic import Root
+from symrel.moves.draft import Draft
+from symrel.moves.reduction import Reduction
+from symrel.moves.slots import symbolic
 from symrel.solving.digits import closed_form
 from symrel.solving.solution import Solution
 

@@ -1,7 +1,7 @@
 """The functions that model formulas may call, for doubles.
 
 A formula takes its functions from a namespace `m`. This module is one such namespace and
-symrel.engine.special is the other, so that one line of text serves both NumPy and SymPy.
+symrel.functions.symbolic is the other, so that one line of text serves both NumPy and SymPy.
 """
 
 from collections.abc import Callable

@@ -62,7 +62,7 @@ def judge(
 
 def formulas(name: str) -> Iterator[Finding]:
     """The printed formulas that a derivation compares with its results."""
-    from symrel.engine.checking import Checker
+    from symrel.checking.checker import Checker
     from symrel.pipeline.sources import Source
 
     d = Source(name).derive()

@@ -9,8 +9,8 @@ from time import perf_counter
 from typing import Any
 
 from symrel._errors import CheckError
+from symrel.checking.evidence import PROVED, Record
 from symrel.documents.catalogue import catalogue, entry
-from symrel.engine.evidence import PROVED, Record
 from symrel.model.formula import Formula
 from symrel.pipeline import ownership, records, workers
 from symrel.pipeline.ownership import marked
@@ -59,7 +59,7 @@ def _make(source: Source, out: Path, target: str, check_only: bool) -> Outcome:
             return Outcome(source.name, "stale", "its record is missing or is of another derivation")
         files, detail = stages.files(), _accuracy(stages.record)
         if target == "c":
-            from symrel.native.building import c_files
+            from symrel.pipeline.c_files import c_files
 
             extra, accuracy = c_files(stages, out, check_only)
             files |= extra

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import sympy as sp
 from mpmath import libmp
+from sympy import Expr
 
 from symrel._errors import InputError
-from symrel.emit.plan import Output, Plan, Routine
-from symrel.emit.python import groups, module_source
-from symrel.engine.special import Expr
 from symrel.numerics.multiple import magnitude
 from symrel.pipeline.measuring import relative_error, run
 from symrel.pipeline.stages import Stages, load_module
+from symrel.targets.numpy.emitter import groups, module_source
+from symrel.targets.plan import Output, Plan, Routine
 
 
 @dataclass(frozen=True)

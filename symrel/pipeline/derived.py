@@ -9,24 +9,25 @@ from types import ModuleType
 from typing import Any
 
 import sympy as sp
+from sympy import Expr
 
 from symrel import _shipped
 from symrel._errors import CheckError, InputError
+from symrel.checking.checker import DIGITS, Checker
+from symrel.checking.evidence import ClaimVerdict
 from symrel.documents import formats, latex
 from symrel.documents.blocks import Document, Equation
 from symrel.documents.handout import handout
 from symrel.documents.mathematics import Typesetter
-from symrel.engine import automatic, special
-from symrel.engine.algebra import shortest, tidy
-from symrel.engine.checking import DIGITS, Checker
-from symrel.engine.deadline import TimeUp, within
-from symrel.engine.derivation import DerivationBuilder, Recipe
-from symrel.engine.draft import Draft
-from symrel.engine.evidence import ClaimVerdict
-from symrel.engine.special import Expr
+from symrel.model import symbolic as special
 from symrel.model.formula import Formula
 from symrel.model.problem import Problem
 from symrel.model.quantity import Point, read_digits, read_value
+from symrel.moves import automatic
+from symrel.moves.algebra import shortest, tidy
+from symrel.moves.builder import DerivationBuilder, Recipe
+from symrel.moves.deadline import TimeUp, within
+from symrel.moves.draft import Draft
 from symrel.pipeline import ownership
 from symrel.pipeline.sources import find
 from symrel.pipeline.stages import SUFFIXES, Stages, load_module

@@ -12,21 +12,21 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 from mpmath import libmp
+from sympy import Expr
 
 from symrel._errors import CheckError
-from symrel.emit.plan import TERMS, Output, Plan
-from symrel.emit.python import groups
-from symrel.engine import series
-from symrel.engine.checking import Checker
-from symrel.engine.comparing import depth
-from symrel.engine.evidence import Accuracy, WorstCase
-from symrel.engine.special import Expr
-from symrel.engine.summing import Series
+from symrel.checking.checker import Checker
+from symrel.checking.comparing import depth
+from symrel.checking.evidence import Accuracy, WorstCase
+from symrel.checking.summing import Series
 from symrel.model.double import EPSILON, SMALLEST
+from symrel.moves import series
 from symrel.numerics import multiple
 from symrel.numerics.multiple import Raw, TooSmall, Undecided, magnitude
 from symrel.record.derivation import Point
 from symrel.record.steps import Chain, is_series
+from symrel.targets.numpy.emitter import groups
+from symrel.targets.plan import TERMS, Output, Plan
 
 PROMISE = 1e-12
 SLOPE_PROMISE = 1e-8

@@ -13,10 +13,7 @@ from symrel.record.steps import Chain, Rewrite, Step
 
 FORMAT = 1
 # Evidence is only as good as the code that gathered it, so a change to these makes every record stale.
-_JUDGES = (
-    *("engine/checking.py", "engine/evaluate.py", "engine/sampling.py", "pipeline/measuring.py"),
-    *("numerics/gauss.py", "numerics/multiple.py", "numerics/precise.py"),
-)
+_JUDGES = ("proof/*.py", "record/*.py", "functions/*.py", "numerics/*.py", "checking/*.py", "pipeline/measuring.py")
 
 
 def digest(*parts: Any) -> str:
@@ -25,7 +22,8 @@ def digest(*parts: Any) -> str:
 
 @cache
 def _judges() -> str:
-    return digest(*((Path(__file__).parent.parent / name).read_text(encoding="utf-8") for name in _JUDGES))
+    files = (path for pattern in _JUDGES for path in sorted(Path(__file__).parent.parent.glob(pattern), key=str))
+    return digest(*(path.read_text(encoding="utf-8") for path in files))
 
 
 def _content(part: object) -> object:

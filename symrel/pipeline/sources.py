@@ -14,7 +14,7 @@ from types import ModuleType
 
 from symrel import _shipped
 from symrel._errors import InputError, SymrelError
-from symrel.engine.derivation import Recipe
+from symrel.moves.builder import Recipe
 from symrel.record.derivation import Derivation
 
 

@@ -15,17 +15,17 @@ from types import ModuleType
 from typing import cast
 
 from symrel._errors import CheckError
+from symrel.checking.checker import check
+from symrel.checking.evidence import Accuracy, Record
 from symrel.documents import latex
+from symrel.documents.docstring import description
 from symrel.documents.handout import handout
-from symrel.emit.description import description
-from symrel.emit.plan import Plan, plan
-from symrel.emit.python import groups, module_source
-from symrel.engine.checking import check
-from symrel.engine.evidence import Accuracy, Record
 from symrel.pipeline import records
 from symrel.pipeline.measuring import OPTIONAL, Reference, measure
 from symrel.pipeline.ownership import marked
 from symrel.record.derivation import Derivation
+from symrel.targets.numpy.emitter import groups, module_source
+from symrel.targets.plan import Plan, plan
 
 SUFFIXES = {"numpy": (".py", ".tex", ".json"), "c": (".c", ".h", ".c.json")}
 

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 from mpmath import libmp, mp
 
 from symrel._errors import InputError
-from symrel.engine import series
-from symrel.engine.checking import Checker
-from symrel.engine.derivation import Recipe
-from symrel.engine.evaluate import Evaluator, bits_for
-from symrel.engine.summing import Series
+from symrel.checking.checker import Checker
+from symrel.checking.evaluate import Evaluator, bits_for
+from symrel.checking.summing import Series
 from symrel.model.problem import Problem
 from symrel.model.quantity import read_digits, read_value
+from symrel.moves import series
+from symrel.moves.builder import Recipe
 from symrel.numerics.multiple import Raw, add, less, magnitude, neg, shift, sub
 from symrel.pipeline.derived import derivation_of, derive
 from symrel.record.derivation import Derivation, Point, point_of

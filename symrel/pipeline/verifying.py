@@ -14,10 +14,10 @@ import sympy as sp
 
 import symrel
 from symrel._errors import CheckError, import_extra
-from symrel.engine.checking import Checker, single_integral, usual_samples
-from symrel.engine.comparing import depth
-from symrel.engine.derivation import Recipe
+from symrel.checking.checker import Checker, single_integral, usual_samples
+from symrel.checking.comparing import depth
 from symrel.model.quantity import read_count, read_digits
+from symrel.moves.builder import Recipe
 from symrel.pipeline import records, sources, workers
 from symrel.pipeline.journal import Entry, Journal
 from symrel.record.binding import bind
@@ -129,7 +129,7 @@ def _run(task: _Task) -> Entry:
             return {"proved": checker.reasoning(chain, task.digits)["proved"]}
         found = _against_definition(checker, chain, task.sample, task.digits)
         if task.certify:
-            from symrel.certified.checking import certify_sample
+            from symrel.checking.certified.checking import certify_sample
 
             found["not_certified"] = certify_sample(
                 checker.derivation, chain, checker.point(chain, task.sample), task.digits

@@ -3,8 +3,8 @@
 from functools import partial, singledispatch
 
 import sympy as sp
+from sympy import Expr
 
-from symrel.engine.special import Expr
 from symrel.proof import equality, lemmas
 from symrel.proof.cases import Case
 from symrel.proof.equality import Area, linear_parts, put, require_convergent, require_equal, require_nonnegative

@@ -15,8 +15,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 import sympy as sp
+from sympy import Expr
 
-from symrel.engine.special import Expr, Special
+from symrel.functions.symbolic import Special
 from symrel.proof import rational
 from symrel.proof.normal import INFINITE, Forms
 from symrel.proof.rational import Undecided

@@ -10,8 +10,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import sympy as sp
+from sympy import Expr
 
-from symrel.engine.special import Expr
 from symrel.proof import limits
 from symrel.proof.cases import Case, Depends
 from symrel.proof.rational import Undecided

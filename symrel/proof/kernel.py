@@ -18,9 +18,9 @@ from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import sympy as sp
+from sympy import Expr
 
 from symrel._errors import CheckError
-from symrel.engine.special import Expr
 from symrel.proof import calculus, equality
 from symrel.proof.cases import Case, Region, in_every_case
 from symrel.proof.equality import Area, require_equal

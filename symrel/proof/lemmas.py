@@ -8,8 +8,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import sympy as sp
+from sympy import Expr
 
-from symrel.engine.special import BetaOdds, Expr, GammaP, GammaQ, OwenT, Phi, phi
+from symrel.functions.symbolic import BetaOdds, GammaP, GammaQ, OwenT, Phi, phi
 from symrel.record.steps import Instance
 
 X = sp.Symbol("_lemma", real=True)

@@ -4,8 +4,9 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import sympy as sp
+from sympy import Expr
 
-from symrel.engine.special import Expr, Special
+from symrel.functions.symbolic import Special
 from symrel.proof.cases import Case
 from symrel.proof.normal import INFINITE
 from symrel.proof.rational import Undecided

@@ -9,8 +9,9 @@ from collections.abc import Mapping
 from functools import reduce
 
 import sympy as sp
+from sympy import Expr
 
-from symrel.engine.special import Expr, Special
+from symrel.functions.symbolic import Special
 from symrel.proof import rational
 from symrel.proof.rational import Undecided
 

@@ -7,10 +7,9 @@ from math import lcm, prod
 from operator import attrgetter, or_
 
 import sympy as sp
+from sympy import Expr
 from sympy.polys.matrices import DomainMatrix
 from sympy.polys.rings import PolyElement, PolyRing
-
-from symrel.engine.special import Expr
 
 Relations = Mapping[Expr, tuple[int, Expr]]  # symbol -> (n, p): its n-th power is the polynomial p in older symbols
 Factors = tuple[Expr, dict[Expr, Expr]]  # a rational number, and polynomials with their exponents

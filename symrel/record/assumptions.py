@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
+from sympy import Expr
 
-from symrel.engine.special import Expr, number
 from symrel.model.quantity import Kind
+from symrel.model.symbolic import number
 from symrel.record.binding import replaced
 
 _RESERVED = {"np", "special", "self", "Array", "ArrayLike", "NDArray", "Any", "Callable", "tuple", "dict", "str"}

@@ -7,8 +7,7 @@ tests. That changes the value, so whatever may meet such an expression goes thro
 from collections.abc import Mapping
 
 import sympy as sp
-
-from symrel.engine.special import Expr
+from sympy import Expr
 
 BINDING = (sp.Integral, sp.Sum, sp.Limit)
 

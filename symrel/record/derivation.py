@@ -4,8 +4,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
+from sympy import Expr
+
 from symrel._errors import InputError
-from symrel.engine.special import Expr
 from symrel.model.problem import Problem
 from symrel.model.quantity import Kind, exact
 from symrel.record.assumptions import Assumptions, Order, Parameter, code_name

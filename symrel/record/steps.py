@@ -9,8 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import sympy as sp
-
-from symrel.engine.special import Expr
+from sympy import Expr
 
 Sentence = str | tuple[str | Expr, ...]  # text, or text and expressions in turn
 INDEX = sp.Symbol("i", integer=True, nonnegative=True)  # of a series

@@ -5,19 +5,19 @@ from typing import Any
 
 import sympy as sp
 from mpmath import libmp, mp
+from sympy import Expr
 
 from symrel._errors import CheckError, InputError, import_extra
-from symrel.certified.formulas import for_quadrature, has_kinks, probability
-from symrel.engine import special
-from symrel.engine.deadline import TimeUp, within
-from symrel.engine.draft import Draft
-from symrel.engine.evaluate import Evaluator, bits_for
-from symrel.engine.reduction import Reduction
-from symrel.engine.sampling import Sampler
-from symrel.engine.special import Expr
+from symrel.checking.certified.formulas import for_quadrature, has_kinks, probability
+from symrel.checking.evaluate import Evaluator, bits_for
+from symrel.checking.sampling import Sampler
+from symrel.model import symbolic as special
 from symrel.model.double import SMALLEST
 from symrel.model.formula import Formula
 from symrel.model.problem import Problem
+from symrel.moves.deadline import TimeUp, within
+from symrel.moves.draft import Draft
+from symrel.moves.reduction import Reduction
 from symrel.numerics import multiple
 from symrel.numerics.multiple import Raw, Undecided, add, less, mul, neg, sub
 from symrel.record.derivation import Derivation, Point, point_of
@@ -121,8 +121,8 @@ def to_digits(problem: Problem, digits: int, method: str | None, certify: bool) 
     reliability, failure, index = map(mp.make_mpf, values)
     bound, certified = libmp.from_rational(1, 10**digits, 53), False
     if certify:  # python-flint is an extra
-        from symrel.certified.balls import Uncertifiable
-        from symrel.certified.checking import certified_error
+        from symrel.checking.certified.balls import Uncertifiable
+        from symrel.checking.certified.checking import certified_error
 
         try:
             bound, certified = certified_error(problem, scales, name, (value, other), digits), True

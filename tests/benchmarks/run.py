@@ -20,7 +20,7 @@ from scipy import integrate, special
 from tabulate import tabulate
 
 import symrel as sr
-from symrel.engine.checking import Checker
+from symrel.checking.checker import Checker
 from symrel.generated import normal_fuzzy_limit
 from symrel.model.problem import Problem
 from symrel.pipeline.sources import Source

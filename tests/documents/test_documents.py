@@ -11,7 +11,7 @@ from symrel._shipped import GENERATED
 from symrel.documents import formats, latex
 from symrel.documents.blocks import Document
 from symrel.documents.mathematics import Typesetter
-from symrel.engine.special import Phi
+from symrel.functions.symbolic import Phi
 
 TITLE = r"""Bolt #3: 50% of $x_1^2$ & \relax{} <b>bold</b> [a](b) *c* ~ σ 螺栓 " '''"""
 LIMIT = {"stress": sr.Normal(175.76, 33.33), "strength": sr.FuzzyLimit(260, 273)}

@@ -9,8 +9,9 @@ import pytest
 
 import symrel as sr
 from symrel.cli import main
-from symrel.native import compiler, loading
+from symrel.pipeline import compiling as loading
 from symrel.pipeline import workers
+from symrel.targets.c import compiler
 
 GCC = r"C:\Program Files\mingw64\bin\gcc.exe"
 

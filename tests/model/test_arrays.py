@@ -17,10 +17,10 @@ from sympy.physics import units as sympy_units
 
 import symrel as sr
 from symrel import methods, plot
-from symrel.emit.plan import plan
-from symrel.emit.python import module_source
 from symrel.pipeline.sources import Source
 from symrel.pipeline.stages import load_module
+from symrel.targets.numpy.emitter import module_source
+from symrel.targets.plan import plan
 
 Q = pint.UnitRegistry().Quantity
 MASKED = np.ma.array([0.25, -999, 0.75], mask=[0, 1, 0])

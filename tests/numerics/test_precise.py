@@ -2,8 +2,8 @@ import pytest
 import sympy as sp
 from sympy import Integral, exp, oo
 
-from symrel.engine.evaluate import Evaluator
-from symrel.engine.special import BetaDensity, GammaDensity, Phi, phi
+from symrel.checking.evaluate import Evaluator
+from symrel.functions.symbolic import BetaDensity, GammaDensity, Phi, phi
 from symrel.numerics.multiple import Undecided, agreeing_bits
 
 x, y, a = sp.symbols("x y a", real=True)

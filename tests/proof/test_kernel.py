@@ -9,8 +9,8 @@ import sympy as sp
 from sympy import Abs, Integral, Max, Min, Piecewise, Rational, Sum, exp, factorial, gamma, log, oo, sign, sqrt
 
 from symrel import CheckError
-from symrel.engine.draft import Draft
-from symrel.engine.special import BetaOdds, GammaP, GammaQ, OwenT, Phi, phi
+from symrel.functions.symbolic import BetaOdds, GammaP, GammaQ, OwenT, Phi, phi
+from symrel.moves.draft import Draft
 from symrel.proof import lemmas
 from symrel.proof.kernel import Kernel
 from symrel.record import steps

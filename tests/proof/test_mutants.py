@@ -10,7 +10,7 @@ from random import Random
 import pytest
 import sympy as sp
 
-from symrel.engine.checking import Checker
+from symrel.checking.checker import Checker
 from symrel.pipeline.sources import Source, shipped
 from symrel.proof.kernel import Kernel
 from symrel.record.binding import replaced

@@ -1,0 +1,1 @@
+"""The second opinion: sampling, multiple precision and ball arithmetic."""

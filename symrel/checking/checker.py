@@ -1,0 +1,261 @@
+"""Establishes every step, claim and result of a derivation, and records how. Undecided is not passed.
+
+The kernel proves what it can, and the rest is checked at points. Each result then meets a numerical integration of its
+definition, whatever the kernel said: that is the second opinion.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from fractions import Fraction
+
+import sympy as sp
+from mpmath import libmp
+from sympy import Expr
+
+from symrel._errors import CheckError
+from symrel.checking import probing
+from symrel.checking.comparing import ORDINARY_POINTS, Comparer, depth, shown
+from symrel.checking.evaluate import bits_for
+from symrel.checking.evidence import PROVED, AgainstDefinition, ClaimVerdict, Evidence, Reasoning, Record, Sample
+from symrel.checking.summing import Series
+from symrel.moves import series
+from symrel.numerics.multiple import Diverges, Undecided, add, agreeing_bits, is_finite, less, mul, shift, sub
+from symrel.proof.kernel import Kernel
+from symrel.record.derivation import Derivation, Point
+from symrel.record.steps import INDEX, Chain, Claim, Step, is_series
+
+DIGITS = 50
+STEP_DIGITS = 30
+SAMPLES = 24
+_APPROXIMATION_DIGITS = 15
+_DEAR_DIGITS = 10  # for a double integral at the many points around boundaries
+_MOST_TERMS = 600
+
+
+def single_integral(chain: Chain) -> Expr | None:
+    """The first single integral that the steps make of a double one, unless that is the result."""
+    singles = (s.expression for s in chain.steps[:-1] if depth(s.expression) == 1 and not is_series(s.expression))
+    return next(singles, None) if depth(chain.definition) > 1 and chain.remainder is None else None
+
+
+def usual_samples(d: Derivation, chain: Chain) -> int:
+    """A double integral takes seconds a point. A model's has few, and its single integral takes over."""
+    dear = ORDINARY_POINTS if chain.integral is not None and d.is_automatic else 8
+    return (SAMPLES if depth(chain.definition) < 2 else dear) + len(d.landmarks)
+
+
+class Checker(Comparer):
+    def __init__(self, derivation: Derivation, seed: int = 0) -> None:
+        super().__init__(derivation, seed)
+        self.kernel = Kernel(derivation)
+
+    def usual_digits(self, chain: Chain) -> int:
+        """At 50 digits a double integral can take minutes."""
+        return 20 if self.derivation.is_awaited and depth(chain.definition) > 1 else DIGITS
+
+    def fault(self, cause: str) -> CheckError:
+        return CheckError(f"{self.derivation.name}: {cause}")
+
+    def reasoning(self, chain: Chain, digits: int = DIGITS) -> Reasoning:
+        """All that is established of a result, but for its comparison with the definition."""
+        try:
+            self.kernel.refuse_divergence(chain)
+        except CheckError as error:
+            raise self.fault(f"in the definition of {chain.symbol}, {error}") from None
+        found: Reasoning = {
+            "name": str(chain.symbol),
+            "proved": self.kernel.proves(chain),
+            "except_where": self._exceptions(chain),
+            "steps": self.steps(chain),
+            "claims": self.claims(chain, digits),
+            "forms": list(map(self.steps, self.derivation.forms(chain))),
+        }
+        self._against_integrals(chain)
+        if chain is self.derivation.returned_by("failure"):
+            self._complementary(chain)
+        return found
+
+    def against_definition(self, chain: Chain, index: int, digits: int) -> Sample:
+        """The result against the integral of its definition at one point."""
+        point, what = self.point(chain, index), f"the result for {chain.symbol}"
+        if is_series(chain.result):
+            agreed = self._summed(chain, chain.definition, point, digits, what)
+        elif chain.result == chain.definition:  # nothing was derived, so there are only two precisions to compare
+            try:
+                agreed = digits if is_finite(self.value(chain.result, point, digits, confirm=True)) else 0
+            except Undecided as error:
+                raise self.fault(f"{what} is undecided: {error}") from None
+            if not agreed:
+                raise self.fault(f"{what} is undefined at {self.describe(point, chain.result)}")
+        else:
+            agreed = self.require(what, chain.definition, chain.result, point, digits)
+        return {"digits": int(min(agreed, digits)), "inputs": self.named(point, chain.definition)}
+
+    def _summed(self, chain: Chain, total: Expr, point: Point, digits: int, what: str) -> float:
+        """Requires every tried partial sum to be within its bound of the total. Gives the digits reached."""
+        summed = Series.of(chain, self.derivation)
+        try:
+            value = self.value(total, point, digits + 3)
+            slack = shift(libmp.mpf_abs(value), -bits_for(digits) - 2)
+            enough = summed.terms_within(point, slack, _MOST_TERMS + 4 * digits)
+            for count in (1, 2, 5, 20, *([enough] if enough else [])):
+                part = summed.partial_sum(point, count, digits + 3)
+                error = libmp.mpf_abs(sub(part, value, 64))
+                if not less(error, add(mul(summed.bound(point, count), libmp.from_float(1 + 1e-12)), slack, 64)):
+                    where = self.describe(point, total)
+                    raise self.fault(f"{what} is outside its bound after {count} terms at {where}")
+        except Undecided as error:
+            raise self.fault(f"{what} is undecided at {self.describe(point, total)}: {error}") from None
+        return digits if enough else 0
+
+    def steps(self, chain: Chain) -> list[str]:
+        parts = enumerate(zip(chain.starts, chain.steps, self.kernel.steps(chain), strict=True), 1)
+        return [
+            PROVED if verdict else f"checked: {self._step(chain, f'step {number} of {chain.symbol}', before, step)}"
+            for number, (before, step, verdict) in parts
+        ]
+
+    def _step(self, chain: Chain, what: str, before: Expr, step: Step) -> str:
+        after = step.expression
+        if step.small is not None:
+            if chain in self.derivation.defined():
+                raise self.fault(f"{what} approximates, which only a form may do")
+            for index in range(40):
+                self.require(what, before, after, self.point(chain, index), _APPROXIMATION_DIGITS)
+            return f"within 1e-{_APPROXIMATION_DIGITS} at 40 points of its regime"
+        if is_series(after) and not is_series(before):
+            if not is_series(chain.result):
+                raise self.fault(f"{what} makes a series that a later step cuts short or sums, and that is not proved")
+            points = [point for point, _ in self._points(chain, ORDINARY_POINTS, before)]
+            for point in points:
+                self._summed(chain, before, point, STEP_DIGITS, what)
+            return f"the finished series keeps its bound at {len(points)} points"
+        digits = min(STEP_DIGITS, self.usual_digits(chain)) if depth(before) > 1 else STEP_DIGITS
+        count = 0
+        for first, second, point, wanted in self._comparisons(chain, before, after, digits, ORDINARY_POINTS):
+            self.require(what, first, second, point, wanted)
+            count += 1
+        dear = f" ({_DEAR_DIGITS} digits at those near boundaries or far out)" * (depth(sp.Tuple(before, after)) > 1)
+        return f"{'term by term, ' * is_series(after)}{digits} digits at {count} points{dear}"
+
+    def _points(self, chain: Chain, drawn: int, *expressions: Expr) -> Iterator[tuple[Point, bool]]:
+        """Drawn points, those around every boundary and those far out. Each says whether it may lack a value."""
+        d, start = self.derivation, self.point(chain, 0)
+
+        def allows(point: Point) -> bool:
+            return self.sampler.allows(point) and self.evaluator(chain.condition).holds(point)
+
+        yield from ((self.point(chain, index), False) for index in range(drawn))
+        zeros, is_cheap = probing.boundaries(d, *expressions), depth(sp.Tuple(*expressions)) < 2
+        near = probing.near_boundaries(zeros, start, allows, combined=is_cheap)
+        for point in (*near, *filter(allows, probing.far_out(d, start, *expressions))):
+            if self.in_range(chain, point):
+                yield point, True
+
+    def _comparisons(
+        self, chain: Chain, first: Expr, second: Expr, digits: int, drawn: int
+    ) -> Iterator[tuple[Expr, Expr, Point, int]]:
+        """What to compare where, and to how many digits, to check that two expressions are equal."""
+        pairs = [(chain.definition if is_series(first) else first, second)]
+        if is_series(first) and is_series(second):
+            pairs = list(zip(series.parts(first), series.parts(second), strict=True))
+        is_dear = depth(sp.Tuple(*pairs)) > 1
+        for number, (point, is_probe) in enumerate(self._points(chain, drawn, *sum(pairs, ()))):
+            point, wanted = point | {INDEX: number}, _DEAR_DIGITS if is_probe and is_dear else digits
+            for ours, theirs in pairs:
+                if not is_probe or self._has_values(point, wanted, ours, theirs):
+                    yield ours, theirs, point, wanted
+
+    def _has_values(self, point: Point, digits: int, *expressions: Expr) -> bool:
+        """Whether a probe counts. On a boundary itself a formula may have no value, and far out none within reach."""
+        zeros = probing.boundaries(self.derivation, *expressions)
+        is_on_boundary = any(self.evaluator(zero).once(point, 256, 256)[0] == libmp.fzero for zero in zeros)
+        try:
+            return all(is_finite(self.value(own, point, digits)) for own in expressions) or not is_on_boundary
+        except Undecided as error:
+            return isinstance(error, Diverges) and not is_on_boundary
+
+    def _exceptions(self, chain: Chain) -> list[str]:
+        """Where the proof does not reach. If the result has a value there, it must meet the definition."""
+        found: dict[str, None] = {}
+        for zero, exact in self.kernel.exceptions(chain).items() if chain.steps else ():
+            terms = sp.sift(sp.Add.make_args(sp.expand(zero)), lambda term: term.could_extract_minus_sign())
+            sides = sorted((sp.Add(*terms[False]), -sp.Add(*terms[True])), key=lambda side: (side.is_number, str(side)))
+            place = "a boundary" if zero is sp.nan else f"{sides[0]} = {sides[1]}"
+            point = self.point(chain, 0) | {s: Fraction(str(v if v.is_Rational else v.n(60))) for s, v in exact.items()}
+            if place not in found and not is_series(chain.result) and self.evaluator(chain.condition).holds(point):
+                with suppress(Undecided):
+                    if all(is_finite(self.value(own, point, _DEAR_DIGITS)) for own in (chain.result, chain.definition)):
+                        self.require(
+                            f"the result for {chain.symbol}", chain.definition, chain.result, point, _DEAR_DIGITS
+                        )
+            found[place] = None
+        return list(found) * chain.is_result
+
+    def claim(self, chain: Chain, claim: Claim, digits: int = DIGITS) -> ClaimVerdict:
+        """The verdict on a claim: proved, agrees, or wrong with a counterexample."""
+        if self.kernel.proves_claim(chain, claim.expression):
+            return {"label": claim.label, "verdict": "proved"}
+        count = 0
+        for ours, theirs, point, wanted in self._comparisons(chain, chain.result, claim.expression, digits, SAMPLES):
+            try:
+                agreed, right, claimed = self.compare(ours, theirs, point, wanted)
+            except Undecided as error:
+                raise self.fault(f"{claim.label} is undecided: {error}") from None
+            if agreed < wanted:
+                places = max(12, int(agreed) + 6)
+                found: ClaimVerdict = {"label": claim.label, "verdict": "wrong"}
+                inputs = self.named(point, ours, theirs)
+                return {**found, "inputs": inputs, "derived": shown(right, places), "claimed": shown(claimed, places)}
+            count += wanted == digits
+        return {"label": claim.label, "verdict": "agrees", "digits": digits, "points": count}
+
+    def claims(self, chain: Chain, digits: int = DIGITS) -> list[ClaimVerdict]:
+        verdicts = [self.claim(chain, claim, max(digits, DIGITS)) for claim in chain.claims]
+        for claim, verdict in zip(chain.claims, verdicts, strict=True):
+            what = f"the claim {claim.label} for {chain.symbol}"
+            if verdict["verdict"] == "wrong" and not claim.misprint:
+                inputs = ", ".join(f"{name}={value!r}" for name, value in verdict["inputs"].items())
+                raise self.fault(f"{what} is wrong at {inputs}: {verdict['claimed']} against {verdict['derived']}")
+            if verdict["verdict"] != "wrong" and claim.misprint:
+                raise self.fault(f"{what} is marked as a misprint, but it holds")
+        return verdicts
+
+    def _against_integrals(self, chain: Chain) -> None:
+        """A model's result against its single integral, and against the one that generated code falls back on."""
+        what, single = f"the result for {chain.symbol}, against its integral,", single_integral(chain)
+        for index in range(SAMPLES * (chain.integral is not None and single is not None)):
+            self.require(what, single, chain.result, self.point(chain, index), DIGITS)
+        for index in range(ORDINARY_POINTS * (chain.integral not in (None, single, chain.definition, chain.result))):
+            digits = min(STEP_DIGITS, self.usual_digits(chain))
+            self.require(what, chain.integral, chain.result, self.point(chain, index), digits)
+
+    def _complementary(self, failure: Chain) -> None:
+        """R + F = 1, which a density that does not add up to 1 would break."""
+        reliability = self.derivation.returned_by("reliability")
+        if reliability and not is_series(reliability.result):
+            for index in range(ORDINARY_POINTS):
+                point, digits = self.point(failure, index), min(STEP_DIGITS, self.usual_digits(failure))
+                total = add(*(self.value(chain.result, point, digits) for chain in (reliability, failure)), 400)
+                if agreeing_bits(total, libmp.fone) < bits_for(digits - 2):
+                    where = self.describe(point, failure.result)
+                    raise self.fault(f"R + F is {shown(total)}, not 1, at {where}: does every density add up to 1?")
+
+    def evidence(self, chain: Chain) -> Evidence:
+        reasoning, digits = self.reasoning(chain), self.usual_digits(chain)
+        samples = [self.against_definition(chain, k, digits) for k in range(usual_samples(self.derivation, chain))]
+        # A slow series may be within its bound and short of the digits.
+        final: AgainstDefinition = {"digits": digits, "points": sum(own["digits"] >= digits for own in samples)}
+        if not final["points"] and not chain.is_asymptotic:
+            raise self.fault(f"the series for {chain.symbol} reached {digits} digits nowhere")
+        if chain.remainder:
+            final["points_within_bound"] = len(samples)
+        if chain.integral is not None and single_integral(chain) is not None:
+            final["points_of_single_integral"] = SAMPLES
+        return {**reasoning, "definition": final}
+
+
+def check(derivation: Derivation) -> Record:
+    """The evidence for each chain that starts from a definition. Raises CheckError at the first thing that fails."""
+    checks = list(map(Checker(derivation).evidence, derivation.defined()))
+    return {"name": derivation.name, "proved": all(own["proved"] for own in checks), "checks": checks}

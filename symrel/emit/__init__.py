@@ -1,1 +1,0 @@
-"""Turns a checked derivation into source code. Private."""

@@ -1,1 +1,0 @@
-"""Derivations: their record, the moves that compute a step, and the checks. Private."""

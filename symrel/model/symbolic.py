@@ -1,0 +1,92 @@
+"""The namespace in which model formulas become SymPy. Its twin for doubles is symrel.model.double."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import sympy as sp
+from sympy import Expr
+
+from symrel._errors import InputError
+from symrel.functions.symbolic import BetaDensity as BetaDensity
+from symrel.functions.symbolic import BetaOdds, Root
+from symrel.functions.symbolic import GammaDensity as GammaDensity
+from symrel.functions.symbolic import GammaP as GammaP
+from symrel.functions.symbolic import GammaQ as GammaQ
+from symrel.functions.symbolic import Phi as Phi
+from symrel.functions.symbolic import phi as phi
+from symrel.model.quantity import exact
+from symrel.model.text import MAX_POWER
+
+pi, inf, euler_gamma = sp.pi, sp.oo, sp.EulerGamma
+log, sqrt, sin, cos, tan, atan, tanh = sp.log, sp.sqrt, sp.sin, sp.cos, sp.tan, sp.atan, sp.tanh
+absolute, minimum, maximum, sign = sp.Abs, sp.Min, sp.Max, sp.sign
+
+
+def number(value: Any) -> Expr:
+    value = exact(value)
+    if isinstance(value, Fraction):
+        return sp.Rational(value.numerator, value.denominator)
+    if getattr(value, "ndim", 0) or value != value:
+        raise InputError("this needs single numbers or symbols, not arrays or NaN")
+    return sp.sympify(value)
+
+
+def _modest(value: Expr, role: str) -> Expr:
+    """SymPy multiplies whole powers and factorials out, however long that takes."""
+    if any(abs(atom) > MAX_POWER for atom in sp.sympify(value).atoms(sp.Rational)):
+        raise InputError(f"{role} is past the limit of {MAX_POWER}")
+    return value
+
+
+def power(base: Expr, exponent: Expr) -> Expr:
+    return base ** _modest(exponent, "an exponent")
+
+
+def exp(u: Expr) -> Expr:
+    for term in sp.Add.make_args(u):
+        if term.has(sp.log) and term.is_Mul:
+            _modest(term.as_coeff_Mul()[0], "an exponent")
+    return sp.exp(u)
+
+
+def gamma(x: Expr) -> Expr:
+    return sp.gamma(_modest(x, "the argument of gamma"))
+
+
+def expm1(u: Expr) -> Expr:
+    return exp(u) - 1
+
+
+def log1p(u: Expr) -> Expr:
+    return sp.log(1 + u)
+
+
+def loggamma1p(x: Expr) -> Expr:
+    return sp.log(sp.gamma(1 + x, evaluate=False))
+
+
+def erf(x: Expr) -> Expr:
+    return 1 - erfc(x)
+
+
+def erfc(x: Expr) -> Expr:
+    return 2 * Phi(-sp.sqrt(2) * x)
+
+
+def BetaI(a: Expr, b: Expr, x: Expr) -> Expr:
+    return BetaOdds(a, b, x / (1 - x))
+
+
+def root(rising: Callable[[Expr], Expr], low: Expr, high: Expr) -> Expr:
+    unknown = sp.Symbol("_t", real=True)
+    return Root(rising(unknown), sp.Tuple(unknown, low, high))
+
+
+def in_field_notation(expression: Expr) -> Expr:
+    """A user's SymPy expression with Phi for erf, and exact decimals for floats."""
+    expression = sp.sympify(expression, strict=True)
+    expression = expression.xreplace({x: sp.Rational(str(x)) for x in expression.atoms(sp.Float)})
+    expression = expression.replace(sp.erf, erf).replace(sp.erfc, erfc)
+    expression = expression.replace(sp.lowergamma, lambda k, u: sp.gamma(k) * GammaP(k, u))
+    return expression.replace(sp.uppergamma, lambda k, u: sp.gamma(k) * GammaQ(k, u))

@@ -1,0 +1,47 @@
+"""Tries to close a sum of integrals: standardise, name the groups, apply the rules."""
+
+import sympy as sp
+from sympy import Expr
+
+from symrel._errors import CheckError
+from symrel.moves.algebra import one_sided
+from symrel.moves.chain import ChainBuilder
+from symrel.moves.groups import name_groups
+from symrel.moves.integration import Stuck, changed_variable
+from symrel.moves.variables import Piece, X
+from symrel.record.steps import Rewrite
+
+Parts = list[tuple[Expr, Piece, Piece]]
+
+
+def standardise(chain: ChainBuilder, parts: Parts, prefer: int) -> None:
+    """In each integral, go to the standard variable of its first (0) or its second (1) piece."""
+    d, changes, equations = chain.draft, list[Rewrite](), dict[Expr, None]()
+    for integral, *pieces in parts:
+        usable = [p for p in (pieces[prefer], pieces[1 - prefer]) if p.standard is not None and not p.is_polynomial]
+        if usable:
+            x, low, high = integral.limits[0]
+            new = d.fresh("u", "t", positive=True) if usable[0].positive else d.fresh("z", "t")
+            formula = usable[0].standard.subs(X, x)  # type: ignore[union-attr]
+            changes.append(changed_variable(integral.function, x, low, high, new, formula, d))
+            equations[sp.Eq(new, formula, evaluate=False)] = None
+    if changes:
+        ending = "." if len(equations) == 1 else ", each where it applies."
+        chain.rewrite(("Standardise: substitute ", sp.Tuple(*equations), ending), *changes)
+        name_groups(chain)
+
+
+def scratch(chain: ChainBuilder) -> ChainBuilder:
+    return ChainBuilder(chain.draft.fork(), chain.record)
+
+
+def attempt(chain: ChainBuilder, parts: Parts, prefer: int, upper: bool, trial: bool = False) -> bool:
+    """Whether the chain closes this way. A trial leaves it as it was."""
+    chain = scratch(chain) if trial else chain
+    try:
+        standardise(chain, parts, prefer)
+        chain.integrate(upper=upper).simplify()
+        chain.apply(one_sided, "Use the symmetry of the normal distribution.")
+    except (Stuck, CheckError):
+        return False
+    return not chain.result.has(sp.nan, sp.zoo, sp.I)

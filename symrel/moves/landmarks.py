@@ -1,0 +1,130 @@
+"""Reads off an integrand where to cut the range: at its kinks, and at the centres of its factors."""
+
+from itertools import combinations
+
+import sympy as sp
+from sympy import Expr
+
+from symrel.functions.symbolic import BetaDensity, BetaOdds, GammaDensity, GammaP, GammaQ, Phi, Root, Special, phi
+
+
+class Kinked(Special):
+    """Kinked(value, x, *points) is the value. It names the points at which x makes a kink that `roots` cannot find."""
+
+    @classmethod
+    def eval(cls, value: Expr, x: Expr, *points: Expr) -> Expr:
+        return value if x.is_number or not points else None
+
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        return Kinked(sp.diff(self.args[0], symbol), *self.args[1:])
+
+
+def linear(expression: Expr, x: Expr) -> tuple[Expr, Expr] | None:
+    """(slope, root) if the expression is slope * (x - root)."""
+    if not expression.has(x) or not expression.is_polynomial(x):
+        return None
+    slope = sp.diff(expression, x)
+    if slope.has(x) or slope == 0:
+        return None
+    return sp.factor(slope), sp.expand_mul(sp.factor(-expression.subs(x, 0) / slope))
+
+
+def roots(expression: Expr, x: Expr) -> list[Expr]:
+    """The zeros that can be read off. There may be others."""
+    if line := linear(expression, x):
+        return [line[1]]
+    # Linear in one function of x that can be undone: log, exp or a power.
+    inner = [e for e in expression.atoms(sp.log, sp.exp, sp.Pow) if e.has(x)]
+    for part in sorted(inner, key=lambda e: (-sp.count_ops(e), sp.default_sort_key(e))):
+        stand_in = sp.Dummy(real=True)
+        line = linear(expression.xreplace({part: stand_in}), stand_in)
+        if line and not line[1].has(x) and not (part.is_Pow and part.exp.has(x)):
+            if part.is_Pow:
+                return [] if line[1] == 0 and part.exp.is_negative else roots(part.base - line[1] ** (1 / part.exp), x)
+            if isinstance(part, sp.log):
+                return roots(part.args[0] - sp.exp(line[1]), x)
+            return [] if line[1].is_nonpositive else roots(part.args[0] - sp.log(line[1]), x)
+    return []
+
+
+def breaks(expression: Expr, centres: bool = False) -> list[Expr]:
+    """Expressions whose zeros are landmarks."""
+    found: list[Expr] = []
+    walk = sp.preorder_traversal(expression)
+    for node in walk:
+        if isinstance(node, sp.Integral):  # the outer integrand has a kink where two inner ones meet
+            walk.skip()
+            inner = nested(node)
+            x, low, high = inner.limits[0]
+            points = [p for p in (*landmarks(inner.function, x, centres), low, high) if not p.is_infinite]
+            found += [a - b for a, b in combinations(points, 2)]
+            found += [zero for zero in breaks(inner.function, centres) if not zero.has(x)]
+            found += breaks(sp.Tuple(low, high), centres)
+        elif isinstance(node, Kinked):
+            found += [node.args[1] - point for point in node.args[2:]]
+        elif isinstance(node, Root):  # it has a kink where it passes one of its function
+            function, (unknown, _, _) = node.args
+            found += [function.subs(unknown, point) for point in landmarks(function, unknown)]
+        elif isinstance(node, sp.core.relational.Relational):
+            found.append(node.lhs - node.rhs)
+        elif isinstance(node, sp.Max | sp.Min):
+            found += [a - b for a, b in combinations(node.args, 2)]
+        elif isinstance(node, sp.Abs | sp.sign | sp.Heaviside) or (centres and isinstance(node, Phi | phi)):
+            found.append(node.args[0])
+        elif centres and isinstance(node, GammaDensity | GammaP | GammaQ):
+            found.append(node.args[1] - node.args[0])
+        elif centres and node.is_Pow and not node.exp.is_Integer:
+            found.append(node.base - 1)
+        elif centres and isinstance(node, sp.exp):
+            found += [e.args[0] for e in node.args[0].atoms(sp.exp)]
+            found += [e.base for e in node.args[0].atoms(sp.Pow) if e.exp == 2]
+    return found
+
+
+def _solved(zeros: list[Expr], x: Expr) -> list[Expr]:
+    points = {point for zero in zeros if zero.has(x) for point in roots(zero, x)}
+    real = (p for p in points if p.is_extended_real is not False and not p.has(sp.I, sp.zoo, sp.nan))
+    return sorted(real, key=sp.default_sort_key)
+
+
+def branch_points(integrand: Expr, x: Expr) -> list[Expr]:
+    zeros = [power.base for power in integrand.atoms(sp.Pow) if not power.exp.is_integer]
+    for kind, places in (
+        (sp.log, [0]),
+        (GammaDensity, [1]),
+        (GammaP, [1]),
+        (GammaQ, [1]),
+        (BetaDensity, [2, 3]),
+        (BetaOdds, [2]),
+    ):
+        zeros += [node.args[place] for node in integrand.atoms(kind) for place in places]
+    parts = [part for zero in zeros for part in zero.as_numer_denom()]
+    return [p for p in _solved(parts, x) if p.free_symbols <= integrand.free_symbols]
+
+
+def turning_points(integrand: Expr, x: Expr) -> list[Expr]:
+    """Where an exponential or a distribution function turns from flat to steep."""
+    zeros = [node.args[-1] + side for node in integrand.atoms(sp.exp, Phi, GammaP, GammaQ) for side in (1, -1)]
+    return [p for p in _solved(zeros, x) if p.free_symbols <= integrand.free_symbols]
+
+
+def landmarks(integrand: Expr, x: Expr, centres: bool = False) -> list[Expr]:
+    return _solved(breaks(integrand, centres), x)
+
+
+def nested(integral: Expr) -> Expr:
+    """SymPy merges an integral of an integral; this gives the outer one with the inner as its integrand."""
+    *inner, outer = integral.limits
+    if not inner:
+        return integral
+    return sp.Expr.__new__(sp.Integral, sp.Integral(integral.function, *inner), outer)
+
+
+def separated(integral: Expr, outer: list[Expr]) -> Expr | None:
+    """An inner integral as a factor times one that is the same at every outer point, if a shift makes it so."""
+    integrand, (x, low, high) = integral.args
+    if not outer or high != sp.oo or low.is_infinite or not sp.Tuple(integrand, low).has(*outer):
+        return None
+    shifted = integrand.subs(x, low + x).replace(sp.exp, lambda u: sp.exp(sp.expand_mul(u)))
+    factor, rest = sp.expand_power_exp(shifted).as_independent(x, as_Add=False)
+    return None if rest.has(*outer) else factor * sp.Integral(rest, (x, 0, sp.oo))

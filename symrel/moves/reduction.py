@@ -1,0 +1,151 @@
+"""States a problem as integrals, and reduces it to two variables: F = P(load > capacity)."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import sympy as sp
+from sympy import Expr
+
+from symrel.model.fuzzy import FuzzyNumber
+from symrel.model.problem import Problem
+from symrel.moves import cuts
+from symrel.moves.algebra import collected
+from symrel.moves.chain import define
+from symrel.moves.closing import attempt
+from symrel.moves.draft import Draft
+from symrel.moves.integration import Stuck
+from symrel.moves.variables import (
+    Variable,
+    X,
+    cases,
+    defining,
+    difference,
+    expectation,
+    meetings,
+    ramp,
+    variable,
+    with_standard,
+)
+from symrel.record.steps import Earlier
+
+
+@dataclass(frozen=True)
+class Pair:
+    """One way round to integrate: the density of `outer` against a tail of `inner`."""
+
+    outer: Variable
+    inner: Variable
+    outer_is_load: bool
+    x: Expr
+
+    def upper(self, failure: bool) -> bool:
+        """Whether the inner variable's upper tail is the one needed."""
+        return failure != self.outer_is_load
+
+    def turned(self, x: Expr) -> "Pair":
+        return Pair(self.inner, self.outer, not self.outer_is_load, x)
+
+    def defining(self, failure: bool, d: Draft | None = None) -> Expr:
+        """Over the outer variable's whole range, cases and all. With `d`, the tail is closed where it can be."""
+        return defining(self.outer, self.inner.tail(self.upper(failure), d), self.x, self.outer_is_load)
+
+    def integral(self, failure: bool, d: Draft, closing: bool = False) -> Expr:
+        tail = self.inner.tail(self.upper(failure), d if closing else None)
+        return expectation(self.outer, tail, self.x, d, self.outer_is_load)
+
+
+class Reduction:
+    """The problem must hold SymPy values. Stepping stones, such as a fuzzy number's density, are added to `d`."""
+
+    def __init__(self, d: Draft, problem: Problem, closing: bool = True) -> None:
+        self.d, self.problem = d, problem
+        self.sides = [variable(side, partial(cuts.by_cuts, d)) for side in problem.sides.values()]
+        self.s, self.r = d.fresh("s", "x"), d.fresh("r", "y")
+        self.m = d.fresh("m", "w")
+        stress, strength = self.sides[:2]
+        self.why, self.is_stable = "", True
+        self.recalled: Earlier | None = None  # the density of two variables that were merged
+        if problem.criterion is None:
+            self.plain = Pair(stress, strength, True, self.s)
+            if not stress.density or (strength.tails is None and stress.tails is not None and strength.density):
+                self.plain = self.plain.turned(self.r)
+            self.pair = self.plain
+        else:
+            margin = difference(strength, stress, self.s, d)
+            self.pair = self.plain = Pair(margin, self.sides[2], False, self.m)
+            if closing and stress.density and strength.density:
+                self._merge_two()
+
+    @property
+    def ways(self) -> list[Pair]:
+        other = self.r if self.pair.x == self.s else self.s
+        return [self.pair, *([self.pair.turned(other)] if self.pair.inner.density else [])]
+
+    def at_level(self) -> tuple[Pair, Expr] | None:
+        """If one side alone is a fuzzy number: the other's density against the cut at a level, and that level."""
+        sides = list(self.problem.sides.values())
+        fuzzy = [isinstance(side, FuzzyNumber) for side in sides]
+        if len(sides) > 2 or sum(fuzzy) != 1 or not self.sides[fuzzy[0]].density:
+            return None
+        level = cuts.level_symbol(self.d)
+        cut = ramp(*cuts.cut(sides[fuzzy[1]], level))
+        return Pair(self.sides[fuzzy[0]], cut, not fuzzy[0], self.r if fuzzy[0] else self.s), level
+
+    def definition(self, failure: bool) -> Expr:
+        """The integral that defines F or R. One fuzzy number stands in it by its cuts, as in Dong's Eq. (12)."""
+        if self.problem.criterion is not None:
+            return self.plain.integral(failure, self.d)
+        if (cut := self.at_level()) is None:
+            return self.plain.defining(failure)
+        return sp.Integral(cut[0].defining(failure), (cut[1], 0, 1))
+
+    def stable(self, failure: bool) -> Expr:
+        """Integrals of positive products, which doubles can evaluate whatever the parameters."""
+        return (self.pair if self.is_stable else self.plain).integral(failure, self.d)
+
+    def _merge_two(self) -> None:
+        """Of three variables, add up the first two whose sum has a density in closed form."""
+        stress, strength, threshold = self.sides
+        options = [
+            (stress, -1, strength, threshold, False, "margin, strength minus stress"),
+            (stress, 1, threshold, strength, True, "stress plus the threshold that the criterion sets"),
+        ]
+        for first, sign, second, third, is_load, name in options[: 1 if self._jumps(threshold) else 2]:
+            for d in (self.d.fork(), self.d):
+                try:
+                    merged = self._merged(d, first, sign, second, name)
+                except Stuck:
+                    break
+            else:
+                self.pair = Pair(merged, third, is_load, self.m)
+                self.is_stable = not is_load and all(len(collected(piece.value)) == 1 for piece in merged.density)
+                self.why = f"Put in the density of the {name}."
+                return
+
+    def _jumps(self, threshold: Variable) -> bool:
+        return bool(threshold.atoms) or type(self.problem.criterion).__name__ == "CustomCriterion"
+
+    def _merged(self, d: Draft, first: Variable, sign: int, second: Variable, name: str) -> Variable:
+        if first.atoms or second.atoms:
+            raise Stuck
+        total = d.declare(d.fresh("y", "t").name, "margin", f"a value of the {name}", is_input=False)
+        moved = [piece.moved(-sign, total) for piece in second.density]
+        parts = list(meetings(first.density, moved, self.s, d))
+        definition = sp.Add(*(part[0] for part in parts))
+        chain = define(d, d.fresh("g").name, definition, f"The density of the {name}.", is_result=False)
+        if not any(
+            attempt(chain, parts, prefer, False, trial=True) and attempt(chain, parts, prefer, False)
+            for prefer in (0, 1)
+        ):
+            raise Stuck
+        density = chain.written_out().result
+        d.eliminated = {}
+        for root in sorted(density.atoms(sp.Pow), key=sp.default_sort_key):
+            if root.base.is_Add and (2 * root.exp).is_odd and not root.has(total):
+                density = density.subs(root.base, d.named(sp.sqrt(root.base), "sigma_m", "sigma") ** 2)
+        pieces = cases(density.subs(total, X), d)
+        if any(piece.value.has(sp.nan, sp.zoo) for piece in pieces):
+            raise Stuck
+        old, new = (d.unfolded(own).xreplace({total: self.m}) for own in (definition, density))
+        self.recalled = Earlier(old, new, chain.record, ((total, self.m),))
+        return Variable(list(map(with_standard, pieces)))

@@ -1,0 +1,200 @@
+"""Gives every parameter of a problem a SymPy value in a derivation, with the assumptions that its family makes."""
+
+from itertools import pairwise
+from typing import Any
+
+import sympy as sp
+from sympy import Expr
+
+from symrel._errors import InputError
+from symrel.model import symbolic as special
+from symrel.model.custom import UserDefined
+from symrel.model.formula import Formula
+from symrel.model.fuzzy import FuzzyLimit, FuzzyNumber
+from symrel.model.mixture import Mixture
+from symrel.model.problem import Problem
+from symrel.model.quantity import POSITIVE, Kind, Point, Quantity
+from symrel.moves.draft import Draft
+from symrel.record.assumptions import Order, code_name
+
+# How a family's parameters print: the letter, and what it is.
+_NOTATION = {
+    "mean": ("mu", "mean"),
+    "sd": ("sigma", "standard deviation"),
+    "mu": ("mu", "mean of the logarithm"),
+    "sigma": ("sigma", "standard deviation of the logarithm"),
+    "rate": ("lambda", "rate"),
+    "shape": ("k", "shape"),
+    "scale": ("theta", "scale"),
+    "loc": ("xi", "location"),
+    "value": ("x", "value"),
+    "low": ("a", "lower end"),
+    "high": ("b", "upper end"),
+    "peak": ("c", "peak"),
+    "core_low": ("c", "lower end of the core"),
+    "core_high": ("d", "upper end of the core"),
+    "left": ("alpha", "left spread"),
+    "right": ("beta", "right spread"),
+    "a": ("p", "first shape"),
+    "b": ("q", "second shape"),
+}
+_SUBSCRIPTS = {"stress": "s", "strength": "r", "criterion": "c"}
+_PLAIN_SHAPES = (sp.S.Half, 1, 2, 3, 4)  # these decide which rules fit, so they stay numbers
+
+
+def notation(role: str, side: Quantity, key: str, shared: bool = False) -> str:
+    if key in ("safe", "failed"):
+        return f"m_{int(key == 'safe')}" if role == "criterion" else f"a_{1 if key == 'safe' else 2}"
+    letter = _NOTATION.get(key, (key,))[0]
+    return letter if shared else "k" if (role, key) == ("criterion", "rate") else f"{letter}_{_SUBSCRIPTS[role]}"
+
+
+def _leaves(side: Quantity) -> list[Quantity]:
+    return (
+        [side, *(leaf for part in side.components for leaf in _leaves(part))] if isinstance(side, Mixture) else [side]
+    )
+
+
+def _kind(side: Quantity, key: str) -> Kind:
+    kind = side._kind(key)
+    if isinstance(side, UserDefined) and kind == "real":
+        return "real" if _only_shifts(side._function, key) else "positive"
+    return "scale" if kind == "spread" else kind
+
+
+def _only_shifts(function: Formula, name: str) -> bool:
+    """Whether a parameter is only ever subtracted from x or from its logarithm."""
+    if function.head in ("number", "name"):
+        return name not in function.names
+    if (
+        function.head == "-"
+        and function.operands[1] == Formula("name", (name,))
+        and function.operands[0].names == ("x",)
+    ):
+        return True
+    return all(_only_shifts(operand, name) for operand in function.operands)
+
+
+def _starts_at_zero(side: Quantity) -> bool:
+    return not isinstance(side, Mixture | FuzzyNumber) and _is_zero(side._with(_bare(side))._support(special)[0])
+
+
+def _bare(side: Quantity) -> dict[str, Any]:
+    return {key: 0 if _is_zero(value) else sp.Dummy() for key, value in side._given.items()}
+
+
+def _is_zero(value: Any) -> bool:
+    return not isinstance(value, Formula) and bool(value == 0)
+
+
+def _declare_symbols(d: Draft, problem: Problem, shown: bool) -> None:
+    uses: dict[str, list[tuple[str, Quantity, str]]] = {name: [] for name in problem.symbols}
+    for role, side in problem.sides.items():
+        for leaf in _leaves(side):
+            for key, value in leaf._given.items():
+                for name in Formula.of(value).names:
+                    uses[name].append((role, leaf, key))
+    ordered = sorted(uses, key=lambda name: list(problem.sides).index(uses[name][0][0]))
+    for name in ordered:
+        if code_name(name) in (parameter.name for parameter in d.parameters):
+            continue
+        whole = [use for use in uses[name] if use[1]._given[use[2]].head == "name"]
+        role, side, key = max(whole or uses[name], key=lambda use: _kind(*use[1:]) in POSITIVE)
+        kind = _kind(side, key)
+        shared = len({use[0] for use in whole}) > 1
+        what = _NOTATION.get(key, (key, "parameter"))[1]
+        meaning = f"common {what}" if shared else f"{what} of the {role}" if whole else ""
+        if key in ("safe", "failed") and whole:
+            meaning = f"{'margin' if role == 'criterion' else 'stress'} at which the part is wholly {key}"
+        if isinstance(side, Mixture):
+            d.declare(name, "positive", f"weight in the {role}", between=(0, 1))
+            continue
+        # A limit or a fuzzy number is meant to lie where its partner lives; this spares a formula its cases.
+        partner = problem.stress if role == "strength" else problem.strength
+        fuzzy = isinstance(side, FuzzyLimit | FuzzyNumber) and key in side._ordered and problem.criterion is None
+        inside = 0 if whole and fuzzy and not isinstance(partner, Point) and _starts_at_zero(partner) else None
+        kind = kind if whole or kind not in POSITIVE else "positive"
+        d.declare(name, kind, meaning, symbol=notation(role, side, key, shared) if shown else None, at_least=inside)
+
+
+def _slot(d: Draft, role: str, side: Quantity, key: str) -> Expr:
+    symbols = {p.name: p.symbol for p in d.parameters}
+    given = Formula.of(side._given[key])
+    value = given.evaluate(special, {name: symbols[code_name(name)] for name in given.names})
+    kind = _kind(side, key)
+    if (
+        value.is_Symbol
+        or value == 0
+        or value.is_infinite
+        or (kind == "shape" and value in _PLAIN_SHAPES)
+        or isinstance(side, Mixture)
+    ):
+        slot = value
+    else:
+        fresh = value not in d.definitions.values()
+        slot = d.named(value, notation(role, side, key))
+        if kind in POSITIVE and not slot.is_positive and not value.is_number and fresh:
+            del d.definitions[slot]
+            slot = sp.Symbol(slot.name, positive=True)
+            d.definitions[slot] = value
+        d.given.setdefault(slot, kind)
+    if kind in POSITIVE and not (value.is_number or value.is_positive):
+        d.orders.append(Order(sp.S.Zero, value, strict=not isinstance(side, Mixture)))
+    return slot
+
+
+def _require_order(d: Draft, low: Expr, high: Expr, strict: bool) -> None:
+    gap = d.unfolded(high - low)
+    if gap.is_negative or (strict and gap == 0):
+        raise InputError(f"{d.unfolded(low)} must be below {d.unfolded(high)}")
+    known = any((order.low, order.high) == (low, high) and order.strict >= strict for order in d.orders)
+    if not (gap.is_number or gap.is_infinite or gap.is_positive or known or (gap.is_nonnegative and not strict)):
+        d.orders.append(Order(low, high, strict))
+
+
+def _filled(d: Draft, role: str, side: Quantity, may_collapse: bool) -> Quantity:
+    if side._shape:
+        raise InputError(f"the {role} holds arrays; this needs single numbers or symbols")
+    if not isinstance(side._function if isinstance(side, UserDefined) and not side._points else Formula.of(0), Formula):
+        raise InputError(
+            f"the {role} is a Python function or a SciPy distribution, which only doubles can evaluate; "
+            "give it as an expression"
+        )
+    if isinstance(side, UserDefined) and side._points:
+        parts = side._parts()
+        return _mixed(
+            [_filled(d, role, part, may_collapse) for _, part in parts], [special.number(w) for w, _ in parts]
+        )
+    values = {key: _slot(d, role, side, key) for key in side._given}
+    if isinstance(side, Mixture):
+        total = sp.simplify(sum(values.values()))
+        if not total.is_number or abs(total - 1) > 1e-14:
+            raise InputError(f"the weights of the {role} must add up to 1 whatever the symbols, as p and 1 - p do")
+        return _mixed([_filled(d, role, part, False) for part in side.components], [w / total for w in values.values()])
+    ends = [values[key] for key in side._ordered]
+    if (
+        ends
+        and d.unfolded(ends[0] - ends[-1]) == 0
+        or (not ends and isinstance(side, FuzzyNumber) and values["left"] == values["right"] == 0)
+    ):
+        return Point(0)._with({"value": ends[0] if ends else values["peak"]})
+    for low, high in pairwise(ends):
+        _require_order(d, low, high, strict=len(ends) == 2 and not (may_collapse and side._may_collapse))
+    if len(ends) > 2:
+        _require_order(d, ends[0], ends[-1], strict=True)
+    return side._with(values)
+
+
+def _mixed(parts: list[Quantity], weights: list[Expr]) -> Quantity:
+    mixture = Mixture([0] * len(parts))._with(dict(zip(map(str, range(len(parts))), weights, strict=True)))
+    vars(mixture).update(components=tuple(parts))
+    return mixture
+
+
+def symbolic(d: Draft, problem: Problem, shown: bool = False) -> Problem:
+    """The problem with SymPy values. With `shown`, new symbols print in the families' usual letters."""
+    _declare_symbols(d, problem, shown)
+    # A width may be zero only where the code never divides a density by it.
+    as_tail = problem.criterion is None and type(problem.stress).__module__.endswith(("families", "custom"))
+    collapses = {"stress": False, "strength": as_tail, "criterion": True}
+    return Problem(*(_filled(d, role, side, collapses[role]) for role, side in problem.sides.items()))

@@ -1,0 +1,112 @@
+"""Rewrites a result, without changing its value, into a form that doubles can evaluate."""
+
+import sympy as sp
+from sympy import Expr
+
+from symrel.functions.symbolic import GeometricSum, Mills, Phi, hypot, phi
+from symrel.moves.algebra import collected, factored, neat, shortest, split_term, summands
+from symrel.moves.series import next_ratio
+from symrel.record.steps import INDEX
+
+
+def reflected(expression: Expr) -> Expr:
+    """z Phi(z) = max(z, 0) - |z| phi(z) M(|z|), with what multiplies each phi(z) gathered."""
+    above, below = sp.together(expression).as_numer_denom()
+    steps, bells = sp.S.Zero, dict[Expr, Expr]()
+    for part, coefficient in collected(above).items():
+        z: Expr = part.args[0] if isinstance(part, Phi | phi) else None
+        if isinstance(part, Phi) and (weight := factored(coefficient / z)).is_number:
+            steps += weight * sp.Max(z, 0)
+            bells[phi(z)] = bells.get(phi(z), 0) - weight * abs(z) * Mills(abs(z))
+        elif isinstance(part, phi):
+            bells[part] = bells.get(part, 0) + coefficient
+        else:
+            steps += coefficient * part
+    return (steps + sp.Add(*(bell * weight for bell, weight in bells.items()))) / below
+
+
+def with_hypot(expression: Expr) -> Expr:
+    """Square roots of two squares, which would overflow, as hypot."""
+
+    def sides(node: Expr) -> list[Expr]:
+        if not (node.is_Pow and node.base.is_Add and len(node.base.args) == 2 and (2 * node.exp).is_odd):
+            return []
+        roots = [sp.sqrt(term) for term in node.base.args if term.is_nonnegative]
+        halves = any(
+            power.exp.q == 2 and not power.is_number
+            for root in roots
+            for power in root.atoms(sp.Pow)
+            if power.exp.is_Rational
+        )
+        return roots if len(roots) == 2 and not halves else []
+
+    return expression.replace(sides, lambda node: hypot(*sides(node)) ** (2 * node.exp))
+
+
+def _tilted(part: Expr) -> Expr:
+    """exp(a) Phi(z), whose factors leave the range of doubles in opposite directions where z is far below 0."""
+    factors = sp.Mul.make_args(part)
+    growths, tails = ([factor for factor in factors if isinstance(factor, kind)] for kind in (sp.exp, Phi))
+    if len(growths) != 1 or len(tails) != 1:
+        return part
+    exponent, z = growths[0].args[0], tails[0].args[0]
+    merged = sp.expand(exponent - z**2 / 2)
+    if sp.count_ops(merged) >= sp.count_ops(sp.expand(exponent)):
+        return part
+    far = sp.exp(shortest(factored(merged), merged)) * Mills(-z) / sp.sqrt(2 * sp.pi)
+    return part / growths[0] / tails[0] * sp.Piecewise((far, z < 0), (growths[0] * tails[0], True))
+
+
+def terms(expression: Expr, inputs: set[Expr]) -> list[Expr]:
+    """The expression as a list of products, so that generated code can see how much their sum cancels.
+
+    A sum of inputs stays whole inside its product: rounding it is no worse than rounding the inputs.
+    """
+    parts = collected(expression)
+    if len(parts) == 2 and parts.get(sp.S.One) == 1 and -1 in parts.values():
+        (part,) = set(parts) - {sp.S.One}
+        if all(isinstance(factor, sp.exp | sp.Pow) for factor in sp.Mul.make_args(part)):
+            return [1 - part]  # printed through expm1
+    found = []
+    for part, total in parts.items():
+        for coefficient in sp.Add.make_args(total):
+            factors = sp.sift(sp.Mul.make_args(coefficient), lambda factor: _may_cancel(factor, inputs))
+            opened = sp.Add.make_args(sp.Add(*summands(sp.Mul(*factors[True]))))
+            found += [with_hypot(sp.Mul(piece, *factors[False], _tilted(part))) for piece in opened]
+    return found or [sp.S.Zero]
+
+
+def _may_cancel(factor: Expr, inputs: set[Expr]) -> bool:
+    base, power = factor.as_base_exp()
+    if not (base.is_Add and power.is_Integer and power > 0) or base.is_nonnegative or base.is_nonpositive:
+        return False
+    return not (base.free_symbols <= inputs and all(term.as_coeff_Mul()[1].is_Atom for term in base.args))
+
+
+def recurrent(term: Expr) -> tuple[Expr, Expr, Expr]:
+    """A series' term as (first, ratio, rest): rest(i) times a sequence with that start and ratio(i) = next/this.
+
+    A difference of like powers, which cancels as they meet, becomes a geometric sum in `rest`.
+    """
+    for factor in sp.Mul.make_args(term):
+        pair = [neat(part).as_coeff_Mul() for part in factor.args] if factor.is_Add else []
+        if len(pair) != 2 or pair[0][0] != -pair[1][0] or not all(power.is_Pow for _, power in pair):
+            continue
+        (weight, first), (_, second) = pair
+        count = sp.expand(first.exp / 2)
+        if sp.expand(first.exp - second.exp) != 0 or not count.is_integer:
+            continue
+        small, large = (pick(abs(first.base), abs(second.base)) for pick in (sp.Min, sp.Max))
+        stand_in = sp.Symbol("_large", positive=True)
+        front = neat(term / factor * weight * (first.base**2 - second.base**2)) * stand_in ** (2 * count - 2)
+        start, ratio, _ = (part.xreplace({stand_in: large}) for part in recurrent(front))
+        return start, ratio, GeometricSum(count, sp.Piecewise(((small / large) ** 2, large > 0), (1, True)))
+    factors = sp.sift(sp.Mul.make_args(term), lambda factor: bool(next_ratio(factor).is_rational_function(INDEX)))
+    ratio = factored(sp.Mul(*map(next_ratio, factors[True])))
+    return sp.Mul(*factors[True]).subs(INDEX, 0), ratio, sp.Mul(*factors[False])
+
+
+def is_safe(term: Expr) -> bool:
+    """Whether a lone product can lose nothing to underflow on the way: it has one kind of factor only."""
+    coefficient, part = split_term(term)
+    return bool(part == 1 or (coefficient.is_number and not part.is_Mul))

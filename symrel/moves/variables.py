@@ -1,0 +1,304 @@
+"""A stress, strength or criterion as pieces of density and of tails, and the integrals that combine them."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cmp_to_key, reduce
+from itertools import pairwise, product
+
+import sympy as sp
+from sympy import Expr
+
+from symrel.functions.symbolic import BetaDensity, BetaOdds, Phi, phi
+from symrel.model import symbolic as special
+from symrel.model.bounded import Beta, Ramp, Triangular
+from symrel.model.criteria import ExponentialCriterion
+from symrel.model.custom import CustomCriterion, CustomDistribution, UserDefined
+from symrel.model.families import Family
+from symrel.model.formula import Formula
+from symrel.model.quantity import Point, Quantity
+from symrel.moves.algebra import neat, tidy
+from symrel.moves.draft import Draft
+from symrel.moves.integration import Stuck, changed_variable, closed, each_integral, innermost
+from symrel.moves.landmarks import landmarks, linear
+from symrel.record.steps import Earlier, Primitive, Rewrite
+
+X = sp.Symbol("_x", real=True)
+_PASSED = sp.Symbol("t_0", real=True)  # runs through a tail
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A function of X between two ends. `standard` is the substitution that makes it simplest."""
+
+    low: Expr
+    high: Expr
+    value: Expr
+    standard: Expr | None = None
+    positive: bool = False  # whether the standard variable is
+    origin: Earlier | None = None  # the integral from which an earlier chain derived the value
+
+    @property
+    def is_polynomial(self) -> bool:
+        return bool(self.value.is_polynomial(X))
+
+    def times(self, weight: Expr) -> "Piece":
+        return replace(self, value=weight * self.value)
+
+    def moved(self, sign: int, shift: Expr) -> "Piece":
+        """The same function of sign * X + shift."""
+        ends = [sign * (end - shift) for end in (self.low, self.high)][::sign]
+        standard = None if self.standard is None else self.standard.subs(X, sign * X + shift)
+        return Piece(*ends, self.value.subs(X, sign * X + shift), standard, self.positive)  # type: ignore[call-arg]
+
+
+@dataclass
+class Variable:
+    """Pieces add up where they overlap. `tails` holds the lower and the upper one, if a formula gives them."""
+
+    density: list[Piece] = field(default_factory=list)
+    atoms: list[tuple[Expr, Expr]] = field(default_factory=list)  # (position, probability)
+    tails: tuple[list[Piece], list[Piece]] | None = None
+
+    def tail(self, upper: bool, d: Draft | None = None) -> list[Piece]:
+        """A tail's pieces. Where no formula gives them they are integrals, closed if `d` is given and can."""
+        if self.tails is not None:
+            return self.tails[upper]
+        pieces = [piece for at, weight in self.atoms for piece in stepped(at, at, None, None, weight)[upper]]
+        for part in self.density:
+            whole, lower, higher = (
+                _area(part, *ends, d) for ends in ((part.low, part.high), (part.low, X), (X, part.high))
+            )
+            pieces += (
+                replace(piece, standard=part.standard, positive=part.positive)
+                for piece in stepped(part.low, part.high, lower, higher, whole)[upper]
+            )
+        return pieces
+
+
+def closed_areas(side: Variable, expression: Expr, d: Draft) -> Iterator[Rewrite]:
+    """Closes those integrals in an expression that are parts of the variable's tails."""
+    for piece in side.density if side.tails is None else ():
+        areas = [own for own in innermost(expression) if own.function == piece.value.subs(X, _PASSED)]
+        if areas and not (lower := _area(piece, piece.low, X, d)).has(sp.Integral):
+            known = {piece.low: sp.S.Zero, piece.high: _area(piece, piece.low, piece.high, d)}
+            for area in areas:
+                first, last = (known[end] if end in known else lower.subs(X, end) for end in area.limits[0][1:])
+                yield Primitive(area, last - first, lower.subs(X, _PASSED))
+
+
+def _area(piece: Piece, low: Expr, high: Expr, d: Draft | None) -> Expr:
+    """The area under a piece from its low end or X to its high end or X."""
+    t = _PASSED
+    integral = attempt = sp.Integral(piece.value.subs(X, t), (t, low, high))
+    if d is None:
+        return integral
+    u, here = (sp.Symbol(name, real=True, **{"positive": True} if piece.positive else {}) for name in ("_u", "_here"))
+    if piece.standard is not None and not piece.is_polynomial:
+        try:
+            whole = changed_variable(integral.function, t, piece.low, piece.high, u, piece.standard.subs(X, t), d).new
+        except Stuck:
+            return integral
+        side = -1 if d.sign(sp.diff(piece.standard, X)) == -1 else 1
+        cut = (low == X, high == X)[::side]
+        attempt = each_integral(
+            whole, lambda f, u, *ends: sp.Integral(f, (u, *(here if c else e for c, e in zip(cut, ends, strict=True))))
+        )
+    attempt = closed(attempt, d)
+    return integral if attempt.has(sp.Integral) else tidy(tidy(attempt).subs(here, piece.standard or here))
+
+
+def stepped(
+    low: Expr, high: Expr, lower: Expr | None, upper: Expr | None, whole: Expr = sp.S.One
+) -> tuple[list[Piece], list[Piece]]:
+    """Both tails, from their formulas between two ends and the whole probability beyond them."""
+    inside = [[] if value is None else [Piece(low, high, value)] for value in (lower, upper)]
+    above = [] if high == sp.oo else [Piece(high, sp.oo, whole)]
+    below = [] if low == -sp.oo else [Piece(-sp.oo, low, whole)]
+    return inside[0] + above, below + inside[1]
+
+
+def _single(
+    low: Expr, high: Expr, density: Expr, lower: Expr, upper: Expr, standard: Expr | None, positive: bool
+) -> Variable:
+    low, high = sp.sympify(low), sp.sympify(high)
+    tails = [
+        [replace(p, standard=standard, positive=positive) for p in tail] for tail in stepped(low, high, lower, upper)
+    ]
+    return Variable([Piece(low, high, density, standard, positive)], [], (tails[0], tails[1]))
+
+
+def ramp(low: Expr, high: Expr) -> Variable:
+    width = high - low
+    return _single(low, high, 1 / width, (X - low) / width, (high - X) / width, None, False)
+
+
+def formula_of(side: UserDefined, formula: Formula, x: Expr = X) -> Expr:
+    return formula.evaluate(special, side._values | {"x": x})
+
+
+def variable(side: Quantity, by_cuts: Callable[[Quantity], Variable]) -> Variable:
+    """The pieces of a quantity with SymPy values. Fuzzy numbers are left to `by_cuts`."""
+    if len(parts := side._parts()) > 1 or parts[0][1] is not side:
+        return _mixed([(weight, variable(part, by_cuts)) for weight, part in parts])
+    if isinstance(side, Point):
+        return Variable([], [(side.value, sp.S.One)], stepped(side.value, side.value, None, None))
+    if isinstance(side, Family | ExponentialCriterion):
+        is_family = isinstance(side, Family)
+        u, rising = (side._standard(special, X - side._origin), side._rising) if is_family else (side.rate * X, True)
+        density = side._law.density(special, u) * sp.diff(u, X) * (1 if rising else -1)
+        lower, upper = (side._law.tail(special, u, upper == rising) for upper in (False, True))
+        return _single(*side._support(special), density, lower, upper, u, not side._law.whole_line)
+    if isinstance(side, Ramp):
+        return ramp(*side._support(special))
+    if isinstance(side, Beta):
+        width, rise, fall = side.high - side.low, X - side.low, side.high - X
+        density = BetaDensity(side.a, side.b, rise / width, fall / width) / width
+        tails = BetaOdds(side.a, side.b, rise / fall), BetaOdds(side.b, side.a, fall / rise)
+        return _single(side.low, side.high, density, *tails, rise / width, True)
+    if isinstance(side, Triangular):
+        flanks = [(side.low, side.peak, side.low), (side.peak, side.high, side.high)]
+        height = 2 / (side.high - side.low)
+        return Variable([Piece(a, b, height * (X - end) / (side.peak - end)) for a, b, end in flanks if a != b])
+    if isinstance(side, CustomDistribution):
+        given = formula_of(side, side._function)
+        piece = with_standard(Piece(side.low, side.high, tidy(sp.diff(given, X)) if side._label == "cdf" else given))
+        if side._label == "cdf" and any(
+            isinstance(tail, sp.exp) for tail in (given, 1 - given)
+        ):  # neither tail cancels
+            return _single(side.low, side.high, piece.value, given, 1 - given, piece.standard, piece.positive)
+        return Variable([piece])
+    if isinstance(side, CustomCriterion):
+        low, high = side._support(special)
+        lower, upper = (formula_of(side, f) for f in (side._function, side._function.complement()))
+        return _single(low, high, sp.diff(lower, X), lower, upper, None, False)
+    return by_cuts(side)
+
+
+def _mixed(parts: list[tuple[Expr, Variable]]) -> Variable:
+    density = [piece.times(weight) for weight, part in parts for piece in part.density]
+    atoms = [(at, weight * share) for weight, part in parts for at, share in part.atoms]
+    if any(part.tails is None for _, part in parts):
+        return Variable(density, atoms)
+    lower, upper = ([piece.times(weight) for weight, part in parts for piece in part.tail(up)] for up in (False, True))
+    return Variable(density, atoms, (lower, upper))
+
+
+def with_standard(piece: Piece) -> Piece:
+    """The piece with the substitution that its formula suggests: the argument of its main function."""
+    for kind in (phi, Phi, sp.log, sp.exp):
+        for node in sorted(piece.value.atoms(kind), key=sp.default_sort_key):
+            argument = node.args[0]
+            if kind is sp.exp and not linear(argument, X) and argument.has(X) and piece.low == 0:
+                return replace(piece, standard=X, positive=True)
+            if line := linear(argument, X):
+                if kind is sp.exp and piece.low.is_finite != piece.high.is_finite:
+                    return replace(
+                        piece,
+                        standard=-line[0] * (X - (piece.low if piece.low.is_finite else piece.high)),
+                        positive=True,
+                    )
+                return replace(piece, standard=-argument if kind is Phi else argument, positive=kind in (sp.log, Phi))
+    return (
+        replace(piece, standard=X - piece.low, positive=True)
+        if piece.low.is_finite and not piece.is_polynomial
+        else piece
+    )
+
+
+def as_function(pieces: list[Piece], x: Expr, is_load: bool = False) -> Expr:
+    """The pieces as one expression. A tie is safe, so at an end only a load takes the piece on the left."""
+    if any(a.high != b.low for a, b in pairwise(pieces)):
+        return sp.Add(*(as_function([piece], x, is_load) for piece in pieces))
+    before = sp.Le if is_load else sp.Lt
+    cases = [(0, before(x, piece.low)) for piece in pieces[:1] if piece.low != -sp.oo]
+    cases += [(piece.value.subs(X, x), True if piece.high == sp.oo else before(x, piece.high)) for piece in pieces]
+    return sp.Piecewise(*cases, (0, True))
+
+
+def common_range(first: Piece, second: Piece, d: Draft, name: bool = True) -> tuple[Expr, Expr] | None:
+    """Where two pieces meet, or None if surely nowhere. Where the assumptions leave it open, max and min do."""
+
+    def sign(a: Expr, b: Expr) -> int | None:
+        return 0 if a == b else int(sp.sign(a - b)) if (a - b).is_infinite else d.sign(a - b)
+
+    def clipped(end: Expr, into: Piece) -> Expr:
+        if sign(end, into.low) in (-1, 0) or sign(end, into.high) in (0, 1):
+            return into.low if sign(end, into.low) in (-1, 0) else into.high
+        value = end if sign(end, into.low) == 1 else sp.Max(end, into.low)
+        value = value if sign(end, into.high) == -1 else sp.Min(value, into.high)
+        return d.named(value, "x_1") if name and value != end else value
+
+    if sign(first.high, second.low) in (-1, 0) or sign(second.high, first.low) in (-1, 0):
+        return None
+    # A polynomial has a value everywhere, so its ends are the ones to move.
+    inside, moved = (second, first) if first.is_polynomial and not second.is_polynomial else (first, second)
+    return clipped(moved.low, inside), clipped(moved.high, inside)
+
+
+def meetings(
+    outer: list[Piece], inner: list[Piece], x: Expr, d: Draft, name: bool = True
+) -> Iterator[tuple[Expr, Piece, Piece]]:
+    """The integral of each product of two pieces, with those pieces."""
+    for first, second in product(outer, inner):
+        if (ends := common_range(first, second, d, name)) and (integrand := first.value * second.value) != 0:
+            yield sp.Integral(integrand.subs(X, x), (x, *ends)), first, second
+
+
+def expectation(
+    outer: Variable, inner: list[Piece], x: Expr, d: Draft, is_load: bool = False, name: bool = True
+) -> Expr:
+    """The mean of a function of the variable, as a sum of integrals with no cases inside."""
+    integrals = [integral for integral, _, _ in meetings(outer.density, inner, x, d, name)]
+    return sp.Add(*integrals, *(weight * as_function(inner, at, is_load) for at, weight in outer.atoms))
+
+
+def defining(outer: Variable, inner: list[Piece], x: Expr, is_load: bool = False) -> Expr:
+    """The same mean as it is defined: over the variable's whole range, cases and all."""
+    integrals = []
+    for piece in outer.density:
+        met = [replace(part, low=-sp.oo) if part.low == piece.low else part for part in inner if part.high != piece.low]
+        integrals.append(sp.Integral(piece.value.subs(X, x) * as_function(met, x, is_load), (x, piece.low, piece.high)))
+    return sp.Add(*integrals, *(weight * as_function(inner, at, is_load) for at, weight in outer.atoms))
+
+
+def difference(second: Variable, first: Variable, x: Expr, d: Draft) -> Variable:
+    """The law of second - first, with the convolution left as integrals over x."""
+    total = sp.Symbol("_total", real=True)
+    moved = [piece.moved(1, total) for piece in second.density]
+    density = [
+        Piece(-sp.oo, sp.oo, part[0].subs(total, X)) for part in meetings(first.density, moved, x, d, name=False)
+    ]
+    density += [piece.moved(1, at).times(weight) for at, weight in first.atoms for piece in second.density]
+    density += [piece.moved(-1, at).times(weight) for at, weight in second.atoms for piece in first.density]
+    return Variable(density, [(b - a, v * w) for (a, v), (b, w) in product(first.atoms, second.atoms)])
+
+
+def cases(expression: Expr, d: Draft) -> list[Piece]:
+    """An expression in X with max and min in it, as pieces without. Raises Stuck if their order is open."""
+
+    def compare(a: Expr, b: Expr) -> int:
+        if (sign := d.sign(a - b)) is None:
+            raise Stuck
+        return sign
+
+    ends, pieces = [-sp.oo, *sorted(landmarks(expression, X), key=cmp_to_key(compare)), sp.oo], []
+    step = sp.Symbol("_step", positive=True)
+    for low, high in pairwise(ends):
+        inside = (
+            X
+            if len(ends) == 2
+            else high - step
+            if low.is_infinite
+            else low + step
+            if high.is_infinite
+            else (low + high) / 2
+        )
+
+        def resolved(node: Expr, inside: Expr = inside) -> Expr:
+            wanted = 1 if isinstance(node, sp.Max) else -1
+            return reduce(lambda a, b: a if compare(a.subs(X, inside), b.subs(X, inside)) == wanted else b, node.args)
+
+        value = tidy(expression.replace(lambda node: isinstance(node, sp.Max | sp.Min) and node.has(X), resolved))
+        if value != 0:
+            pieces.append(Piece(low, high, neat(value) if not value.is_Add else value))
+    return pieces

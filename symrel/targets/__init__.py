@@ -1,0 +1,1 @@
+"""Generated code: one plan, which numpy/ and c/ print."""

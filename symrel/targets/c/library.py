@@ -1,0 +1,89 @@
+"""A compiled library as a Python module, with the NumPy module's signatures, broadcasting and errors."""
+
+import ctypes
+import json
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from inspect import Parameter, Signature
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from symrel.model.layout import Layout
+from symrel.targets.numpy.runtime import AccuracyError, _as_array
+
+_BLOCK = 1 << 16
+
+
+def _evaluate(kernel: Any, message: Any, given: dict[str, Any], threads: int) -> Any:
+    layout = Layout()
+    arrays = [_as_array(value, name, layout) for name, value in given.items()]
+    # Before NumPy 2.3, nditer leaves the contiguous buffer of a scalar unset if it also has to cast it.
+    arrays = [array if array.ndim else array.astype(np.float64) for array in arrays]
+    result = np.empty(np.broadcast_shapes(*(array.shape for array in arrays)))
+
+    def work(start: int, stop: int) -> None:
+        flags: Any = ["external_loop", "buffered", "grow_inner", "ranged", "zerosize_ok"]
+        access: Any = [["readonly", "contig", "aligned"]] * len(arrays) + [["writeonly", "contig"]]
+        blocks: Any = np.nditer(
+            [*arrays, result], flags, access, [np.float64] * len(access), "C", "same_kind", buffersize=_BLOCK
+        )
+        with blocks:
+            blocks.iterrange = start, stop
+            for block in blocks:
+                *parameters, out = block if arrays else [block]
+                status = kernel(
+                    ctypes.c_size_t(len(out)), *(ctypes.c_void_p(part.ctypes.data) for part in (*parameters, out))
+                )
+                if status > 0:
+                    raise ValueError(message(status).decode())
+                if status:
+                    row = np.argmax(np.isnan(out) & ~np.isnan(parameters).any(axis=0))
+                    where = ", ".join(f"{name}={float(p[row])!r}" for name, p in zip(given, parameters, strict=True))
+                    raise AccuracyError(f"{message(status).decode()} at {where}")
+
+    shares = min(threads, result.size // (_BLOCK // 4))
+    if shares < 2:
+        work(0, result.size)
+        return layout.masked(result[()])
+    cuts = [result.size * share // shares for share in range(shares + 1)]
+    with ThreadPoolExecutor(shares - 1) as pool:  # ctypes lets go of the interpreter's lock
+        others = pool.map(work, cuts[1:-1], cuts[2:])
+        work(0, cuts[1])
+        list(others)
+    return layout.masked(result)
+
+
+def _function(library: ctypes.CDLL, message: Any, name: str, about: dict[str, Any], threads: int) -> Callable[..., Any]:
+    signature = Signature([Parameter(word, Parameter.POSITIONAL_OR_KEYWORD) for word in about["parameters"]])
+    kernels = [getattr(library, symbol) for symbol in about["symbols"]]
+
+    def function(*arguments: Any, **named: Any) -> Any:
+        given = dict(signature.bind(*arguments, **named).arguments)
+        values = [_evaluate(kernel, message, given, threads) for kernel in kernels]
+        return (
+            dict(zip(given, values, strict=True))
+            if name == "gradient"
+            else tuple(values)
+            if len(values) > 1
+            else values[0]
+        )
+
+    function.__name__, function.__qualname__, function.__doc__ = name, name, about["doc"]
+    function.__signature__ = signature  # type: ignore[attr-defined]
+    return function
+
+
+def load(path: Path, threads: int = 1) -> ModuleType:
+    library = ctypes.CDLL(str(path))
+    interface = json.loads(ctypes.string_at(ctypes.addressof(ctypes.c_char.in_dll(library, "symrel_interface"))))
+    message = getattr(library, interface["message"])
+    message.restype = ctypes.c_char_p
+    module = ModuleType(interface["name"], f"{interface['name']}, compiled from C.")
+    functions = {
+        name: _function(library, message, name, about, threads) for name, about in interface["functions"].items()
+    }
+    vars(module).update(functions, AccuracyError=AccuracyError, __file__=str(path))
+    return module

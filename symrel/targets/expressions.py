@@ -1,0 +1,293 @@
+"""Prints expressions as code, with shared parts named. The target languages differ in a few tables only."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import sympy as sp
+from sympy import Expr
+
+from symrel._errors import InputError
+from symrel.functions.symbolic import BetaDensity, GammaDensity, GammaP, GammaQ, hypot
+from symrel.moves.stabilise import with_hypot
+from symrel.record.derivation import Derivation
+from symrel.record.steps import INDEX
+from symrel.targets.logarithms import Gap, helper, logarithm
+from symrel.targets.plan import Lambda, Parameters, Routine
+
+SUM, PRODUCT, ATOM = range(3)
+LINE = 110
+_DIMENSIONS = dict.fromkeys(("location", "margin", "scale", "spread"), 1) | {"rate": -1, "height": -1, "gradient": -2}
+_WORDS = {"Abs": "abs", "Phi": "cdf", "Mills": "mills", "Gap": "gap", "OwenT": "owen", "Max": "max", "Min": "min"}
+
+
+class Printer:
+    """Prints one routine. `functions` maps SymPy's names, and those of helpers, to the target's."""
+
+    functions: dict[str, str]
+    constants: dict[Expr, str]
+
+    def __init__(self, derivation: Derivation, routine: Routine, names: dict[Expr, str]) -> None:
+        self.d, self.routine, self.names = derivation, routine, dict(names)
+        self.known: dict[Expr, Expr] = {}
+        self.anchor, self.offset = (self.name(sp.Symbol(word, local=True)) for word in ("anchor", "offset"))
+
+    def is_reserved(self, name: str) -> bool:
+        raise NotImplementedError
+
+    def spelled(self, name: str) -> str:
+        return name
+
+    def name(self, symbol: Expr) -> str:
+        if symbol.assumptions0.get("function"):
+            return str(symbol.name)
+        if symbol not in self.names:
+            name = self.spelled(symbol.name)
+            while name in self.names.values() or self.is_reserved(name):
+                name += "_"
+            self.names[symbol] = name
+        return self.names[symbol]
+
+    def statements(self) -> tuple[list[tuple[Expr, Expr]], Expr]:
+        """The assignments in order, and the value to return."""
+        pending = dict(self.routine.before)
+        reassigned = [(symbol, pending.pop(symbol)) for symbol in self.routine.parameters if symbol in pending]
+        value = self.routine.value
+        known = {symbol: with_hypot(formula) for symbol, formula in self.d.definitions.items()} | pending
+        shared: dict[Expr, Expr] = {}
+        while repeated := _repeated([value, *(formula for _, formula in _ordered(value, known))]):
+            word = (
+                _WORDS.get(type(repeated).__name__, type(repeated).__name__.lstrip("_"))
+                if repeated.is_Function
+                else "part"
+            )
+            subject = repeated.args[0] if repeated.is_Function and len(repeated.args) == 1 else None
+            label = self.name(subject) if subject is not None and subject.is_Symbol else str(len(shared) + 1)
+            is_square = repeated.is_Pow and repeated.exp == 2 and repeated.base.is_Symbol
+            name = f"{self.name(repeated.base)}_squared" if is_square else f"{word}_{label}".lower()
+            symbol = shared[repeated] = sp.Symbol(name, real=True, shared=True)
+            with sp.evaluate(False):
+                value = value.xreplace({repeated: symbol})
+                known = {name: formula.xreplace({repeated: symbol}) for name, formula in known.items()} | {
+                    symbol: repeated
+                }
+        self.known = known
+        return reassigned + list(_ordered(value, known)), value
+
+    def text(self, node: Expr, binding: int = SUM) -> str:
+        """The code for a node, in brackets unless it binds at least this tightly."""
+        code, own = self.printed(node)
+        return code if own >= binding else f"({code})"
+
+    def call(self, name: str, *arguments: Expr) -> tuple[str, int]:
+        if name not in self.functions and not name.startswith("_"):
+            raise InputError(f"generated code has no function {name}")
+        return f"{self.functions.get(name, name)}({', '.join(filter(None, map(self.text, arguments)))})", ATOM
+
+    def number(self, value: Expr) -> str:
+        raise NotImplementedError
+
+    def power(self, base: Expr, exponent: Expr) -> tuple[str, int]:
+        raise NotImplementedError
+
+    def choice(self, condition: str, value: str, otherwise: str) -> str:
+        raise NotImplementedError
+
+    def condition(self, node: Expr) -> str:
+        if isinstance(node, sp.And | sp.Or):
+            parts = sorted(f"({self.condition(part)})" for part in node.args)
+            return (" & " if isinstance(node, sp.And) else " | ").join(parts)
+        return f"{self.text(node.lhs)} {node.rel_op} {self.text(node.rhs)}"
+
+    def passed_on(self, node: Expr) -> tuple[str, int]:
+        """Tuples, the routine's own parameters, and functions of a series' index."""
+        raise NotImplementedError
+
+    def printed(self, node: Expr) -> tuple[str, int]:
+        if isinstance(node, sp.Tuple | Lambda | Parameters):
+            return self.passed_on(node)
+        if node in self.constants:
+            return self.constants[node], PRODUCT if node == -sp.oo else ATOM
+        if node.is_Symbol:
+            return self.name(node), ATOM
+        if node.is_Rational and (node.is_Integer or _is_decimal(node)):
+            return self.number(node), ATOM if node >= 0 else PRODUCT
+        if node.is_Add:
+            return self.sum(node)
+        if node.is_Mul or node.is_Rational or (node.is_Pow and node.exp.is_number and node.exp < 0):
+            return self.product(node)
+        if node.is_Pow:
+            if node.exp == sp.S.Half:
+                return self.call("sqrt", node.base)
+            if not node.exp.is_number and node.base.is_Add and 1 in node.base.args:
+                return self.call("exp", node.exp * sp.log(node.base))
+            return self.power(node.base, node.exp)
+        if isinstance(node, Gap):
+            shift = self.signed(node.args[0]) if node.args[0] != 0 else ""
+            return f"{self.anchor}{shift} + {self.offset}", SUM
+        if isinstance(node, sp.Piecewise):
+            (value, condition), *rest = node.args
+            if condition == sp.true:
+                return self.printed(value)
+            otherwise = sp.Piecewise(*rest, evaluate=False) if rest else sp.nan
+            return self.choice(self.condition(condition), self.text(value), self.text(otherwise)), ATOM
+        return self.function(node)
+
+    def function(self, node: Expr) -> tuple[str, int]:
+        if isinstance(node, sp.log) and node.args[0].is_Add and 1 in node.args[0].args:
+            return self.call("log1p", node.args[0] - 1)
+        if isinstance(node, sp.Max | sp.Min) and len(node.args) > 2:
+            return self.call(type(node).__name__, node.args[0], node.func(*node.args[1:]))
+        if isinstance(node, GammaP | GammaQ):
+            return self.call("_gamma_tail", *node.args, sp.Integer(isinstance(node, GammaQ)))
+        if isinstance(node, GammaDensity | BetaDensity):
+            return self.call("exp", logarithm(node)[0])
+        if isinstance(node, sp.factorial | sp.polygamma):
+            return self.call("gamma", node.args[0] + 1) if len(node.args) == 1 else self.call("digamma", node.args[1])
+        return self.call(type(node).__name__, *node.args)
+
+    def signed(self, term: Expr) -> str:
+        negative = _is_negative(term)
+        return f" {'-' if negative else '+'} {self.text(_negated(term) if negative else term, PRODUCT)}"
+
+    def sum(self, node: Expr) -> tuple[str, int]:
+        for one in (1, -1):
+            rest = [term for term in node.args if term != one]
+            if len(node.args) == 2 and len(rest) == 1 and _is_negative(rest[0]) == (one == 1):
+                factors = sp.Mul.make_args(_negated(rest[0]) if one == 1 else rest[0])
+                if all(
+                    isinstance(f, sp.exp) or (f.is_Pow and not f.exp.is_number and f.base.is_positive) for f in factors
+                ):
+                    exponent = sp.Add(
+                        *(f.args[0] if isinstance(f, sp.exp) else f.exp * sp.log(f.base) for f in factors)
+                    )
+                    return self.printed(-one * helper("expm1", exponent))
+        first, *others = sorted(node.args, key=lambda term: (_is_negative(term), sp.default_sort_key(term)))
+        return self.text(first, PRODUCT) + "".join(map(self.signed, others)), SUM
+
+    def product(self, node: Expr) -> tuple[str, int]:
+        """Factors in an order in which the unit of measure cancels as it goes, so that no unit overflows."""
+        above: list[Expr] = []
+        below: list[Expr] = []
+        number = sp.S.One
+        for factor in sorted(_factors(node), key=sp.default_sort_key):
+            if factor.is_Rational:
+                number *= factor
+            elif factor.is_Pow and factor.exp.is_number and factor.exp < 0:
+                below.append(factor.base if factor.exp == -1 else sp.Pow(factor.base, -factor.exp, evaluate=False))
+            else:
+                above.append(factor)
+        for top in [factor for factor in above if factor.is_Pow and factor.exp.is_number and not factor.is_number]:
+            if bottom := next((b for b in below if b.is_Pow and b.exp == top.exp and not b.is_number), None):
+                quotient = sp.Mul(top.base, sp.Pow(bottom.base, -1, evaluate=False), evaluate=False)
+                above[above.index(top)] = sp.Pow(quotient, top.exp, evaluate=False)
+                below.remove(bottom)
+        pending = [
+            (side, factor)
+            for side, factors in ((1, above), (-1, below))
+            for whole in factors
+            for factor in self.unpowered(whole)
+        ]
+        parts = [f"* {self.number(sp.Integer(abs(number.p)))}"] if abs(number.p) != 1 or not above else []
+        unit, last = sp.S.Zero, -1
+        while pending:
+            allowed = [pair for pair in pending if parts or pair[0] == 1]
+            side, factor = min(
+                allowed, key=lambda p: (p[1].is_number, abs(unit + p[0] * self.dimension(p[1])), p[0] == last)
+            )  # noqa: B023
+            pending.remove((side, factor))
+            unit, last = unit + side * self.dimension(factor), side
+            parts.append(f"{'*' if side == 1 else '/'} {self.text(factor, ATOM)}")
+        parts += [f"/ {self.number(sp.Integer(number.q))}"] * (number.q != 1)
+        return "-" * bool(number < 0) + " ".join(parts)[2:], PRODUCT
+
+    def unpowered(self, factor: Expr) -> list[Expr]:
+        is_square = factor.is_Pow and factor.exp in (2, 3) and self.dimension(factor.base) != 0
+        return [factor.base] * int(factor.exp) if is_square else [factor]
+
+    def dimension(self, node: Expr) -> Expr:
+        """The power of the unit of stress in a value."""
+        if node in self.known:
+            return _DIMENSIONS.get(self.d.given.get(node, ""), 0) or self.dimension(self.known[node])
+        if node.is_Symbol or isinstance(node, Gap):
+            kind = next((p.kind for p in self.d.parameters if p.symbol == node), "") if node.is_Symbol else "location"
+            return _DIMENSIONS.get(kind, 0)
+        if node.is_Mul:
+            return sum(map(self.dimension, node.args))
+        if node.is_Pow:
+            return self.dimension(node.base) * node.exp if node.exp.is_Rational else 0
+        keeps = node.is_Add or isinstance(node, sp.Abs | sp.Max | sp.Min | hypot)
+        return max(map(self.dimension, node.args), key=abs) if keeps else 0
+
+
+def _factors(node: Expr) -> list[Expr]:
+    return [factor for part in node.args for factor in _factors(part)] if node.is_Mul else [node]
+
+
+def _is_negative(term: Expr) -> bool:
+    return bool(sp.Mul(*(factor for factor in _factors(term) if factor.is_Number)).is_extended_negative)
+
+
+def _negated(term: Expr) -> Expr:
+    parts = sp.sift(_factors(term), lambda factor: factor.is_Number)
+    number = -sp.Mul(*parts[True])
+    return sp.Mul(*[number] * (number != 1 or not parts[False]), *parts[False], evaluate=False)
+
+
+def _is_decimal(value: Expr) -> bool:
+    return bool(sp.Rational(repr(float(value))) == value) if 1e-307 < abs(value) < 1e308 else False
+
+
+def _ordered(value: Expr, known: dict[Expr, Expr], done: set[Expr] | None = None) -> Iterator[tuple[Expr, Expr]]:
+    """The assignments that a value needs, each after those that it needs itself."""
+    done = set() if done is None else done
+    for target, formula in known.items():
+        if target not in done and target.free_symbols & value.atoms(sp.Symbol):
+            done.add(target)
+            yield from _ordered(formula, known, done)
+            yield target, formula
+
+
+def _repeated(expressions: list[Expr]) -> Expr | None:
+    """The largest part worth a name that occurs twice."""
+    counts = Counter(node for expression in expressions for node in sp.preorder_traversal(expression))
+    candidates = [
+        node
+        for node, count in counts.items()
+        if count > 1
+        and isinstance(node, sp.Expr)
+        and (
+            node.is_Function
+            or node.is_Add
+            or isinstance(node, sp.Max | sp.Min)
+            or (node.is_Pow and node.exp != -1 and node.exp != -2)
+        )
+        and (node.free_symbols or node.has(Gap))
+        and not (node.is_Add and 1 in node.args)  # log1p and expm1 need to see it
+        and not node.has(INDEX, Lambda, Parameters)
+    ]
+    return max(
+        candidates,
+        key=lambda node: (sum(1 for _ in sp.preorder_traversal(node)), sp.default_sort_key(node)),
+        default=None,
+    )
+
+
+def wrapped(line: str, indent: int) -> list[str]:
+    """A line of code broken inside its brackets, so that it fits."""
+    if indent + len(line) <= LINE:
+        return [" " * indent + line]
+    levels, level = [], 0
+    for character in line:
+        level -= character in ")]}"
+        levels.append(level)
+        level += character in "([{"
+    for marks in ((", ",), (" ? ", " : "), (" + ", " - "), (" * ", " / ")):
+        cuts = [i + (marks == (", ",)) for i in range(len(line)) if not levels[i] and line.startswith(marks, i)]
+        if cuts := [cut for cut in cuts if cut < len(line) - 1]:
+            pieces = [line[a:b].strip() for a, b in zip([0, *cuts], [*cuts, len(line)], strict=True)]
+            return [row for piece in pieces for row in wrapped(piece, indent)]
+    outer = [i for i, character in enumerate(line) if not levels[i] and character in "()[]{}"]
+    if not outer:
+        return [" " * indent + line]
+    start, stop = max(zip(outer[::2], outer[1::2], strict=True), key=lambda pair: pair[1] - pair[0])
+    return [" " * indent + line[: start + 1], *wrapped(line[start + 1 : stop], indent + 4), " " * indent + line[stop:]]

@@ -1,0 +1,88 @@
+"""An integrand as a logarithm and a sign, in a form that neither underflows nor loses digits near an end."""
+
+import sympy as sp
+from sympy import Expr
+
+from symrel.functions.symbolic import BetaDensity, GammaDensity, GammaP, GammaQ, Phi, phi
+from symrel.moves.landmarks import linear
+
+
+class Gap(sp.Function):  # type: ignore[misc]
+    """x + shift, where x is anchor + offset: computed as (anchor + shift) + offset."""
+
+    is_extended_real = is_commutative = True
+    is_number = False
+
+
+def helper(name: str, *arguments: Expr) -> Expr:
+    """A call of a function of the generated code."""
+    return sp.Function(name, real=True)(*arguments)
+
+
+def with_gaps(expression: Expr, x: Expr) -> Expr:
+    if isinstance(expression, sp.Integral) or not expression.has(x):
+        return expression
+    if isinstance(expression, sp.core.relational.Relational):
+        return expression.func(with_gaps(expression.lhs - expression.rhs, x), 0, evaluate=False)
+    if isinstance(expression, sp.log) and (line := linear(expression.args[0], x)) and line[0].free_symbols:
+        less_one = with_gaps(expression.args[0] - 1, x)
+        return sp.Piecewise(
+            (helper("log1p", less_one), sp.Abs(less_one, evaluate=False) < sp.S.Half),
+            (sp.log(line[0] * Gap(-line[1])), True),
+        )
+    if (expression.is_Add or expression == x) and (line := linear(expression, x)):
+        return line[0] * Gap(-line[1])
+    return expression.func(*(with_gaps(argument, x) for argument in expression.args))
+
+
+def logarithm(expression: Expr) -> tuple[Expr, Expr]:
+    """(log |expression|, its sign)."""
+    total, sign = sp.S.Zero, sp.S.One
+    plain: dict[Expr, tuple[list[Expr], list[Expr]]] = {}
+    for factor in sp.Mul.make_args(expression):
+        base, power = (factor, sp.S.One) if isinstance(factor, sp.exp) else factor.as_base_exp()
+        if (known := _known(base)) is None:
+            known = sp.S.Zero, sp.S.One if base.is_nonnegative else sp.sign(base, evaluate=False)
+            falls = power.could_extract_minus_sign()
+            plain.setdefault(-power if falls else power, ([], []))[falls].append(base)
+        total += power * known[0]
+        sign *= known[1] if power.is_odd else 1
+    for power, (above, below) in plain.items():  # a quotient is free of the unit, and its logarithm small
+        above.sort(key=lambda base: not base.has(Gap))
+        total += power * sp.Add(*(helper("_log_ratio", *pair) for pair in zip(above, below, strict=False)))
+        for side, bases in ((1, above[len(below) :]), (-1, below[len(above) :])):
+            total += (
+                side
+                * power
+                * sp.Add(
+                    *(
+                        sp.log(base if base.is_nonnegative else sp.Abs(base, evaluate=False), evaluate=False)
+                        for base in bases
+                    )
+                )
+            )
+    return total, sign
+
+
+def _known(base: Expr) -> tuple[Expr, Expr] | None:
+    """The logarithm and the sign of what has a better logarithm than the plain one."""
+    if base.is_number:
+        return (sp.log(abs(base)), sp.sign(base)) if base != 0 else (-sp.oo, sp.S.One)
+    if base.is_Mul or base.is_Pow:
+        return logarithm(base)
+    if isinstance(base, sp.Piecewise):
+        cases = [(logarithm(value), condition) for value, condition in base.args]
+        level, sign = (sp.Piecewise(*((pair[k], condition) for pair, condition in cases)) for k in (0, 1))
+        return level, sign
+    for side in (1, -1):
+        if base.is_Add and isinstance(decay := 1 - side * base, sp.exp):
+            level, sign = logarithm(-decay.args[0])
+            return helper("_log_rise", -decay.args[0], level), side * sign
+    if base.is_Add and 1 in base.args and (rest := base - 1).is_Pow and not rest.exp.is_integer:
+        return helper("_log1p_exp", logarithm(rest)[0]), sp.S.One
+    if isinstance(base, sp.exp | phi):
+        return base.args[0] if isinstance(base, sp.exp) else -(base.args[0] ** 2) / 2 - sp.log(2 * sp.pi) / 2, sp.S.One
+    if isinstance(base, GammaP | GammaQ):
+        return helper("_log_gamma_tail", *base.args, sp.Integer(isinstance(base, GammaQ))), sp.S.One
+    names = {Phi: "log_ndtr", sp.gamma: "gammaln", GammaDensity: "_log_gamma_density", BetaDensity: "_log_beta_density"}
+    return (helper(names[type(base)], *base.args), sp.S.One) if type(base) in names else None

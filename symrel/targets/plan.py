@@ -1,0 +1,356 @@
+"""Decides what a generated module computes, for any target language.
+
+Each value has routes, tried in order: its forms, its closed form, the complement of the opposite
+probability, and the integral. A route gives NaN where it is not accurate.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import sympy as sp
+from sympy import Expr
+
+from symrel._errors import InputError
+from symrel.checking.comparing import depth
+from symrel.checking.summing import Series
+from symrel.functions.symbolic import BetaDensity, BetaOdds, GammaDensity, GammaP, GammaQ, OwenT, Phi
+from symrel.moves import series, stabilise
+from symrel.moves.algebra import collected, products, split_term
+from symrel.moves.landmarks import landmarks, nested
+from symrel.moves.slopes import is_explicit, total_derivative
+from symrel.record.assumptions import Order, Parameter
+from symrel.record.derivation import Derivation, Function
+from symrel.record.steps import COUNT, INDEX, Chain, is_series
+from symrel.targets.logarithms import Gap, helper, logarithm, with_gaps
+
+TERMS = Parameter("terms", COUNT, "count", "how many terms to add, from i = 0")
+_VALUE_TOLERANCE = sp.Rational(5, 10**13)
+_SLOPE_TOLERANCE = sp.Rational(1, 10**10)
+_LONGEST_SLOPE = 10  # terms
+# A gamma or beta law is 1/sqrt(shape) wide, so beyond this the rounding of x shows in its integrals.
+_LARGEST_SHAPE = sp.Integer(10**8)
+_SHAPES = {GammaDensity: 1, GammaP: 1, GammaQ: 1, BetaDensity: 2, BetaOdds: 2}  # how many of the first arguments
+
+
+class Lambda(sp.Function):  # type: ignore[misc]
+    """A function of the index of a series, as an argument."""
+
+
+class Parameters(sp.Function):  # type: ignore[misc]
+    """Stands for a routine's own parameters, passed on."""
+
+
+def name_of(routine: str) -> Expr:
+    return sp.Symbol(routine, function=True)
+
+
+@dataclass(frozen=True)
+class Routine:
+    """A private function of the module. An integrand takes an anchor and an offset first, and gives two values."""
+
+    name: str
+    comment: str
+    parameters: tuple[Expr, ...]
+    value: Expr
+    is_integrand: bool = False
+    before: tuple[tuple[Expr, Expr], ...] = ()  # assignments that come first
+
+
+@dataclass(frozen=True)
+class Output:
+    """One array that the module can compute."""
+
+    name: str
+    parameters: tuple[Parameter, ...]
+    routes: tuple[str, ...]
+    chain: Chain
+    function: Function | None = None  # None for log F and the derivatives
+    by: Parameter | None = None  # of a derivative
+    is_probability: bool = False
+
+
+@dataclass
+class Plan:
+    derivation: Derivation
+    routines: dict[str, Routine] = field(default_factory=dict)
+    outputs: list[Output] = field(default_factory=list)
+
+    def without(self, names: set[str]) -> "Plan":
+        """The plan less log_failure or gradient."""
+        kept = [output for output in self.outputs if ("gradient" if output.by else output.name) not in names]
+        return replace(self, outputs=kept)
+
+    def used(self, outputs: list[Output]) -> list[Routine]:
+        """The routines that these outputs need, in the order in which they were planned."""
+        needed, queue = set(), [route for output in outputs for route in output.routes]
+        while queue:
+            if (name := queue.pop()) in self.routines and name not in needed:
+                needed.add(name)
+                routine = self.routines[name]
+                whole = sp.Tuple(routine.value, *(value for _, value in routine.before))
+                queue += [node.name for node in whole.atoms(sp.Symbol, sp.core.function.AppliedUndef)]
+        return [routine for name, routine in self.routines.items() if name in needed]
+
+    def expressions(self, output: Output) -> list[Expr]:
+        """What a model computes from an output's parameters, such as 1.05*a. It has to fit a double too."""
+        symbols = {parameter.symbol for parameter in output.parameters}
+        values = map(self.derivation.unfolded, self.derivation.given)
+        return [value for value in values if value.free_symbols and value.free_symbols <= symbols]
+
+    def rules(self, output: Output) -> list[Order]:
+        """The relations between parameters that an output needs."""
+        d, symbols = self.derivation, {parameter.symbol for parameter in output.parameters}
+        extra = [Order(sp.S.Zero, symbol, False) for symbol in (output.function.nonnegative if output.function else ())]
+        return [order for order in (*d.orders, *extra) if d.unfolded(order.high - order.low).free_symbols <= symbols]
+
+
+def plan(derivation: Derivation) -> Plan:
+    return _Planner(derivation).whole()
+
+
+class _Planner:
+    def __init__(self, derivation: Derivation) -> None:
+        self.d, self.plan = derivation, Plan(derivation)
+        self.inputs = {p.symbol for p in derivation.parameters} | set(derivation.given)
+        self.inputs |= {s for s, value in derivation.definitions.items() if isinstance(value, sp.Max | sp.Min)}
+        self.parameters: tuple[Parameter, ...] = ()
+
+    def add(self, name: str, comment: str, value: Expr, before: tuple[tuple[Expr, Expr], ...] = ()) -> str:
+        symbols = tuple(parameter.symbol for parameter in self.parameters)
+        self.plan.routines[name] = Routine(name, comment, symbols, value, before=before)
+        return name
+
+    def whole(self) -> Plan:
+        d = self.d
+        pair = [d.returned_by(name) for name in ("reliability", "failure")]
+        is_pair = all(chain is not None and not is_series(chain.result) for chain in pair)
+        for function in d.functions:
+            chains = (*function.chains, *(pair if is_pair and function.chains[0] in pair else ()))
+            self.parameters = tuple(d.inputs(*(chain.definition for chain in chains if chain)))
+            if extra := [parameter.name for parameter in self.parameters if not parameter.is_input]:
+                raise InputError(f"{d.name}: {function.name} depends on {extra[0]}, which is only auxiliary")
+            for chain in function.chains:
+                name = function.name if len(function.chains) == 1 else f"{function.name}_{chain.symbol}"
+                routes = (
+                    self.partial_sum(name, chain, function) if is_series(chain.result) else self.routes(name, chain)
+                )
+                output = Output(
+                    name, self.parameters, routes, chain, function, is_probability=is_pair and chain in pair
+                )
+                self.plan.outputs.append(output)
+        if is_pair:
+            self.complements()
+        if (failure := next((o for o in self.plan.outputs if o.name == "failure"), None)) and not is_series(
+            failure.chain.result
+        ):
+            self.parameters = failure.parameters
+            if is_pair:
+                self.log_failure(failure)
+            self.gradient(failure.chain)
+        return self.plan
+
+    def routes(self, name: str, chain: Chain) -> tuple[str, ...]:
+        routes = []
+        for number, form in enumerate(chain.forms, 1):
+            value, named = (self.series_sum(form), ()) if is_series(form.result) else _by_horner(form)
+            comment = f"The series {form.symbol}." if is_series(form.result) else form.why
+            where = sp.Piecewise((value, form.condition), (sp.nan, True), evaluate=form.condition == sp.true)
+            routes.append(self.add(f"_{name}_form_{number}", comment if isinstance(comment, str) else "", where, named))
+        if not chain.forms and not chain.result.has(sp.Integral):
+            if chain.working.is_polynomial():  # what a polynomial cancels, rounding its inputs would too
+                return (self.add(f"_{name}_formula", "", chain.working),)
+            routes.append(self.add(f"_{name}_formula", "", self.formula(chain.working, _VALUE_TOLERANCE)))
+        if (pieces := self.pieces(f"_{name}", _integral_of(chain), signed=chain.integral is None)) is not None:
+            comment = "By quadrature of the defining integral."
+            value = _within_reach(helper("_integral", Parameters(), *pieces), _integral_of(chain))
+            routes.append(self.add(f"_{name}_integral", comment, value))
+        if not routes:
+            raise InputError(f"{self.d.name}: cannot write code for {chain.symbol}: its integrals are nested too deep")
+        return tuple(routes)
+
+    def formula(self, expression: Expr, tolerance: Expr) -> Expr:
+        if expression.has(OwenT):  # SciPy's is off by tens of roundings, where the others are off by a few
+            tolerance /= 20
+        terms = stabilise.terms(expression, self.inputs)
+        if len(terms) == 1 and (terms[0].is_Add or stabilise.is_safe(terms[0])):
+            return terms[0]
+        products = [
+            (coefficient, *sp.Mul.make_args(part)) if part != 1 else (coefficient,)
+            for coefficient, part in map(split_term, terms)
+        ]
+        return helper(
+            "_checked_sum", tolerance, *(sp.Tuple(*factors) for factors in sorted(products, key=sp.default_sort_key))
+        )
+
+    def complements(self) -> None:
+        outputs = {output.name: output for output in self.plan.outputs}
+        for name, other in (("reliability", "failure"), ("failure", "reliability")):
+            output, routes, first = outputs[name], outputs[name].routes, outputs[other].routes[0]
+            is_regime = any(form.condition != sp.true for form in output.chain.forms)
+            if len(routes) > 1 and not is_regime:
+                self.parameters = output.parameters
+                value = helper("_complement", helper(first, Parameters()))
+                route = self.add(f"_{name}_complement", f"1 - {other}, where that is the smaller.", value)
+                self.plan.outputs[self.plan.outputs.index(output)] = replace(
+                    output, routes=(*routes[:-1], route, routes[-1])
+                )
+
+    def log_failure(self, failure: Output) -> None:
+        if (
+            pieces := self.pieces("_failure", _integral_of(failure.chain), signed=failure.chain.integral is None)
+        ) is None:
+            return
+        if isinstance(failure.chain.working, Phi):
+            value = helper("log_ndtr", stabilise.with_hypot(failure.chain.working.args[0]))
+        else:
+            outputs = {output.name: sp.Tuple(*map(name_of, output.routes)) for output in self.plan.outputs}
+            value = helper("_log_probability", outputs["failure"], outputs["reliability"], Parameters())
+        far = _within_reach(helper("_log_integral", Parameters(), *pieces), _integral_of(failure.chain))
+        routes = (
+            self.add("_log_failure_formula", "", value),
+            self.add("_log_failure_integral", "Below the range of doubles.", far),
+        )
+        self.plan.outputs.append(Output("log_failure", self.parameters, routes, failure.chain))
+
+    def gradient(self, chain: Chain) -> None:
+        d, outputs = self.d, []
+        apart = tuple(
+            (o.high, helper("_apart", o.low, o.high))
+            for o in d.orders
+            if not o.strict and o.high in self.inputs - set(d.given)
+        )
+        for parameter in self.parameters:
+            name, routes = f"slope_{parameter.name}", []
+            if not chain.result.has(sp.Integral):
+                slope = total_derivative(chain.working, parameter.symbol, d)
+                if (
+                    is_explicit(slope)
+                    and not slope.has(sp.Piecewise)
+                    and len(stabilise.terms(slope, self.inputs)) <= _LONGEST_SLOPE
+                ):
+                    routes.append(self.add(f"_{name}_formula", "", self.formula(slope, _SLOPE_TOLERANCE)))
+            slope = (
+                d.slopes.get(parameter.symbol) if d.model else sp.diff(d.unfolded(chain.definition), parameter.symbol)
+            )
+            if (
+                slope is not None
+                and is_explicit(slope)
+                and (pieces := self.pieces(f"_{name}", slope, signed=True)) is not None
+            ):
+                value = _within_reach(helper("_integral", Parameters(), *pieces), slope) if pieces else sp.S.Zero
+                routes.append(self.add(f"_{name}_integral", "", value, apart))
+            if not routes:
+                return
+            outputs.append(Output(name, self.parameters, tuple(routes), chain, by=parameter))
+        self.plan.outputs += outputs
+
+    def pieces(self, name: str, expression: Expr, signed: bool, outer: tuple[Expr, ...] = ()) -> list[Expr] | None:
+        """A sum of integrals as arguments of `_integrate`. Their integrands join the routines."""
+        if (
+            depth(expression) > 2
+            or expression.has(sp.Sum, sp.Limit)
+            or not (expression.has(sp.Integral) or self.d.model)
+        ):
+            return None
+        pieces: list[Expr] = []
+        for term in sorted(sp.Add.make_args(_distributed(expression)), key=sp.default_sort_key):
+            weight, integral = term.as_independent(sp.Integral, as_Add=False)
+            if integral == 1:
+                pieces += [sp.Tuple(*logarithm(weight))] * (weight != 0)
+                continue
+            if not isinstance(integral, sp.Integral):
+                return None
+            function, (x, low, high) = nested(integral).args
+            marks = [mark for mark in landmarks(function, x, centres=True) if not self.is_outside(mark, low, high)]
+            marks += [sp.S.Zero] * (not marks and low.is_infinite and high.is_infinite)
+            parts = (
+                products(weight * function)
+                if signed and self.d.model and not function.has(sp.Integral)
+                else [weight * function]
+            )
+            for part in parts:
+                integrand = self.integrand(f"{name}_integrand_{len(pieces) + 1}", part, x, signed, outer)
+                if integrand is None:
+                    return None
+                pieces.append(sp.Tuple(name_of(integrand), low, high, *marks))
+        return pieces
+
+    def is_outside(self, mark: Expr, low: Expr, high: Expr) -> bool:
+        return any(end.is_finite and self.d.sign(side * (mark - end)) in (0, 1) for end, side in ((low, -1), (high, 1)))
+
+    def integrand(self, name: str, function: Expr, x: Expr, signed: bool, outer: tuple[Expr, ...]) -> str | None:
+        symbols = (*(parameter.symbol for parameter in self.parameters), *outer)
+        plain, inner = function.as_independent(sp.Integral, as_Add=False)
+        level, sign = logarithm(with_gaps(plain, x))
+        before: tuple[tuple[Expr, Expr], ...] = ()
+        if inner != 1:
+            if (pieces := self.pieces(name, inner, signed, (*outer, x))) is None:
+                return None
+            pair = sp.Tuple(*sp.symbols("inner_log inner_sign", real=True))
+            before = ((x, Gap(0)), (pair, helper("_integrate", sp.Tuple(*symbols, x), *pieces)))
+            level, sign = level + pair[0], sign * pair[1]
+        value = sp.Tuple(level, sign if signed else 1)
+        self.plan.routines[name] = Routine(name, "", symbols, value, is_integrand=True, before=before)
+        return name
+
+    def series_parts(self, chain: Chain) -> tuple[Expr, ...]:
+        offset, term = series.parts(chain.working)
+        first, ratio, rest = stabilise.recurrent(term)
+        return offset, first, Lambda(ratio), Lambda(rest)
+
+    def series_sum(self, chain: Chain) -> Expr:
+        bound = Series.of(chain, self.d).remainder.subs(COUNT, INDEX)
+        return helper("_series_sum", *self.series_parts(chain), Lambda(bound))
+
+    def partial_sum(self, name: str, chain: Chain, function: Function) -> tuple[str, ...]:
+        total = []
+        if function.total is not None:
+            routes = sp.Tuple(*map(name_of, self.routes(f"{name}_total", function.total)))
+            total = [helper("_first_valid", routes, *(parameter.symbol for parameter in self.parameters))]
+        self.parameters += (TERMS,)
+        value = helper("_partial_sum", COUNT, *self.series_parts(chain), *total)
+        return (self.add(f"_{name}_series", "", value),)
+
+
+def _integral_of(chain: Chain) -> Expr:
+    return (
+        chain.integral
+        if chain.integral is not None
+        else chain.result
+        if chain.result.has(sp.Integral)
+        else chain.definition
+    )
+
+
+def _within_reach(value: Expr, integral: Expr) -> Expr:
+    """The value of an integral, or NaN where a shape in it is too large for quadrature in doubles."""
+    variables = {x for part in integral.atoms(sp.Integral) for x in part.variables}
+    shapes = {shape for kind, count in _SHAPES.items() for call in integral.atoms(kind) for shape in call.args[:count]}
+    reached = sp.And(*(shape <= _LARGEST_SHAPE for shape in shapes if not shape.free_symbols & variables))
+    return value if reached == sp.true else sp.Piecewise((value, reached), (sp.nan, True))
+
+
+def _distributed(expression: Expr) -> Expr:
+    """Constants multiplied into the sums of integrals that they stand before."""
+    if expression.is_Add:
+        return sp.Add(*map(_distributed, expression.args))
+    weight, rest = expression.as_independent(sp.Integral, as_Add=False)
+    return sp.Add(*(_distributed(weight * term) for term in rest.args)) if rest.is_Add else expression
+
+
+def _by_horner(form: Chain) -> tuple[Expr, tuple[tuple[Expr, Expr], ...]]:
+    """A form, and if it is a Taylor polynomial, its coefficients as assignments of their own."""
+    small = next((step.small for step in form.steps if step.small is not None), None)
+    if small is None:
+        return stabilise.with_hypot(form.result), ()
+    total, named = sp.S.Zero, dict[Expr, Expr]()
+    for part, polynomial in collected(form.result).items():
+        powers = sp.S.Zero
+        for (power,), coefficient in reversed(sp.Poly(polynomial, small).terms()):
+            if coefficient.free_symbols:
+                size, whole = sp.together(coefficient).as_content_primitive()
+                symbol = sp.Symbol(f"coefficient_{len(named) + 1}", real=True)
+                named[symbol] = size * (sp.horner(whole) if whole.is_polynomial() else whole)
+                coefficient = symbol
+            powers += coefficient * small**power
+        total += part * (sp.horner(powers, wrt=small) if powers.has(small) else powers)
+    return total, tuple(named.items())
