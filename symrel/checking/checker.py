@@ -149,7 +149,7 @@ class Checker(Comparer):
         zeros, is_cheap = probing.boundaries(d, *expressions), depth(sp.Tuple(*expressions)) < 2
         near = probing.near_boundaries(zeros, start, allows, combined=is_cheap)
         for point in (*near, *filter(allows, probing.far_out(d, start, *expressions))):
-            if self.in_range(chain, point):
+            if self.in_range(chain, point, or_zero=True):
                 yield point, True
 
     def _comparisons(

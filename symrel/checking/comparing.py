@@ -137,7 +137,7 @@ class Comparer:
         """Whether a width is zero, where a formula holds only as a limit."""
         return any(gap.holds(point) for gap in self._gaps if set(gap.inputs) <= point.keys())
 
-    def in_range(self, chain: Chain, point: Point) -> bool:
+    def in_range(self, chain: Chain, point: Point, or_zero: bool = False) -> bool:
         # Judged on the definition, or its first reduction, so that a wrong result cannot pick its own points.
         integral = chain.definition if chain.integral is None else chain.integral
         if depth(integral) != 1 or integral.has(sp.Limit):
@@ -146,7 +146,7 @@ class Comparer:
             value, _ = self.evaluator(integral).once(point, 12, 160)
         except Undecided as error:
             return not isinstance(error, TooSmall)
-        return bool(magnitude(value) > _LEAST)
+        return bool(magnitude(value) > _LEAST or (or_zero and value == libmp.fzero))
 
 
 def _approached(limit: Expr) -> Expr:

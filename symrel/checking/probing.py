@@ -67,7 +67,7 @@ def near_boundaries(zeros: list[Expr], start: Point, allows: Callable[[Point], b
     evaluators = {zero: Evaluator(zero) for zero in zeros}
     cells: dict[tuple[int | None, ...], Point] = {}  # by the distance, and the side of each boundary
     for zero, evaluator in evaluators.items():
-        inner = [point for cell, point in cells.items() if combined and cell[0] == len(_OFFSETS)]
+        inner = [point for cell, point in cells.items() if combined and cell[0] == 1]
         for origin in (start, *inner):
             for symbol in evaluator.inputs if origin is start or len(cells) < _MOST_CELLS else ():
                 for rank, value in (v for z in _zeros(zero, evaluator, origin, symbol) for v in _around(z, symbol)):

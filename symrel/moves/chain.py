@@ -198,6 +198,8 @@ class ChainBuilder(Line):
     def taylor(self, small: Expr, order: int, why: Sentence = "") -> Self:
         """Replace the expression by its Taylor polynomial. Only a form may, and only where doubles cannot tell."""
         above, below = sp.together(self.result).as_numer_denom()
+        decaying = sp.Mul(*(factor for factor in sp.Mul.make_args(below) if isinstance(factor, sp.exp)))
+        above, below = above / decaying, below / decaying
         scale, power = below.as_coeff_exponent(small)
         if scale.has(small):
             raise self._stuck(f"the denominator must be a power of {small}")

@@ -42,9 +42,9 @@ def cache_folder() -> Path:
 def _key(identity: str) -> str:
     """Changes with the derivation, with any code that has a say in the C source, and with the machine."""
     package = Path(__file__).parent.parent
-    folders = [_shipped.DERIVATIONS, *(package / part for part in ("native", "emit", "engine", "model"))]
+    folders = [_shipped.DERIVATIONS, *(package / part for part in ("targets", "moves", "record", "model", "functions"))]
     sources = [
-        path.read_bytes() for folder in folders for path in sorted(folder.iterdir()) if path.suffix in (".py", ".c")
+        path.read_bytes() for folder in folders for path in sorted(folder.rglob("*")) if path.suffix in (".py", ".c")
     ]
     return hashlib.sha256(repr([identity, compiler.machine(), sources]).encode()).hexdigest()[:24]
 

@@ -144,7 +144,9 @@ class Chain:
     @property
     def working(self) -> Expr:
         """The result as generated code takes it."""
-        return self.result if self.compact is None else self.compact
+        whole = self.result if self.compact is None else self.compact
+        finite = {own for own in whole.atoms(sp.Sum) if all(end.is_Integer for end in own.limits[-1][1:])}
+        return whole.xreplace({own: own.doit(deep=False) for own in finite})
 
     @property
     def starts(self) -> tuple[Expr, ...]:

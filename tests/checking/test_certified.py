@@ -1,4 +1,5 @@
 import sys
+from dataclasses import replace
 
 import mpmath as mp
 import pytest
@@ -11,6 +12,7 @@ from symrel.checking.certified.integration import enclose
 from symrel.checking.certified.tails import Tails
 from symrel.functions.symbolic import GammaDensity, GammaP, GammaQ, phi
 from symrel.pipeline.sources import Source
+from symrel.record.steps import Step
 
 x = sp.Symbol("x", positive=True)
 
@@ -53,9 +55,10 @@ def test_verify_tells_certified_from_checked():
 
 def test_a_wrong_formula_is_certainly_wrong():
     d = Source("rayleigh_rayleigh").derive()
-    chain = d.returned_by("failure").apply(lambda e: e * (1 + sp.Rational(1, 10**20)), "Slip.")
+    right = d.returned_by("failure")
+    chain = replace(right, steps=(*right.steps, Step(right.result * (1 + sp.Rational(1, 10**20)), "Slip.")))
     with pytest.raises(sr.CheckError, match="certainly wrong"):
-        certify_sample(chain, d.example, 30)
+        certify_sample(d, chain, d.example, 30)
 
 
 @pytest.mark.parametrize("function", [sp.sqrt(x), x ** sp.Rational(1, 3), sp.log(x), GammaP(sp.S.Half, x)])
