@@ -116,11 +116,18 @@ class Formula:
         if self.head in ("number", "name"):
             return total
         rules = _OPERATORS.get(self.head) or FUNCTIONS[self.head][1]
-        for rule, operand in zip(rules, self.operands, strict=True):
+        operands = self.operands
+        if self.head == "/" and operands[1].head == "+" and operands[0] in (terms := operands[1].operands):
+            # u/(u + v), for which the two terms of the quotient rule would cancel
+            operands, rules = (
+                terms[:: 1 if terms[0] == operands[0] else -1],
+                ("v/(u + v)/(u + v)", "-u/(u + v)/(u + v)"),
+            )
+        for rule, operand in zip(rules, operands, strict=True):
             if name in operand.names:
                 if not rule:
                     raise InputError(f"cannot differentiate {self} by {name}: give the density instead")
-                outer = parse_formula(rule).substitute(dict(zip("uvw", self.operands, strict=False)))
+                outer = parse_formula(rule).substitute(dict(zip("uvw", operands, strict=False)))
                 inner = operand.derivative(name)
                 term = outer if inner == _ONE else inner if outer == _ONE else Formula("*", (outer, inner))
                 total = term if total == _ZERO else Formula("+", (total, term))

@@ -91,8 +91,8 @@ def _far_beta_tail(a: Any, b: Any, u: Any, rest: Any) -> Any:
 def beta_tail(a: Any, b: Any, u: Any, rest: Any) -> Any:
     """The probability below u, whose distance from 1 is `rest`."""
     large = np.any(a + b > 50)
-    if large:  # for whole shapes SciPy raises a rounded 1 - u to the larger one, so that one moves by a rounding
-        a, b = (np.where((s > 50) & (s > t) & (t < 41), np.nextafter(s, np.inf), s) for s, t in ((a, b), (b, a)))
+    if large:  # where the smaller shape is whole SciPy takes short cuts that lose digits, so it moves by a rounding
+        a, b = (np.where((s % 1 == 0) & (s > 1) & (s < t), np.nextafter(s, 0), s) for s, t in ((a, b), (b, a)))
     tail = np.where(u < 0.5, special.betainc(a, b, u), special.betaincc(b, a, rest))
     if large and (far := (tail < 1e-200) & (u > 0) & (u < 0.9)).any():  # its powers underflow before the tail does
         tail[far] = _far_beta_tail(*(np.broadcast_to(part, far.shape)[far] for part in (a, b, u, rest)))

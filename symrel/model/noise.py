@@ -16,9 +16,10 @@ class Noise:
         order = np.argsort(tails)
         tails, errors = tails[order], errors[order]
         self._floor = errors[tails == 0].max(initial=0.0)
-        self._tails = np.append(tails[tails > 0], 1.0)
         relative = np.pad(errors[tails > 0] / tails[tails > 0], (2, 2))
-        self._relative = np.lib.stride_tricks.sliding_window_view(relative, 4).max(axis=1)
+        nearby = np.lib.stride_tricks.sliding_window_view(relative, 4).max(axis=1)
+        octaves = np.searchsorted(tails[tails > 0], np.ldexp(0.5, np.arange(-1073, 3)))
+        self._relative = np.maximum(np.maximum.reduceat(nearby, octaves)[:-1], nearby[octaves[1:]])
 
     @staticmethod
     def measured(tail: Callable[[Any], Any], upper: bool, low: float, high: float, most: float = 1.0) -> "Noise":
@@ -30,4 +31,4 @@ class Noise:
         return Noise(sides.ravel(), np.tile(steps, 2))
 
     def __call__(self, tail: Any) -> Any:
-        return self._floor + tail * self._relative[np.searchsorted(self._tails[:-1], tail)]
+        return self._floor + tail * self._relative[np.frexp(tail)[1] + 1073]

@@ -42,7 +42,9 @@ def power_law(distance: Any, value: Any, error: Any) -> PowerLaw | None:
     most, least = np.maximum.accumulate((rates - blur)[::-1])[::-1], np.minimum.accumulate((rates + blur)[::-1])[::-1]
     drift = np.maximum(np.abs(np.diff(rates)), np.maximum(most - rates, rates - least)[1:])
     scores = drift + blur[1:]
-    best = int(np.argmax(scores <= max(1.5 * scores.min(), _EXACT)))
+    # A law that holds to rounding saves panels by starting early. A rough one should hold as little area as it can.
+    (good,) = (scores <= max(1.5 * scores.min(), _EXACT)).nonzero()
+    best = int(good[0 if scores.min() < 1e-12 else -1])
     score, start = scores[best], best + 2
     run = np.append(scores[best:] > 4 * score, True).argmax()  # a long run pins the rate down
     rate = rates[best + 1 : best + 1 + run].mean()

@@ -78,6 +78,8 @@ KNOWN = {
     "bulge, SciPy": ((Bulging(a=0, b=1)(), UNIT), 0.5 - 4e-9 / 3, 1e-12),
     "narrow ripple": ((0, UNIT, sr.CustomCriterion(RIPPLE, safe=1)), 0.5 - 5e-12 * math.sqrt(math.pi), 1e-12),
     "quantiles that overflow": ((HEAVY, HEAVY, sr.LinearCriterion(-1, 1)), 0.5, 1e-11),
+    "odds": ((Custom(cdf="x^5.69/(1 + x^5.69)", low=0), 1000), 1 / (1 + 1000**5.69), 1e-12),
+    "density that underflows": ((1e-6, stats.exponweib(0.937, 6)), 1e-36**0.937, 1e-11),
     "truncated": ((Custom(pdf="phi(x)/(1 - Phi(7))", low=7), 8), normal_above(8) / normal_above(7), 1e-12),
     "only a cdf": ((OnlyCdf(a=0)(), 1), 1 / math.e, 1e-12),
     "only a cdf, twice": ((OnlyCdf(a=0)(), OnlyCdf(a=0)(scale=3)), 0.1, 1e-11),
@@ -139,12 +141,12 @@ def test_a_large_gamma_in_its_other_functions():
     assert slopes["strength.scale"] == pytest.approx(-density * x[1], rel=1e-6, abs=0)
 
 
-@pytest.mark.parametrize(("a", "b", "x"), [(5, 1e9, 6e-9), (300, 30, 0.083)])
+@pytest.mark.parametrize(("a", "b", "x"), [(5, 1e9, 6e-9), (6, 319, 0.056619750851688355), (300, 30, 0.083)])
 def test_a_large_beta(a, b, x):
     with mp.workdps(40):
         below = mp.betainc(a, b, 0, x, regularized=True)
     law = sr.Beta(a, b)
-    assert (law.cdf(x), law.sf(x)) == pytest.approx((float(below), float(1 - below)), rel=1e-12, abs=0)
+    assert (law.cdf(x), law.sf(x)) == pytest.approx((float(below), float(1 - below)), rel=2e-13, abs=0)
 
 
 def test_an_infinite_density_in_its_other_functions():

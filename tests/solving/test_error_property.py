@@ -66,6 +66,7 @@ def large_beta(rng):
     p = 10 ** -rng.uniform(1, rng.choice([9, 290]))
     x = float(sr.Beta(a, b).quantile(p) if not upper else 1 - sr.Beta(b, a).quantile(p))
     x, (a_, b_) = min(x, 1 - 1e-6), meant(a, b)
+    upper = x > a / (a + b)
     step = min(mp.sqrt(a_ * b_ / (a_ + b_) ** 3) * 3, 1 / abs((a_ - 1) / x - (b_ - 1) / (1 - mp.mpf(x))))
     constant = mp.log(mp.beta(a_, b_))
 
