@@ -7,6 +7,7 @@ definition, whatever the kernel said: that is the second opinion.
 from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
+from itertools import product
 
 import sympy as sp
 from mpmath import libmp
@@ -232,14 +233,21 @@ class Checker(Comparer):
 
     def _complementary(self, failure: Chain) -> None:
         """R + F = 1, which a density that does not add up to 1 would break."""
-        reliability = self.derivation.returned_by("reliability")
+        reliability, sums = (
+            self.derivation.returned_by("reliability"),
+            [("a density's area", [m]) for m in self.derivation.masses],
+        )
         if reliability and not is_series(reliability.result):
-            for index in range(ORDINARY_POINTS):
-                point, digits = self.point(failure, index), min(STEP_DIGITS, self.usual_digits(failure))
-                total = add(*(self.value(chain.result, point, digits) for chain in (reliability, failure)), 400)
-                if agreeing_bits(total, libmp.fone) < bits_for(digits - 2):
-                    where = self.describe(point, failure.result)
-                    raise self.fault(f"R + F is {shown(total)}, not 1, at {where}: does every density add up to 1?")
+            sums.append(("R + F", [reliability.result, failure.result]))
+        for (what, parts), index in product(sums, range(ORDINARY_POINTS)):
+            point, digits = self.point(failure, index), min(STEP_DIGITS, self.usual_digits(failure))
+            try:
+                total = libmp.mpf_sum([self.value(part, point, digits) for part in parts], 400)
+            except Undecided as error:
+                raise self.fault(f"{what} is undecided at {self.describe(point, failure.result)}: {error}") from None
+            if agreeing_bits(total, libmp.fone) < bits_for(digits - 2):
+                where = self.describe(point, failure.result)
+                raise self.fault(f"{what} is {shown(total)}, not 1, at {where}: does every density add up to 1?")
 
     def evidence(self, chain: Chain) -> Evidence:
         reasoning, digits = self.reasoning(chain), self.usual_digits(chain)

@@ -82,4 +82,4 @@ def far_out(d: Derivation, start: Point, *expressions: Expr) -> Iterator[Point]:
         is_power = parameter.kind in ("shape", "log_scale", "log_location", "count")
         for factor in (Fraction(size) ** way for size in ((20,) if is_power else (100, 10**6)) for way in (1, -1)):
             value = Fraction(start[parameter.symbol]) * factor
-            yield start | {parameter.symbol: round(value) if parameter.kind == "count" else value}
+            yield start | {parameter.symbol: round(value) if parameter.symbol.is_integer else value}

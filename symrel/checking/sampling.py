@@ -1,7 +1,7 @@
 """Draws points from a derivation's assumptions: tails, tiny and huge units, and widths next to nothing."""
 
 from fractions import Fraction
-from math import log, log10, ulp
+from math import inf, log, log10, ulp
 from random import Random
 
 from mpmath import libmp
@@ -25,8 +25,8 @@ class Sampler:
         self._bounds = [
             (o.high, Evaluator(o.low, derivation.definitions), o.strict) for o in derivation.orders if o.low != 0
         ]
-        given = [(kind, derivation.definitions[symbol]) for symbol, kind in derivation.given.items()]
-        numbers = [(kind, libmp.to_float(Evaluator(value)({}, 17))) for kind, value in given if not value.free_symbols]
+        self._caps = [(o.low, Evaluator(o.high, derivation.definitions)) for o in derivation.orders if o.low.is_Symbol]
+        numbers = [(kind, libmp.to_float(Evaluator(value)({}, 17))) for kind, value in derivation.numbers]
         self._constants = {kind: value for kind, value in numbers if value}
         self._places = [value for kind, value in numbers if kind == "location"]
 
@@ -34,7 +34,8 @@ class Sampler:
         for parameter in self.derivation.parameters:
             value, (low, high) = (point.get(parameter.symbol, 1), parameter.between or (-float("inf"), float("inf")))
             signed = value > 0 if parameter.symbol.is_positive else value >= 0 or not parameter.symbol.is_nonnegative
-            if parameter.symbol in point and not (signed and low <= value <= high):
+            is_whole = not parameter.symbol.is_integer or value % 1 == 0
+            if parameter.symbol in point and not (signed and is_whole and low <= value <= high):
                 return False
         return all(rule.holds(point) for rule in self._rules if set(rule.inputs) <= point.keys())
 
@@ -127,7 +128,19 @@ class Sampler:
             return abs(total) if symbol.is_nonnegative else total
 
         for parameter in self.derivation.parameters:
-            point[parameter.symbol] = value(parameter)
+            symbol, drawn = parameter.symbol, value(parameter)
+            for cap in (cap for low, cap in self._caps if low == symbol and set(cap.inputs) <= point.keys()):
+                if drawn >= (top := libmp.to_float(cap(point, 17))):  # it goes as far below its cap as it was above
+                    floor = max(
+                        (
+                            libmp.to_float(low({}, 17))
+                            for high, low, _ in self._bounds
+                            if high == symbol and not low.inputs
+                        ),
+                        default=0.0 if symbol.is_nonnegative else -inf,
+                    )
+                    drawn = 2 * top - drawn if floor == -inf else floor + (top - floor) * random.random()
+            point[symbol] = round(drawn) if symbol.is_integer else drawn
         return point
 
     def _has_lengths(self) -> bool:

@@ -7,6 +7,7 @@ from sympy.printing.str import StrPrinter
 
 from symrel._errors import InputError
 from symrel.model.formula import CONSTANTS
+from symrel.model.text import plain_names
 
 _CONSTANTS = {sp.pi: "pi", sp.E: "exp(1)", sp.EulerGamma: "euler_gamma", sp.oo: "inf", -sp.oo: "-inf"}
 
@@ -32,7 +33,7 @@ def _fault(node: Any) -> str:
     if hasattr(node, "scale_factor"):
         return "is a unit: convert all values to one unit, and give their magnitudes"
     if isinstance(node, sp.Symbol):
-        is_name = node.name.isidentifier() and node.name not in CONSTANTS
+        is_name = plain_names(node.name).isidentifier() and node.name not in CONSTANTS
         return "" if is_name else "cannot be the name of a symbol: rename it"
     if isinstance(node, sp.core.function.AppliedUndef):
         return "is an undefined function"

@@ -31,16 +31,21 @@ MOST_DIGITS = 1000
 SIGNED_LIMIT = 8e307  # so that no difference of two parameters overflows
 
 
+def as_text(value: object, label: str) -> str:
+    """Model text, from text or from SymPy."""
+    if isinstance(value, str) or getattr(value, "free_symbols", None) is None:
+        return str(value)
+    from symrel.model.from_sympy import from_sympy  # which loads SymPy
+
+    return from_sympy(value, label)
+
+
 def read_value(value: Any, label: str) -> Any:
     """A parameter as a Fraction, a float, an array of floats or a Formula."""
     if type(value) is float:
         return value
-    if isinstance(value, str):
-        value = parse_formula(value)
-    elif getattr(value, "free_symbols", None) is not None:  # a SymPy expression
-        from symrel.model.from_sympy import from_sympy  # which loads SymPy
-
-        value = parse_formula(from_sympy(value, label))
+    if isinstance(value, str) or getattr(value, "free_symbols", None) is not None:
+        value = parse_formula(as_text(value, label))
     if isinstance(value, Formula):
         return value.operands[0] if value.head == "number" else value
     if isinstance(value, int | Fraction) or (isinstance(value, Decimal) and value.is_finite()):

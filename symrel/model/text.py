@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, partial, reduce
 from typing import Any, NoReturn
 
 import numpy as np
@@ -21,9 +21,10 @@ MAX_POWER = 1000
 
 _TOKEN = re.compile(
     r"""\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE](?P<exponent>[-+]?[0-9]+))?)
-    |(?P<name>[^\W\d_]\w*)|(?P<string>"[^"]*"|'[^']*')|(?P<mark>\*\*|[-+*/^()\[\],=.])|(?P<other>\S))""",
+    |(?P<name>[^\W\d_]\w*)|(?P<string>"[^"]*"|'[^']*')|(?P<mark>\*\*|[<>=!]=|[-+*/^()\[\],=.<>&|])|(?P<other>\S))""",
     re.VERBOSE,
 )
+_PLAIN_MARKS = str.maketrans({"\N{MINUS SIGN}": "-", "≤": "<=", "≥": ">="})
 _ARITHMETIC: dict[str, Callable[[Fraction, Fraction], Fraction]] = {
     "+": Fraction.__add__,
     "-": Fraction.__sub__,
@@ -32,9 +33,19 @@ _ARITHMETIC: dict[str, Callable[[Fraction, Fraction], Fraction]] = {
 }
 
 
-def parse(text: str, constructors: Mapping[str, Any]) -> Any:
-    """The value of text that may call `constructors`: an object, a list, a Fraction or a Formula."""
-    return _Parser(text, constructors).whole()
+def parse(text: str, constructors: Mapping[str, Any], conditions: bool = False) -> Any:
+    """The value of text that may call `constructors`: an object, a list, a Fraction or a Formula.
+
+    With `conditions` it may also hold comparisons, joined by & and |.
+    """
+    return _Parser(text, constructors, conditions).whole()
+
+
+def plain_names(text: str) -> str:
+    r"""LaTeX's names as ours: \lambda_{1} is lambda_1, and \hat{\theta} is hat_theta."""
+    text = re.sub(r"\\(?:math(?:rm|it)|text)\{(\w+)\}", r"\1", text)
+    text = re.sub(r"\\([A-Za-z]+)", r"\1", text)
+    return re.sub(r"(?<=\w)\{(\w+)\}", r"_\1", re.sub(r"(?<=\w)_\{(\w+)\}", r"_\1", text))
 
 
 @lru_cache(maxsize=256)
@@ -61,11 +72,11 @@ def _power(value: Formula) -> float:
 
 
 class _Parser:
-    def __init__(self, text: str, constructors: Mapping[str, Any]) -> None:
+    def __init__(self, text: str, constructors: Mapping[str, Any], conditions: bool = False) -> None:
         if len(text) > MAX_LENGTH:
             raise InputError(f"model text is {len(text)} characters long; the limit is {MAX_LENGTH}")
-        self.text, self.constructors = text, constructors
-        self.tokens = list(_TOKEN.finditer(text.replace("\N{MINUS SIGN}", "-").rstrip()))
+        self.text, self.constructors, self.conditions = text, constructors, conditions
+        self.tokens = list(_TOKEN.finditer(plain_names(text).translate(_PLAIN_MARKS).rstrip()))
         self.position = self.nesting = 0
 
     def refuse(self, cause: str) -> NoReturn:
@@ -88,10 +99,28 @@ class _Parser:
         return mark
 
     def whole(self) -> Any:
-        value = self.sum()
+        value = self.either()
         if self.peek():
             self.unexpected("an operator or the end")
         return value
+
+    def either(self) -> Any:
+        value = self.both()
+        while self.conditions and self.take("|"):
+            value = self.combine("|", value, self.both())
+        return value
+
+    def both(self) -> Any:
+        value = self.comparison()
+        while self.conditions and self.take("&"):
+            value = self.combine("&", value, self.comparison())
+        return value
+
+    def comparison(self) -> Any:
+        value, tests = self.sum(), []
+        while self.conditions and (mark := self.take("<", "<=", ">", ">=", "==", "!=")):
+            tests.append(self.combine(mark, value, value := self.sum()))
+        return reduce(partial(self.combine, "&"), tests) if tests else value
 
     def sum(self) -> Any:
         value = self.product()
@@ -196,7 +225,7 @@ class _Parser:
             elif named:
                 self.unexpected("name=value (a decimal takes a point, not a comma)")
             else:
-                items.append(self.sum())
+                items.append(self.either())
             if not self.take(",") and self.peek() != closing:
                 self.unexpected(f"',' or {closing!r}")
         return items, named

@@ -79,6 +79,8 @@ class Draft(Assumptions):
     orders: list[Order] = field(default_factory=list)
     definitions: dict[Expr, Expr] = field(default_factory=dict)
     given: dict[Expr, Kind] = field(default_factory=dict)
+    numbers: list[tuple[Kind, Expr]] = field(default_factory=list)
+    masses: list[Expr] = field(default_factory=list)
     groups: set[Expr] = field(default_factory=set)
     chains: list[Line] = field(default_factory=list)
     functions: dict[str, tuple[Sequence[Line], str, Line | None, Sequence[Expr]]] = field(default_factory=dict)
@@ -128,7 +130,7 @@ class Draft(Assumptions):
     def declare(
         self, name: str, kind: Kind, meaning: str = "", *, symbol: str | None = None, example: float | None = None,
         above: Expr | None = None, at_least: Expr | None = None, between: tuple[float, float] | None = None,
-        is_input: bool = True,
+        is_input: bool = True, is_whole: bool = False,
     ) -> Expr:  # fmt: skip
         if kind not in get_args(Kind):
             raise InputError(f"the kind of {name} must be one of {', '.join(get_args(Kind))}, not {kind!r}")
@@ -136,7 +138,7 @@ class Draft(Assumptions):
             raise InputError(f"the range of {name} must be finite and rise, not {between}")
         if code_name(identifier(name, "a parameter")) in (parameter.name for parameter in self.parameters):
             raise InputError(f"two parameters are both called {code_name(name)} in code")
-        assumptions = {"real": True} | ({"integer": True} if kind == "count" else {})
+        assumptions = {"real": True} | ({"integer": True} if kind == "count" or is_whole else {})
         if kind in POSITIVE or above == 0 or (between is not None and between[0] > 0):
             assumptions["positive"] = True
         elif kind in NONNEGATIVE or at_least == 0 or (between is not None and between[0] == 0):

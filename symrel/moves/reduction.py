@@ -1,6 +1,6 @@
 """States a problem as integrals, and reduces it to two variables: F = P(load > capacity)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import sympy as sp
@@ -101,7 +101,8 @@ class Reduction:
 
     def stable(self, failure: bool) -> Expr:
         """Integrals of positive products, which doubles can evaluate whatever the parameters."""
-        return (self.pair if self.is_stable else self.plain).integral(failure, self.d)
+        pair = self.pair if self.is_stable else self.plain
+        return replace(pair, inner=pair.inner.steady or pair.inner).integral(failure, self.d)
 
     def _merge_two(self) -> None:
         """Of three variables, add up the first two whose sum has a density in closed form."""

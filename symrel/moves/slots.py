@@ -14,6 +14,7 @@ from symrel.model.fuzzy import FuzzyLimit, FuzzyNumber
 from symrel.model.mixture import Mixture
 from symrel.model.problem import Problem
 from symrel.model.quantity import POSITIVE, Kind, Point, Quantity
+from symrel.moves.assuming import Assumed
 from symrel.moves.draft import Draft
 from symrel.record.assumptions import Order, code_name
 
@@ -39,7 +40,8 @@ _NOTATION = {
     "b": ("q", "second shape"),
 }
 _SUBSCRIPTS = {"stress": "s", "strength": "r", "criterion": "c"}
-_PLAIN_SHAPES = (sp.S.Half, 1, 2, 3, 4)  # these decide which rules fit, so they stay numbers
+_PLAIN_SHAPES = (sp.S.Half, 1, 2, 3, 4)
+_LARGEST_PLAIN = 12
 
 
 def notation(role: str, side: Quantity, key: str, shared: bool = False) -> str:
@@ -87,7 +89,7 @@ def _is_zero(value: Any) -> bool:
     return not isinstance(value, Formula) and bool(value == 0)
 
 
-def _declare_symbols(d: Draft, problem: Problem, shown: bool) -> None:
+def _declare_symbols(d: Draft, problem: Problem, shown: bool, assumed: Assumed) -> None:
     uses: dict[str, list[tuple[str, Quantity, str]]] = {name: [] for name in problem.symbols}
     for role, side in problem.sides.items():
         for leaf in _leaves(side):
@@ -114,21 +116,32 @@ def _declare_symbols(d: Draft, problem: Problem, shown: bool) -> None:
         fuzzy = isinstance(side, FuzzyLimit | FuzzyNumber) and key in side._ordered and problem.criterion is None
         inside = 0 if whole and fuzzy and not isinstance(partner, Point) and _starts_at_zero(partner) else None
         kind = kind if whole or kind not in POSITIVE else "positive"
-        d.declare(name, kind, meaning, symbol=notation(role, side, key, shared) if shown else None, at_least=inside)
+        is_required = kind in POSITIVE and any(
+            leaf._kind(key) != "real" and _kind(leaf, key) in POSITIVE for _, leaf, key in whole
+        )
+        if is_required and name in assumed.real:
+            raise InputError(f"{name} cannot be assumed real: as the {meaning} it must be positive")
+        if assumed.frees(name) and not is_required:
+            kind, inside = "real" if kind in POSITIVE else kind, None
+        signs = {"at_least": inside} | assumed.sign(name)
+        letter = notation(role, side, key, shared) if shown else None
+        d.declare(name, kind, meaning, symbol=letter, is_whole=name in assumed.whole, **signs)
+
+
+def _value(d: Draft, given: Formula) -> Expr:
+    symbols = {p.name: p.symbol for p in d.parameters}
+    return given.evaluate(special, {name: symbols[code_name(name)] for name in given.names})
 
 
 def _slot(d: Draft, role: str, side: Quantity, key: str) -> Expr:
-    symbols = {p.name: p.symbol for p in d.parameters}
-    given = Formula.of(side._given[key])
-    value = given.evaluate(special, {name: symbols[code_name(name)] for name in given.names})
-    kind = _kind(side, key)
-    if (
-        value.is_Symbol
-        or value == 0
-        or value.is_infinite
-        or (kind == "shape" and value in _PLAIN_SHAPES)
-        or isinstance(side, Mixture)
-    ):
+    """Most numbers and expressions get a name, which spares the moves long fractions."""
+    value, kind = _value(d, Formula.of(side._given[key])), _kind(side, key)
+    if value.is_number and value.is_finite:
+        d.numbers.append((kind, value))
+    # Shapes decide which rules fit, and c must cancel against 2 c.
+    is_shape = kind == "shape" and (value in _PLAIN_SHAPES or not value.is_number)
+    is_short = d.is_automatic and (2 * value).is_Integer and abs(value) <= _LARGEST_PLAIN
+    if value.is_Symbol or value == 0 or value.is_infinite or is_shape or is_short or isinstance(side, Mixture):
         slot = value
     else:
         fresh = value not in d.definitions.values()
@@ -145,7 +158,7 @@ def _slot(d: Draft, role: str, side: Quantity, key: str) -> Expr:
 
 def _require_order(d: Draft, low: Expr, high: Expr, strict: bool) -> None:
     gap = d.unfolded(high - low)
-    if gap.is_negative or (strict and gap == 0):
+    if gap.is_negative or (strict and gap.is_nonpositive):
         raise InputError(f"{d.unfolded(low)} must be below {d.unfolded(high)}")
     known = any((order.low, order.high) == (low, high) and order.strict >= strict for order in d.orders)
     if not (gap.is_number or gap.is_infinite or gap.is_positive or known or (gap.is_nonnegative and not strict)):
@@ -191,9 +204,11 @@ def _mixed(parts: list[Quantity], weights: list[Expr]) -> Quantity:
     return mixture
 
 
-def symbolic(d: Draft, problem: Problem, shown: bool = False) -> Problem:
+def symbolic(d: Draft, problem: Problem, shown: bool = False, assumed: Assumed | None = None) -> Problem:
     """The problem with SymPy values. With `shown`, new symbols print in the families' usual letters."""
-    _declare_symbols(d, problem, shown)
+    _declare_symbols(d, problem, shown, assumed := assumed or Assumed())
+    for low, high, strict in assumed.inequalities:
+        _require_order(d, _value(d, low), _value(d, high), strict)
     # A width may be zero only where the code never divides a density by it.
     as_tail = problem.criterion is None and type(problem.stress).__module__.endswith(("families", "custom"))
     collapses = {"stress": False, "strength": as_tail, "criterion": True}

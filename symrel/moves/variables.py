@@ -16,7 +16,7 @@ from symrel.model.custom import CustomCriterion, CustomDistribution, UserDefined
 from symrel.model.families import Family
 from symrel.model.formula import Formula
 from symrel.model.quantity import Point, Quantity
-from symrel.moves.algebra import neat, tidy
+from symrel.moves.algebra import factored, neat, shortest, tidy
 from symrel.moves.draft import Draft
 from symrel.moves.integration import Stuck, changed_variable, closed, each_integral, innermost
 from symrel.moves.landmarks import landmarks, linear
@@ -58,6 +58,8 @@ class Variable:
     density: list[Piece] = field(default_factory=list)
     atoms: list[tuple[Expr, Expr]] = field(default_factory=list)  # (position, probability)
     tails: tuple[list[Piece], list[Piece]] | None = None
+    steady: "Variable | None" = None  # the same with tails that do not cancel in doubles, if these do
+    stated: list[Piece] | None = None  # the density as the user wrote it, if it has been cut at its kinks
 
     def tail(self, upper: bool, d: Draft | None = None) -> list[Piece]:
         """A tail's pieces. Where no formula gives them they are integrals, closed if `d` is given and can."""
@@ -161,17 +163,37 @@ def variable(side: Quantity, by_cuts: Callable[[Quantity], Variable]) -> Variabl
         return Variable([Piece(a, b, height * (X - end) / (side.peak - end)) for a, b, end in flanks if a != b])
     if isinstance(side, CustomDistribution):
         given = formula_of(side, side._function)
-        piece = with_standard(Piece(side.low, side.high, tidy(sp.diff(given, X)) if side._label == "cdf" else given))
-        if side._label == "cdf" and any(
-            isinstance(tail, sp.exp) for tail in (given, 1 - given)
-        ):  # neither tail cancels
-            return _single(side.low, side.high, piece.value, given, 1 - given, piece.standard, piece.positive)
-        return Variable([piece])
+        if side._label == "cdf":
+            return _by_cdf(side.low, side.high, given)
+        return Variable([with_standard(Piece(side.low, side.high, given))])
     if isinstance(side, CustomCriterion):
         low, high = side._support(special)
         lower, upper = (formula_of(side, f) for f in (side._function, side._function.complement()))
         return _single(low, high, sp.diff(lower, X), lower, upper, None, False)
     return by_cuts(side)
+
+
+def _by_cdf(low: Expr, high: Expr, cdf: Expr) -> Variable:
+    slope = sp.Add(*(neat(term) for term in sp.Add.make_args(sp.diff(cdf, X))))
+    piece = with_standard(Piece(low, high, shortest(slope, neat(slope))))
+    rest = shortest(1 - cdf, factored(1 - cdf))
+    found = _single(low, high, piece.value, cdf, rest, piece.standard, piece.positive)
+    lower, upper = (_without_cancelling(*tails) for tails in ((cdf, rest), (rest, cdf)))
+    if lower is None or upper is None:
+        return replace(found, steady=Variable([piece]))
+    return replace(found, steady=_single(low, high, piece.value, lower, upper, piece.standard, piece.positive))
+
+
+def _without_cancelling(tail: Expr, other: Expr) -> Expr | None:
+    """A tail as a product, or as 1 - exp(y), which generated code takes through expm1. None if it is neither."""
+    if not tail.is_Add and all(not f.is_Add or f.is_positive or linear(f, X) for f in sp.Mul.make_args(tail)):
+        return tail
+    base, power = other.as_base_exp()
+    if isinstance(other, sp.exp | Phi):
+        return 1 - other if isinstance(other, sp.exp) else Phi(-other.args[0])
+    if not power.is_number:
+        return 1 - sp.exp(power * sp.log(base))
+    return ratio if not sp.numer(ratio := factored(tail)).is_Add else None
 
 
 def _mixed(parts: list[tuple[Expr, Variable]]) -> Variable:
@@ -180,7 +202,8 @@ def _mixed(parts: list[tuple[Expr, Variable]]) -> Variable:
     if any(part.tails is None for _, part in parts):
         return Variable(density, atoms)
     lower, upper = ([piece.times(weight) for weight, part in parts for piece in part.tail(up)] for up in (False, True))
-    return Variable(density, atoms, (lower, upper))
+    steady = _mixed([(w, part.steady or part) for w, part in parts]) if any(p.steady for _, p in parts) else None
+    return Variable(density, atoms, (lower, upper), steady)
 
 
 def with_standard(piece: Piece) -> Piece:

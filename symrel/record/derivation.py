@@ -38,6 +38,8 @@ class Derivation(Assumptions):
     orders: tuple[Order, ...]
     definitions: Mapping[Expr, Expr]
     given: Mapping[Expr, Kind]
+    numbers: tuple[tuple[Kind, Expr], ...]  # among a model's parameters. They set the unit of the test points.
+    masses: tuple[Expr, ...]  # the integrals of a user's densities, which must be 1
     groups: frozenset[Expr]  # abbreviations that have no unit
     chains: tuple[Chain, ...]
     functions: tuple[Function, ...]
