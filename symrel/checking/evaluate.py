@@ -24,7 +24,7 @@ from symrel.numerics.multiple import NeedsBits, Raw, TooSmall, Undecided, agreei
 
 MOST_EXTRA_BITS = 12_000
 _ORDER = cmp_to_key(libmp.mpf_cmp)
-_PLAIN = (sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.atan, sp.tanh, sp.gamma, sp.factorial, sp.sign, Special)
+_PLAIN = (sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.atan, sp.tanh, sp.gamma, sp.factorial, sp.sign)
 _COMPARISONS = {"<": "less({0}, {1})", "<=": "not less({1}, {0})", "==": "{0} == {1}", "!=": "{0} != {1}"}
 _CONSTANTS = {sp.pi: "libmp.mpf_pi(prec)", sp.E: "libmp.mpf_e(prec)", sp.EulerGamma: "libmp.mpf_euler(prec)"}
 _CONSTANTS |= {sp.oo: "libmp.finf", -sp.oo: "libmp.fninf", sp.nan: "libmp.fnan", sp.zoo: "libmp.fnan"}
@@ -105,6 +105,7 @@ class _Scope:
 class _Compiler:
     def __init__(self, inputs: list[Expr], definitions: Mapping[Expr, Expr]) -> None:
         self.definitions, self.count = definitions, 0
+        self.functions: list[Callable[..., Raw]] = []
         self.scopes = [_Scope(None, 1, known={symbol: f"inputs[{i}]" for i, symbol in enumerate(inputs)})]
 
     def depth(self, node: Expr) -> int:
@@ -171,6 +172,9 @@ class _Compiler:
             return f"log1p({self.value(node.args[0] - 1)}, prec)"
         if isinstance(node, Kinked):
             return self.value(node.args[0])
+        if isinstance(node, Special):
+            self.functions.append(type(node).raw)
+            return f"functions[{len(self.functions) - 1}]({', '.join(map(self.value, node.args))}, prec)"
         if isinstance(node, (*_PLAIN, sp.Abs)):
             name = "absolute" if isinstance(node, sp.Abs) else type(node).__name__
             return f"{name}({', '.join(map(self.value, node.args))}, prec)"
@@ -275,7 +279,7 @@ class Evaluator:
         result = compiler.value(expression)
         # The source holds only the compiler's own names and numbers, never a user's text.
         source = "\n".join(["def program(inputs, run, prec):", *compiler.scopes[0].lines, f"    return {result}"])
-        namespace = vars(multiple) | {"exact_add": _exact_add}
+        namespace = vars(multiple) | {"exact_add": _exact_add, "functions": compiler.functions}
         exec(source, namespace)
         self._program = namespace["program"]
 

@@ -21,6 +21,7 @@ _LATEX |= {
 }
 _LATEX |= {"−": "$-$", "–": "--", "—": "---", "‘": "`", "’": "'", "“": "``", "”": "''", "…": r"\dots{}"}
 _LATEX |= {letter: rf"\ensuremath{{\{name}}}" for letter, name in _MATH.items()}
+_LATEX |= {low: rf"\ensuremath{{{{}}_{digit}}}" for digit, low in enumerate("₀₁₂₃₄₅₆₇₈₉")}
 _LATIN_GAPS = "ĦħĸĿŀŉŦŧſ"  # the letters below U+0180 that pdflatex lacks
 
 

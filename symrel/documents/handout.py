@@ -13,7 +13,8 @@ from symrel.checking.comparing import shown
 from symrel.checking.evidence import PROVED, ClaimVerdict, Record, standing
 from symrel.checking.summing import Series
 from symrel.documents.blocks import Blank, Document, Inline, Styled
-from symrel.documents.mathematics import GLOSSARY, Typesetter, decimal
+from symrel.documents.mathematics import Typesetter, decimal
+from symrel.functions.symbolic import SPECIALS
 from symrel.numerics.multiple import Undecided
 from symrel.record.assumptions import Parameter
 from symrel.record.derivation import Derivation, Point
@@ -73,7 +74,7 @@ def worked(document: Document, checker: Checker, chains: list[Chain], point: Poi
 
 def glossary(*expressions: Expr) -> str:
     used = {type(node).__name__ for expression in expressions for node in sp.preorder_traversal(expression)}
-    entries = [entry for name, entry in GLOSSARY.items() if name in used]
+    entries = [kind.notation.glossary for kind in SPECIALS if kind.notation and kind.__name__ in used]
     return f"Here {'; '.join(entries)}." if entries else ""
 
 

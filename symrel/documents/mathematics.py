@@ -2,39 +2,23 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import sympy as sp
 from sympy import Expr
 
 from symrel.documents.boxes import Box, atom, cases, fenced, fraction, glue, operator, raised, root, row
 from symrel.documents.escaping import GREEK, latex_text
-from symrel.functions.symbolic import BetaDensity, BetaOdds, GammaDensity, hypot
+from symrel.functions.symbolic import Special
 from symrel.moves.landmarks import nested
 
 _LETTERS = {name: letter for letter, name in GREEK.items()} | {"lamda": "λ"}
 _FUNCTIONS = {
-    "Phi": (r"\Phi", "Φ"),
-    "phi": (r"\varphi", "φ"),
     "gamma": (r"\Gamma", "Γ"),
-    "Mills": ("M", "M"),
-    "GammaP": ("P", "P"),
-    "GammaQ": ("Q", "Q"),
-    "OwenT": ("T", "T"),
     "log": (r"\ln", "ln"),
     "Max": (r"\max", "max"),
     "Min": (r"\min", "min"),
     "atan": (r"\arctan", "arctan"),
-}
-GLOSSARY = {
-    "Phi": "Φ is the standard normal distribution function",
-    "phi": "φ is the standard normal density",
-    "Mills": "M(z) = Φ(-z)/φ(z) is Mills' ratio",
-    "GammaP": "P is the regularised lower incomplete gamma function",
-    "GammaQ": "Q is the regularised upper incomplete gamma function",
-    "BetaOdds": "I is the regularised incomplete beta function",
-    "OwenT": "T is Owen's T function",
-    "Ein": "Ein(z) is the integral of (1 - exp(-t))/t from 0 to z",
 }
 _RELATIONS = {
     "==": ("=", "="),
@@ -46,6 +30,7 @@ _RELATIONS = {
 }
 _CONSTANTS = {sp.pi: (r"\pi", "π"), sp.oo: (r"\infty", "∞"), sp.E: ("e", "e"), sp.EulerGamma: (r"\gamma", "γ")}
 MINUS, COMMA = atom("-", "−", 0.8), atom(r",\,", ", ", 0.6, glued=True)
+SEMICOLON = atom(r";\,", "; ", 0.6, glued=True)
 
 
 def _word(name: str) -> Box:
@@ -123,8 +108,8 @@ class Typesetter:
             return self.cases(node)
         return self.function(node)
 
-    def listed(self, boxes: list[Box]) -> Box:
-        return row(*[part for box in boxes for part in (box, COMMA)][:-1])
+    def listed(self, boxes: list[Box], mark: Box = COMMA) -> Box:
+        return row(*[part for box in boxes for part in (box, mark)][:-1])
 
     def sum(self, terms: list[tuple[bool, Box]]) -> Box:
         first = next((term for term in terms if not term[0]), terms[0])
@@ -231,10 +216,10 @@ class Typesetter:
         )
 
     def function(self, node: Expr) -> Box:
-        if isinstance(node, GammaDensity | BetaDensity):
-            return self(node.written_out())
-        if isinstance(node, hypot):
-            return self(sp.sqrt(sum(side**2 for side in node.args)))
+        if isinstance(node, Special) and node.notation:
+            return self.special(atom(node.notation.tex, node.notation.text), *node.shown())
+        if isinstance(node, Special) and (plain := node.written_out()) is not None:
+            return self(plain)
         if isinstance(node, sp.Abs):
             return fenced(self(node.args[0]), "|", "|")
         if isinstance(node, sp.factorial):
@@ -242,12 +227,15 @@ class Typesetter:
         if isinstance(node, sp.exp) and (exponent := self(node.args[0])).width < 7 and not exponent.is_tall:
             box = raised(atom("e"), exponent)
             return Box(box.tex, f"exp({exponent.text})", box.width)
-        name, arguments = type(node).__name__, node.args
-        head = atom(*_FUNCTIONS.get(name, (rf"\operatorname{{{name}}}", name)))
-        if isinstance(node, BetaOdds):
-            point, arguments = self.script(sp.factor(node.args[2] / (1 + node.args[2]))), node.args[:2]
-            head = atom(f"I_{{{point.tex}}}", f"I[{point.text}]", 0.75 * point.width + 0.6)
-        return row(head, glue(fenced(self.listed([self(argument) for argument in arguments]))))
+        name = type(node).__name__
+        return self.special(atom(*_FUNCTIONS.get(name, (rf"\operatorname{{{name}}}", name))), None, [node.args])
+
+    def special(self, head: Box, subscript: Expr | None, groups: Sequence[Sequence[Expr]]) -> Box:
+        if subscript is not None:
+            low = self.script(subscript)
+            head = atom(f"{head.tex}_{{{low.tex}}}", f"{head.text}[{low.text}]", 0.75 * low.width + 0.6)
+        lists = [self.listed([self(argument) for argument in group]) for group in groups]
+        return row(head, glue(fenced(self.listed(lists, SEMICOLON) if lists[1:] else lists[0])))
 
     def cases(self, node: Expr) -> Box:
         """With the factors that all the cases share in front."""

@@ -5,7 +5,7 @@ from itertools import combinations
 import sympy as sp
 from sympy import Expr
 
-from symrel.functions.symbolic import BetaDensity, BetaOdds, GammaDensity, GammaP, GammaQ, Phi, Root, Special, phi
+from symrel.functions.symbolic import Root, Special
 
 
 class Kinked(Special):
@@ -69,10 +69,10 @@ def breaks(expression: Expr, centres: bool = False) -> list[Expr]:
             found.append(node.lhs - node.rhs)
         elif isinstance(node, sp.Max | sp.Min):
             found += [a - b for a, b in combinations(node.args, 2)]
-        elif isinstance(node, sp.Abs | sp.sign | sp.Heaviside) or (centres and isinstance(node, Phi | phi)):
+        elif isinstance(node, sp.Abs | sp.sign | sp.Heaviside):
             found.append(node.args[0])
-        elif centres and isinstance(node, GammaDensity | GammaP | GammaQ):
-            found.append(node.args[1] - node.args[0])
+        elif centres and isinstance(node, Special):
+            found += node.centres()
         elif centres and node.is_Pow and not node.exp.is_Integer:
             found.append(node.base - 1)
         elif centres and isinstance(node, sp.exp):
@@ -89,22 +89,16 @@ def _solved(zeros: list[Expr], x: Expr) -> list[Expr]:
 
 def branch_points(integrand: Expr, x: Expr) -> list[Expr]:
     zeros = [power.base for power in integrand.atoms(sp.Pow) if not power.exp.is_integer]
-    for kind, places in (
-        (sp.log, [0]),
-        (GammaDensity, [1]),
-        (GammaP, [1]),
-        (GammaQ, [1]),
-        (BetaDensity, [2, 3]),
-        (BetaOdds, [2]),
-    ):
-        zeros += [node.args[place] for node in integrand.atoms(kind) for place in places]
+    zeros += [node.args[0] for node in integrand.atoms(sp.log)]
+    zeros += [zero for node in integrand.atoms(Special) for zero in node.singularities()]
     parts = [part for zero in zeros for part in zero.as_numer_denom()]
     return [p for p in _solved(parts, x) if p.free_symbols <= integrand.free_symbols]
 
 
 def turning_points(integrand: Expr, x: Expr) -> list[Expr]:
     """Where an exponential or a distribution function turns from flat to steep."""
-    zeros = [node.args[-1] + side for node in integrand.atoms(sp.exp, Phi, GammaP, GammaQ) for side in (1, -1)]
+    turning = [node for node in integrand.atoms(sp.exp, Special) if isinstance(node, sp.exp) or node.turns]
+    zeros = [node.args[-1] + side for node in turning for side in (1, -1)]
     return [p for p in _solved(zeros, x) if p.free_symbols <= integrand.free_symbols]
 
 

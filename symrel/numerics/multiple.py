@@ -4,26 +4,40 @@ Raw numbers are several times quicker than `mpf` objects and touch no global pre
 arithmetic nothing here raises: a pole gives an infinity, and a point outside the domain gives NaN.
 """
 
+import threading
+from collections.abc import Callable
 from fractions import Fraction
 from functools import lru_cache
 from math import log2
 from typing import Any
 
-from mpmath import libmp
-from mpmath.libmp import fhalf, finf, fnan, fninf, fone, from_int, from_man_exp, fzero, to_fixed
-from mpmath.libmp import mpf_add as add
-from mpmath.libmp import mpf_lt as less
-from mpmath.libmp import mpf_mul as mul
-from mpmath.libmp import mpf_neg as neg
-from mpmath.libmp import mpf_shift as shift
-from mpmath.libmp import mpf_sub as sub
+from mpmath import MPContext, libmp, mpf
 
-__all__ = ["add", "less", "mul", "neg", "shift", "sub"]
+Raw = tuple[int, int, int, int]  # (sign, mantissa, exponent, bit count)
 
-Raw = Any  # (sign, mantissa, exponent, bit count)
+# mpmath has no types of its own.
+fzero: Raw = libmp.fzero
+fhalf: Raw = libmp.fhalf
+fone: Raw = libmp.fone
+finf: Raw = libmp.finf
+fninf: Raw = libmp.fninf
+fnan: Raw = libmp.fnan
+add: Callable[..., Raw] = libmp.mpf_add
+sub: Callable[..., Raw] = libmp.mpf_sub
+mul: Callable[..., Raw] = libmp.mpf_mul
+neg: Callable[[Raw], Raw] = libmp.mpf_neg
+shift: Callable[[Raw, int], Raw] = libmp.mpf_shift
+rounded: Callable[[Raw, int], Raw] = libmp.mpf_pos
+less: Callable[[Raw, Raw], bool] = libmp.mpf_lt
+from_int: Callable[[int], Raw] = libmp.from_int
+from_man_exp: Callable[..., Raw] = libmp.from_man_exp
+to_fixed: Callable[[Raw, int], int] = libmp.to_fixed
+
 NOTHING = -(1 << 12_100)  # the magnitude of zero
 _SATURATED = 4000
-_MOST_TERMS = 200_000
+MOST_TERMS = 200_000
+_LARGEST_PARAMETER = 12  # log2
+_THREAD = threading.local()
 
 
 class Undecided(ArithmeticError):
@@ -167,10 +181,6 @@ def Min(x: Raw, y: Raw, prec: int) -> Raw:
     return y if less(y, x) or y == fnan else x
 
 
-def hypot(x: Raw, y: Raw, prec: int) -> Raw:
-    return sqrt(add(mul(x, x, prec), mul(y, y, prec), prec), prec)
-
-
 def _tame(function: Any) -> Any:
     return lambda x, prec: function(x, prec) if magnitude(x) < _SATURATED else fnan
 
@@ -239,16 +249,11 @@ def Phi(z: Raw, prec: int) -> Raw:
     return add(fhalf, mul(mul(from_man_exp(total, -bits), z, bits), phi(z, bits), bits), prec)
 
 
-def GammaDensity(shape: Raw, u: Raw, prec: int) -> Raw:
-    bits = prec + 24
-    return div(mul(power(u, sub(shape, fone), bits), exp(neg(u), bits), bits), gamma(shape, bits), prec)
-
-
-def _continued(first: int, terms: Any, bits: int) -> Raw:
+def continued_fraction(first: int, terms: Callable[[int], tuple[int, int]], bits: int) -> Raw:
     """1/(first + a1/(b1 + a2/(b2 + ...))) for fixed-point pairs (a, b), by the forward recurrence."""
     top, top_before, bottom, bottom_before = 1 << bits, 0, first, 1 << bits
     value = 0
-    for count in range(1, _MOST_TERMS):
+    for count in range(1, MOST_TERMS):
         a, b = terms(count)
         top, top_before = (b * top + a * top_before) >> bits, top
         bottom, bottom_before = (b * bottom + a * bottom_before) >> bits, bottom
@@ -264,125 +269,28 @@ def _continued(first: int, terms: Any, bits: int) -> Raw:
     raise Undecided("a continued fraction did not converge")
 
 
-def _incomplete_gamma(shape: Raw, u: Raw, upper: bool, prec: int) -> Raw:
-    if not u[1] or u[0] or not shape[1] or shape[0]:
-        edge = {fzero: upper, finf: not upper}
-        return from_int(int(edge[u])) if u in edge and shape[1] else fnan
-    far = less(add(shift(shape, 1), from_int(prec // 2), 30), u)
-    # Short of far out, Q is 1 - P: add the bits that this cancels.
-    lost = 0 if far or not upper else max(0, -magnitude(mul(u, GammaDensity(shape, u, 32), 32))) * less(shape, u)
-    bits = prec + 48 + (lost + max(0, -magnitude(shape)) if upper else 0)
-    bits += -bits % 32
-    front = mul(u, GammaDensity(shape, u, bits), bits)
-    if far and magnitude(u) - max(0, magnitude(shape)) > bits:
-        value = div(front, u, bits)
-    elif far:
-        k, x, one = to_fixed(shape, bits), to_fixed(u, bits), 1 << bits
-        value = mul(
-            front, _continued(x + one - k, lambda n: (n * (k - n * one), x + (2 * n + 1) * one - k), bits), bits
-        )
-    else:
-        k, x, total, term = to_fixed(shape, bits), to_fixed(u, bits), 0, 1 << bits
-        for _ in range(_MOST_TERMS):
-            total, k = total + term, k + (1 << bits)
-            if not (term := term * x // k):
-                break
-        else:
-            raise Undecided("the incomplete gamma function did not converge")
-        value = mul(div(front, shape, bits), from_man_exp(total, -bits), bits)
-    return libmp.mpf_pos(value, prec) if upper == far else sub(fone, value, prec)
+def by_mpmath(function: Callable[..., mpf], parameters: tuple[Raw, ...], z: Raw, prec: int) -> Raw:
+    """function(context, *parameters, z) for a hypergeometric function, in a context that is this thread's own."""
+    if not all(map(is_finite, (*parameters, z))):
+        return fnan
+    if any(magnitude(p) > _LARGEST_PARAMETER for p in parameters) or (z[1] and abs(magnitude(z)) >> 40):
+        raise Undecided("a hypergeometric function's arguments are too large")
+    # A parameter next to a whole number makes one term tiny, and mpmath would stop the series there.
+    gaps = [sub(p, libmp.mpf_nint(p)) for p in parameters]
+    bits = prec + 20 + max([0, *(-magnitude(gap) for gap in gaps if gap[1])])
+    if bits > 4 * prec + _SATURATED or magnitude(z) > _SATURATED:
+        raise Undecided("a hypergeometric function's arguments are too extreme")
+    if not hasattr(_THREAD, "context"):
+        _THREAD.context = MPContext()
+    context = _THREAD.context
+    try:
+        with context.workprec(bits):
+            return rounded(context.re(function(context, *map(context.make_mpf, (*parameters, z))))._mpf_, prec)
+    except (libmp.NoConvergence, ValueError, ZeroDivisionError, OverflowError):
+        raise Undecided("a hypergeometric function did not converge") from None
 
 
-def GammaP(shape: Raw, u: Raw, prec: int) -> Raw:
-    return _incomplete_gamma(shape, u, False, prec)
-
-
-def GammaQ(shape: Raw, u: Raw, prec: int) -> Raw:
-    return _incomplete_gamma(shape, u, True, prec)
-
-
-def BetaDensity(a: Raw, b: Raw, u: Raw, rest: Raw, prec: int) -> Raw:
-    bits = prec + 24
-    kernel = mul(power(u, sub(a, fone), bits), power(rest, sub(b, fone), bits), bits)
-    return div(mul(kernel, gamma(add(a, b), bits), bits), mul(gamma(a, bits), gamma(b, bits), bits), prec)
-
-
-def BetaOdds(a: Raw, b: Raw, odds: Raw, prec: int) -> Raw:
-    """The regularised incomplete beta function at odds/(1 + odds)."""
-    if not odds[1] or odds[0]:
-        return {fzero: fzero, finf: fone}.get(odds, fnan)
-    bits = prec + 48 + max(0, -magnitude(a), -magnitude(b))
-    bits += -bits % 32
-    mirrored = less(add(a, fone), mul(odds, add(b, fone), bits))
-    u, rest = div(odds, add(fone, odds, bits), bits), div(fone, add(fone, odds, bits), bits)
-    if mirrored:
-        a, b, u, rest = b, a, rest, u
-    p, q, x, one = to_fixed(a, bits), to_fixed(b, bits), to_fixed(u, bits), 1 << bits
-
-    def terms(n: int) -> tuple[int, int]:
-        m = n // 2 * one
-        top = -(p + m) * (p + q + m) if n % 2 else m * (q - m)
-        return top * x // ((p + (n - 1) * one) * (p + n * one)), one
-
-    front = div(mul(mul(u, rest, bits), BetaDensity(a, b, u, rest, bits), bits), a, bits)
-    value = mul(front, _continued(one, terms, bits), bits)
-    return sub(fone, value, prec) if mirrored else libmp.mpf_pos(value, prec)
-
-
-def OwenT(h: Raw, a: Raw, prec: int) -> Raw:
-    h, bits = libmp.mpf_abs(h), prec + 32
-    if a[0] or not a[1] or not is_finite(h):
-        edge = fzero if a == fzero or h == finf else shift(Phi(neg(h), prec), -1) if a == finf else fnan
-        return neg(OwenT(h, neg(a), prec)) if a[0] or a == fninf else edge
-    ah = mul(a, h, bits)
-    exponent = shift(mul(ah, ah, bits), -1)
-    if less(from_int(bits), exponent):
-        return shift(Phi(neg(h), prec), -1)
-    if less(fone, a):
-        first, second = Phi(neg(h), bits), Phi(neg(ah), bits)
-        both = sub(shift(add(first, second, bits), -1), mul(first, second, bits), bits)
-        return sub(both, OwenT(ah, div(fone, a, bits), bits), prec)
-    # Euler's transformation of Owen's series, whose terms are all positive.
-    spread = add(fone, mul(a, a, bits), bits)
-    ratio, s = to_fixed(div(mul(a, a, bits), spread, bits), bits), to_fixed(exponent, bits)
-    total, k = 0, 0
-    term = poisson = 1 << bits
-    while term:
-        total, k = total + term, k + 1
-        poisson = (poisson * s >> bits) * 2 // (2 * k + 1)
-        term = (term * ratio >> bits) * 2 * k // (2 * k + 1) + poisson
-    front = mul(mul(phi(h, bits), phi(ah, bits), bits), div(a, spread, bits), bits)
-    return mul(front, from_man_exp(total, -bits), prec)
-
-
-def Ein(z: Raw, prec: int) -> Raw:
-    """The integral of (1 - exp(-t))/t from 0 to z."""
-    if not z[1]:
-        return z
-    bits = prec + 24
-    if less(libmp.mpf_abs(z), from_int(bits)):
-        bits += 0 if z[0] else int(1.45 * libmp.to_float(z))
-        x, total, term, k = to_fixed(z, bits), 0, 1 << bits, 1
-        while abs(term) > 1:
-            total, k = total + term // k, k + 1
-            term = -(term * x >> bits) // k
-        return mul(z, from_man_exp(total, -bits), prec)
-    x, total, term, k = to_fixed(div(fone, z, bits), bits), 0, 1 << bits, 1
-    while abs(term) > 16:
-        total, term, k = total + term, -(term * x >> bits) * k, k + 1
-        if abs(k * x) >> bits:
-            break
-    tail = mul(div(exp(neg(z), bits), z, bits), from_man_exp(total, -bits), bits)
-    return add(add(log(libmp.mpf_abs(z), bits), libmp.mpf_euler(bits), bits), tail, prec)
-
-
-def GeometricSum(count: Raw, ratio: Raw, prec: int) -> Raw:
-    """1 + ratio + ... + ratio^(count - 1)."""
-    step = log(ratio, prec)
-    return count if step == fzero else div(expm1(mul(count, step, prec), prec), expm1(step, prec), prec)
-
-
-def root(rising: Any, low: Raw, high: Raw, prec: int) -> Raw:
+def root(rising: Callable[[Raw], Raw], low: Raw, high: Raw, prec: int) -> Raw:
     """Where a rising function passes zero between two bounds: bisection, then the Illinois rule."""
     low, high = Max(low, shift(neg(fone), 2000), prec), Min(high, shift(fone, 2000), prec)
     below, above, last = rising(low), rising(high), 0

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy import Expr
 
+from symrel.functions.special import helper
 from symrel.model.quantity import SIGNED_LIMIT
 from symrel.model.symbolic import number
 from symrel.moves.series import MOST_TERMS
-from symrel.targets.logarithms import helper
 from symrel.targets.plan import Output, Plan
 
 

@@ -7,17 +7,18 @@ import sympy as sp
 from sympy import Expr
 
 from symrel._errors import InputError
-from symrel.functions.symbolic import BetaDensity, GammaDensity, GammaP, GammaQ, hypot
+from symrel.functions.special import helper
+from symrel.functions.symbolic import SPECIALS, Special, hypot
 from symrel.moves.stabilise import with_hypot
 from symrel.record.derivation import Derivation
 from symrel.record.steps import INDEX
-from symrel.targets.logarithms import Gap, helper, logarithm
+from symrel.targets.logarithms import Gap
 from symrel.targets.plan import Lambda, Parameters, Routine
 
 SUM, PRODUCT, ATOM = range(3)
 LINE = 110
 _DIMENSIONS = dict.fromkeys(("location", "margin", "scale", "spread"), 1) | {"rate": -1, "height": -1, "gradient": -2}
-_WORDS = {"Abs": "abs", "Phi": "cdf", "Mills": "mills", "Gap": "gap", "OwenT": "owen", "Max": "max", "Min": "min"}
+CODE = {kind.__name__: kind.code for kind in SPECIALS if kind.code}
 
 
 class Printer:
@@ -55,11 +56,8 @@ class Printer:
         known = {symbol: with_hypot(formula) for symbol, formula in self.d.definitions.items()} | pending
         shared: dict[Expr, Expr] = {}
         while repeated := _repeated([value, *(formula for _, formula in _ordered(value, known))]):
-            word = (
-                _WORDS.get(type(repeated).__name__, type(repeated).__name__.lstrip("_"))
-                if repeated.is_Function
-                else "part"
-            )
+            kind = type(repeated).__name__
+            word = (kind in CODE and CODE[kind].word) or (kind.lstrip("_") if repeated.is_Function else "part")
             subject = repeated.args[0] if repeated.is_Function and len(repeated.args) == 1 else None
             label = self.name(subject) if subject is not None and subject.is_Symbol else str(len(shared) + 1)
             is_square = repeated.is_Pow and repeated.exp == 2 and repeated.base.is_Symbol
@@ -137,10 +135,8 @@ class Printer:
             return self.call("log1p", node.args[0] - 1)
         if isinstance(node, sp.Max | sp.Min) and len(node.args) > 2:
             return self.call(type(node).__name__, node.args[0], node.func(*node.args[1:]))
-        if isinstance(node, GammaP | GammaQ):
-            return self.call("_gamma_tail", *node.args, sp.Integer(isinstance(node, GammaQ)))
-        if isinstance(node, GammaDensity | BetaDensity):
-            return self.call("exp", logarithm(node)[0])
+        if isinstance(node, Special) and (stand_in := node.in_code()) is not None:
+            return self.printed(stand_in)
         if isinstance(node, sp.factorial | sp.polygamma):
             return self.call("gamma", node.args[0] + 1) if len(node.args) == 1 else self.call("digamma", node.args[1])
         return self.call(type(node).__name__, *node.args)

@@ -3,7 +3,7 @@
 import sympy as sp
 from sympy import Expr
 
-from symrel.functions.symbolic import BetaDensity, GammaDensity, GammaP, GammaQ, Phi, phi
+from symrel.functions.special import Special, helper
 from symrel.moves.landmarks import linear
 
 
@@ -12,11 +12,6 @@ class Gap(sp.Function):  # type: ignore[misc]
 
     is_extended_real = is_commutative = True
     is_number = False
-
-
-def helper(name: str, *arguments: Expr) -> Expr:
-    """A call of a function of the generated code."""
-    return sp.Function(name, real=True)(*arguments)
 
 
 def with_gaps(expression: Expr, x: Expr) -> Expr:
@@ -80,9 +75,8 @@ def _known(base: Expr) -> tuple[Expr, Expr] | None:
             return helper("_log_rise", -decay.args[0], level), side * sign
     if base.is_Add and 1 in base.args and (rest := base - 1).is_Pow and not rest.exp.is_integer:
         return helper("_log1p_exp", logarithm(rest)[0]), sp.S.One
-    if isinstance(base, sp.exp | phi):
-        return base.args[0] if isinstance(base, sp.exp) else -(base.args[0] ** 2) / 2 - sp.log(2 * sp.pi) / 2, sp.S.One
-    if isinstance(base, GammaP | GammaQ):
-        return helper("_log_gamma_tail", *base.args, sp.Integer(isinstance(base, GammaQ))), sp.S.One
-    names = {Phi: "log_ndtr", sp.gamma: "gammaln", GammaDensity: "_log_gamma_density", BetaDensity: "_log_beta_density"}
-    return (helper(names[type(base)], *base.args), sp.S.One) if type(base) in names else None
+    if isinstance(base, Special):
+        return None if (own := base.log_in_code()) is None else (own, sp.S.One)
+    if isinstance(base, sp.gamma):
+        return helper("gammaln", *base.args), sp.S.One
+    return (base.args[0], sp.S.One) if isinstance(base, sp.exp) else None

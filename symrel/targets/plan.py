@@ -12,7 +12,8 @@ from sympy import Expr
 from symrel._errors import InputError
 from symrel.checking.comparing import depth
 from symrel.checking.summing import Series
-from symrel.functions.symbolic import BetaDensity, BetaOdds, GammaDensity, GammaP, GammaQ, OwenT, Phi
+from symrel.functions.special import Special, helper
+from symrel.functions.symbolic import Phi
 from symrel.moves import series, stabilise
 from symrel.moves.algebra import collected, products, split_term
 from symrel.moves.landmarks import landmarks, nested
@@ -20,7 +21,7 @@ from symrel.moves.slopes import is_explicit, total_derivative
 from symrel.record.assumptions import Order, Parameter
 from symrel.record.derivation import Derivation, Function
 from symrel.record.steps import COUNT, INDEX, Chain, is_series
-from symrel.targets.logarithms import Gap, helper, logarithm, with_gaps
+from symrel.targets.logarithms import Gap, logarithm, with_gaps
 
 TERMS = Parameter("terms", COUNT, "count", "how many terms to add, from i = 0")
 _VALUE_TOLERANCE = sp.Rational(5, 10**13)
@@ -28,7 +29,6 @@ _SLOPE_TOLERANCE = sp.Rational(1, 10**10)
 _LONGEST_SLOPE = 10  # terms
 # A gamma or beta law is 1/sqrt(shape) wide, so beyond this the rounding of x shows in its integrals.
 _LARGEST_SHAPE = sp.Integer(10**8)
-_SHAPES = {GammaDensity: 1, GammaP: 1, GammaQ: 1, BetaDensity: 2, BetaOdds: 2}  # how many of the first arguments
 
 
 class Lambda(sp.Function):  # type: ignore[misc]
@@ -150,12 +150,13 @@ class _Planner:
 
     def routes(self, name: str, chain: Chain) -> tuple[str, ...]:
         routes = []
-        for number, form in enumerate(chain.forms, 1):
+        forms = [form for form in chain.forms if not self.lacking(form.result)]
+        for number, form in enumerate(forms, 1):
             value, named = (self.series_sum(form), ()) if is_series(form.result) else _by_horner(form)
             comment = f"The series {form.symbol}." if is_series(form.result) else form.why
             where = sp.Piecewise((value, form.condition), (sp.nan, True), evaluate=form.condition == sp.true)
             routes.append(self.add(f"_{name}_form_{number}", comment if isinstance(comment, str) else "", where, named))
-        if not chain.forms and not chain.result.has(sp.Integral):
+        if not forms and not chain.result.has(sp.Integral) and not self.lacking(chain.working):
             if chain.working.is_polynomial():  # what a polynomial cancels, rounding its inputs would too
                 return (self.add(f"_{name}_formula", "", chain.working),)
             routes.append(self.add(f"_{name}_formula", "", self.formula(chain.working, _VALUE_TOLERANCE)))
@@ -164,12 +165,18 @@ class _Planner:
             value = _within_reach(helper("_integral", Parameters(), *pieces), _integral_of(chain))
             routes.append(self.add(f"_{name}_integral", comment, value))
         if not routes:
-            raise InputError(f"{self.d.name}: cannot write code for {chain.symbol}: its integrals are nested too deep")
+            lacking = self.lacking(sp.Tuple(chain.working, _integral_of(chain)))
+            why = f"generated code has no function {lacking[0]}" if lacking else "its integrals are nested too deep"
+            raise InputError(f"{self.d.name}: cannot write code for {chain.symbol}: {why}")
         return tuple(routes)
 
+    def lacking(self, expression: Expr) -> list[str]:
+        """The functions in it that generated code cannot compute. A route that needs one is left out."""
+        calls = self.d.unfolded(expression).atoms(Special)
+        return sorted({type(call).__name__ for call in calls if not call.code and call.in_code() is None})
+
     def formula(self, expression: Expr, tolerance: Expr) -> Expr:
-        if expression.has(OwenT):  # SciPy's is off by tens of roundings, where the others are off by a few
-            tolerance /= 20
+        tolerance /= max((call.code.roundings for call in expression.atoms(Special) if call.code), default=1)
         terms = stabilise.terms(expression, self.inputs)
         if len(terms) == 1 and (terms[0].is_Add or stabilise.is_safe(terms[0])):
             return terms[0]
@@ -224,6 +231,7 @@ class _Planner:
                 slope = total_derivative(chain.working, parameter.symbol, d)
                 if (
                     is_explicit(slope)
+                    and not self.lacking(slope)
                     and not slope.has(sp.Piecewise)
                     and len(stabilise.terms(slope, self.inputs)) <= _LONGEST_SLOPE
                 ):
@@ -248,6 +256,7 @@ class _Planner:
         if (
             depth(expression) > 2
             or expression.has(sp.Sum, sp.Limit)
+            or self.lacking(expression)
             or not (expression.has(sp.Integral) or self.d.model)
         ):
             return None
@@ -324,7 +333,7 @@ def _integral_of(chain: Chain) -> Expr:
 def _within_reach(value: Expr, integral: Expr) -> Expr:
     """The value of an integral, or NaN where a shape in it is too large for quadrature in doubles."""
     variables = {x for part in integral.atoms(sp.Integral) for x in part.variables}
-    shapes = {shape for kind, count in _SHAPES.items() for call in integral.atoms(kind) for shape in call.args[:count]}
+    shapes = {shape for call in integral.atoms(Special) for shape in call.args[: call.shapes]}
     reached = sp.And(*(shape <= _LARGEST_SHAPE for shape in shapes if not shape.free_symbols & variables))
     return value if reached == sp.true else sp.Piecewise((value, reached), (sp.nan, True))
 

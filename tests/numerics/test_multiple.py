@@ -3,6 +3,7 @@ from random import Random
 import mpmath as mp
 import pytest
 
+from symrel.functions import symbolic
 from symrel.numerics import multiple
 
 
@@ -30,5 +31,9 @@ def test_a_function_agrees_with_mpmaths_own(name):
         with mp.workdps(70):
             arguments = [mp.mpf(10 ** random.uniform(*decades)) for decades in ranges]
             arguments[0] *= random.choice((1, -1)) if len(ranges) == 1 else 1
-            ours = mp.mpf(getattr(multiple, name)(*(value._mpf_ for value in arguments), 180))
+            ours = mp.mpf(
+                (getattr(multiple, name, None) or getattr(symbolic, name).raw)(
+                    *(value._mpf_ for value in arguments), 180
+                )
+            )
             assert abs(ours / theirs(*arguments) - 1) < 1e-50, arguments

@@ -14,7 +14,7 @@ from sympy import Expr
 
 from symrel._errors import import_extra
 from symrel.checking.certified.intervals import ARGUMENT, EVERYTHING, Interval, Spans
-from symrel.functions.symbolic import BetaDensity, GammaDensity
+from symrel.functions.symbolic import Special
 from symrel.numerics.multiple import Raw, is_finite
 
 flint = import_extra("flint", "certify")
@@ -60,42 +60,6 @@ def interval(value: Ball) -> Interval:
     return raw(value.real.lower()), raw(value.real.upper())
 
 
-def _right_half(function: Callable[..., Ball]) -> Callable[..., Ball]:
-    """For a function with a cut along the negative axis, of which FLINT does not warn."""
-    return lambda analytic, *arguments: acb("nan") if analytic and not arguments[-1].real > 0 else function(*arguments)
-
-
-def _phi(z: Ball) -> Ball:
-    return (-z * z / 2).exp() / (2 * acb.pi()).sqrt()
-
-
-def _owen(h: Ball, a: Ball) -> Ball:
-    if abs(a.real) > 2 and h.imag.is_zero() and a.imag.is_zero():  # Owen's identity keeps the range short
-        sign = 1 if a.real > 0 else -1
-        first, second = ((abs(x.real) / arb(2).sqrt()).erfc() / 2 for x in (h, a * h))
-        return sign * ((first + second) / 2 - first * second) - _owen(a * h, 1 / a)
-    area = acb.integral(
-        lambda t, _: (-((h * a * t) ** 2) / 2).exp() / (1 + (a * t) ** 2), 0, 1, abs_tol=arb(2) ** (-2 * flint.ctx.prec)
-    )
-    return area * a * _phi(h) / (2 * acb.pi()).sqrt()
-
-
-def _gamma_tail(shape: Ball, u: Ball, upper: bool) -> Ball:
-    """On a wide ball FLINT is slow and loose. Along the ray through u, |P(u)| <= (|u|/Re u)^k P(Re u), and Q too."""
-    if u.rel_accuracy_bits() > 30 or not (u.real > 0 and shape.real > 0 and shape.imag.is_zero()):
-        return (u.gamma_upper if upper else u.gamma_lower)(shape, regularized=1)
-    least = u.real.lower()
-    stretch = (1 + (abs(u.imag).upper() / least) ** 2) ** (shape.real / 2)
-    bound = (stretch * abs(_gamma_tail(shape, acb(least if upper else u.real.upper()), upper))).upper()
-    return acb(arb(0, bound), arb(0, bound))
-
-
-def _beta(a: Ball, b: Ball, odds: Ball) -> Ball:
-    if odds.real > 1:
-        return 1 - (1 / (1 + odds)).beta_lower(b, a, regularized=1)
-    return (odds / (1 + odds)).beta_lower(a, b, regularized=1)
-
-
 _FUNCTIONS: dict[str, Callable[..., Ball]] = {
     **{name: lambda _, x, name=name: getattr(x, name)() for name in ("exp", "sin", "cos", "tan", "tanh", "gamma")},
     "log": lambda analytic, x: x.log(analytic=analytic),
@@ -105,13 +69,6 @@ _FUNCTIONS: dict[str, Callable[..., Ball]] = {
     "Min": lambda analytic, *xs: reduce(lambda x, y: x.real_min(y, analytic), xs),
     "atan": lambda analytic, x: acb("nan") if analytic and x.real.contains(0) and not abs(x) < 1 else x.atan(),
     "factorial": lambda _, x: (x + 1).gamma(),
-    "phi": lambda _, z: _phi(z),
-    "Phi": lambda _, z: (-z / acb(2).sqrt()).erfc() / 2,
-    "GammaP": _right_half(lambda shape, u: _gamma_tail(shape, u, upper=False)),
-    "GammaQ": _right_half(lambda shape, u: _gamma_tail(shape, u, upper=True)),
-    "BetaOdds": _right_half(_beta),
-    "OwenT": lambda analytic, h, a: acb("nan") if analytic else _owen(h, a),
-    "Ein": lambda _, z: z * (-z).hypgeom([1, 1], [2, 2]),
 }
 _CONSTANTS = {sp.pi: lambda: acb.pi(), sp.E: lambda: acb(1).exp(), sp.EulerGamma: lambda: acb(arb.const_euler())}
 
@@ -127,8 +84,8 @@ def enclosure(node: Expr, point: Mapping[Expr, Any]) -> Function:
         return lambda values, analytic: value
     if node.is_Symbol:
         return lambda values, analytic: values[node]
-    if isinstance(node, GammaDensity | BetaDensity):
-        return enclosure(node.written_out(), point)
+    if isinstance(node, Special) and node.ball is None and (plain := node.written_out()) is not None:
+        return enclosure(plain, point)
     combine = _operation(node)
     parts = [enclosure(argument, point) for argument in node.args]
     if node.free_symbols <= point.keys():
@@ -155,6 +112,8 @@ def _operation(node: Expr) -> Callable[..., Ball]:
         return lambda _, base, exponent: base**exponent
     if node.is_Pow:  # without the flag a ball across the branch cut would pass for analytic
         return lambda analytic, base, exponent: base.pow(exponent, analytic=analytic)
+    if isinstance(node, Special) and (own := type(node).ball) is not None:
+        return own
     if type(node).__name__ not in _FUNCTIONS:
         raise Uncertifiable(f"ball arithmetic here has no {type(node).__name__}")
     return _FUNCTIONS[type(node).__name__]

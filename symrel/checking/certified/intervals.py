@@ -8,7 +8,7 @@ from mpmath import libmp
 from mpmath.libmp import finf, fninf, fnone, fone, fzero
 from sympy import Expr
 
-from symrel.functions.symbolic import BetaDensity, BetaOdds, GammaDensity, GammaP, GammaQ, Phi, phi
+from symrel.functions.symbolic import SPECIALS, Special
 from symrel.moves.landmarks import linear
 from symrel.numerics import multiple
 from symrel.numerics.multiple import Raw, is_finite, less, magnitude, neg, shift
@@ -21,14 +21,11 @@ EVERYTHING = (fninf, finf)
 
 # Monotone in the last argument, if the others are positive: where it may start, and the values there and at infinity.
 _MONOTONE = {
-    sp.exp: (fninf, 0, sp.oo),
-    sp.log: (fzero, -sp.oo, sp.oo),
-    sp.atan: (fninf, -sp.pi / 2, sp.pi / 2),
-    sp.tanh: (fninf, -1, 1),
-    Phi: (fninf, 0, 1),
-    GammaP: (fzero, 0, 1),
-    GammaQ: (fzero, 1, 0),
-    BetaOdds: (fzero, 0, 1),
+    sp.exp: (-sp.oo, 0, sp.oo),
+    sp.log: (sp.S.Zero, -sp.oo, sp.oo),
+    sp.atan: (-sp.oo, -sp.pi / 2, sp.pi / 2),
+    sp.tanh: (-sp.oo, -1, 1),
+    **{kind: kind.monotone for kind in SPECIALS if kind.monotone},
 }
 _HUGE = shift(fone, 3000)  # an argument beyond it is widened, which is always safe
 _DERIVATIVES = 3
@@ -108,10 +105,9 @@ class Spans:
         return self._monotone(sp.exp, (), libmp.mpi_mul(self._monotone(sp.log, (), base), exponent, self.prec))
 
     def _monotone(self, kind: type, fixed: tuple[Expr, ...], over: Interval) -> Interval:
-        start, *limits = _MONOTONE[kind]
+        (start, _), first, last = (self.constant(sp.S(limit)) for limit in _MONOTONE[kind])
         if less(over[1], start):
             return EVERYTHING
-        first, last = (self.constant(sp.S(limit)) for limit in limits)
 
         def at(u: Raw) -> Interval:
             if u == finf or not less(start, u):
@@ -136,8 +132,8 @@ class Spans:
         if node.has(sp.Piecewise, sp.sign, sp.Heaviside):
             return lambda over: False
         zeros = [power.base for power in node.atoms(sp.Pow) if not (power.exp.is_Integer and power.exp > 0)]
-        zeros += [part.args[-1] for part in node.atoms(sp.log, GammaP, GammaQ, GammaDensity, BetaOdds)]
-        zeros += [u for part in node.atoms(BetaDensity) for u in part.args[2:]]
+        zeros += [part.args[0] for part in node.atoms(sp.log)]
+        zeros += [zero for part in node.atoms(Special) for zero in part.singularities()]
         zeros += [sp.cos(part.args[0]) for part in node.atoms(sp.tan)]
         # A line that keeps its sign can vanish only at an end.
         parts = {part for zero in zeros for part in zero.as_numer_denom() if part.has(x)}
@@ -146,10 +142,8 @@ class Spans:
 
 
 def _written_out(node: Expr) -> Expr | None:
-    if isinstance(node, GammaDensity | BetaDensity):
+    if isinstance(node, Special):
         return node.written_out()
-    if isinstance(node, phi):
-        return sp.exp(-(node.args[0] ** 2) / 2) / sp.sqrt(2 * sp.pi)
     if isinstance(node, sp.tan):
         return sp.sin(node.args[0]) / sp.cos(node.args[0])
     return (1 + sp.sign(node.args[0])) / 2 if isinstance(node, sp.Heaviside) else None

@@ -1,45 +1,30 @@
 """Rigorous bounds on the part of an integral next to an infinite or singular end."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import sympy as sp
 from mpmath import libmp
-from mpmath.libmp import finf, fninf, fone, fzero
+from mpmath.libmp import finf, fzero
 from sympy import Expr
 
 from symrel.checking.certified.balls import Ball, arb, enclosure, from_raw, interval, spans_at
-from symrel.checking.certified.intervals import EVERYTHING, Interval, Range, meet, sign_of
-from symrel.functions.symbolic import BetaDensity, BetaOdds, GammaDensity, GammaP, GammaQ, Phi, phi
+from symrel.checking.certified.intervals import EVERYTHING, Interval, Range, hull, meet, sign_of
+from symrel.functions.special import Areas, Special
 from symrel.moves.algebra import neat
 from symrel.moves.landmarks import linear
 
 
-class _Density(NamedTuple):
-    """A factor as a function of u, and its areas below and above u. None stands for an infinite area."""
-
-    u: Expr
-    below: Expr | None
-    above: Expr | None
-    support: Interval = (fzero, finf)
-
-
-def _density(factor: Expr, x: Expr) -> _Density | None:
-    if isinstance(factor, phi):
-        return _Density(u := factor.args[0], Phi(u), Phi(-u), (fninf, finf))
-    if isinstance(factor, GammaDensity) and not factor.args[0].has(x):
-        return _Density(factor.args[1], GammaP(*factor.args), GammaQ(*factor.args))
-    if isinstance(factor, BetaDensity) and not sp.Tuple(*factor.args[:2]).has(x):
-        a, b, u, rest = factor.args
-        if sp.cancel(u + rest) == 1:
-            return _Density(u, BetaOdds(a, b, u / rest), BetaOdds(b, a, rest / u), (fzero, fone))
+def _density(factor: Expr, x: Expr) -> Areas | None:
+    if isinstance(factor, Special):
+        return None if sp.Tuple(*factor.args[: factor.shapes]).has(x) else factor.areas()
     if isinstance(factor, sp.exp):
-        return _Density(-factor.args[0], 1 - factor, factor)
+        return Areas(-factor.args[0], 1 - factor, factor)
     if factor.is_Pow and factor.exp == -2 and factor.base.is_Add and 1 in factor.base.args:
-        return _Density(u := factor.base - 1, u / (1 + u), 1 / (1 + u))
+        return Areas(u := factor.base - 1, u / (1 + u), 1 / (1 + u))
     if factor.is_Pow and factor.exp.is_Rational and factor.exp < 0 and factor.exp != -1 and linear(factor.base, x):
         area = factor.base ** (factor.exp + 1) / abs(factor.exp + 1)
-        return _Density(factor.base, area, None) if factor.exp > -1 else _Density(factor.base, None, area)
+        return Areas(factor.base, area, None) if factor.exp > -1 else Areas(factor.base, None, area)
     return None
 
 
@@ -65,7 +50,8 @@ class Tails:
             rest = sp.powsimp(neat(sp.Mul(*factors[False]))) * sp.Mul(*factors[True])
             areas = [None if area is None else enclosure(area, point) for area in (density.below, density.above)]
             parts = spans.of(density.u, x), spans.of(slope, x), Range(spans, rest, x, derivatives=0).over
-            self.ways.append((parts, spans.continuity(density.u, x), density.support, areas))
+            support = hull(*map(spans.constant, density.support))
+            self.ways.append((parts, spans.continuity(density.u, x), support, areas))
 
     def bound(self, cut: Ball, upward: bool) -> Ball:
         """At least the integral of |integrand| from a cut up to infinity, or down to 0. The cut is not negative."""

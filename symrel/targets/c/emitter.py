@@ -12,7 +12,7 @@ from sympy import Expr
 from symrel.documents.escaping import GREEK, one_line
 from symrel.record.steps import INDEX
 from symrel.targets.domain import guards
-from symrel.targets.expressions import ATOM, LINE, Printer, wrapped
+from symrel.targets.expressions import ATOM, CODE, LINE, Printer, wrapped
 from symrel.targets.fits import polynomial
 from symrel.targets.numpy.emitter import PythonPrinter, groups, summary
 from symrel.targets.plan import Lambda, Output, Parameters, Plan, Routine
@@ -58,11 +58,10 @@ def private(name: str) -> str:
 
 
 class CPrinter(Printer):
-    functions = {name: f"sr_{name}" for name in ("exp", "expm1", "log", "log1p", "sign", "hypot", "phi", "digamma")} | {
+    functions = {name: f"sr_{name}" for name in ("exp", "expm1", "log", "log1p", "sign", "digamma", "log_ndtr")} | {
         **{name: name for name in ("sqrt", "floor", "sin", "cos", "tan", "tanh", "atan")},
         **{"Abs": "fabs", "Max": "sr_max", "Min": "sr_min", "gamma": "tgamma", "gammaln": "sr_gammaln"},
-        **{"Phi": "sr_ndtr", "log_ndtr": "sr_log_ndtr", "Mills": "sr_mills", "OwenT": "sr_owens_t", "Ein": "sr_ein"},
-        **{"BetaOdds": "sr_beta_odds", "GeometricSum": "sr_geometric_sum"},
+        **{name: code.c for name, code in CODE.items()},
     }
     constants = {sp.pi: "3.141592653589793", sp.E: "2.718281828459045", sp.EulerGamma: "0.5772156649015329"}
     constants |= {sp.nan: "NAN", sp.oo: "INFINITY", -sp.oo: "-INFINITY"}

@@ -14,12 +14,12 @@ from symrel.model import layout
 from symrel.record.assumptions import code_name
 from symrel.record.steps import INDEX
 from symrel.targets.domain import guards
-from symrel.targets.expressions import ATOM, LINE, SUM, Printer, wrapped
+from symrel.targets.expressions import ATOM, CODE, LINE, SUM, Printer, wrapped
 from symrel.targets.fits import polynomial
 from symrel.targets.numpy import runtime
 from symrel.targets.plan import Lambda, Output, Parameters, Plan, Routine
 
-_NUMPY = "exp expm1 log log1p sqrt sin cos tan tanh sign hypot floor".split()  # noqa: SIM905
+_NUMPY = "exp expm1 log log1p sqrt sin cos tan tanh sign floor".split()  # noqa: SIM905
 _SUMMARIES = {
     "reliability": "The reliability R.",
     "failure": "The failure probability F, which is not computed as 1 - R where that would lose digits.",
@@ -32,8 +32,7 @@ class PythonPrinter(Printer):
     functions = {name: f"np.{name}" for name in _NUMPY} | {
         **{"Abs": "np.abs", "Max": "np.maximum", "Min": "np.minimum", "atan": "np.arctan"},
         **{name: f"special.{name}" for name in ("gamma", "gammaln", "digamma", "log_ndtr")},
-        **{"Phi": "special.ndtr", "OwenT": "special.owens_t", "phi": "_phi", "Mills": "_mills", "Ein": "_ein"},
-        **{"BetaOdds": "_beta_odds", "GeometricSum": "_geometric_sum"},
+        **{name: code.numpy for name, code in CODE.items()},
     }
     constants = {sp.pi: "np.pi", sp.E: "np.e", sp.EulerGamma: "np.euler_gamma", sp.nan: "np.nan"}
     constants |= {sp.oo: "np.inf", -sp.oo: "-np.inf"}

@@ -1,0 +1,28 @@
+"""The root of a sum of two squares."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import sympy as sp
+from sympy import Expr
+
+from symrel.functions.special import Code, Special
+from symrel.numerics.multiple import Raw, add, mul, sqrt
+
+if TYPE_CHECKING:
+    pass
+
+
+class hypot(Special):
+    """sqrt(x^2 + y^2), which does not overflow."""
+
+    is_positive = True
+    code = Code("np.hypot", "sr_hypot")
+
+    def written_out(self) -> Expr:
+        return sp.sqrt(sum(argument**2 for argument in self.args))
+
+    @staticmethod
+    def raw(x: Raw, y: Raw, prec: int) -> Raw:
+        return sqrt(add(mul(x, x, prec), mul(y, y, prec), prec), prec)

@@ -1,0 +1,22 @@
+"""The inverse of a rising function."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import sympy as sp
+from sympy import Expr
+
+if TYPE_CHECKING:
+    pass
+
+
+class Root(sp.Expr):
+    """Root(f, (x, low, high)): where f, which rises with x, passes zero."""
+
+    is_extended_real = is_commutative = True
+
+    @property
+    def free_symbols(self) -> set[Expr]:
+        function, (x, low, high) = self.args
+        return set(function.free_symbols - {x} | low.free_symbols | high.free_symbols)

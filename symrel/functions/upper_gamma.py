@@ -1,0 +1,80 @@
+"""The upper incomplete gamma function of any real order."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import sympy as sp
+from sympy import Expr
+
+from symrel.functions.incomplete_gamma import GammaQ, legendre_fraction
+from symrel.functions.special import Notation, Special, Spelling, off_the_cut
+from symrel.numerics.multiple import (
+    Raw,
+    by_mpmath,
+    exp,
+    finf,
+    fnan,
+    from_int,
+    fzero,
+    gamma,
+    is_finite,
+    less,
+    magnitude,
+    mul,
+    neg,
+    power,
+)
+
+if TYPE_CHECKING:
+    from flint import acb
+
+
+class UpperGamma(Special):
+    """The integral of t^(s - 1) exp(-t) from u > 0 to infinity."""
+
+    is_positive = turns = True
+    notation = Notation(r"\Gamma", "Γ", "Γ(s, u) is the upper incomplete gamma function")
+
+    @property
+    def positive_arguments(self) -> tuple[Expr, ...]:
+        return self.args[1:]
+
+    def written_out(self) -> Expr | None:
+        return sp.gamma(self.args[0]) * GammaQ(*self.args) if self.args[0].is_positive else None
+
+    @classmethod
+    def eval(cls, s: Expr, u: Expr) -> Expr | None:
+        if u == sp.oo:
+            return sp.S.Zero
+        return sp.exp(-u) if s == 1 else sp.gamma(s) if u == 0 and s.is_positive else None
+
+    def partials(self, *arguments: Expr) -> tuple[Expr | None, ...]:
+        s, u = arguments
+        return None, -(u ** (s - 1)) * sp.exp(-u)
+
+    def singularities(self) -> tuple[Expr, ...]:
+        return self.args[1:]
+
+    @staticmethod
+    def raw(s: Raw, u: Raw, prec: int) -> Raw:
+        bits = prec + 48
+        if less(fzero, s):
+            return mul(gamma(s, bits), GammaQ.raw(s, u, bits), prec)
+        if u[0] or not u[1] or not is_finite(s):
+            return {finf: fzero, fzero: finf}.get(u, fnan) if is_finite(s) else fnan
+        if less(from_int(bits // 16), u) or less(s, from_int(-bits)):
+            bits += max(0, magnitude(s))
+            return mul(mul(power(u, s, bits), exp(neg(u), bits), bits), legendre_fraction(s, u, bits), prec)
+        return by_mpmath(lambda mp, s, u: mp.exp(-u) * u**s * mp.hyperu(1, mp.fadd(1, s, exact=True), u), (s,), u, prec)
+
+    @staticmethod
+    def ball(analytic: bool, s: acb, u: acb) -> acb:
+        return off_the_cut(analytic, u, lambda: u.gamma_upper(s))
+
+    @classmethod
+    def spellings(cls) -> dict[str, Spelling]:
+        def upper(s: Expr, u: Expr) -> Expr:
+            return sp.gamma(s) * GammaQ(s, u) if s.is_positive else cls(s, u)
+
+        return {"uppergamma": upper, "expint": lambda n, u: u ** (n - 1) * upper(1 - n, u)}
