@@ -1,7 +1,7 @@
 """Turns a wrong keyword or spelling into an InputError that shows the right one."""
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from functools import wraps
 from typing import Any, TypeVar
 
@@ -87,11 +87,11 @@ def _explanation(function: Callable[..., Any], items: tuple[Any, ...], named: di
     return f"{name}: {cause or 'a parameter cannot be named self'}; write {' or '.join(calls)}"
 
 
-def explained(target: _Target) -> _Target:
+def explained(target: _Target, only: Container[str] | None = None) -> _Target:
     """A function, or a class's constructors and public methods, raising CallError where arguments do not fit."""
     if isinstance(target, type):
         for name, member in list(vars(target).items()):
-            if name == "__init__" or not name.startswith("_"):
+            if name == "__init__" or (not name.startswith("_") if only is None else name in only):
                 if isinstance(member, classmethod):
                     setattr(target, name, classmethod(explained(member.__func__)))
                 elif inspect.isfunction(member):

@@ -42,14 +42,14 @@ def _label(role: str, side: Any) -> str:
     return text if len(text) < 90 else text[:86] + " ..."
 
 
-def _save(figure: Figure, path: Path) -> None:
+def save(figure: Figure, path: Path) -> None:
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"cannot tell the format of {path}: end its name in .png, .svg or .pdf")
     with replacing(path) as scratch:
         figure.savefig(scratch, dpi=130)
 
 
-def _png(figure: Figure) -> bytes:
+def png(figure: Figure) -> bytes:
     figure.savefig(buffer := BytesIO(), format="png", dpi=130)
     return buffer.getvalue()
 
@@ -72,8 +72,8 @@ def interference(*, stress: Any, strength: Any, criterion: Any = None) -> Figure
     x, grades, top = np.sort(x[(low <= x) & (x <= high)]), None, 0.0
     for role, side in sides.items():
         style, axis = {"color": _COLOURS[role], "label": _label(role, side)}, axes[0]
-        parts = [(weight, part) for weight, part in side._parts() if not isinstance(part, Point)]
-        for _, point in (pair for pair in side._parts() if isinstance(pair[1], Point)):
+        parts = [(weight, part) for weight, part in side.weighted_parts() if not isinstance(part, Point)]
+        for _, point in (pair for pair in side.weighted_parts() if isinstance(pair[1], Point)):
             axis.axvline(point.value, **style)
             style["label"] = "_"
         if isinstance(side, FuzzyNumber | FuzzyLimit):
@@ -108,7 +108,7 @@ def fit(estimate: Any) -> Figure:
     figure = interference(stress=estimate.stress.distribution, strength=estimate.strength.distribution)
     for role in ("stress", "strength"):
         figure.axes[0].hist(
-            getattr(estimate, role)._side.values,
+            getattr(estimate, role).sample.values,
             bins="sturges",
             density=True,
             histtype="step",
@@ -228,7 +228,7 @@ def accuracy(derivation: Any, points: int = 1500) -> Figure:
     from symrel.pipeline.derived import derive
 
     figure, (axis,) = _figure()
-    found = errors((derive(derivation) if isinstance(derivation, str) else derivation)._stages, points)
+    found = errors((derive(derivation) if isinstance(derivation, str) else derivation).stages, points)
     for label, values, role in ((found.rival, found.printed, "stress"), ("generated module", found.module, "strength")):
         if values is not None:
             axis.scatter(

@@ -88,7 +88,10 @@ class RowSolver:
         """The columns behind the parameters that an error names."""
         words = re.findall(r"\w+", message)
         given = [
-            item for side in self.problem.sides.values() if side._name in words[:1] for item in side._given.items()
+            item
+            for side in self.problem.sides.values()
+            if side.family_name in words[:1]
+            for item in side.as_given.items()
         ]
         symbols = [name for key, value in given if key in words for name in Formula.of(value).names]
         return " or ".join(dict.fromkeys(self.sheet.titles[self.columns[name]] for name in symbols or self.columns))

@@ -26,7 +26,7 @@ _DEFINITION = "R is the mean degree to which the strength withstands an independ
 
 
 def _by_formula(document: Document, solution: Solution) -> bool:
-    found = closed_form(solution._problem, "failure", 20) if solution.method.startswith("closed form") else None
+    found = closed_form(solution.problem, "failure", 20) if solution.method.startswith("closed form") else None
     if found is None:
         return False
     _, d, _, point = found
@@ -54,7 +54,7 @@ def _by_formula(document: Document, solution: Solution) -> bool:
 def _by_integral(document: Document, solution: Solution) -> None:
     d = Draft("problem")
     try:
-        reduction = Reduction(d, symbolic(d, solution._problem), closing=False)
+        reduction = Reduction(d, symbolic(d, solution.problem), closing=False)
         integral = reduction.definition(failure=True)
     except InputError:  # a side that is Python code has no formula to print
         integral = None
@@ -79,11 +79,11 @@ def _by_integral(document: Document, solution: Solution) -> None:
 
 def _shown(solution: Solution, name: str) -> str:
     value = getattr(solution, name)
-    return str(nstr(value, min(solution._digits, 60))) if solution._digits else f"{value:.15g}"
+    return str(nstr(value, min(solution.digits, 60))) if solution.digits else f"{value:.15g}"
 
 
 def report(solution: Solution, title: str | None) -> Document:
-    problem = solution._problem
+    problem = solution.problem
     if problem.shape:
         raise InputError("a report is of one problem, not of arrays")
     document = Document(title or "Reliability calculation")
@@ -100,13 +100,13 @@ def report(solution: Solution, title: str | None) -> Document:
     rows += [
         [
             f"{kind} relative error",
-            decimal(str(nstr(solution.error, 2)) if solution._digits else f"{solution.error:.1e}"),
+            decimal(str(nstr(solution.error, 2)) if solution.digits else f"{solution.error:.1e}"),
         ],
         ["Method", solution.method],
     ]
     document.table(["Quantity", "Value"], rows)
     try:
-        document.blocks.append(Picture(plot._png(plot.interference(**problem.sides)), "Stress and strength."))
+        document.blocks.append(Picture(plot.png(plot.interference(**problem.sides)), "Stress and strength."))
     except InputError as error:
         document.paragraph(Styled(f"No picture: {error}.", "aside"))
     libraries = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy", "SymPy", "mpmath"))

@@ -116,7 +116,7 @@ def series_at_level(stress: Distribution, strength: Distribution, level: Any, te
     """R at a level by the first terms of Eq. (19) or (22)."""
     if not isinstance(stress, Normal):
         raise InputError(f"the series are for a Normal stress on a fuzzy strength, not for {stress!r}")
-    low, high = _cut(strength, level)._support(double)
+    low, high = _cut(strength, level).support_in(double)
     try:
         return _shipped.generated("normal_fuzzy_limit_series").reliability(stress.mean, stress.sd, low, high, terms)
     except ValueError as error:

@@ -43,7 +43,7 @@ class Fit:
     log_likelihood: float
     ks_distance: float
     """The largest gap between the fitted and the empirical distribution function."""
-    _side: "_Side" = field(repr=False)
+    sample: "_Side" = field(repr=False)
 
     @cached_property
     def p_value(self) -> float | None:
@@ -53,10 +53,10 @@ class Fit:
         if self.size > _MOST_FOR_RESAMPLING:
             return None
         with np.errstate(all="ignore"):
-            known = {"loc": 0} if self._side.is_positive else None
+            known = {"loc": 0} if self.sample.is_positive else None
             return float(
                 stats.goodness_of_fit(
-                    self._side.law, self._side.data, known_params=known, n_mc_samples=199, rng=0
+                    self.sample.law, self.sample.data, known_params=known, n_mc_samples=199, rng=0
                 ).pvalue
             )
 
@@ -112,7 +112,7 @@ class _Side:
         *shape, loc, scale = arguments
         fitted = native(self.law.name, *shape, self.shift + self.unit * loc, self.unit * scale)
         assert fitted is not None
-        return fitted._replace(**fitted._values)
+        return fitted.replaced(**fitted.parameters)
 
     def fit(self, arguments: tuple[Any, ...]) -> Fit:
         size, law = len(self.data), self.distribution(arguments)

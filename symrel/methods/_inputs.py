@@ -50,7 +50,7 @@ def single(value: Any, role: str) -> Distribution:
     """A stress or strength with one number for each parameter."""
     side = as_distribution(value, role)
     Problem(side, side).numeric()
-    if side._shape or np.isnan(side._leaves).any():
+    if side.array_shape or np.isnan(side.all_values).any():
         raise InputError(f"this method takes single numbers, and the {role} holds arrays, a mask or NaN")
     return side
 

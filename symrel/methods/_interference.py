@@ -73,11 +73,11 @@ def _area(side: Distribution, point: float, upper: bool) -> tuple[float, float]:
         probability = float(side.sf(point) if upper else side.cdf(point))
         return probability, probability
     with np.errstate(all="ignore"):
-        low, high = map(float, side._support(double))
+        low, high = map(float, side.support_in(double))
         breaks = sorted({low, high, *map(float, side.cut(1.0)), min(max(point, low), high)})
         if low == high:
             return 0.0, float((low > point) if upper else (low < point))
-        table = Table(side._membership, breaks)
+        table = Table(side.membership_at, breaks)
         area = float(table.integral(point, upper))
     return area, area / table.total
 
@@ -85,8 +85,8 @@ def _area(side: Distribution, point: float, upper: bool) -> tuple[float, float]:
 def _crossings(stress: Distribution, strength: Distribution) -> list[float]:
     scores = np.sinh(np.linspace(-1, 1, 1601) * np.arcsinh(37))
     with np.errstate(all="ignore"):
-        parts = [part for side in (stress, strength) for _, part in side._parts()]
-        grid = np.unique([sum(np.broadcast_arrays(*part._at(scores))) for part in parts])
+        parts = [part for side in (stress, strength) for _, part in side.weighted_parts()]
+        grid = np.unique([sum(np.broadcast_arrays(*part.at_score(scores))) for part in parts])
         grid = grid[np.isfinite(grid)]
         grid = np.unique([*grid, *(grid[1:] / 2 + grid[:-1] / 2)])
         first, second = curve(stress, grid), curve(strength, grid)
@@ -108,7 +108,7 @@ def _crossings(stress: Distribution, strength: Distribution) -> list[float]:
 def interference(*, stress: Any, strength: Any) -> Interference:
     """Every crossing of the two curves (density or membership), with w1, w2 and the bounds on F."""
     stress, strength = single(stress, "stress"), single(strength, "strength")
-    if any(isinstance(part, Point) for side in (stress, strength) for _, part in side._parts()):
+    if any(isinstance(part, Point) for side in (stress, strength) for _, part in side.weighted_parts()):
         raise InputError("a number has no curve to cross; for a fuzzy margin against zero use fuzzy_margin")
     crossings = []
     for point in _crossings(stress, strength):

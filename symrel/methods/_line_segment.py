@@ -53,7 +53,7 @@ class LineSegments:
 def _from_distribution(value: Any, role: str, low: float, offsets: Any) -> Any:
     side = single(value, role)
     with np.errstate(all="ignore"):  # measured from the region's own end, so a far origin costs no digits
-        lower, upper = (side._tail(low, offsets, upper) for upper in (False, True))
+        lower, upper = (side.tail_at(low, offsets, upper) for upper in (False, True))
     inside = np.maximum(np.where(lower[1:] < 0.5, np.diff(lower), -np.diff(upper)), 0)
     return np.concatenate([lower[:1], inside, upper[-1:]])
 

@@ -55,7 +55,7 @@ def _why_no_bound(criterion: Criterion, scale: float) -> str:
 def fuzzy_reliability(*, stress: Any, strength: Any, criterion: Any) -> FuzzyReliability:
     """R_F for any increasing h: a criterion, a function of the margin, or an expression in x. With its bound."""
     stress, strength, criterion = (single(stress, "stress"), single(strength, "strength"), as_criterion(criterion))
-    if criterion is None or criterion._shape:
+    if criterion is None or criterion.array_shape:
         raise InputError("this needs one criterion, with single numbers")
     fuzzy, classical = (
         solve(stress=stress, strength=strength, criterion=criterion),

@@ -93,31 +93,31 @@ class System:
 class _SystemStrength(Distribution):
     def __init__(self, system: System, component: Quantity) -> None:
         self.signature, self.component = system.signature, component
-        self._given, self._values, self._symbols, self._shape = {}, {}, (), component._shape
+        self.as_given, self.parameters, self.symbol_names, self.array_shape = {}, {}, (), component.array_shape
 
-    _vectorised = False
+    is_vectorised = False
 
     def __repr__(self) -> str:
         return f"a system of {len(self.signature)} components, each {self.component!r}"
 
-    def _map(self, change: Callable[[Any], Any]) -> Self:
+    def mapped(self, change: Callable[[Any], Any]) -> Self:
         twin = self._copy()
-        twin.component = self.component._map(change)
+        twin.component = self.component.mapped(change)
         return twin
 
     @property
-    def _origin(self) -> Any:
-        return self.component._origin
+    def tail_origin(self) -> Any:
+        return self.component.tail_origin
 
     @property
-    def _rounding(self) -> Any:
-        return self.component._rounding + 4
+    def roundings(self) -> Any:
+        return self.component.roundings + 4
 
-    def _support(self, m: Any) -> tuple[Any, Any]:
-        return self.component._support(m)
+    def support_in(self, m: Any) -> tuple[Any, Any]:
+        return self.component.support_in(m)
 
-    def _tail(self, anchor: Any, offset: Any, upper: bool) -> Any:
-        own, n = np.clip(self.component._tail(anchor, offset, upper), 0, 1), len(self.signature)
+    def tail_at(self, anchor: Any, offset: Any, upper: bool) -> Any:
+        own, n = np.clip(self.component.tail_at(anchor, offset, upper), 0, 1), len(self.signature)
         ranks = enumerate(self.signature[:: -1 if upper else 1], 1)
         return sum(float(share) * special.betainc(rank, n - rank + 1, own) for rank, share in ranks if share)
 
@@ -159,7 +159,8 @@ def system_reliability(system: System, *, stress: Any, strength: Any, criterion:
     whole = Problem(problem.stress, _SystemStrength(system, problem.strength), problem.criterion)
     sides = [problem.strength, problem.stress, *filter(None, [problem.criterion])]
     exponential = all(
-        isinstance(side, Exponential | ExponentialCriterion) and not side._shape and not side._origin for side in sides
+        isinstance(side, Exponential | ExponentialCriterion) and not side.array_shape and not side.tail_origin
+        for side in sides
     )
     if not exponential or len(system.signature) > _MOST_IN_CLOSED_FORM or np.isnan([side.rate for side in sides]).any():
         return in_doubles(whole)

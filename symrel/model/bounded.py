@@ -15,12 +15,12 @@ from symrel.model.quantity import Distribution, Kind, Quantity, Value
 class Bounded(Quantity):
     """A law between the first and the last of its ordered parameters."""
 
-    def _support(self, m: Any) -> tuple[Any, Any]:
-        return self._values[self._ordered[0]], self._values[self._ordered[-1]]
+    def support_in(self, m: Any) -> tuple[Any, Any]:
+        return self.parameters[self.in_order[0]], self.parameters[self.in_order[-1]]
 
     @property
-    def _origin(self) -> Any:
-        return self._support(double)[0]
+    def tail_origin(self) -> Any:
+        return self.support_in(double)[0]
 
     def _share(self, near: Any, far: Any, upper: bool) -> Any:
         """The probability between an end and the point whose distances to the two ends are these shares."""
@@ -30,15 +30,15 @@ class Bounded(Quantity):
         """The inverse of `_share`."""
         raise NotImplementedError
 
-    def _tail(self, anchor: Any, offset: Any, upper: bool) -> Any:
-        low, high = self._support(double)
+    def tail_at(self, anchor: Any, offset: Any, upper: bool) -> Any:
+        low, high = self.support_in(double)
         gap, width = (anchor - low) + offset, high - low
         rise, fall = np.clip(gap / width, 0, 1), np.clip(((high - anchor) - offset) / width, 0, 1)
         tail = self._share(fall, rise, True) if upper else self._share(rise, fall, False)
         return collapsed(tail, width, gap, upper)
 
-    def _at(self, score: Any) -> tuple[Any, Any]:
-        low, high = self._support(double)
+    def at_score(self, score: Any) -> tuple[Any, Any]:
+        low, high = self.support_in(double)
         upper = score > 0
         reach = (high - low) * self._reach(special.ndtr(-np.abs(score)), upper)
         return np.where(upper, high, low), np.where(upper, -reach, reach)
@@ -52,7 +52,7 @@ def collapsed(tail: Any, width: Any, gap: Any, upper: bool) -> Any:
 class Ramp(Bounded):
     """The uniform law: a distribution, a soft limit and a linear criterion alike."""
 
-    _quantile_cost = 0
+    quantile_cost = 0
 
     def _share(self, near: Any, far: Any, upper: bool) -> Any:
         return near
@@ -60,8 +60,8 @@ class Ramp(Bounded):
     def _reach(self, probability: Any, upper: Any) -> Any:
         return probability
 
-    def _density(self, x: Any) -> Any:
-        low, high = self._support(double)
+    def density_at(self, x: Any) -> Any:
+        low, high = self.support_in(double)
         return np.where((x < low) | (x > high), 0.0, 1 / (high - low))
 
 
@@ -69,7 +69,7 @@ class Uniform(Ramp, Distribution):
     """The uniform distribution."""
 
     _kinds: ClassVar[Mapping[str, Kind]] = {"low": "location", "high": "location"}
-    _ordered = ("low", "high")
+    in_order = ("low", "high")
 
     def __init__(self, low: Value, high: Value) -> None:
         self._set(low=low, high=high)
@@ -84,7 +84,7 @@ class Beta(Bounded, Distribution):
     """The density is proportional to (x - low)^(a - 1) (high - x)^(b - 1)."""
 
     _kinds: ClassVar[Mapping[str, Kind]] = {"a": "shape", "b": "shape", "low": "location", "high": "location"}
-    _ordered = ("low", "high")
+    in_order = ("low", "high")
     _defaults: ClassVar[Mapping[str, int]] = {"low": 0, "high": 1}
 
     def __init__(self, a: Value, b: Value, low: Value = 0, high: Value = 1) -> None:
@@ -92,29 +92,29 @@ class Beta(Bounded, Distribution):
 
     @classmethod
     def from_moments(cls, *, mean: Value, sd: Value, low: Value = 0, high: Value = 1) -> Self:
-        moments, ends = Moments(mean, sd), Uniform(low, high)._given
+        moments, ends = Moments(mean, sd), Uniform(low, high).as_given
         total = moments.formula("(mean - low)*(high - mean)/sd^2 - 1", **ends)
         if not isinstance(size := cls._to_double(total), Formula):
-            moments._require(size <= 0, "sd^2 must be below (mean - low)(high - mean)", moments.sd)
+            moments.refuse_where(size <= 0, "sd^2 must be below (mean - low)(high - mean)", moments.sd)
         a, b = (moments.formula(f"n*({gap})/(high - low)", n=total, **ends) for gap in ("mean - low", "high - mean"))
         return cls(a, b, low, high)
 
     @property
-    def _rounding(self) -> Any:
+    def roundings(self) -> Any:
         return 8.0
 
     def _share(self, near: Any, far: Any, upper: bool) -> Any:
         a, b = (self.b, self.a) if upper else (self.a, self.b)
         return incomplete.beta_tail(a, b, near, far)
 
-    def _at(self, score: Any) -> tuple[Any, Any]:
+    def at_score(self, score: Any) -> tuple[Any, Any]:
         # SciPy's inverse fails far out, and a skewed law crowds both of its tails at one end.
-        low, high = self._support(double)
+        low, high = self.support_in(double)
         middle = special.betainc(self.a, self.b, 0.5)
         anchor = np.where(special.ndtr(score) > middle, high, low)
         return anchor, self._offset_at(score, anchor)
 
-    def _density(self, x: Any) -> Any:
+    def density_at(self, x: Any) -> Any:
         width = self.high - self.low
         density = double.BetaDensity(self.a, self.b, (x - self.low) / width, (self.high - x) / width)
         return np.where((x < self.low) | (x > self.high), 0.0, density / width)
@@ -124,8 +124,8 @@ class Triangular(Bounded, Distribution):
     """The triangular distribution. For a triangular membership function see FuzzyTriangular."""
 
     _kinds: ClassVar[Mapping[str, Kind]] = {"low": "location", "peak": "location", "high": "location"}
-    _ordered = ("low", "peak", "high")
-    _quantile_cost = 0
+    in_order = ("low", "peak", "high")
+    quantile_cost = 0
 
     def __init__(self, low: Value, peak: Value, high: Value) -> None:
         self._set(low=low, peak=peak, high=high)
@@ -146,7 +146,7 @@ class Triangular(Bounded, Distribution):
         beyond = first + (probability - first) / (1 + np.sqrt((1 - probability) / second))
         return np.where(probability <= first, np.sqrt(probability) * np.sqrt(first), beyond)
 
-    def _density(self, x: Any) -> Any:
+    def density_at(self, x: Any) -> Any:
         return 2 * trapezoid(x, self.low, self.peak, self.peak, self.high) / (self.high - self.low)
 
 

@@ -18,14 +18,14 @@ class Criterion(Quantity):
     """A rising membership function of the margin."""
 
     def membership(self, margin: ArrayLike) -> Any:
-        return self._numeric(lambda x: self._tail(x, 0.0, upper=False), margin)
+        return self._numeric(lambda x: self.tail_at(x, 0.0, upper=False), margin)
 
 
 class LinearCriterion(Ramp, Criterion):
     """0 up to the margin `failed`, 1 from the margin `safe`, and linear between."""
 
     _kinds: ClassVar[Mapping[str, Kind]] = {"failed": "margin", "safe": "margin"}
-    _ordered, _may_collapse = ("failed", "safe"), True
+    in_order, may_collapse = ("failed", "safe"), True
 
     def __init__(self, failed: Value, safe: Value) -> None:
         self._set(failed=failed, safe=safe)
@@ -35,16 +35,16 @@ class ExponentialCriterion(Criterion):
     """1 - exp(-rate * margin) for a positive margin, and 0 otherwise."""
 
     _kinds: ClassVar[Mapping[str, Kind]] = {"rate": "rate"}
-    _law, _quantile_cost = ExponentialLaw(), 0
+    standard_law, quantile_cost = ExponentialLaw(), 0
 
     def __init__(self, rate: Value) -> None:
         self._set(rate=rate)
 
-    def _support(self, m: Any) -> tuple[Any, Any]:
+    def support_in(self, m: Any) -> tuple[Any, Any]:
         return 0, m.inf
 
-    def _tail(self, anchor: Any, offset: Any, upper: bool) -> Any:
-        return self._law.tail(double, self.rate * double.maximum(anchor + offset, 0.0), upper)
+    def tail_at(self, anchor: Any, offset: Any, upper: bool) -> Any:
+        return self.standard_law.tail(double, self.rate * double.maximum(anchor + offset, 0.0), upper)
 
-    def _at(self, score: Any) -> tuple[Any, Any]:
-        return 0.0, self._law.at(score) / self.rate
+    def at_score(self, score: Any) -> tuple[Any, Any]:
+        return 0.0, self.standard_law.at(score) / self.rate

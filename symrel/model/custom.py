@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -33,24 +33,24 @@ def _or_nan(function: Callable[[Any], Any], x: Any) -> Any:
 class UserDefined(Quantity):
     """A quantity with a function of x: text, a callable, or points joined by lines."""
 
-    _vectorised = False
-    _function: Any = None
-    _points: list[tuple[Any, Any]] | None = None
-    _label = "membership"
+    is_vectorised = False
+    user_function: Any = None
+    user_points: list[tuple[Any, Any]] | None = None
+    given_as = "membership"
 
     def _define(self, function: Any, ends: dict[str, Any], parameters: dict[str, Any]) -> None:
         name = type(self).__name__
         if isinstance(function, list | tuple | np.ndarray):
-            self._points = self._read_points(function)
+            self.user_points = self._read_points(function)
         elif callable(function) and not hasattr(function, "free_symbols"):
-            self._function = function
+            self.user_function = function
         else:
-            self._function = Formula.of(read_value(function, f"{name}: {self._label}"))
-        free = self._function.names if isinstance(self._function, Formula) else ()
+            self.user_function = Formula.of(read_value(function, f"{name}: {self.given_as}"))
+        free = self.user_function.names if isinstance(self.user_function, Formula) else ()
         if unused := [key for key in parameters if key not in free or key == "x"]:
-            raise InputError(f"{name}: {unused[0]} is not a parameter of the {self._label}")
-        if clash := [key for key in free if key in vars(self) or key in ends and ends[key] is None]:
-            raise InputError(f"{name}: the {self._label} uses {clash[0]}, which has no value")
+            raise InputError(f"{name}: {unused[0]} is not a parameter of the {self.given_as}")
+        if clash := [key for key in free if key in ends and ends[key] is None]:
+            raise InputError(f"{name}: the {self.given_as} uses {clash[0]}, which has no value")
         self._set(**{key: key for key in free if key != "x"} | parameters | ends)
 
     def _read_points(self, pairs: Any) -> list[tuple[Any, Any]]:
@@ -65,28 +65,31 @@ class UserDefined(Quantity):
         return points
 
     def _set(self, **given: Any) -> None:
-        self._cache: dict[str, tuple[Any, Any]] = {}
+        self.forget_tables()
         super()._set(**given)
 
-    def _kind(self, key: str) -> Kind:
-        return "location" if key in self._ordered else "real"
+    def forget_tables(self) -> None:
+        self._cache: dict[str, tuple[Any, Any]] = {}
+
+    def kind_of(self, key: str) -> Kind:
+        return "location" if key in self.in_order else "real"
 
     def _validate(self, known: dict[str, Any]) -> None:
-        ends = {key: np.clip(known[key], -1e307, 1e307) for key in self._ordered if key in known}
+        ends = {key: np.clip(known[key], -1e307, 1e307) for key in self.in_order if key in known}
         super()._validate(known | ends)
 
     def __repr__(self) -> str:
-        if self._points:
-            return f"{type(self).__name__}([{', '.join(f'({show(x)}, {show(y)})' for x, y in self._points)}])"
-        text = f'"{self._function}"' if isinstance(self._function, Formula) else "<function>"
-        return super().__repr__().replace("(", f"({self._label}={text}, ", 1)
+        if self.user_points:
+            return f"{type(self).__name__}([{', '.join(f'({show(x)}, {show(y)})' for x, y in self.user_points)}])"
+        text = f'"{self.user_function}"' if isinstance(self.user_function, Formula) else "<function>"
+        return super().__repr__().replace("(", f"({self.given_as}={text}, ", 1)
 
     def _call(self, x: Any, function: Any = None) -> Any:
-        function, x = function or self._function, np.asarray(x, dtype=np.float64)
-        if self._points:
-            return np.interp(x, *np.array(self._points, dtype=np.float64).T)
+        function, x = function or self.user_function, np.asarray(x, dtype=np.float64)
+        if self.user_points:
+            return np.interp(x, *np.array(self.user_points, dtype=np.float64).T)
         if isinstance(function, Formula):
-            return function.evaluate(double, self._values | {"x": x}) + np.zeros(x.shape)
+            return function.evaluate(double, self.parameters | {"x": x}) + np.zeros(x.shape)
         try:
             return np.broadcast_to(np.asarray(function(x), dtype=np.float64), x.shape)
         except (TypeError, ValueError):  # written for one number at a time
@@ -94,12 +97,12 @@ class UserDefined(Quantity):
 
     def _prepared(self) -> Any:
         """What `_prepare` makes of the present parameters, which must be single numbers."""
-        if any(np.ndim(value) for value in self._values.values()):
+        if any(np.ndim(value) for value in self.parameters.values()):
             raise InputError(f"{type(self).__name__}: only solve() takes arrays of its parameters")
         return self._remembered("prepared", self._prepare)
 
     def _remembered(self, name: str, make: Callable[[], Any]) -> Any:
-        values = tuple(np.asarray(value).tobytes() for value in self._values.values())
+        values = tuple(np.asarray(value).tobytes() for value in self.parameters.values())
         if name not in self._cache or self._cache[name][0] != values:
             self._cache[name] = values, make()
         return self._cache[name][1]
@@ -109,16 +112,16 @@ class UserDefined(Quantity):
         return list(self._remembered("landmarks", self._find_landmarks))
 
     def _find_landmarks(self) -> list[float]:
-        low, high = map(float, self._support(double))
-        if isinstance(self._function, Formula):
-            return landmarks.of_formula(self._function, self._values, [low, high])[1:-1]
-        return landmarks.of_callable(self._call, low, high) if self._function and np.isfinite(high - low) else []
+        low, high = map(float, self.support_in(double))
+        if isinstance(self.user_function, Formula):
+            return landmarks.of_formula(self.user_function, self.parameters, [low, high])[1:-1]
+        return landmarks.of_callable(self._call, low, high) if self.user_function and np.isfinite(high - low) else []
 
     def _prepare(self) -> Any:
         raise NotImplementedError
 
-    def _support(self, m: Any) -> tuple[Any, Any]:
-        return self._values[self._ordered[0]], self._values[self._ordered[-1]]
+    def support_in(self, m: Any) -> tuple[Any, Any]:
+        return self.parameters[self.in_order[0]], self.parameters[self.in_order[-1]]
 
     def _probe(self, start: Any, stop: Any) -> Any:
         """Points from start to stop that cover every unit of measure, and the membership there."""
@@ -144,14 +147,14 @@ class Tabulated(UserDefined, Distribution):
     _depth = 2040
 
     def _integrand(self) -> Sampled | Written:
-        return Sampled(self._density)
+        return Sampled(self.density_at)
 
     def anchors(self) -> list[float]:
         """The points from which the tails measure."""
-        return [x for x in (*self._support(double), self._origin, *self.landmarks()) if np.isfinite(x)]
+        return [x for x in (*self.support_in(double), self.tail_origin, *self.landmarks()) if np.isfinite(x)]
 
     def _breaks(self) -> list[float]:
-        return sorted({*self._support(double), *self.anchors()})
+        return sorted({*self.support_in(double), *self.anchors()})
 
     def _prepare(self) -> Table:
         integrand, breaks = self._integrand(), self._breaks()
@@ -168,16 +171,16 @@ class Tabulated(UserDefined, Distribution):
         return table
 
     @property
-    def _origin(self) -> Any:
-        return np.clip(0.0, *self._support(double))
+    def tail_origin(self) -> Any:
+        return np.clip(0.0, *self.support_in(double))
 
-    def _tail(self, anchor: Any, offset: Any, upper: bool) -> Any:
+    def tail_at(self, anchor: Any, offset: Any, upper: bool) -> Any:
         table: Table = self._prepared()
-        low, high = self._support(double)
+        low, high = self.support_in(double)
         whole = (anchor - low) + offset <= 0 if upper else (anchor - high) + offset >= 0
         return np.where(whole, 1.0, np.minimum(table.integral(anchor, upper, offset) / table.total, 1.0))
 
-    def _tail_error(self, tail: Any, upper: bool) -> Any:
+    def tail_error(self, tail: Any, upper: bool) -> Any:
         table: Table = self._prepared()
         error, unexplained = table.error(tail, upper), abs(table.total - 1) - table.total_error - 4 * double.EPSILON
         return error + abs(table.total - 1) * tail + (self._missed(unexplained, tail, upper) if unexplained > 0 else 0)
@@ -185,12 +188,12 @@ class Tabulated(UserDefined, Distribution):
     def _missed(self, area: float, tail: Any, upper: bool) -> Any:
         """How much of an area by which the total is out may belong to a tail."""
         # A formula's peaks stand at its landmarks, so there the cause is a rounded constant.
-        return area * (1.0 if callable(self._function) and area > 1e-13 else np.minimum(1.0, 1e3 * tail)) + 0 * tail
+        return area * (1.0 if callable(self.user_function) and area > 1e-13 else np.minimum(1.0, 1e3 * tail)) + 0 * tail
 
-    def _at(self, score: Any) -> tuple[Any, Any]:
+    def at_score(self, score: Any) -> tuple[Any, Any]:
         table: Table = self._prepared()
         anchor, offset = table.inverse(table.total * double.Phi(-np.abs(score)), score > 0)
-        low, high = self._support(double)
+        low, high = self.support_in(double)
         end = np.where(score > 0, high, low) - anchor
         return anchor, np.where(np.isfinite(score), offset, np.where(np.isnan(score), np.nan, end))
 
@@ -201,7 +204,7 @@ class CustomDistribution(Tabulated):
     Every other name in the expression is a parameter: give its value by keyword, or leave it a symbol.
     """
 
-    _ordered = ("low", "high")
+    in_order = ("low", "high")
 
     def __init__(
         self,
@@ -214,16 +217,20 @@ class CustomDistribution(Tabulated):
     ) -> None:
         if (pdf is None) == (cdf is None) or isinstance(pdf, list | tuple) or not isinstance(cdf, str | Formula | None):
             raise InputError("CustomDistribution: give either pdf or cdf, as an expression in x")
-        self._label = "cdf" if pdf is None else "pdf"
+        self.given_as = "cdf" if pdf is None else "pdf"
         self._define(cdf if pdf is None else pdf, {"low": low, "high": high}, parameters)
-        self._pdf = self._function.derivative("x") if pdf is None else self._function
+        self._pdf = self.user_function.derivative("x") if pdf is None else self.user_function
 
     def _integrand(self) -> Sampled | Written:
-        return Written(self._pdf, self._values, self._given) if isinstance(self._pdf, Formula) else Sampled(self._call)
+        return (
+            Written(self._pdf, self.parameters, self.as_given)
+            if isinstance(self._pdf, Formula)
+            else Sampled(self._call)
+        )
 
-    def _density(self, x: Any) -> Any:
+    def density_at(self, x: Any) -> Any:
         inside = np.clip(x, self.low, self.high)
-        if isinstance(self._pdf, Formula) and not self._shape:
+        if isinstance(self._pdf, Formula) and not self.array_shape:
             density = self._integrand()(0.0, inside)[0]
         else:
             density = self._call(inside, self._pdf)
@@ -238,7 +245,7 @@ class CustomFuzzy(Tabulated, FuzzyNumber):
     `low`, `peak` or `high`. Values outside [0, 1] are clipped.
     """
 
-    _ordered, _may_collapse = ("low", "peak", "high"), False
+    in_order, may_collapse = ("low", "peak", "high"), False
 
     def __init__(
         self,
@@ -261,43 +268,43 @@ class CustomFuzzy(Tabulated, FuzzyNumber):
         self._define(membership, {"low": low, "peak": peak, "high": high}, parameters)
 
     @property
-    def _origin(self) -> Any:
+    def tail_origin(self) -> Any:
         return self.peak
 
-    def _parts(self) -> list[tuple[Any, Quantity]]:
-        if not self._points:
+    def weighted_parts(self) -> list[tuple[Any, Quantity]]:
+        if not self.user_points:
             return [(1, self)]
         # Between two levels at which it has corners, the number is a trapezoid.
-        rise = [(self._points[0][0], Fraction(0)), *self._points]
-        fall = [(self._points[-1][0], Fraction(0)), *self._points[::-1]]
+        rise = [(self.user_points[0][0], Fraction(0)), *self.user_points]
+        fall = [(self.user_points[-1][0], Fraction(0)), *self.user_points[::-1]]
         levels = sorted({level for _, level in rise})
         return [
             (high - low, FuzzyTrapezoidal(*_crossings(rise, low, high), *_crossings(fall, low, high)[::-1]))
             for low, high in pairwise(levels)
         ]
 
-    def _membership(self, x: Any) -> Any:
+    def membership_at(self, x: Any) -> Any:
         inside = np.clip(self._call(np.clip(x, self.low, self.high)), 0, 1)
         return np.where((x < self.low) | (x > self.high) | np.isnan(inside), 0.0, inside)
 
-    def _cut(self, m: Any, level: Any) -> tuple[Any, Any]:
-        level = np.maximum(level * self._membership(self.peak), 5e-324)
+    def cut_at(self, m: Any, level: Any) -> tuple[Any, Any]:
+        level = np.maximum(level * self.membership_at(self.peak), 5e-324)
         reach = np.clip([self.low, self.high], self.peak - 1e150, self.peak + 1e150)
-        low = double.bisect(lambda x: self._membership(x) >= level, reach[0], self.peak)
-        return low, -double.bisect(lambda x: self._membership(-x) >= level, -reach[1], -self.peak)
+        low = double.bisect(lambda x: self.membership_at(x) >= level, reach[0], self.peak)
+        return low, -double.bisect(lambda x: self.membership_at(-x) >= level, -reach[1], -self.peak)
 
     def _prepare(self) -> Table:
-        if abs(self._membership(self.peak) - 1) > _TOLERANCE:
-            raise InputError(f"{self!r}: the membership at peak is {self._membership(self.peak):.9g}, not 1")
+        if abs(self.membership_at(self.peak) - 1) > _TOLERANCE:
+            raise InputError(f"{self!r}: the membership at peak is {self.membership_at(self.peak):.9g}, not 1")
         if any(np.diff(self._probe(self.peak, end)[1]).max(initial=0) > _TOLERANCE for end in (self.low, self.high)):
             raise InputError(f"{self!r}: the membership must rise to its peak and then fall")
         self._depth = 100 if np.isfinite(self.high - self.low) else 2040
 
         def height(level: Any) -> Any:
-            low, high = self._cut(double, level)
+            low, high = self.cut_at(double, level)
             return 1 / (high - low)
 
-        levels = self._membership(np.array([self.low, *self.landmarks(), self.high]))
+        levels = self.membership_at(np.array([self.low, *self.landmarks(), self.high]))
         levels = levels[(levels > 0) & (levels < 1 - _TOLERANCE)].round(14)
         # Near the top a cut is a small difference, and its level is coarse.
         heights = Sampled(height, lambda level, y: abs(self.peak) * y + 1 / (1 - level))
@@ -306,16 +313,18 @@ class CustomFuzzy(Tabulated, FuzzyNumber):
 
     def _stacked_height(self, x: Any) -> Any:
         """The density: every cut that holds x adds one over its width."""
-        return self._heights.integral(self._membership(x), upper=False)
+        return self._heights.integral(self.membership_at(x), upper=False)
 
-    def _density(self, x: Any) -> Any:
+    def density_at(self, x: Any) -> Any:
         self._prepared()
         return self._stacked_height(x)
 
-    def _with(self, values: dict[str, Any]) -> "CustomFuzzy":
-        same = all(np.array_equal(values[key], value) for key, value in self._values.items())
-        twin = self if same else super()._with(values)
-        twin._cache = self._cache if same else {}
+    def with_values(self, values: dict[str, Any]) -> Self:
+        """A copy has tables of its own, as the heights of its cuts belong to one set of parameters."""
+        if all(np.array_equal(values[key], value) for key, value in self.parameters.items()):
+            return self
+        twin = super().with_values(values)
+        twin.forget_tables()
         return twin
 
 
@@ -332,7 +341,7 @@ class CustomCriterion(UserDefined, Criterion):
     needs no `failed` or `safe`. Values outside [0, 1] are clipped.
     """
 
-    _ordered, _quantile_cost = ("failed", "safe"), 3
+    in_order, quantile_cost = ("failed", "safe"), 3
 
     def __init__(
         self, membership: Function | Points, *, failed: Value = 0, safe: Value = np.inf, **parameters: Value
@@ -344,10 +353,10 @@ class CustomCriterion(UserDefined, Criterion):
             failed, safe = points[0][0], points[-1][0]
         self._define(membership, {"failed": failed, "safe": safe}, parameters)
 
-    def _parts(self) -> list[tuple[Any, Quantity]]:
-        if not self._points:
+    def weighted_parts(self) -> list[tuple[Any, Quantity]]:
+        if not self.user_points:
             return [(1, self)]
-        points = [(self._points[0][0], 0), *self._points, (self._points[-1][0], 1)]
+        points = [(self.user_points[0][0], 0), *self.user_points, (self.user_points[-1][0], 1)]
         return [(b[1] - a[1], LinearCriterion(a[0], b[0])) for a, b in pairwise(points) if b[1] > a[1]]
 
     def _prepare(self) -> list[tuple[Callable[[Any], Any], Noise]]:
@@ -360,8 +369,10 @@ class CustomCriterion(UserDefined, Criterion):
         return [self._prepare_tail(margins, upper) for upper in (False, True)]
 
     def _prepare_tail(self, margins: Any, upper: bool) -> tuple[Callable[[Any], Any], Noise]:
-        formula = self._function.complement() if upper and isinstance(self._function, Formula) else self._function
-        written = Written(formula, self._values, self._given) if isinstance(formula, Formula) else None
+        formula = (
+            self.user_function.complement() if upper and isinstance(self.user_function, Formula) else self.user_function
+        )
+        written = Written(formula, self.parameters, self.as_given) if isinstance(formula, Formula) else None
         low, high = max(self.failed, -1e100), min(self.safe, 1e100)
 
         def plain(x: Any) -> Any:
@@ -389,16 +400,16 @@ class CustomCriterion(UserDefined, Criterion):
 
     def _find_landmarks(self) -> list[float]:
         ends = [float(self.failed), float(self.safe)]
-        if isinstance(self._function, Formula):
-            return landmarks.of_formula(self._function, self._values, ends, flanks=True)[1:-1]
+        if isinstance(self.user_function, Formula):
+            return landmarks.of_formula(self.user_function, self.parameters, ends, flanks=True)[1:-1]
         return landmarks.of_rising(self.membership, *ends)
 
-    def _tail(self, anchor: Any, offset: Any, upper: bool) -> Any:
+    def tail_at(self, anchor: Any, offset: Any, upper: bool) -> Any:
         margin = anchor + offset
         tail = self._prepared()[upper][0](margin)
         return np.where(margin <= self.failed, upper, np.where(margin > self.safe, not upper, tail))
 
-    def _tail_error(self, tail: Any, upper: bool) -> Any:
+    def tail_error(self, tail: Any, upper: bool) -> Any:
         # Beyond a finite end a zero is exact.
         exact_zero = (tail == 0) & np.isfinite(self.safe if upper else self.failed)
         return np.where(exact_zero, 0.0, self._prepared()[upper][1](tail))

@@ -20,15 +20,15 @@ class Moments(Quantity):
     def __init__(self, mean: Value, sd: Value, positive: bool = False) -> None:
         self._set(mean=mean, sd=sd)
         if positive and not isinstance(self.mean, Formula):
-            self._require(self.mean <= 0, "mean must be positive", self.mean)
+            self.refuse_where(self.mean <= 0, "mean must be positive", self.mean)
 
     @property
-    def _name(self) -> str:
+    def family_name(self) -> str:
         return "from_moments"
 
     def formula(self, text: str, **others: Any) -> Formula:
         """A parameter in terms of the moments, kept unevaluated so that `digits=` stays exact."""
-        return parse_formula(text).substitute(self._given | others)
+        return parse_formula(text).substitute(self.as_given | others)
 
     def shape(self, log_ratio: str, least: int) -> Formula:
         """The shape k at which log(E[X^2]/E[X]^2), a falling function of k, has its value."""
@@ -39,40 +39,40 @@ class Moments(Quantity):
 class Family(Distribution):
     """origin + offset(U), for a standard law U and a monotone offset."""
 
-    _law: Law
-    _rising = True
+    standard_law: Law
+    is_rising = True
     _whole_line = False
-    _quantile_cost = 0
+    quantile_cost = 0
 
     def _offset(self, m: Any, u: Any) -> Any:
         raise NotImplementedError
 
-    def _standard(self, m: Any, offset: Any) -> Any:
+    def to_standard(self, m: Any, offset: Any) -> Any:
         """The inverse of `_offset`."""
         raise NotImplementedError
 
     @property
-    def _origin(self) -> Any:
-        return self._values.get("loc", 0)
+    def tail_origin(self) -> Any:
+        return self.parameters.get("loc", 0)
 
-    def _support(self, m: Any) -> tuple[Any, Any]:
-        return -m.inf if self._whole_line else self._origin, m.inf
+    def support_in(self, m: Any) -> tuple[Any, Any]:
+        return -m.inf if self._whole_line else self.tail_origin, m.inf
 
-    def _tail(self, anchor: Any, offset: Any, upper: bool) -> Any:
-        offset = (anchor - self._origin) + offset
+    def tail_at(self, anchor: Any, offset: Any, upper: bool) -> Any:
+        offset = (anchor - self.tail_origin) + offset
         inside = offset if self._whole_line else np.maximum(offset, 0.0)
-        return self._law.tail(double, self._standard(double, inside), upper == self._rising)
+        return self.standard_law.tail(double, self.to_standard(double, inside), upper == self.is_rising)
 
-    def _at(self, score: Any) -> tuple[Any, Any]:
-        return self._origin, self._offset(double, self._law.at(score if self._rising else -score))
+    def at_score(self, score: Any) -> tuple[Any, Any]:
+        return self.tail_origin, self._offset(double, self.standard_law.at(score if self.is_rising else -score))
 
-    def _density(self, x: Any) -> Any:
-        offset = x - self._origin
+    def density_at(self, x: Any) -> Any:
+        offset = x - self.tail_origin
         outside = np.isinf(offset) | (not self._whole_line and offset < 0)
         offset = offset if self._whole_line else np.maximum(offset, 1e-280)
-        step = 1e-20 * (np.abs(self._at(np.float64(1))[1]) if self._whole_line else offset)
-        slope = np.abs(self._standard(double, offset + 1j * step).imag / step)  # the complex-step derivative
-        density = self._law.density(double, self._standard(double, offset))
+        step = 1e-20 * (np.abs(self.at_score(np.float64(1))[1]) if self._whole_line else offset)
+        slope = np.abs(self.to_standard(double, offset + 1j * step).imag / step)  # the complex-step derivative
+        density = self.standard_law.density(double, self.to_standard(double, offset))
         return np.where(outside | (density == 0), 0.0, density * slope)
 
 
@@ -80,7 +80,7 @@ class Normal(Family):
     """The normal distribution."""
 
     _kinds: ClassVar[Mapping[str, Kind]] = {"mean": "location", "sd": "scale"}
-    _law, _whole_line = NormalLaw(), True
+    standard_law, _whole_line = NormalLaw(), True
 
     def __init__(self, mean: Value, sd: Value) -> None:
         self._set(mean=mean, sd=sd)
@@ -90,13 +90,13 @@ class Normal(Family):
         return cls(mean, sd)
 
     @property
-    def _origin(self) -> Any:
+    def tail_origin(self) -> Any:
         return self.mean
 
     def _offset(self, m: Any, u: Any) -> Any:
         return self.sd * u
 
-    def _standard(self, m: Any, offset: Any) -> Any:
+    def to_standard(self, m: Any, offset: Any) -> Any:
         return offset / self.sd
 
 
@@ -105,7 +105,7 @@ class Lognormal(Family):
 
     _kinds: ClassVar[Mapping[str, Kind]] = {"mu": "log_location", "sigma": "log_scale", "loc": "location"}
     _defaults: ClassVar[Mapping[str, int]] = {"loc": 0}
-    _law = NormalLaw()
+    standard_law = NormalLaw()
 
     def __init__(self, mu: Value, sigma: Value, loc: Value = 0) -> None:
         self._set(mu=mu, sigma=sigma, loc=loc)
@@ -117,13 +117,13 @@ class Lognormal(Family):
         return cls(moments.formula("log(mean) - v/2", v=variance), moments.formula("sqrt(v)", v=variance))
 
     @property
-    def _rounding(self) -> Any:
+    def roundings(self) -> Any:
         return 2 + abs(self.mu)
 
     def _offset(self, m: Any, u: Any) -> Any:
         return m.exp(self.mu + self.sigma * u)
 
-    def _standard(self, m: Any, offset: Any) -> Any:
+    def to_standard(self, m: Any, offset: Any) -> Any:
         return (m.log(offset) - self.mu) / self.sigma
 
 
@@ -132,7 +132,7 @@ class Exponential(Family):
 
     _kinds: ClassVar[Mapping[str, Kind]] = {"rate": "rate", "loc": "location"}
     _defaults: ClassVar[Mapping[str, int]] = {"loc": 0}
-    _law = ExponentialLaw()
+    standard_law = ExponentialLaw()
 
     def __init__(self, *, rate: Value, loc: Value = 0) -> None:
         self._set(rate=rate, loc=loc)
@@ -145,7 +145,7 @@ class Exponential(Family):
     def _offset(self, m: Any, u: Any) -> Any:
         return u / self.rate
 
-    def _standard(self, m: Any, offset: Any) -> Any:
+    def to_standard(self, m: Any, offset: Any) -> Any:
         return offset * self.rate
 
 
@@ -168,16 +168,16 @@ class _PowerFamily(Family):
         return cls(shape=shape, scale=moments.formula(f"mean*exp(-({cls._log_mean}))", k=shape))
 
     def _offset(self, m: Any, u: Any) -> Any:
-        return self.scale * u ** ((1 if self._rising else -1) / self.shape)
+        return self.scale * u ** ((1 if self.is_rising else -1) / self.shape)
 
-    def _standard(self, m: Any, offset: Any) -> Any:
-        return (offset / self.scale if self._rising else self.scale / offset) ** self.shape
+    def to_standard(self, m: Any, offset: Any) -> Any:
+        return (offset / self.scale if self.is_rising else self.scale / offset) ** self.shape
 
 
 class Weibull(_PowerFamily):
     """P(X > x) = exp(-((x - loc)/scale)^shape)."""
 
-    _law, _log_mean, _least_shape = ExponentialLaw(), "loggamma1p(1/k)", 0
+    standard_law, _log_mean, _least_shape = ExponentialLaw(), "loggamma1p(1/k)", 0
 
     def __init__(self, *, shape: Value, scale: Value, loc: Value = 0) -> None:
         self._set(shape=shape, scale=scale, loc=loc)
@@ -186,13 +186,13 @@ class Weibull(_PowerFamily):
 class Frechet(_PowerFamily):
     """P(X <= x) = exp(-(scale/x)^shape)."""
 
-    _law, _log_mean, _rising = ExponentialLaw(), "loggamma1p(-1/k)", False
+    standard_law, _log_mean, is_rising = ExponentialLaw(), "loggamma1p(-1/k)", False
 
 
 class Loglogistic(_PowerFamily):
     """P(X > x) = 1/(1 + (x/scale)^shape)."""
 
-    _law, _log_mean = OddsLaw(), "loggamma1p(1/k) + loggamma1p(-1/k)"
+    standard_law, _log_mean = OddsLaw(), "loggamma1p(1/k) + loggamma1p(-1/k)"
 
 
 class Gamma(Family):
@@ -200,7 +200,7 @@ class Gamma(Family):
 
     _kinds: ClassVar[Mapping[str, Kind]] = {"shape": "shape", "scale": "scale", "loc": "location"}
     _defaults: ClassVar[Mapping[str, int]] = {"loc": 0}
-    _quantile_cost = 1
+    quantile_cost = 1
 
     def __init__(self, *, shape: Value, scale: Value, loc: Value = 0) -> None:
         self._set(shape=shape, scale=scale, loc=loc)
@@ -211,17 +211,17 @@ class Gamma(Family):
         return cls(shape=moments.formula("(mean/sd)^2"), scale=moments.formula("sd*(sd/mean)"))
 
     @property
-    def _law(self) -> Law:  # type: ignore[override]
+    def standard_law(self) -> Law:  # type: ignore[override]
         return GammaLaw(self.shape)
 
     @property
-    def _rounding(self) -> Any:
+    def roundings(self) -> Any:
         return 16.0  # SciPy's incomplete gamma function and its inverse are that far out in the tails
 
     def _offset(self, m: Any, u: Any) -> Any:
         return self.scale * u
 
-    def _standard(self, m: Any, offset: Any) -> Any:
+    def to_standard(self, m: Any, offset: Any) -> Any:
         return offset / self.scale
 
 
@@ -229,7 +229,7 @@ class Rayleigh(Family):
     """P(X > x) = exp(-x^2/(2 scale^2)); the scale is the mode."""
 
     _kinds: ClassVar[Mapping[str, Kind]] = {"scale": "scale"}
-    _law = ExponentialLaw()
+    standard_law = ExponentialLaw()
 
     def __init__(self, scale: Value) -> None:
         self._set(scale=scale)
@@ -237,13 +237,13 @@ class Rayleigh(Family):
     def _offset(self, m: Any, u: Any) -> Any:
         return self.scale * m.sqrt(2 * u)
 
-    def _standard(self, m: Any, offset: Any) -> Any:
+    def to_standard(self, m: Any, offset: Any) -> Any:
         return (offset / self.scale) ** 2 / 2
 
 
 class _Gumbel(Family):
     _kinds: ClassVar[Mapping[str, Kind]] = {"loc": "location", "scale": "scale"}
-    _law, _whole_line = ExponentialLaw(), True
+    standard_law, _whole_line = ExponentialLaw(), True
 
     def __init__(self, loc: Value, scale: Value) -> None:
         self._set(loc=loc, scale=scale)
@@ -252,19 +252,19 @@ class _Gumbel(Family):
     def from_moments(cls, *, mean: Value, sd: Value) -> Self:
         moments = Moments(mean, sd)
         scale = moments.formula("sd*sqrt(6)/pi")
-        return cls(moments.formula(f"mean {'+' if cls._rising else '-'} euler_gamma*s", s=scale), scale)
+        return cls(moments.formula(f"mean {'+' if cls.is_rising else '-'} euler_gamma*s", s=scale), scale)
 
     def _offset(self, m: Any, u: Any) -> Any:
-        return (self.scale if self._rising else -self.scale) * m.log(u)
+        return (self.scale if self.is_rising else -self.scale) * m.log(u)
 
-    def _standard(self, m: Any, offset: Any) -> Any:
-        return m.exp(offset / (self.scale if self._rising else -self.scale))
+    def to_standard(self, m: Any, offset: Any) -> Any:
+        return m.exp(offset / (self.scale if self.is_rising else -self.scale))
 
 
 class GumbelMax(_Gumbel):
     """The law of largest values: P(X <= x) = exp(-exp(-(x - loc)/scale))."""
 
-    _rising = False
+    is_rising = False
 
 
 class GumbelMin(_Gumbel):

@@ -77,7 +77,7 @@ def from_scipy(source: Any, role: str) -> Distribution:
 def _has_density(source: Any) -> bool:
     """Of its own: where a subclass gives none, SciPy takes differences of the distribution function."""
     if not hasattr(source, "ccdf"):
-        return getattr(source.dist._pdf, "__qualname__", "") != "rv_continuous._pdf"
+        return getattr(source.dist._pdf, "__qualname__", "") != "rv_continuous._pdf"  # noqa: SLF001, SciPy's hook
     try:
         source.pdf(source.median())
     except NotImplementedError:
@@ -108,7 +108,7 @@ class SciPyDistribution(Tabulated):
         self._set(**values)
 
     @property
-    def _name(self) -> str:
+    def family_name(self) -> str:
         return self._title
 
     def _validate(self, known: dict[str, Any]) -> None:
@@ -117,31 +117,35 @@ class SciPyDistribution(Tabulated):
             raise InputError(f"{self!r}: SciPy rejects these parameters")
 
     def __repr__(self) -> str:
-        return f"{self._name}({', '.join(f'{k}={v}' for k, v in self._values.items())})" if self._values else self._name
+        return (
+            f"{self.family_name}({', '.join(f'{k}={v}' for k, v in self.parameters.items())})"
+            if self.parameters
+            else self.family_name
+        )
 
     def _source(self) -> Any:
         """Without its loc and scale, with which SciPy would round a point before it subtracts."""
-        shapes = {key: value for key, value in self._values.items() if key not in ("loc", "scale")}
+        shapes = {key: value for key, value in self.parameters.items() if key not in ("loc", "scale")}
         return self._remembered("source", lambda: self._family(**shapes))
 
     @property
     def _placing(self) -> tuple[Any, Any]:
-        return self._values.get("loc", 0.0), self._values.get("scale", 1.0)
+        return self.parameters.get("loc", 0.0), self.parameters.get("scale", 1.0)
 
     @property
-    def _origin(self) -> Any:
-        return np.clip(self._placing[0], *self._support(double))  # two-sided laws have their cusp there
+    def tail_origin(self) -> Any:
+        return np.clip(self._placing[0], *self.support_in(double))  # two-sided laws have their cusp there
 
-    def _support(self, m: Any) -> tuple[Any, Any]:
+    def support_in(self, m: Any) -> tuple[Any, Any]:
         (low, high), (loc, scale) = self._remembered("support", self._source().support), self._placing
         return low * scale + loc, high * scale + loc
 
-    def _density(self, x: Any) -> Any:
+    def density_at(self, x: Any) -> Any:
         loc, scale = self._placing
         return _quietly(self._source().pdf, (x - loc) / scale) / scale
 
     @property
-    def _rounding(self) -> Any:
+    def roundings(self) -> Any:
         return 2.0 if self._prepared() else 16.0
 
     @property
@@ -155,19 +159,19 @@ class SciPyDistribution(Tabulated):
         """Of a user's subclass."""
         if not hasattr(self._family, "name") or type(self._family).__module__.startswith("scipy."):
             return []
-        low, high = self._support(double)
+        low, high = self.support_in(double)
         if _has_density(self._source()):
-            return landmarks.of_callable(self._density, low, high) if np.isfinite(high - low) else []
+            return landmarks.of_callable(self.density_at, low, high) if np.isfinite(high - low) else []
         return landmarks.of_rising(partial(self._given_tail, offset=0.0, upper=False), low, high)
 
     def anchors(self) -> list[float]:
-        return super().anchors() if self._prepared() else [self._origin]
+        return super().anchors() if self._prepared() else [self.tail_origin]
 
     def _breaks(self) -> list[float]:
         """With the median, so that a narrow law far from its origin is not missed."""
         median, (loc, scale) = float(_quietly(lambda _: self._source().median(), 0.0)), self._placing
         return landmarks.merged(
-            sorted({*self._support(double), self._origin}), [*self.landmarks(), median * scale + loc]
+            sorted({*self.support_in(double), self.tail_origin}), [*self.landmarks(), median * scale + loc]
         )
 
     def _prepare(self) -> Table | None:  # type: ignore[override]
@@ -180,20 +184,22 @@ class SciPyDistribution(Tabulated):
         source, (loc, scale) = self._source(), self._placing
         x = ((anchor - loc) + offset) / scale
         tail = _quietly((source.ccdf if hasattr(source, "ccdf") else source.sf) if upper else source.cdf, x)
-        return np.where(np.isnan(tail) & ~np.isnan(x), (anchor + offset < self._origin) == upper, np.clip(tail, 0, 1))
+        return np.where(
+            np.isnan(tail) & ~np.isnan(x), (anchor + offset < self.tail_origin) == upper, np.clip(tail, 0, 1)
+        )
 
     def _coarseness(self, upper: bool) -> Noise:
-        tail, ends = partial(self._given_tail, 0.0, upper=upper), np.clip(self._support(double), -1e150, 1e150)
+        tail, ends = partial(self._given_tail, 0.0, upper=upper), np.clip(self.support_in(double), -1e150, 1e150)
         if not abs(np.ptp(tail(ends)) - 1) < 1e-3:
             raise InputError(f"{self!r}: neither its density nor its distribution function adds up to 1")
         return Noise.measured(tail, upper, *ends)
 
-    def _tail(self, anchor: Any, offset: Any, upper: bool) -> Any:
-        return super()._tail(anchor, offset, upper) if self._prepared() else self._given_tail(anchor, offset, upper)
+    def tail_at(self, anchor: Any, offset: Any, upper: bool) -> Any:
+        return super().tail_at(anchor, offset, upper) if self._prepared() else self._given_tail(anchor, offset, upper)
 
-    def _tail_error(self, tail: Any, upper: bool) -> Any:
+    def tail_error(self, tail: Any, upper: bool) -> Any:
         if self._prepared():
-            return super()._tail_error(tail, upper) + 2e-14 * tail  # a density's smooth error, which no table shows
+            return super().tail_error(tail, upper) + 2e-14 * tail  # a density's smooth error, which no table shows
         if (error := self._stated_error) is None:
             error = self._remembered(f"noise {upper}", partial(self._coarseness, upper))(tail)
         return error + 1e-13 * tail
@@ -201,14 +207,14 @@ class SciPyDistribution(Tabulated):
     def _missed(self, area: float, tail: Any, upper: bool) -> Any:
         def compared() -> Any:
             # A peak that the table missed shows in SciPy's own tail, at every point on the way to it.
-            x = sum(self._at(_SCORES if upper else -_SCORES))
-            gaps = 2 * np.abs(self._given_tail(x, 0.0, upper) - self._tail(x, 0.0, upper))
+            x = sum(self.at_score(_SCORES if upper else -_SCORES))
+            gaps = 2 * np.abs(self._given_tail(x, 0.0, upper) - self.tail_at(x, 0.0, upper))
             return np.fmin.accumulate(np.append(area, np.maximum(gaps - 4 * double.EPSILON, 0.0)))
 
         return self._remembered(f"missed {upper}", compared)[np.searchsorted(_SCORES, -special.ndtri(tail))]
 
-    def _at(self, score: Any) -> tuple[Any, Any]:
-        return super()._at(score) if self._prepared() else Distribution._at(self, score)
+    def at_score(self, score: Any) -> tuple[Any, Any]:
+        return super().at_score(score) if self._prepared() else Distribution.at_score(self, score)
 
 
 class _Standardised(Sampled):

@@ -19,38 +19,38 @@ from symrel.model.quantity import Distribution, Kind, Value, fraction
 class FuzzyNumber(Distribution):
     """A stress or strength with a membership function. `cdf`, `sf` and `pdf` describe it by its cuts."""
 
-    _may_collapse = True
+    may_collapse = True
 
     def membership(self, x: ArrayLike) -> Any:
-        return self._numeric(self._membership, x)
+        return self._numeric(self.membership_at, x)
 
     def cut(self, level: ArrayLike) -> tuple[Any, Any]:
         """The ends of the interval on which the membership is at least `level`."""
-        low, high = self._numeric(lambda u: np.broadcast_arrays(*self._cut(double, fraction(u, "level"))), level)
+        low, high = self._numeric(lambda u: np.broadcast_arrays(*self.cut_at(double, fraction(u, "level"))), level)
         return low, high
 
-    def _membership(self, x: Any) -> Any:
+    def membership_at(self, x: Any) -> Any:
         raise NotImplementedError
 
-    def _cut(self, m: Any, level: Any) -> tuple[Any, Any]:
+    def cut_at(self, m: Any, level: Any) -> tuple[Any, Any]:
         raise NotImplementedError
 
-    def _support(self, m: Any) -> tuple[Any, Any]:
-        return self._cut(m, 0)
+    def support_in(self, m: Any) -> tuple[Any, Any]:
+        return self.cut_at(m, 0)
 
 
 class FuzzyLimit(Ramp, Distribution):
     """A soft limit: a stress counts as safe up to `safe`, as failed from `failed`, and linearly between."""
 
     _kinds: ClassVar[Mapping[str, Kind]] = {"safe": "location", "failed": "location"}
-    _ordered, _may_collapse = ("safe", "failed"), True
+    in_order, may_collapse = ("safe", "failed"), True
 
     def __init__(self, safe: Value, failed: Value) -> None:
         self._set(safe=safe, failed=failed)
 
     def membership(self, stress: ArrayLike) -> Any:
         """How far a stress counts as safe."""
-        return self._numeric(lambda x: np.where(x <= self.safe, 1.0, self._tail(x, 0.0, upper=True)), stress)
+        return self._numeric(lambda x: np.where(x <= self.safe, 1.0, self.tail_at(x, 0.0, upper=True)), stress)
 
 
 _FLANK_SERIES = [1 / ((k + 1) * (k + 2)) for k in range(24)]
@@ -65,28 +65,28 @@ class _Trapezoid(FuzzyNumber):
     @property
     def _corners(self) -> tuple[Any, Any, Any, Any]:
         low, high = self.low, self.high
-        return low, self._values[self._ordered[1]], self._values[self._ordered[-2]], high
+        return low, self.parameters[self.in_order[1]], self.parameters[self.in_order[-2]], high
 
     @property
-    def _origin(self) -> Any:
+    def tail_origin(self) -> Any:
         return self.low
 
-    def _support(self, m: Any) -> tuple[Any, Any]:
+    def support_in(self, m: Any) -> tuple[Any, Any]:
         return self.low, self.high
 
-    def _membership(self, x: Any) -> Any:
+    def membership_at(self, x: Any) -> Any:
         return trapezoid(x, *self._corners)
 
-    def _cut(self, m: Any, level: Any) -> tuple[Any, Any]:
+    def cut_at(self, m: Any, level: Any) -> tuple[Any, Any]:
         low, core_low, core_high, high = self._corners
         return low + level * (core_low - low), high - level * (high - core_high)
 
-    def _density(self, x: Any) -> Any:
+    def density_at(self, x: Any) -> Any:
         low, core_low, core_high, high = self._corners
-        level, taper = self._membership(x), 1 - (core_high - core_low) / (high - low)
+        level, taper = self.membership_at(x), 1 - (core_high - core_low) / (high - low)
         return np.where(taper == 0, level, -np.log1p(-taper * level) / taper) / (high - low)
 
-    def _tail(self, anchor: Any, offset: Any, upper: bool) -> Any:
+    def tail_at(self, anchor: Any, offset: Any, upper: bool) -> Any:
         corners = self._corners[::-1] if upper else self._corners
         width, sign = self.high - self.low, -1 if upper else 1
         # As shares of the width: the way past each corner, and the near flank, the core and the far flank.
@@ -111,8 +111,8 @@ class _Trapezoid(FuzzyNumber):
 class FuzzyTriangular(_Trapezoid):
     """The membership rises linearly from `low` to 1 at `peak` and falls to 0 at `high`."""
 
-    _ordered = ("low", "peak", "high")
-    _kinds: ClassVar[Mapping[str, Kind]] = dict.fromkeys(_ordered, "location")
+    in_order = ("low", "peak", "high")
+    _kinds: ClassVar[Mapping[str, Kind]] = dict.fromkeys(in_order, "location")
 
     def __init__(self, low: Value, peak: Value, high: Value) -> None:
         self._set(low=low, peak=peak, high=high)
@@ -121,8 +121,8 @@ class FuzzyTriangular(_Trapezoid):
 class FuzzyTrapezoidal(_Trapezoid):
     """The membership is 1 on the core and falls linearly to 0 at `low` and at `high`."""
 
-    _ordered = ("low", "core_low", "core_high", "high")
-    _kinds: ClassVar[Mapping[str, Kind]] = dict.fromkeys(_ordered, "location")
+    in_order = ("low", "core_low", "core_high", "high")
+    _kinds: ClassVar[Mapping[str, Kind]] = dict.fromkeys(in_order, "location")
 
     def __init__(self, low: Value, core_low: Value, core_high: Value, high: Value) -> None:
         self._set(low=low, core_low=core_low, core_high=core_high, high=high)
@@ -137,26 +137,26 @@ class FuzzyGaussian(FuzzyNumber):
         self._set(peak=peak, left=left, right=right)
 
     @property
-    def _origin(self) -> Any:
+    def tail_origin(self) -> Any:
         return self.peak
 
-    def _support(self, m: Any) -> tuple[Any, Any]:
+    def support_in(self, m: Any) -> tuple[Any, Any]:
         return np.where(self.left > 0, -np.inf, self.peak), np.where(self.right > 0, np.inf, self.peak)
 
     def _spreads_away(self, gap: Any) -> Any:
         return np.where(gap == 0, 0.0, np.minimum(np.abs(gap) / np.where(gap < 0, self.left, self.right), 40.0))
 
-    def _membership(self, x: Any) -> Any:
+    def membership_at(self, x: Any) -> Any:
         return np.exp(-(self._spreads_away(x - self.peak) ** 2))
 
-    def _cut(self, m: Any, level: Any) -> tuple[Any, Any]:
+    def cut_at(self, m: Any, level: Any) -> tuple[Any, Any]:
         reach = m.sqrt(-m.log(level))
         return self.peak - self.left * reach, self.peak + self.right * reach
 
-    def _density(self, x: Any) -> Any:
+    def density_at(self, x: Any) -> Any:
         return np.sqrt(np.pi) * special.erfc(self._spreads_away(x - self.peak)) / (self.left + self.right)
 
-    def _tail(self, anchor: Any, offset: Any, upper: bool) -> Any:
+    def tail_at(self, anchor: Any, offset: Any, upper: bool) -> Any:
         gap, width = (anchor - self.peak) + offset, self.left + self.right
         near, far = (self.right, self.left) if upper else (self.left, self.right)
         u = self._spreads_away(gap)

@@ -14,7 +14,7 @@ from symrel.model.quantity import Distribution, Kind, Quantity, Value
 class Mixture(Distribution):
     """Each component with its weight, equal by default. The weights must add up to 1."""
 
-    _vectorised = False
+    is_vectorised = False
 
     def __init__(self, components: Sequence[Any], weights: Sequence[Value] | None = None) -> None:
         from symrel.model.problem import as_distribution  # which reads Mixtures from text
@@ -29,40 +29,42 @@ class Mixture(Distribution):
 
     def _set(self, **given: Any) -> None:
         super()._set(**given)
-        if not self._symbols:
-            total = sum(self._values.values())
-            self._require(abs(total - 1) > 1e-14, "the weights must add up to 1", total)
-        self._symbols = tuple(dict.fromkeys(sum((part._symbols for part in self.components), self._symbols)))
+        if not self.symbol_names:
+            total = sum(self.parameters.values())
+            self.refuse_where(abs(total - 1) > 1e-14, "the weights must add up to 1", total)
+        self.symbol_names = tuple(
+            dict.fromkeys(sum((part.symbol_names for part in self.components), self.symbol_names))
+        )
         try:
-            self._shape = np.broadcast_shapes(self._shape, *(part._shape for part in self.components))
+            self.array_shape = np.broadcast_shapes(self.array_shape, *(part.array_shape for part in self.components))
         except ValueError:
             raise InputError("Mixture: the shapes of the components and the weights do not broadcast") from None
 
-    def _kind(self, key: str) -> Kind:
+    def kind_of(self, key: str) -> Kind:
         return "spread"
 
     def __repr__(self) -> str:
-        return f"Mixture({list(self.components)}, weights=[{', '.join(map(show, self._given.values()))}])"
+        return f"Mixture({list(self.components)}, weights=[{', '.join(map(show, self.as_given.values()))}])"
 
-    def _bind(self, values: Mapping[str, Any]) -> Self:
-        weights = [Formula.of(weight).substitute(values) for weight in self._given.values()]
-        return type(self)([part._bind(values) for part in self.components], weights)
+    def bound_to(self, values: Mapping[str, Any]) -> Self:
+        weights = [Formula.of(weight).substitute(values) for weight in self.as_given.values()]
+        return type(self)([part.bound_to(values) for part in self.components], weights)
 
-    def _map(self, change: Callable[[Any], Any]) -> Self:
-        twin = super()._map(change)
-        twin.components = tuple(part._map(change) for part in self.components)
+    def mapped(self, change: Callable[[Any], Any]) -> Self:
+        twin = super().mapped(change)
+        twin.components = tuple(part.mapped(change) for part in self.components)
         return twin
 
-    def _parts(self) -> list[tuple[Any, Quantity]]:
-        pairs = zip(self._values.values(), self.components, strict=True)
-        return [(weight * share, leaf) for weight, part in pairs for share, leaf in part._parts()]
+    def weighted_parts(self) -> list[tuple[Any, Quantity]]:
+        pairs = zip(self.parameters.values(), self.components, strict=True)
+        return [(weight * share, leaf) for weight, part in pairs for share, leaf in part.weighted_parts()]
 
-    def _support(self, m: Any) -> tuple[Any, Any]:
-        lows, highs = zip(*(part._support(m) for part in self.components), strict=True)
+    def support_in(self, m: Any) -> tuple[Any, Any]:
+        lows, highs = zip(*(part.support_in(m) for part in self.components), strict=True)
         return reduce(m.minimum, lows), reduce(m.maximum, highs)
 
-    def _tail(self, anchor: Any, offset: Any, upper: bool) -> Any:
-        return sum(weight * part._tail(anchor, offset, upper) for weight, part in self._parts())
+    def tail_at(self, anchor: Any, offset: Any, upper: bool) -> Any:
+        return sum(weight * part.tail_at(anchor, offset, upper) for weight, part in self.weighted_parts())
 
-    def _density(self, x: Any) -> Any:
-        return sum(weight * part._density(x) for weight, part in self._parts())
+    def density_at(self, x: Any) -> Any:
+        return sum(weight * part.density_at(x) for weight, part in self.weighted_parts())

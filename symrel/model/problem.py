@@ -90,11 +90,11 @@ class Problem:
 
     @property
     def symbols(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(name for side in self.sides.values() for name in side._symbols))
+        return tuple(dict.fromkeys(name for side in self.sides.values() for name in side.symbol_names))
 
     @property
     def shape(self) -> tuple[int, ...]:
-        shapes = [side._shape for side in self.sides.values()]
+        shapes = [side.array_shape for side in self.sides.values()]
         try:
             return np.broadcast_shapes(*shapes) if any(shapes) else ()
         except ValueError:
@@ -103,7 +103,7 @@ class Problem:
     @property
     def leaves(self) -> list[Any]:
         """The values of all parameters."""
-        return [value for side in self.sides.values() for value in side._leaves]
+        return [value for side in self.sides.values() for value in side.all_values]
 
     @cached_property
     def layout(self) -> Layout:
@@ -119,7 +119,7 @@ class Problem:
         return Problem(*map(change, self.sides.values()))
 
     def bind(self, values: Mapping[str, Any]) -> "Problem":
-        return self.each(lambda side: side._bind(values))
+        return self.each(lambda side: side.bound_to(values))
 
     def __str__(self) -> str:
         return ", ".join(f"{role} {side!r}" for role, side in self.sides.items())

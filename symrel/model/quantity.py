@@ -28,6 +28,7 @@ Kind = Literal[
 POSITIVE = ("scale", "rate", "log_scale", "shape", "positive")
 NONNEGATIVE = ("spread", "count")
 MOST_DIGITS = 1000
+_FOR_USERS = {"cdf", "sf", "pdf", "quantile", "membership", "cut", "from_moments", "parameters", "components"}
 SIGNED_LIMIT = 8e307  # so that no difference of two parameters overflows
 
 
@@ -77,36 +78,39 @@ class Quantity:
 
     A point x is handed around as anchor + offset, with a parameter as the anchor. Parameters are then
     subtracted from one another first, so a narrow law far from zero keeps its digits.
+
+    Users see the parameters and the names in `_FOR_USERS`. The other public names are the interface for the
+    layers above, and are so spelt that no parameter is likely to meet them; `parameters` holds every one.
     """
 
     _kinds: ClassVar[Mapping[str, Kind]] = {}
-    _ordered: ClassVar[tuple[str, ...]] = ()
-    _may_collapse: ClassVar[bool] = False  # whether the ordered parameters may all be equal
+    in_order: ClassVar[tuple[str, ...]] = ()
+    may_collapse: ClassVar[bool] = False  # whether the ordered parameters may all be equal
     _defaults: ClassVar[Mapping[str, int]] = {}
-    _vectorised: ClassVar[bool] = True  # whether the tails take arrays of parameters
-    _quantile_cost: ClassVar[int] = 2  # 0: a formula, 1: a library's iteration, 2: bisection, 3: has none
-    _given: dict[str, Any]
+    is_vectorised: ClassVar[bool] = True  # whether the tails take arrays of parameters
+    quantile_cost: ClassVar[int] = 2  # 0: a formula, 1: a library's iteration, 2: bisection, 3: has none
+    as_given: dict[str, Any]
 
     def __init_subclass__(cls) -> None:
-        explained(cls)
+        explained(cls, only=_FOR_USERS)
 
     @property
-    def _name(self) -> str:
+    def family_name(self) -> str:
         return type(self).__name__
 
     def _set(self, **given: Any) -> None:
-        name = self._name
-        self._given = {key: read_value(value, f"{name}: {key}") for key, value in given.items()}
-        layout_of(self._given.values())
-        self._values = {key: self._to_double(value) for key, value in self._given.items()}
-        known = {key: value for key, value in self._values.items() if not isinstance(value, Formula)}
+        name = self.family_name
+        self.as_given = {key: read_value(value, f"{name}: {key}") for key, value in given.items()}
+        layout_of(self.as_given.values())
+        self.parameters = {key: self._to_double(value) for key, value in self.as_given.items()}
+        known = {key: value for key, value in self.parameters.items() if not isinstance(value, Formula)}
         shapes = [value.shape for value in known.values() if value.ndim]
         try:
-            self._shape = np.broadcast_shapes(*shapes) if shapes else ()
+            self.array_shape = np.broadcast_shapes(*shapes) if shapes else ()
         except ValueError:
             raise InputError(f"{name}: the parameters' shapes {shapes} do not broadcast") from None
-        self._symbols = tuple(
-            dict.fromkeys(s for value in self._values.values() if isinstance(value, Formula) for s in value.names)
+        self.symbol_names = tuple(
+            dict.fromkeys(s for value in self.parameters.values() if isinstance(value, Formula) for s in value.names)
         )
         self._validate(known)
 
@@ -122,42 +126,45 @@ class Quantity:
             raise InputError(f"{value} is not a real number")
         return result
 
-    def _require(self, broken: Any, rule: str, *values: Any) -> None:
+    def refuse_where(self, broken: Any, rule: str, *values: Any) -> None:
         if broken.any() if broken.ndim else broken:
             found = " and ".join(show(np.broadcast_to(value, broken.shape)[broken][0]) for value in values)
-            raise InputError(f"{self._name}: {rule}, not {found}")
+            raise InputError(f"{self.family_name}: {rule}, not {found}")
 
-    def _kind(self, key: str) -> Kind:
+    def kind_of(self, key: str) -> Kind:
         return self._kinds[key]
 
     def _validate(self, known: dict[str, Any]) -> None:
         for key, value in known.items():
-            kind = self._kind(key)
+            kind = self.kind_of(key)
             limit = double.LARGEST if kind in POSITIVE else SIGNED_LIMIT
-            self._require(abs(value) > limit, f"{key} must be finite (at most {limit:.0e} in size)", value)
+            self.refuse_where(abs(value) > limit, f"{key} must be finite (at most {limit:.0e} in size)", value)
             if kind in POSITIVE:
-                self._require(value <= 0, f"{key} must be positive", value)
+                self.refuse_where(value <= 0, f"{key} must be positive", value)
             elif kind in NONNEGATIVE:
-                self._require(value < 0, f"{key} must not be negative", value)
-        ordered = [(key, known[key]) for key in self._ordered if key in known]
+                self.refuse_where(value < 0, f"{key} must not be negative", value)
+        ordered = [(key, known[key]) for key in self.in_order if key in known]
         for (first, low), (second, high) in pairwise(ordered):
-            self._require(low > high, f"{first} must be at most {second}", low, high)
-        if len(ordered) == len(self._ordered) > 0 and not self._may_collapse:
+            self.refuse_where(low > high, f"{first} must be at most {second}", low, high)
+        if len(ordered) == len(self.in_order) > 0 and not self.may_collapse:
             (first, low), (second, high) = ordered[0], ordered[-1]
-            self._require(low == high, f"{first} must be below {second}", low, high)
+            self.refuse_where(low == high, f"{first} must be below {second}", low, high)
 
     def __getattr__(self, key: str) -> Any:
         try:
-            return self.__dict__["_values"][key]
+            return self.__dict__["parameters"][key]
         except KeyError:
             raise AttributeError(f"{type(self).__name__} has no attribute {key!r}") from None
 
+    def __dir__(self) -> list[str]:
+        return sorted({*self.parameters, *(name for name in super().__dir__() if name in _FOR_USERS or name[0] == "_")})
+
     def __repr__(self) -> str:
-        given = {key: value for key, value in self._given.items() if not self._is_default(key)}
+        given = {key: value for key, value in self.as_given.items() if not self._is_default(key)}
         return f"{type(self).__name__}({', '.join(f'{key}={show(value)}' for key, value in given.items())})"
 
     def _is_default(self, key: str) -> bool:
-        value = self._given[key]
+        value = self.as_given[key]
         return isinstance(value, float | Fraction) and value == self._defaults.get(key)
 
     def _copy(self) -> Self:
@@ -165,81 +172,81 @@ class Quantity:
         twin.__dict__.update(self.__dict__)
         return twin
 
-    def _replace(self, **given: Any) -> Self:
+    def replaced(self, **given: Any) -> Self:
         """A checked copy with other parameters."""
-        twin = self._copy()
-        twin._set(**self._given | given)
+        twin: Self = self._copy()
+        twin._set(**self.as_given | given)
         return twin
 
-    def _bind(self, values: Mapping[str, Any]) -> Self:
+    def bound_to(self, values: Mapping[str, Any]) -> Self:
         """A checked copy with values put in for symbols."""
-        return self._replace(**{k: v.substitute(values) for k, v in self._given.items() if isinstance(v, Formula)})
+        return self.replaced(**{k: v.substitute(values) for k, v in self.as_given.items() if isinstance(v, Formula)})
 
-    def _with(self, values: dict[str, Any]) -> Self:
+    def with_values(self, values: dict[str, Any]) -> Self:
         """An unchecked copy whose formulas see other values: array rows, or SymPy expressions."""
         twin = self._copy()
-        twin._values = values
+        twin.parameters = values
         return twin
 
-    def _map(self, change: Callable[[Any], Any]) -> Self:
-        return self._with({key: change(value) for key, value in self._values.items()})
+    def mapped(self, change: Callable[[Any], Any]) -> Self:
+        return self.with_values({key: change(value) for key, value in self.parameters.items()})
 
     @property
-    def _leaves(self) -> list[Any]:
+    def all_values(self) -> list[Any]:
         """The values of all parameters, those of components too."""
         values: list[Any] = []
-        self._map(values.append)
+        self.mapped(values.append)
         return values
 
-    def _parts(self) -> list[tuple[Any, "Quantity"]]:
+    def weighted_parts(self) -> list[tuple[Any, "Quantity"]]:
         """This quantity as a weighted sum of unmixed ones."""
         return [(1, self)]
 
     @property
-    def _origin(self) -> Any:
+    def tail_origin(self) -> Any:
         """The parameter from which the tails measure."""
         return 0.0
 
     @property
-    def _rounding(self) -> Any:
+    def roundings(self) -> Any:
         """By how many roundings an offset may be out."""
         return 2.0
 
-    def _support(self, m: Any) -> tuple[Any, Any]:
+    def support_in(self, m: Any) -> tuple[Any, Any]:
         raise NotImplementedError
 
-    def _tail(self, anchor: Any, offset: Any, upper: bool) -> Any:
+    def tail_at(self, anchor: Any, offset: Any, upper: bool) -> Any:
         """P(X > x) if upper, else P(X <= x), each to full relative accuracy."""
         raise NotImplementedError
 
-    def _tail_error(self, tail: Any, upper: bool) -> Any:
+    def tail_error(self, tail: Any, upper: bool) -> Any:
         """The absolute error of a tail beyond ordinary rounding."""
         return 0.0
 
-    def _density(self, x: Any) -> Any:
+    def density_at(self, x: Any) -> Any:
         raise NotImplementedError
 
-    def _at(self, score: Any) -> tuple[Any, Any]:
+    def at_score(self, score: Any) -> tuple[Any, Any]:
         """The quantile Phi(score) as (anchor, offset), accurate in both tails."""
-        low, high = self._support(double)
+        low, high = self.support_in(double)
         end = np.where(score > 0, high, low)
-        anchor = np.where(np.isfinite(end), end, self._origin)
+        anchor = np.where(np.isfinite(end), end, self.tail_origin)
         return anchor, self._offset_at(score, anchor)
 
     def _offset_at(self, score: Any, anchor: Any) -> Any:
-        low, high = self._support(double)
+        low, high = self.support_in(double)
         target = double.Phi(-np.abs(score))
 
         def reached(offset: Any) -> Any:
-            above, below = (self._tail(anchor, offset, upper) for upper in (True, False))
+            above, below = (self.tail_at(anchor, offset, upper) for upper in (True, False))
             return np.where(score > 0, above <= target, below >= target)
 
         return double.bisect(reached, low - anchor, high - anchor)
 
     def _numeric(self, formula: Callable[[Any], Any], x: ArrayLike) -> Any:
-        if self._symbols:
+        if self.symbol_names:
             raise InputError(f"{self!r} holds symbols; give them numbers first")
-        return elementwise(formula, x, f"{self._name}: the argument", self._leaves)
+        return elementwise(formula, x, f"{self.family_name}: the argument", self.all_values)
 
 
 class Distribution(Quantity):
@@ -247,19 +254,19 @@ class Distribution(Quantity):
 
     def cdf(self, x: ArrayLike) -> Any:
         """P(X <= x)."""
-        return self._numeric(lambda x: self._tail(x, 0.0, upper=False), x)
+        return self._numeric(lambda x: self.tail_at(x, 0.0, upper=False), x)
 
     def sf(self, x: ArrayLike) -> Any:
         """P(X > x), which keeps its digits in the upper tail."""
-        return self._numeric(lambda x: self._tail(x, 0.0, upper=True), x)
+        return self._numeric(lambda x: self.tail_at(x, 0.0, upper=True), x)
 
     def pdf(self, x: ArrayLike) -> Any:
         """The density."""
-        return self._numeric(self._density, x)
+        return self._numeric(self.density_at, x)
 
     def quantile(self, probability: ArrayLike) -> Any:
         """The inverse of `cdf`."""
-        return self._numeric(lambda p: sum(self._at(special.ndtri(fraction(p, "probability")))), probability)
+        return self._numeric(lambda p: sum(self.at_score(special.ndtri(fraction(p, "probability")))), probability)
 
 
 def fraction(value: Any, label: str) -> Any:
@@ -272,27 +279,27 @@ class Point(Distribution):
     """A plain number."""
 
     _kinds: ClassVar[Mapping[str, Kind]] = {"value": "location"}
-    _quantile_cost = 0
+    quantile_cost = 0
 
     def __init__(self, value: Value) -> None:
         self._set(value=value)
 
     def __repr__(self) -> str:
-        return show(self._given["value"])
+        return show(self.as_given["value"])
 
     @property
-    def _origin(self) -> Any:
+    def tail_origin(self) -> Any:
         return self.value
 
-    def _support(self, m: Any) -> tuple[Any, Any]:
+    def support_in(self, m: Any) -> tuple[Any, Any]:
         return self.value, self.value
 
-    def _tail(self, anchor: Any, offset: Any, upper: bool) -> Any:
+    def tail_at(self, anchor: Any, offset: Any, upper: bool) -> Any:
         gap = (anchor - self.value) + offset
         return np.heaviside(-gap, 0.0) if upper else np.heaviside(gap, 1.0)
 
-    def _density(self, x: Any) -> Any:
+    def density_at(self, x: Any) -> Any:
         raise InputError(f"the number {self!r} has no density")
 
-    def _at(self, score: Any) -> tuple[Any, Any]:
+    def at_score(self, score: Any) -> tuple[Any, Any]:
         return self.value, np.zeros_like(score)

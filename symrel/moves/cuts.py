@@ -22,10 +22,10 @@ def level_symbol(d: Draft) -> Expr:
 
 def cut(side: Quantity, level: Expr) -> tuple[Expr, Expr]:
     if not isinstance(side, CustomFuzzy):
-        low, high = side._cut(special, level)
+        low, high = side.cut_at(special, level)
         return low, high
     t = sp.Symbol("_t", real=True)
-    membership = formula_of(side, side._function, t)
+    membership = formula_of(side, side.user_function, t)
     return Root(membership - level, sp.Tuple(t, side.low, side.peak)), Root(
         level - membership, sp.Tuple(t, side.peak, side.high)
     )
@@ -36,7 +36,7 @@ def by_cuts(d: Draft, side: Quantity) -> Variable:
     level = level_symbol(d)
     low, high = cut(side, level)
     if isinstance(side, CustomFuzzy):
-        height = sp.Integral(1 / (high - low), (level, 0, sp.Max(0, sp.Min(1, formula_of(side, side._function)))))
+        height = sp.Integral(1 / (high - low), (level, 0, sp.Max(0, sp.Min(1, formula_of(side, side.user_function)))))
         return Variable([Piece(side.low, side.peak, height), Piece(side.peak, side.high, height)])
     grade = d.declare(
         d.fresh("h", "g").name, "positive", "a grade of membership", example=0.5, between=(0, 1), is_input=False

@@ -58,9 +58,9 @@ def _leaves(side: Quantity) -> list[Quantity]:
 
 
 def _kind(side: Quantity, key: str) -> Kind:
-    kind = side._kind(key)
+    kind = side.kind_of(key)
     if isinstance(side, UserDefined) and kind == "real":
-        return "real" if _only_shifts(side._function, key) else "positive"
+        return "real" if _only_shifts(side.user_function, key) else "positive"
     return "scale" if kind == "spread" else kind
 
 
@@ -78,11 +78,13 @@ def _only_shifts(function: Formula, name: str) -> bool:
 
 
 def _starts_at_zero(side: Quantity) -> bool:
-    return not isinstance(side, Mixture | FuzzyNumber) and _is_zero(side._with(_bare(side))._support(special)[0])
+    return not isinstance(side, Mixture | FuzzyNumber) and _is_zero(
+        side.with_values(_bare(side)).support_in(special)[0]
+    )
 
 
 def _bare(side: Quantity) -> dict[str, Any]:
-    return {key: 0 if _is_zero(value) else sp.Dummy() for key, value in side._given.items()}
+    return {key: 0 if _is_zero(value) else sp.Dummy() for key, value in side.as_given.items()}
 
 
 def _is_zero(value: Any) -> bool:
@@ -93,14 +95,14 @@ def _declare_symbols(d: Draft, problem: Problem, shown: bool, assumed: Assumed) 
     uses: dict[str, list[tuple[str, Quantity, str]]] = {name: [] for name in problem.symbols}
     for role, side in problem.sides.items():
         for leaf in _leaves(side):
-            for key, value in leaf._given.items():
+            for key, value in leaf.as_given.items():
                 for name in Formula.of(value).names:
                     uses[name].append((role, leaf, key))
     ordered = sorted(uses, key=lambda name: list(problem.sides).index(uses[name][0][0]))
     for name in ordered:
         if code_name(name) in (parameter.name for parameter in d.parameters):
             continue
-        whole = [use for use in uses[name] if use[1]._given[use[2]].head == "name"]
+        whole = [use for use in uses[name] if use[1].as_given[use[2]].head == "name"]
         role, side, key = max(whole or uses[name], key=lambda use: _kind(*use[1:]) in POSITIVE)
         kind = _kind(side, key)
         shared = len({use[0] for use in whole}) > 1
@@ -113,11 +115,11 @@ def _declare_symbols(d: Draft, problem: Problem, shown: bool, assumed: Assumed) 
             continue
         # A limit or a fuzzy number is meant to lie where its partner lives; this spares a formula its cases.
         partner = problem.stress if role == "strength" else problem.strength
-        fuzzy = isinstance(side, FuzzyLimit | FuzzyNumber) and key in side._ordered and problem.criterion is None
+        fuzzy = isinstance(side, FuzzyLimit | FuzzyNumber) and key in side.in_order and problem.criterion is None
         inside = 0 if whole and fuzzy and not isinstance(partner, Point) and _starts_at_zero(partner) else None
         kind = kind if whole or kind not in POSITIVE else "positive"
         is_required = kind in POSITIVE and any(
-            leaf._kind(key) != "real" and _kind(leaf, key) in POSITIVE for _, leaf, key in whole
+            leaf.kind_of(key) != "real" and _kind(leaf, key) in POSITIVE for _, leaf, key in whole
         )
         if is_required and name in assumed.real:
             raise InputError(f"{name} cannot be assumed real: as the {meaning} it must be positive")
@@ -135,7 +137,7 @@ def _value(d: Draft, given: Formula) -> Expr:
 
 def _slot(d: Draft, role: str, side: Quantity, key: str) -> Expr:
     """Most numbers and expressions get a name, which spares the moves long fractions."""
-    value, kind = _value(d, Formula.of(side._given[key])), _kind(side, key)
+    value, kind = _value(d, Formula.of(side.as_given[key])), _kind(side, key)
     if value.is_number and value.is_finite:
         d.numbers.append((kind, value))
     # Shapes decide which rules fit, and c must cancel against 2 c.
@@ -166,40 +168,42 @@ def _require_order(d: Draft, low: Expr, high: Expr, strict: bool) -> None:
 
 
 def _filled(d: Draft, role: str, side: Quantity, may_collapse: bool) -> Quantity:
-    if side._shape:
+    if side.array_shape:
         raise InputError(f"the {role} holds arrays; this needs single numbers or symbols")
-    if not isinstance(side._function if isinstance(side, UserDefined) and not side._points else Formula.of(0), Formula):
+    if not isinstance(
+        side.user_function if isinstance(side, UserDefined) and not side.user_points else Formula.of(0), Formula
+    ):
         raise InputError(
             f"the {role} is a Python function or a SciPy distribution, which only doubles can evaluate; "
             "give it as an expression"
         )
-    if isinstance(side, UserDefined) and side._points:
-        parts = side._parts()
+    if isinstance(side, UserDefined) and side.user_points:
+        parts = side.weighted_parts()
         return _mixed(
             [_filled(d, role, part, may_collapse) for _, part in parts], [special.number(w) for w, _ in parts]
         )
-    values = {key: _slot(d, role, side, key) for key in side._given}
+    values = {key: _slot(d, role, side, key) for key in side.as_given}
     if isinstance(side, Mixture):
         total = sp.simplify(sum(values.values()))
         if not total.is_number or abs(total - 1) > 1e-14:
             raise InputError(f"the weights of the {role} must add up to 1 whatever the symbols, as p and 1 - p do")
         return _mixed([_filled(d, role, part, False) for part in side.components], [w / total for w in values.values()])
-    ends = [values[key] for key in side._ordered]
+    ends = [values[key] for key in side.in_order]
     if (
         ends
         and d.unfolded(ends[0] - ends[-1]) == 0
         or (not ends and isinstance(side, FuzzyNumber) and values["left"] == values["right"] == 0)
     ):
-        return Point(0)._with({"value": ends[0] if ends else values["peak"]})
+        return Point(0).with_values({"value": ends[0] if ends else values["peak"]})
     for low, high in pairwise(ends):
-        _require_order(d, low, high, strict=len(ends) == 2 and not (may_collapse and side._may_collapse))
+        _require_order(d, low, high, strict=len(ends) == 2 and not (may_collapse and side.may_collapse))
     if len(ends) > 2:
         _require_order(d, ends[0], ends[-1], strict=True)
-    return side._with(values)
+    return side.with_values(values)
 
 
 def _mixed(parts: list[Quantity], weights: list[Expr]) -> Quantity:
-    mixture = Mixture([0] * len(parts))._with(dict(zip(map(str, range(len(parts))), weights, strict=True)))
+    mixture = Mixture([0] * len(parts)).with_values(dict(zip(map(str, range(len(parts))), weights, strict=True)))
     vars(mixture).update(components=tuple(parts))
     return mixture
 

@@ -135,23 +135,25 @@ def ramp(low: Expr, high: Expr) -> Variable:
 
 
 def formula_of(side: UserDefined, formula: Formula, x: Expr = X) -> Expr:
-    return formula.evaluate(special, side._values | {"x": x})
+    return formula.evaluate(special, side.parameters | {"x": x})
 
 
 def variable(side: Quantity, by_cuts: Callable[[Quantity], Variable]) -> Variable:
     """The pieces of a quantity with SymPy values. Fuzzy numbers are left to `by_cuts`."""
-    if len(parts := side._parts()) > 1 or parts[0][1] is not side:
+    if len(parts := side.weighted_parts()) > 1 or parts[0][1] is not side:
         return _mixed([(weight, variable(part, by_cuts)) for weight, part in parts])
     if isinstance(side, Point):
         return Variable([], [(side.value, sp.S.One)], stepped(side.value, side.value, None, None))
     if isinstance(side, Family | ExponentialCriterion):
         is_family = isinstance(side, Family)
-        u, rising = (side._standard(special, X - side._origin), side._rising) if is_family else (side.rate * X, True)
-        density = side._law.density(special, u) * sp.diff(u, X) * (1 if rising else -1)
-        lower, upper = (side._law.tail(special, u, upper == rising) for upper in (False, True))
-        return _single(*side._support(special), density, lower, upper, u, not side._law.whole_line)
+        u, rising = (
+            (side.to_standard(special, X - side.tail_origin), side.is_rising) if is_family else (side.rate * X, True)
+        )
+        density = side.standard_law.density(special, u) * sp.diff(u, X) * (1 if rising else -1)
+        lower, upper = (side.standard_law.tail(special, u, upper == rising) for upper in (False, True))
+        return _single(*side.support_in(special), density, lower, upper, u, not side.standard_law.whole_line)
     if isinstance(side, Ramp):
-        return ramp(*side._support(special))
+        return ramp(*side.support_in(special))
     if isinstance(side, Beta):
         width, rise, fall = side.high - side.low, X - side.low, side.high - X
         density = BetaDensity(side.a, side.b, rise / width, fall / width) / width
@@ -162,13 +164,13 @@ def variable(side: Quantity, by_cuts: Callable[[Quantity], Variable]) -> Variabl
         height = 2 / (side.high - side.low)
         return Variable([Piece(a, b, height * (X - end) / (side.peak - end)) for a, b, end in flanks if a != b])
     if isinstance(side, CustomDistribution):
-        given = formula_of(side, side._function)
-        if side._label == "cdf":
+        given = formula_of(side, side.user_function)
+        if side.given_as == "cdf":
             return _by_cdf(side.low, side.high, given)
         return Variable([with_standard(Piece(side.low, side.high, given))])
     if isinstance(side, CustomCriterion):
-        low, high = side._support(special)
-        lower, upper = (formula_of(side, f) for f in (side._function, side._function.complement()))
+        low, high = side.support_in(special)
+        lower, upper = (formula_of(side, f) for f in (side.user_function, side.user_function.complement()))
         return _single(low, high, sp.diff(lower, X), lower, upper, None, False)
     return by_cuts(side)
 

@@ -54,7 +54,7 @@ class Sum:
         def pick(value: Any) -> Any:
             return value[index] if isinstance(value, np.ndarray) and value.ndim else value
 
-        quantities = [quantity._map(pick) if quantity._shape else quantity for quantity in self.quantities]
+        quantities = [quantity.mapped(pick) if quantity.array_shape else quantity for quantity in self.quantities]
         return Sum(self.signs, quantities, pick(self.anchor), pick(self.offset))
 
 
@@ -63,13 +63,13 @@ class _Values:
 
     def __init__(self, problems: Sum, z: Any, count: int) -> None:
         sign, outer, inner = problems.signs[0], problems.quantities[0], problems.quantities[-1]
-        anchor, self.own = outer._at(z)
+        anchor, self.own = outer.at_score(z)
         self.problems, self.shape = problems, (count, z.shape[-1])
         self.anchor = problems.anchor + anchor if sign > 0 else problems.anchor - anchor
         self.offset = problems.offset + self.own if sign > 0 else problems.offset - self.own
         self.own_anchor, self.z = anchor, z
         self.g, self.error, self.spread = self.at(self.offset)
-        self.roundings = outer._rounding + inner._rounding
+        self.roundings = outer.roundings + inner.roundings
 
     def at(self, offset: Any) -> tuple[Any, Any, Any]:
         problems, shape = self.problems, self.shape
@@ -85,7 +85,7 @@ class _Values:
     def uncertainty(self, weights: Any) -> tuple[Any, Any]:
         """What rounding does to each row's area: in the arithmetic, and in the parameters themselves."""
         inner = self.problems.quantities[-1]
-        origin, own, anchor = inner._origin, self.own, self.own_anchor
+        origin, own, anchor = inner.tail_origin, self.own, self.own_anchor
         rise = own[..., 1:] - own[..., :-1]
         if _varies(anchor):
             rise = rise + (anchor[..., 1:] - anchor[..., :-1])
@@ -106,7 +106,7 @@ class _Values:
     def _misplaced(self, z: Any) -> Any:
         """The probability that may lie on the wrong side of each quantile."""
         outer, tail = self.problems.quantities[0], special.ndtr(-np.abs(z))
-        return np.where(z > 0, outer._tail_error(tail, True), outer._tail_error(tail, False))
+        return np.where(z > 0, outer.tail_error(tail, True), outer.tail_error(tail, False))
 
     def left_out(self, live: Any) -> Any:
         """On the edges: the area that errors of the tails may hide in the panels that look empty."""
@@ -147,9 +147,9 @@ def _varies(value: Any) -> bool:
 
 def lever(quantity: Quantity, x: Any) -> Any:
     """The distance of x from the point that the tails measure it from, and so the size of what they round."""
-    distance = abs(x - quantity._origin)
+    distance = abs(x - quantity.tail_origin)
     if isinstance(quantity, Beta | Tabulated):
-        for point in quantity.anchors() if isinstance(quantity, Tabulated) else quantity._support(double):
+        for point in quantity.anchors() if isinstance(quantity, Tabulated) else quantity.support_in(double):
             distance = np.minimum(distance, abs(x - point))
     return distance
 
@@ -164,17 +164,17 @@ def _cuts(problems: Sum, count: int) -> Any:
     for index, (sign, _, marks) in enumerate(terms):
         if marks:  # a third quantity blurs the landmark about its median
             others = terms[:index] + terms[index + 1 :]
-            rest = sum(s * sum(other._at(np.zeros(1))) for s, other, _ in others if other._quantile_cost < 3)
+            rest = sum(s * sum(other.at_score(np.zeros(1))) for s, other, _ in others if other.quantile_cost < 3)
             points.append(-problems.signs[0] * (problems.anchor + problems.offset + rest + sign * np.array(marks)))
     x = np.hstack([np.broadcast_to(part, (count, part.shape[-1])) for part in points])
-    below, above = (outer._tail(x, 0.0, upper) for upper in (False, True))
+    below, above = (outer.tail_at(x, 0.0, upper) for upper in (False, True))
     return np.clip(np.where(below < above, special.ndtri(below), -special.ndtri(above)), _EDGES[0], _EDGES[-1])
 
 
 def last_tail(sign: int, quantity: Quantity, anchor: Any, offset: Any) -> tuple[Any, Any]:
     """P(anchor + offset + sign * quantity <= 0) and its error."""
-    tail = quantity._tail(-anchor, -offset, False) if sign > 0 else quantity._tail(anchor, offset, True)
-    return tail, quantity._tail_error(tail, sign < 0)
+    tail = quantity.tail_at(-anchor, -offset, False) if sign > 0 else quantity.tail_at(anchor, offset, True)
+    return tail, quantity.tail_error(tail, sign < 0)
 
 
 def probability(problems: Sum, count: int) -> tuple[Any, Any, Any]:

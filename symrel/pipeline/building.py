@@ -35,7 +35,7 @@ def _model(stages: Stages) -> dict[str, Any] | None:
     if d.model is None or failure is None or not {"reliability", "failure"} <= stages.record.get("accuracy", {}).keys():
         return None
     sides = [
-        [type(side).__name__, {k: v.names[0] if isinstance(v, Formula) else float(v) for k, v in side._given.items()}]
+        [type(side).__name__, {k: v.names[0] if isinstance(v, Formula) else float(v) for k, v in side.as_given.items()}]
         for side in d.model.sides.values()
     ]
     return {"method": "series" if any(form in d.chains for form in failure.forms) else "closed form", "sides": sides}

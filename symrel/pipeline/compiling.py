@@ -58,7 +58,7 @@ def _build(source: "str | Derived", folder: Path, key: str) -> Path:
     from symrel.pipeline.derived import derive
     from symrel.pipeline.measuring import Reference
 
-    stages = (derive(source) if isinstance(source, str) else source)._stages
+    stages = (derive(source) if isinstance(source, str) else source).stages
     if not stages.plan.outputs:
         raise InputError(f"{stages.d.name} is a handout only: it generates no functions")
     reference = Reference(stages.plan)
@@ -77,6 +77,6 @@ def compiled(name: "str | Derived", threads: int = 1) -> ModuleType:
     threads = read_count(threads, "threads", 1, 1024)
     if isinstance(name, str) and not name.isidentifier():
         raise InputError(f"{name!r} is not the name of a module; for your own derivation pass what derive() returns")
-    key, folder = _key(name if isinstance(name, str) else name._stages.source), cache_folder()
+    key, folder = _key(name if isinstance(name, str) else name.stages.source), cache_folder()
     whole = (path for path in sorted(folder.glob(f"{key}-*.so")) if path.stem.endswith(_sealed(path)))
     return library.load(next(whole, None) or _build(name, folder, key), threads)

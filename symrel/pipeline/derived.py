@@ -61,14 +61,14 @@ class Derived:
     """A derivation whose every step is proved or checked, and whose results have met their definitions."""
 
     def __init__(self, derivation: Derivation, *folders: Path) -> None:
-        self._stages, self._d = Stages(derivation, *folders), derivation
-        self._evidence = self._stages.checked
+        self.stages, self.derivation = Stages(derivation, *folders), derivation
+        self._evidence = self.stages.checked
         self.name = derivation.name
 
     @property
     def parameters(self) -> dict[str, Expr]:
         """The SymPy symbols of the results, by their names in code."""
-        return self._d.symbols
+        return self.derivation.symbols
 
     @property
     def proved(self) -> bool:
@@ -77,14 +77,14 @@ class Derived:
 
     @property
     def results(self) -> dict[str, Expr]:
-        return {str(chain.symbol): self._written_out(chain) for chain in self._d.results}
+        return {str(chain.symbol): self._written_out(chain) for chain in self.derivation.results}
 
     def _written_out(self, chain: Chain) -> Expr:
-        whole = self._d.unfolded(chain.result)
+        whole = self.derivation.unfolded(chain.result)
         return whole if whole.has(sp.Integral) else shortest(whole, tidy(whole))
 
     def _chain(self, function: str) -> Chain:
-        if (chain := self._d.returned_by(function)) is None:
+        if (chain := self.derivation.returned_by(function)) is None:
             raise InputError(f"{self.name} has no {function}; its results are {', '.join(self.results)}")
         return chain
 
@@ -99,33 +99,33 @@ class Derived:
     @property
     def method(self) -> str:
         """How far the derivation got: "closed form", "series" or "quadrature"."""
-        chains = [chain for function in self._d.functions for chain in function.chains]
+        chains = [chain for function in self.derivation.functions for chain in function.chains]
         if any(is_series(c.result) for chain in chains for c in (chain, *chain.forms)):
             return "series"
         return "quadrature" if any(chain.result.has(sp.Integral) for chain in chains) else "closed form"
 
-    def _document(self, worksheet: bool = False) -> Document:
-        return handout(self._d, vars(self._stages).get("record", self._evidence), worksheet)
+    def document(self, worksheet: bool = False) -> Document:
+        return handout(self.derivation, vars(self.stages).get("record", self._evidence), worksheet)
 
     def render(self, format: str = "text", *, worksheet: bool = False) -> str:
         """The handout as "text", "markdown", "latex", "latex-fragment" or "html"."""
-        return formats.render(self._document(worksheet), format)
+        return formats.render(self.document(worksheet), format)
 
     def save(self, path: str | PathLike[str], format: str | None = None, *, worksheet: bool = False) -> None:
         """Write the handout to one file. Its name gives the format, which may also be "pdf"."""
-        formats.save(self._document(worksheet), Path(path), format)
+        formats.save(self.document(worksheet), Path(path), format)
 
     @cached_property
     def module(self) -> ModuleType:
         """The generated NumPy module, measured and loaded."""
-        if not self._d.functions:
+        if not self.derivation.functions:
             raise InputError(f"{self.name} is a handout only: it generates no functions")
-        return load_module(self.name, self._stages.source)
+        return load_module(self.name, self.stages.source)
 
     def write(self, folder: str | PathLike[str]) -> list[Path]:
         """Write the module, its LaTeX and its accuracy record, and give their paths."""
         ownership.require_ours(Path(folder, self.name + suffix) for suffix in SUFFIXES["numpy"])
-        files = {Path(folder, name): text for name, text in self._stages.files().items()}
+        files = {Path(folder, name): text for name, text in self.stages.files().items()}
         ownership.write(files)
         return list(files)
 
@@ -140,7 +140,7 @@ class Derived:
 
         def judge() -> ClaimVerdict:
             claimed = formula.evaluate(special, {name: self.parameters[code_name(name)] for name in formula.names})
-            return Checker(self._d).claim(chain, Claim("the claim", claimed), read_digits(digits))
+            return Checker(self.derivation).claim(chain, Claim("the claim", claimed), read_digits(digits))
 
         try:
             found = within(_CHECK_LIMIT, judge)
@@ -158,9 +158,12 @@ class Derived:
         return self.render("markdown")
 
     def _repr_latex_(self) -> str:
-        write, chains = Typesetter(self._d.sign), self._d.results
+        write, chains = Typesetter(self.derivation.sign), self.derivation.results
         sides = [(chain.symbol, chain.result) for chain in chains]
-        sides += [(symbol, self._d.definitions[symbol]) for symbol in self._d.abbreviations(*(s[1] for s in sides))]
+        sides += [
+            (symbol, self.derivation.definitions[symbol])
+            for symbol in self.derivation.abbreviations(*(s[1] for s in sides))
+        ]
         rows = " \\\\\n".join(latex.aligned(Equation(write(left), (write(right),))) for left, right in sides)
         return f"$$\\begin{{aligned}}\n{rows}\n\\end{{aligned}}$$"
 

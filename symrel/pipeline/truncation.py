@@ -65,11 +65,11 @@ def _candidates(d: Derivation, of: str) -> list[tuple[Chain, bool]]:
 def _model(problem: Problem) -> tuple[Derivation, dict[str, Any]]:
     problem.numeric()
     if given := next(filter(None, (arguments(sides, problem) for sides in _DONG)), None):
-        values = {name: side._given[key] for name, (side, key) in given.items()}
+        values = {name: side.as_given[key] for name, (side, key) in given.items()}
         return derivation_of("normal_fuzzy_limit_series"), {"failed": values["safe"]} | values
     if (match := find_module(problem)) and not match.swapped:
-        return derivation_of(match.name), {name: side._given[key] for name, (side, key) in match.arguments.items()}
-    return derive(stress=problem.stress, strength=problem.strength, criterion=problem.criterion)._d, {}
+        return derivation_of(match.name), {name: side.as_given[key] for name, (side, key) in match.arguments.items()}
+    return derive(stress=problem.stress, strength=problem.strength, criterion=problem.criterion).derivation, {}
 
 
 def _point(d: Derivation, values: Mapping[str, Any], digits: int) -> Point:
@@ -146,7 +146,9 @@ def terms(
         raise InputError("give either a derivation and its values, or a stress and a strength")
     digits = read_digits(digits)
     d, given = (
-        _model(Problem.read(stress, strength, criterion)) if source is None else (derive(source)._d, values or {})
+        _model(Problem.read(stress, strength, criterion))
+        if source is None
+        else (derive(source).derivation, values or {})
     )
     point, candidates = _point(d, given, digits), _candidates(d, of)
     for chain, complement in candidates:

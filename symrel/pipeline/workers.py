@@ -35,7 +35,7 @@ def pool(jobs: int | None, tasks: int) -> Iterator[Executor | None]:
     try:
         yield executor
     except BaseException:  # an interrupt should not wait for tasks that take minutes
-        for process in executor._processes.values():
+        for process in executor._processes.values():  # noqa: SLF001, as terminate_workers needs Python 3.14
             process.terminate()
         raise
     finally:

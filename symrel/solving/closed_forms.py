@@ -28,8 +28,8 @@ def _index() -> dict[tuple[str, ...], list[tuple[str, dict[str, Any]]]]:
 
 def _same(side: Quantity, key: str, value: Any, given: Any) -> bool:
     """Equal as doubles, and as given too: at 50 digits a shape of 2 + 1e-20 is not 2."""
-    is_array = np.ndim(value) or side._values[key].ndim
-    return bool(np.all(side._values[key] == value) and (is_array or exact(side._given[key]) == exact(given)))
+    is_array = np.ndim(value) or side.parameters[key].ndim
+    return bool(np.all(side.parameters[key] == value) and (is_array or exact(side.as_given[key]) == exact(given)))
 
 
 def arguments(sides: list[Any], problem: Problem) -> Arguments | None:
@@ -43,7 +43,9 @@ def arguments(sides: list[Any], problem: Problem) -> Arguments | None:
                 continue
             first, name = found.get(slot, (None, ""))
             if not (
-                _same(side, key, first._values[name], first._given[name]) if first else _same(side, key, slot, slot)
+                _same(side, key, first.parameters[name], first.as_given[name])
+                if first
+                else _same(side, key, slot, slot)
             ):
                 return None
     return found
@@ -63,7 +65,7 @@ class Match:
 
     @property
     def values(self) -> dict[str, Any]:
-        return {name: side._values[key] for name, (side, key) in self.arguments.items()}
+        return {name: side.parameters[key] for name, (side, key) in self.arguments.items()}
 
     def function(self, name: str) -> str:
         return {"reliability": "failure", "failure": "reliability"}[name] if self.swapped else name
@@ -81,9 +83,9 @@ class Match:
         condition, smaller = 0.0, np.minimum(reliability, failure)
         sides = [name for name, taken in (("failure", failure <= 0.5), ("reliability", failure > 0.5)) if np.any(taken)]
         for name, (side, key) in self.arguments.items():
-            if key not in side._ordered[1:-1]:  # the ends move outward, which keeps their order
-                value = side._values[key]
-                step = np.abs(value) * (_NUDGE if side._ordered[-1:] == (key,) else -_NUDGE)
+            if key not in side.in_order[1:-1]:  # the ends move outward, which keeps their order
+                value = side.parameters[key]
+                step = np.abs(value) * (_NUDGE if side.in_order[-1:] == (key,) else -_NUDGE)
                 moved = [self(which, **{name: value + step}) for which in sides] or [smaller]
                 condition = condition + np.abs(np.minimum(moved[0], moved[-1]) - smaller) / _NUDGE
         with np.errstate(all="ignore"):

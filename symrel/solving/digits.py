@@ -44,7 +44,7 @@ def closed_form(problem: Problem, name: str, digits: int) -> tuple[str, Derivati
         return None
     d = Source(match.name).derive()
     point = point_of(
-        d, {key: exact_number(side._given[own], 2 * digits + 100) for key, (side, own) in match.arguments.items()}
+        d, {key: exact_number(side.as_given[own], 2 * digits + 100) for key, (side, own) in match.arguments.items()}
     )
     chain = d.returned_by(match.function(name))
     if chain is None or not Sampler(d).allows(point) or any(point.get(o.low, 0) == point.get(o.high) for o in d.orders):
@@ -60,7 +60,7 @@ def integral(d: Draft, problem: Problem, name: str) -> tuple[Draft, Expr]:
         found = probability(Reduction(fork, problem, closing), name == "failure", closing)
         # A fixed margin may lie exactly on a jump, and rounding would put it on either side.
         jumps = found.atoms(sp.sign, sp.core.relational.Relational)
-        return fork, found.xreplace({jump: exact for jump in jumps if (exact := fork._unfolded(jump)).is_Atom})
+        return fork, found.xreplace({jump: exact for jump in jumps if (exact := fork.unfolded(jump)).is_Atom})
 
     try:
         return within(_SEARCH_LIMIT, lambda: reduced(not has_kinks(problem)))
@@ -136,5 +136,5 @@ def to_digits(problem: Problem, digits: int, method: str | None, certify: bool) 
     solution = Solution(
         problem, (reliability, failure, index), label + "; certified" * certified, lambda: mp.make_mpf(bound)
     )
-    solution._digits, solution.certified = digits, certified
+    solution.digits, solution.certified = digits, certified
     return solution

@@ -21,7 +21,7 @@ _SIGNS = (-1, 1, -1)  # the margin over the threshold: strength - stress - crite
 
 def integrate(problem: Problem, count: int) -> tuple[Any, Any, Any]:
     """R, F and the relative error of either, for `count` problems whose array parameters are flat."""
-    combinations = list(product(*(side._parts() for side in problem.sides.values())))
+    combinations = list(product(*(side.weighted_parts() for side in problem.sides.values())))
     if len(combinations) == 1:
         reliability, failure, error = _unmixed([part for _, part in combinations[0]], count)
     else:
@@ -41,17 +41,20 @@ def integrate(problem: Problem, count: int) -> tuple[Any, Any, Any]:
 
 def _unmixed(sides: list[Quantity], count: int) -> tuple[Any, Any, Any]:
     """R, F and their absolute error."""
-    if any(side._shape and not side._vectorised for side in sides):
+    if any(side.array_shape and not side.is_vectorised for side in sides):
         rows = [_unmixed([_single(side, row) for side in sides], 1) for row in range(count)]
         reliability, failure, error = np.concatenate(rows, axis=1)
         return reliability, failure, error
     sides = [
-        side._map(lambda value: value[:, None] if np.ndim(value) else value) if side._shape else side for side in sides
+        side.mapped(lambda value: value[:, None] if np.ndim(value) else value) if side.array_shape else side
+        for side in sides
     ]
     anchor, random = 0.0, []
     for sign, side in zip(_SIGNS, sides, strict=False):
-        if isinstance(side, Point) or (side._may_collapse and not side._shape and np.ptp(side._support(double)) == 0):
-            anchor = anchor + sign * side._origin
+        if isinstance(side, Point) or (
+            side.may_collapse and not side.array_shape and np.ptp(side.support_in(double)) == 0
+        ):
+            anchor = anchor + sign * side.tail_origin
         else:
             random.append((sign, side))
     if len(random) < 2:
@@ -63,8 +66,8 @@ def _unmixed(sides: list[Quantity], count: int) -> tuple[Any, Any, Any]:
 
 
 def _single(side: Quantity, row: int) -> Quantity:
-    single = side._map(lambda value: value[row] if np.ndim(value) else value)
-    single._shape = ()
+    single = side.mapped(lambda value: value[row] if np.ndim(value) else value)
+    single.array_shape = ()
     return single
 
 
@@ -75,9 +78,9 @@ def _direct(anchor: Any, random: list[tuple[int, Quantity]], count: int) -> tupl
         reliability = np.heaviside(anchor + flat, 1.0)[:, 0]
         return reliability, 1 - reliability, 0 * reliability
     ((sign, side),) = random
-    nudge = EPSILON * (abs(anchor) + abs(side._origin) + side._rounding * lever(side, -sign * anchor)) + flat
+    nudge = EPSILON * (abs(anchor) + abs(side.tail_origin) + side.roundings * lever(side, -sign * anchor)) + flat
     # A strength's lower tail holds its tie, which must count as safe.
-    tie = 5e-324 * (np.ptp(np.broadcast_arrays(*side._support(double)), axis=0) == 0) if sign > 0 else 0.0
+    tie = 5e-324 * (np.ptp(np.broadcast_arrays(*side.support_in(double)), axis=0) == 0) if sign > 0 else 0.0
     offsets = np.hstack([flat + tie, -nudge, nudge])
     (failure, doubt), (reliability, other) = (last_tail(s * sign, side, s * anchor, s * offsets) for s in (1, -1))
     smaller = np.where(failure[:, :1] < 0.5, failure, reliability)
@@ -90,7 +93,7 @@ def _direct(anchor: Any, random: list[tuple[int, Quantity]], count: int) -> tupl
 def _one_sided(anchor: Any, random: Iterable[tuple[int, Quantity]]) -> Any:
     low = high = anchor
     for sign, side in random:
-        first, last = side._support(double)[::sign]
+        first, last = side.support_in(double)[::sign]
         low, high = low + sign * first, high + sign * last
     return (low >= 0) | (high <= 0)
 
@@ -106,19 +109,19 @@ def _disjoint(anchor: Any, random: list[tuple[int, Quantity]], count: int) -> An
 
 def _plans(anchor: Any, random: list[tuple[int, Quantity]], count: int) -> Iterator[tuple[Any, int, Sum, bool]]:
     """Groups of problems that are best integrated in the same order, each with a guess at its likelier side."""
-    random = sorted(random, key=lambda term: term[1]._quantile_cost)
+    random = sorted(random, key=lambda term: term[1].quantile_cost)
     margin, widths = anchor, []
     for sign, side in random:
-        if side._quantile_cost > 1:  # its quantiles are dear, so it gives its tail whatever its width
-            margin = margin + sign * side._origin
+        if side.quantile_cost > 1:  # its quantiles are dear, so it gives its tail whatever its width
+            margin = margin + sign * side.tail_origin
             widths.append(np.inf)
         else:
-            origin, offset = side._at(_QUARTILES)
+            origin, offset = side.at_score(_QUARTILES)
             low, middle, high = (
-                (origin + offset).tolist() if count == 1 and not side._shape else np.split(origin + offset, 3, -1)
+                (origin + offset).tolist() if count == 1 and not side.array_shape else np.split(origin + offset, 3, -1)
             )
             margin = margin + sign * middle
-            widths.append((high - low) * (1 + 3 * side._quantile_cost))
+            widths.append((high - low) * (1 + 3 * side.quantile_cost))
     # The tail of the wider one is smooth in the narrower one's score.
     codes = 2 * (widths[-2] > widths[-1]) + (margin > 0)
     codes = (
@@ -129,7 +132,7 @@ def _plans(anchor: Any, random: list[tuple[int, Quantity]], count: int) -> Itera
     groups = np.unique(codes) if count > 1 else codes
     for code in groups:
         order = [*random[:-2], *(random[-2:] if code < 2 else random[:-3:-1])]
-        if len(order) == 3 and order[1][1]._quantile_cost > order[0][1]._quantile_cost:
+        if len(order) == 3 and order[1][1].quantile_cost > order[0][1].quantile_cost:
             order[:2] = order[1::-1]  # the outermost quantity is asked for the fewest quantiles
         problems = Sum([sign for sign, _ in order], [side for _, side in order], anchor)
         if len(groups) == 1:
@@ -143,10 +146,10 @@ def _stands_exactly(side: Quantity) -> bool:
     """Whether its locations are whole numbers, which doubles hold without rounding however far out they lie."""
     if isinstance(side, Tabulated):
         return all(x % 1 == 0 and abs(x) < 2**53 for x in side.anchors())
-    places = [key for key in side._given if side._kind(key) in ("location", "margin")]
-    return side._vectorised and all(
-        np.all((side._values[key] % 1 == 0) & (abs(side._values[key]) < 2**53))
-        and (side._shape or side._given[key] == side._values[key])
+    places = [key for key in side.as_given if side.kind_of(key) in ("location", "margin")]
+    return side.is_vectorised and all(
+        np.all((side.parameters[key] % 1 == 0) & (abs(side.parameters[key]) < 2**53))
+        and (side.array_shape or side.as_given[key] == side.parameters[key])
         for key in places
     )
 

@@ -29,7 +29,7 @@ def _leaves(label: str, side: Quantity, rebuild: Rebuild) -> Iterator[tuple[str,
 
         def mixed(new: Quantity, index: int = index) -> Problem:
             return rebuild(
-                Mixture([*side.components[:index], new, *side.components[index + 1 :]], list(side._values.values()))
+                Mixture([*side.components[:index], new, *side.components[index + 1 :]], list(side.parameters.values()))
             )
 
         yield from _leaves(f"{label}[{index}]", part, mixed)
@@ -37,13 +37,13 @@ def _leaves(label: str, side: Quantity, rebuild: Rebuild) -> Iterator[tuple[str,
 
 def _room(side: Quantity, key: str, width: Any) -> Any:
     """A signed distance by which the parameter can move, and over which F is smooth."""
-    value, kind = side._values[key], side._kind(key)
-    if key in side._ordered[1:-1]:
-        place = side._ordered.index(key)
-        down, up = (side._values[side._ordered[place + k]] - value for k in (-1, 1))
+    value, kind = side.parameters[key], side.kind_of(key)
+    if key in side.in_order[1:-1]:
+        place = side.in_order.index(key)
+        down, up = (side.parameters[side.in_order[place + k]] - value for k in (-1, 1))
         return np.where(up + down > 0, np.minimum(width, 200 * up), np.maximum(-width, 200 * down))
     if kind in ("location", "margin", "spread"):
-        return -width if side._ordered[:1] == (key,) else width
+        return -width if side.in_order[:1] == (key,) else width
     return value if kind in POSITIVE else np.where(value == 0, 1.0, value) if kind == "real" else 1.0
 
 
@@ -51,8 +51,8 @@ def _width(problem: Problem) -> Any:
     """The spread of the wider side."""
     widths = [np.float64(SMALLEST)]
     for side in problem.sides.values():
-        if side._quantile_cost < 3 and (side._vectorised or not side._shape):
-            low, high = (side._at(np.float64(score)) for score in (-1, 1))
+        if side.quantile_cost < 3 and (side.is_vectorised or not side.array_shape):
+            low, high = (side.at_score(np.float64(score)) for score in (-1, 1))
             widths.append((high[0] - low[0]) + (high[1] - low[1]))
     return np.max(np.broadcast_arrays(*widths), axis=0)
 
@@ -72,15 +72,15 @@ def sensitivities(problem: Problem) -> dict[str, Any]:
         base, width, found = np.where(failure < 0.5, failure, -reliability), _width(problem), {}
 
         def at(rebuild: Rebuild, side: Quantity, key: str, step: Any) -> Any:
-            moved = by_quadrature(rebuild(side._replace(**{key: side._values[key] + step})))
+            moved = by_quadrature(rebuild(side.replaced(**{key: side.parameters[key] + step})))
             return np.where(failure < 0.5, moved[1], -moved[0])
 
         for role, whole in problem.sides.items():
             for label, side, rebuild in _leaves(role, whole, lambda new, role=role: replace(problem, **{role: new})):  # type: ignore[misc]
-                for key, value in side._values.items():
+                for key, value in side.parameters.items():
                     if (id(side), key) in derived and problem.stress is not problem.strength:
                         found[f"{label}.{key}"] = derived[id(side), key]
-                    elif not np.isinf(value).any() and not (hasattr(side, "_function") and key in side._ordered):
+                    elif not np.isinf(value).any() and not (hasattr(side, "user_function") and key in side.in_order):
                         step = _STEP * _room(side, key, width)
                         for _ in range(8):  # far out, or at a large shape, F changes much faster than the parameter
                             change = np.abs(np.log(np.abs(at(rebuild, side, key, step) / base)))

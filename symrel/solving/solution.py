@@ -36,9 +36,9 @@ class Solution:
     """Whether `error` is a rigorous bound, from ball arithmetic."""
 
     def __init__(self, problem: Problem, values: tuple[Any, Any, Any], method: str, error: Callable[[], Any]) -> None:
-        self._problem, self._error, self.method = problem, error, method
+        self.problem, self._error, self.method = problem, error, method
         self.reliability, self.failure, self.index = map(self._shown, values)
-        self._digits: int | None = None
+        self.digits: int | None = None
 
     @cached_property
     def error(self) -> Any:
@@ -50,7 +50,7 @@ class Solution:
         """dF/d(parameter) in doubles, under names such as "stress.mean"."""
         from symrel.solving.sensitivity import sensitivities
 
-        return {name: self._shown(value) for name, value in sensitivities(self._problem).items()}
+        return {name: self._shown(value) for name, value in sensitivities(self.problem).items()}
 
     def report(self, path: str | PathLike[str], title: str | None = None) -> None:
         """Write a calculation report. The file's name gives the format: .html, .pdf, .md, .tex or .txt."""
@@ -61,7 +61,7 @@ class Solution:
 
     def _shown(self, value: Any) -> Any:
         is_single = isinstance(value, np.floating | np.ndarray) and not value.ndim
-        return self._problem.layout.masked(float(value) if is_single else value)
+        return self.problem.layout.masked(float(value) if is_single else value)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"error": self.error, "_error": None}
@@ -108,7 +108,7 @@ def by_quadrature(problem: Problem) -> Any:
 
             rows = rows[~np.any(np.broadcast_arrays(rows < 0, *(np.isnan(flat(value)) for value in values)), axis=0)]
             if len(rows):
-                result[:, rows] = quadrature.integrate(problem.each(lambda side: side._map(flat)), len(rows))  # noqa: B023
+                result[:, rows] = quadrature.integrate(problem.each(lambda side: side.mapped(flat)), len(rows))  # noqa: B023
         return result.reshape(3, *shape)
 
 

@@ -99,7 +99,7 @@ def as_openturns(side):
         "Uniform": lambda low, high: ot.Uniform(low, high),
     }
     make = makers.get(type(side).__name__)
-    return make and make(*map(float, side._values.values()))
+    return make and make(*map(float, side.parameters.values()))
 
 
 def as_reliability(side):
@@ -115,7 +115,7 @@ def as_reliability(side):
         "Loglogistic": lambda shape, scale: laws.Loglogistic_Distribution(alpha=scale, beta=shape),
     }
     make = makers.get(type(side).__name__)
-    return make and make(*map(float, side._values.values()))
+    return make and make(*map(float, side.parameters.values()))
 
 
 def one_solve():
@@ -193,7 +193,7 @@ def definition():
     ]
 
     def ours():
-        checker._values.clear()
+        checker.parameters.clear()
         return [mpmath.mp.make_mpf(checker.value(failure.definition, point, 50)) for point in points]
 
     def theirs(mean, sd, a, b):

@@ -114,7 +114,7 @@ def test_a_report_can_be_filed(tmp_path, strength):
 
 
 def test_a_page_shows_its_mathematics_in_a_browser_and_loads_nothing(program, derived, tmp_path):
-    document = derived._document()
+    document = derived.document()
     document.title = TITLE
     page = formats.page(document)
     assert not re.search(r"<script|<link|url\(|https?:|src=\"(?!data:)", page)

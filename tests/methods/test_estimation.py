@@ -82,7 +82,7 @@ LOG_DENSITIES = {
 @pytest.mark.parametrize("data", [[440, 460, 450, 475], [0.02, 1.5, 0.4, 7, 2.2]])
 @pytest.mark.parametrize("family", LOG_DENSITIES)
 def test_a_fit_is_the_maximum_to_full_precision(family, data):
-    fitted = list(estimate(stress=data, strength=[1, 2, 4], family=family).stress.distribution._values.values())[:2]
+    fitted = list(estimate(stress=data, strength=[1, 2, 4], family=family).stress.distribution.parameters.values())[:2]
 
     def slopes(*point):
         return [mp.diff(lambda *p: sum(LOG_DENSITIES[family](x, *p) for x in data), point, n) for n in ((1, 0), (0, 1))]

@@ -52,7 +52,7 @@ def test_a_family_is_the_one_that_scipy_has(ours, theirs):
 def test_from_moments_has_those_moments(family):
     law = family.from_moments(mean=0.4, sd=0.05)
     z = np.linspace(-8, 8, 801)
-    x, weights = sum(np.broadcast_arrays(*law._at(z))), stats.norm.pdf(z) * 0.02
+    x, weights = sum(np.broadcast_arrays(*law.at_score(z))), stats.norm.pdf(z) * 0.02
     assert (weights @ x, (weights @ (x - 0.4) ** 2) ** 0.5) == pytest.approx((0.4, 0.05), rel=1e-8)
 
 

@@ -15,7 +15,7 @@ def read(text):
 
 
 def test_decimals_are_read_exactly():
-    assert read("Normal(mean=0.1, sd=1/3)")._given == {"mean": Fraction(1, 10), "sd": Fraction(1, 3)}
+    assert read("Normal(mean=0.1, sd=1/3)").as_given == {"mean": Fraction(1, 10), "sd": Fraction(1, 3)}
 
 
 @pytest.mark.parametrize(

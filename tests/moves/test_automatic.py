@@ -37,7 +37,9 @@ MODELS = [
 )
 def test_a_new_model_is_derived_and_its_module_agrees_with_quadrature(stress, strength, criterion, method, values):
     derived = sr.derive(stress=stress, strength=strength, criterion=criterion)
-    expected = sr.solve(**derived._d.model.bind({k: float(v) for k, v in values.items()}).sides, method="quadrature")
+    expected = sr.solve(
+        **derived.derivation.model.bind({k: float(v) for k, v in values.items()}).sides, method="quadrature"
+    )
     assert derived.method == method
     assert ("No general move gives a closed form" in str(derived)) == (method == "quadrature")
     assert derived.module.failure(**values) == pytest.approx(expected.failure, rel=1e-11, abs=0)

@@ -37,8 +37,8 @@ class _Side:
 
     def __init__(self, d: Draft, side: UserDefined) -> None:
         self.side, self.is_density = side, isinstance(side, CustomDistribution)
-        self.ends = [d.unfolded(end) for end in side._support(None)]
-        self.bare = [d.unfolded(formula_of(side, f)) for f in (side._function, side._function.complement())]
+        self.ends = [d.unfolded(end) for end in side.support_in(None)]
+        self.bare = [d.unfolded(formula_of(side, f)) for f in (side.user_function, side.user_function.complement())]
         self.meant = self.bare if self.is_density else [sp.Max(0, sp.Min(1, f)) for f in self.bare]
 
     def kinks(self, branches: Branches) -> list[Expr]:
@@ -57,15 +57,15 @@ class _Side:
     def state(self, kinks: list[Expr], scale: Expr = sp.S.One) -> None:
         """Puts the formula into the side."""
         value, complement = self.bare if isinstance(self.side, CustomFuzzy) else self.meant  # cuts clip by themselves
-        self.side._function = _Given("given", tuple(Kinked(f, X, *kinks) for f in (value / scale, complement)))
+        self.side.user_function = _Given("given", tuple(Kinked(f, X, *kinks) for f in (value / scale, complement)))
 
     def mass(self) -> Expr:
-        formula = formula_of(self.side, self.side._function)
-        return sp.Integral(sp.diff(formula, X) if self.side._label == "cdf" else formula, (X, *self.ends))
+        formula = formula_of(self.side, self.side.user_function)
+        return sp.Integral(sp.diff(formula, X) if self.side.given_as == "cdf" else formula, (X, *self.ends))
 
 
 def _own_sides(problem: Problem) -> list[UserDefined]:
-    leaves = (leaf for side in problem.sides.values() for _, leaf in side._parts())
+    leaves = (leaf for side in problem.sides.values() for _, leaf in side.weighted_parts())
     return [leaf for leaf in leaves if isinstance(leaf, UserDefined)]
 
 
@@ -109,7 +109,7 @@ def for_quadrature(d: Draft, problem: Problem, digits: int) -> tuple[Problem, li
 def has_kinks(problem: Problem) -> bool:
     """Whether a density has kinks, which the search for a closed form must not be given."""
     own = (side for side in _own_sides(problem) if isinstance(side, CustomDistribution))
-    return any(formula_of(side, side._function).has(Kinked) for side in own)
+    return any(formula_of(side, side.user_function).has(Kinked) for side in own)
 
 
 def probability(reduction: Reduction, failure: bool, closing: bool) -> Expr:

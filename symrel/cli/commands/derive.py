@@ -77,5 +77,5 @@ def run(options: Namespace) -> None:
     if options.plot:
         from symrel import plot
 
-        plot._save(plot.accuracy(derived), options.plot)
-    put_document(derived._document, options, derived.name)
+        plot.save(plot.accuracy(derived), options.plot)
+    put_document(derived.document, options, derived.name)

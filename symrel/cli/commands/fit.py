@@ -41,13 +41,13 @@ def run(options: Namespace) -> None:
     if options.plot:
         from symrel import plot
 
-        plot._save(plot.fit(found), options.plot)
+        plot.save(plot.fit(found), options.plot)
     fields = {name: value for name, value in vars(found).items() if name not in samples}
     for role, fit in (("stress", found.stress), ("strength", found.strength)):
         quality = {name: getattr(fit, name) for name in ("size", "log_likelihood", "ks_distance", "p_value")}
         fields[role] = {
             "distribution": repr(fit.distribution),
-            **(fit.distribution._values if options.json else {}),
+            **(fit.distribution.parameters if options.json else {}),
             **quality,
         }
         if fit.p_value is not None and fit.p_value < 0.05:

@@ -26,7 +26,7 @@ def _chapters(source: "Source") -> "tuple[Document, Document]":
     from symrel.pipeline.derived import Derived
 
     derived = Derived(source.derive(), _shipped.GENERATED)
-    return derived._document(), derived._document(worksheet=True)
+    return derived.document(), derived.document(worksheet=True)
 
 
 def run(options: Namespace) -> None:

@@ -49,6 +49,6 @@ def run(options: Namespace) -> None:
     if options.plot:
         from symrel import plot
 
-        plot._save(plot.line_segments(found, **sides if are_models else {}), options.plot)
+        plot.save(plot.line_segments(found, **sides if are_models else {}), options.plot)
     fields = {name: getattr(found, name) for name in ("estimate", "bounds", "guaranteed", "outside")}
     shared.show(fields | {"corrected_segments": found.stress.corrected + found.strength.corrected}, options.json)

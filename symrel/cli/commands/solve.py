@@ -31,27 +31,25 @@ def configure(parser: ArgumentParser) -> None:
 
 def fields(solution: Solution) -> dict[str, Any]:
     found = {name: getattr(solution, name) for name in ("reliability", "failure", "index", "method", "error")}
-    if solution._digits is None:
+    if solution.digits is None:
         return found
     from mpmath import nstr
 
-    numbers = {
-        key: nstr(found[key], solution._digits, strip_zeros=False) for key in ("reliability", "failure", "index")
-    }
+    numbers = {key: nstr(found[key], solution.digits, strip_zeros=False) for key in ("reliability", "failure", "index")}
     return found | numbers | {"error": nstr(solution.error, 2)}
 
 
 def run(options: Namespace) -> None:
     solution = solve(**shared.model(options), digits=options.digits, method=options.method, certify=options.certify)
     found = fields(solution) | ({"certified": solution.certified} if options.certify else {})
-    if not options.json and solution._digits is None:
+    if not options.json and solution.digits is None:
         found["error"] = f"{solution.error:.1e}"
     if options.sensitivities:
         found["sensitivities" if options.json else "dF/d"] = solution.sensitivities
     if options.plot:
         from symrel import plot
 
-        plot._save(plot.interference(**shared.model(options)), options.plot)
+        plot.save(plot.interference(**shared.model(options)), options.plot)
     if options.report:
         solution.report(options.report, title=options.title)
     shared.show(found, options.json)

@@ -37,7 +37,7 @@ def run(options: Namespace) -> None:
     if options.plot:
         from symrel import plot
 
-        plot._save(plot.truncation(found), options.plot)
+        plot.save(plot.truncation(found), options.plot)
     places = digits + 3 if options.json else min(digits + 3, 40)
     rows = [
         (row.terms, nstr(row.value, places, strip_zeros=False), nstr(row.error, 2), nstr(row.bound, 2))
