@@ -6,12 +6,12 @@ from itertools import accumulate, pairwise, permutations, product
 from typing import TYPE_CHECKING
 
 import sympy as sp
-from mpmath import MPContext, mpf
+from mpmath import MPContext, libmp, mpf
 from sympy import Expr
 
 from symrel._errors import InputError
 from symrel.functions.special import Notation, Special, Spelling
-from symrel.numerics.multiple import Raw, Undecided, by_mpmath, fone
+from symrel.numerics.multiple import Raw, Undecided, by_mpmath, fnan, fone, fzero, less, neg
 
 if TYPE_CHECKING:
     pass
@@ -46,6 +46,8 @@ class Hyp3F2(Special):
 
     @staticmethod
     def raw(a1: Raw, a2: Raw, a3: Raw, b1: Raw, b2: Raw, prec: int) -> Raw:
+        if not all(less(fzero, x) for x in (b1, b2, libmp.mpf_sum([b1, b2, neg(a1), neg(a2), neg(a3)]))):
+            return fnan
         return by_mpmath(lambda mp, *p: mp.autoprec(_at_one)(mp, p[:3], p[3:5]), (a1, a2, a3, b1, b2), fone, prec)
 
     @classmethod
@@ -64,8 +66,6 @@ def _at_one(mp: MPContext, upper: tuple[mpf, ...], lower: tuple[mpf, ...]) -> mp
     For (1.3, -1.7, 3.8; 2.3, 5.3) at 50 digits mpmath's own takes 4 s, and this about 0.1 s.
     """
     excess = mp.fdot([*lower, *upper], [1, 1, -1, -1, -1])
-    if min(excess, *lower) <= 0:
-        return mp.nan
     (a1, a2, a3), (b1, b2) = upper, lower
     total, term, start = mp.zero, mp.one, 0
     stop = 2 * mp.prec + 8 * int(max(map(abs, (*upper, *lower))))

@@ -1,5 +1,7 @@
 """The registry of special functions: a line here makes one known to all of symrel."""
 
+import sympy as sp
+
 from symrel.functions.bessel_k import BesselK as BesselK
 from symrel.functions.ei import Ei as Ei
 from symrel.functions.ein import Ein as Ein
@@ -21,5 +23,12 @@ from symrel.functions.root import Root as Root
 from symrel.functions.special import Special as Special
 from symrel.functions.upper_gamma import UpperGamma as UpperGamma
 
-SPECIALS = [kind for kind in list(globals().values()) if isinstance(kind, type) and Special in kind.__mro__[1:]]
+SPECIALS = [kind for kind in list(globals().values()) if isinstance(kind, type) and issubclass(kind, Special)]
 SPELLINGS = {name: meaning for kind in SPECIALS for name, meaning in kind.spellings().items()}
+
+
+def value_of(name: str, *arguments: float) -> float:
+    """A function by its name in model text, rounded to a double. NaN where no real value is found."""
+    exact = (sp.Rational(x) if abs(x) < 1000 else sp.Float(x, 40) for x in arguments)  # no vast factorials
+    value = SPELLINGS[name](*exact).evalf(20)
+    return float(value if value.is_Number else sp.nan)

@@ -1,16 +1,19 @@
 """A parsed expression, which evaluates over NumPy or SymPy and is never run as code."""
 
+import ast
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Context
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
 from symrel._errors import InputError
+from symrel.model import double
 
 _LOG_BETA = "(loggamma1p(u - 1) + loggamma1p(v - 1) - loggamma1p(u + v - 1))"
 
-# Name in text -> (name in a namespace, derivative by each argument u, v).
+# Name in text -> (name in a namespace, derivative by each argument u, v, w, z).
 FUNCTIONS: dict[str, tuple[str, tuple[str, ...]]] = {
     "exp": ("exp", ("exp(u)",)),
     "expm1": ("expm1", ("exp(u)",)),
@@ -36,6 +39,16 @@ FUNCTIONS: dict[str, tuple[str, tuple[str, ...]]] = {
     "gammainc": ("GammaP", ("", "exp((u - 1)*log(v) - v - loggamma1p(u - 1))")),
     "gammaincc": ("GammaQ", ("", "-exp((u - 1)*log(v) - v - loggamma1p(u - 1))")),
     "betainc": ("BetaI", ("", "", f"exp((u - 1)*log(w) + (v - 1)*log1p(-w) - {_LOG_BETA})")),
+    # What these mean is in `spellings`, in symrel/functions. They are listed so that reading text needs no SymPy.
+    "uppergamma": ("named", ("", "-v^(u - 1)*exp(-v)")),
+    "lowergamma": ("named", ("", "v^(u - 1)*exp(-v)")),
+    "Ei": ("named", ("exp(u)/u",)),
+    "expint": ("named", ("", "-expint(u - 1, v)")),
+    "besselk": ("named", ("", "-(besselk(u - 1, v) + besselk(u + 1, v))/2")),
+    "hyp1f1": ("named", ("", "", "u/v*hyp1f1(u + 1, v + 1, w)")),
+    "hyp2f1": ("named", ("", "", "", "u*v/w*hyp2f1(u + 1, v + 1, w + 1, z)")),
+    "hyp3f2": ("named", ("",) * 6),
+    "beta": ("named", ("", "")),
 }
 _OPERATORS = {
     "+": ("1", "1"),
@@ -99,7 +112,12 @@ class Formula:
                 return m.power(*parts)
             case "negative":
                 return -parts[0]
-        return getattr(m, FUNCTIONS[self.head][0])(*parts)
+        if (name := FUNCTIONS[self.head][0]) != "named":
+            return getattr(m, name)(*parts)
+        if not hasattr(m, "Pair"):
+            return m.named(self.head, *parts)
+        value, error = double.named_with_error(self.head, [(part.high, abs(part.low) + part.error) for part in parts])
+        return m.Pair.of(value, 0.0, error)
 
     def complement(self) -> "Formula":
         """1 - self, without the subtraction where the formula is itself a complement."""
@@ -110,8 +128,6 @@ class Formula:
         return Formula("-", (_ONE, self))
 
     def derivative(self, name: str) -> "Formula":
-        from symrel.model.text import parse_formula  # text.py builds Formulas
-
         total = Formula.of(Fraction(self.head == "name" and self.operands[0] == name))
         if self.head in ("number", "name"):
             return total
@@ -127,7 +143,7 @@ class Formula:
             if name in operand.names:
                 if not rule:
                     raise InputError(f"cannot differentiate {self} by {name}: give the density instead")
-                outer = parse_formula(rule).substitute(dict(zip("uvw", operands, strict=False)))
+                outer = _rule(rule).substitute(dict(zip("uvwz", operands, strict=False)))
                 inner = operand.derivative(name)
                 term = outer if inner == _ONE else inner if outer == _ONE else Formula("*", (outer, inner))
                 total = term if total == _ZERO else Formula("+", (total, term))
@@ -143,6 +159,26 @@ class Formula:
 
 
 _ZERO, _ONE = Formula.of(Fraction(0)), Formula.of(Fraction(1))
+
+
+@cache
+def _rule(text: str) -> Formula:
+    """A derivative from the tables above. Users' text never comes here: text.py reads it."""
+    marks = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
+
+    def read(node: ast.expr) -> Formula:
+        match node:
+            case ast.BinOp(left, operator, right):
+                return Formula(marks[type(operator)], (read(left), read(right)))
+            case ast.UnaryOp(_, operand):
+                return Formula("negative", (read(operand),))
+            case ast.Call(ast.Name(name), arguments):
+                return Formula(name, tuple(map(read, arguments)))
+            case ast.Name(name):
+                return Formula("name", (name,))
+        return Formula.of(Fraction(ast.unparse(node)))
+
+    return read(ast.parse(text.replace("^", "**"), mode="eval").body)
 
 
 def _is_compound(part: Formula) -> bool:

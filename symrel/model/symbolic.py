@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import sympy as sp
 from sympy import Expr
+from sympy.core.function import AppliedUndef
 
 from symrel._errors import InputError
+from symrel.functions.symbolic import SPELLINGS, BetaOdds, Root
 from symrel.functions.symbolic import BetaDensity as BetaDensity
-from symrel.functions.symbolic import BetaOdds, Root
 from symrel.functions.symbolic import GammaDensity as GammaDensity
 from symrel.functions.symbolic import GammaP as GammaP
 from symrel.functions.symbolic import GammaQ as GammaQ
@@ -66,12 +68,14 @@ def loggamma1p(x: Expr) -> Expr:
     return sp.log(sp.gamma(1 + x, evaluate=False))
 
 
-def erf(x: Expr) -> Expr:
-    return 1 - erfc(x)
+def named(name: str, *arguments: Expr) -> Expr:
+    """A function of symrel.functions by its name in model text."""
+    for order in arguments if name == "beta" else arguments[:-1]:
+        _modest(order, f"a parameter of {name}")
+    return SPELLINGS[name](*arguments)
 
 
-def erfc(x: Expr) -> Expr:
-    return 2 * Phi(-sp.sqrt(2) * x)
+erf, erfc = partial(named, "erf"), partial(named, "erfc")
 
 
 def BetaI(a: Expr, b: Expr, x: Expr) -> Expr:
@@ -83,10 +87,17 @@ def root(rising: Callable[[Expr], Expr], low: Expr, high: Expr) -> Expr:
     return Root(rising(unknown), sp.Tuple(unknown, low, high))
 
 
+def _translated(call: sp.Function) -> Expr:
+    if isinstance(call, sp.hyper):
+        name, arguments = f"hyp{len(call.ap)}f{len(call.bq)}", (*call.ap, *call.bq, call.argument)
+    else:
+        name, arguments = type(call).__name__, call.args
+    return SPELLINGS[name](*arguments) if name in SPELLINGS and not isinstance(call, AppliedUndef) else call
+
+
 def in_field_notation(expression: Expr) -> Expr:
-    """A user's SymPy expression with Phi for erf, and exact decimals for floats."""
-    expression = sp.sympify(expression, strict=True)
-    expression = expression.xreplace({x: sp.Rational(str(x)) for x in expression.atoms(sp.Float)})
-    expression = expression.replace(sp.erf, erf).replace(sp.erfc, erfc)
-    expression = expression.replace(sp.lowergamma, lambda k, u: sp.gamma(k) * GammaP(k, u))
-    return expression.replace(sp.uppergamma, lambda k, u: sp.gamma(k) * GammaQ(k, u))
+    """A user's SymPy expression with our special functions for SymPy's, and exact decimals for floats."""
+    given = sp.sympify(expression, strict=True)
+    given = given.xreplace({x: sp.Rational(str(x)) for x in given.atoms(sp.Float)})
+    translated: Expr = given.replace(lambda node: isinstance(node, sp.Function), _translated)
+    return translated
