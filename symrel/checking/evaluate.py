@@ -9,14 +9,17 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cmp_to_key, reduce
 from math import ceil, log2
-from typing import Any
+from types import CodeType
+from typing import SupportsFloat
 
 import sympy as sp
 from mpmath import libmp
-from sympy import Expr
+from sympy import Basic, Expr
+from sympy.core.relational import Relational
 
 from symrel._errors import InputError
 from symrel.functions.symbolic import Root, Special
+from symrel.functions.trees import bound, cases, comparison, expr, operands
 from symrel.moves.algebra import paired
 from symrel.moves.landmarks import Kinked, branch_points, landmarks, nested, separated, turning_points
 from symrel.numerics import multiple, precise
@@ -26,6 +29,7 @@ MOST_EXTRA_BITS = 12_000
 _ORDER = cmp_to_key(libmp.mpf_cmp)
 _PLAIN = (sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.atan, sp.tanh, sp.gamma, sp.factorial, sp.sign)
 _COMPARISONS = {"<": "less({0}, {1})", "<=": "not less({1}, {0})", "==": "{0} == {1}", "!=": "{0} != {1}"}
+_COMPARISONS |= {">": "less({1}, {0})", ">=": "not less({0}, {1})"}
 _CONSTANTS = {sp.pi: "libmp.mpf_pi(prec)", sp.E: "libmp.mpf_e(prec)", sp.EulerGamma: "libmp.mpf_euler(prec)"}
 _CONSTANTS |= {sp.oo: "libmp.finf", -sp.oo: "libmp.fninf", sp.nan: "libmp.fnan", sp.zoo: "libmp.fnan"}
 
@@ -40,7 +44,7 @@ class _Run(precise.Effort):
     def __init__(self, bits: int, prec: int) -> None:
         super().__init__(bits, prec)
         self.lost = 0
-        self.areas: dict[Any, list[tuple[Raw, Raw, int]]] = {}
+        self.areas: dict[CodeType, list[tuple[Raw, Raw, int]]] = {}
 
     def total(self, *terms: Raw) -> Raw:
         value = reduce(lambda x, y: multiple.add(x, y, self.prec + 8), terms)
@@ -61,7 +65,7 @@ class _Run(precise.Effort):
         self, function: Callable[[Raw], Raw], low: Raw, high: Raw, kinks: list[Raw], *troubles: list[Raw]
     ) -> Raw:
         if libmp.fnan in (low, high):
-            return libmp.fnan
+            return multiple.fnan
         if less(high, low):
             return multiple.neg(self.integral(function, high, low, kinks, *troubles))
         inside = sorted((k for k in kinks if less(low, k) and less(k, high)), key=_ORDER)
@@ -148,26 +152,26 @@ class _Compiler:
         self.scopes[-1].lines += lines
         return name
 
-    def fold(self, operation: str, operands: list[Expr], join: Callable[..., Expr]) -> str:
+    def fold(self, operation: str, parts: list[Expr], join: Callable[..., Expr]) -> str:
         """The operands combined from the outermost scope inward, so that partial results are shared."""
-        *first, last = sorted(operands, key=self.depth)
+        *first, last = sorted(parts, key=self.depth)
         return f"{operation}({self.value(join(*first, evaluate=False))}, {self.value(last)}, prec)"
 
     def code(self, node: Expr) -> str:
         if node in self.definitions:
             return self.value(self.definitions[node])
-        if node in _CONSTANTS or node.is_Rational:
-            return (
-                _CONSTANTS.get(node) or f"libmp.from_rational({node.p:#x}, {node.q:#x}, prec + {node.p.bit_length()})"
-            )
+        if node in _CONSTANTS:
+            return _CONSTANTS[node]
+        if isinstance(node, sp.Rational):
+            return f"libmp.from_rational({node.p:#x}, {node.q:#x}, prec + {node.p.bit_length()})"
         if node.is_Add:
             return self.sum(node)
-        if node.is_Mul:
+        if isinstance(node, sp.Mul):
             if node.args[0] == -1:
                 return f"neg({self.value(sp.Mul(*node.args[1:], evaluate=False))})"
             return self.fold("mul", list(node.args), sp.Mul)
-        if node.is_Pow:
-            return self.power(*node.args)
+        if isinstance(node, sp.Pow):
+            return self.power(node.base, node.exp)
         if isinstance(node, sp.log) and node.args[0].is_Add and node.args[0].as_coeff_Add()[0] == 1:
             return f"log1p({self.value(node.args[0] - 1)}, prec)"
         if isinstance(node, Kinked):
@@ -183,9 +187,9 @@ class _Compiler:
         if isinstance(node, sp.polygamma) and node.args[0] == 0:
             return f"digamma({self.value(node.args[1])}, prec)"
         if isinstance(node, sp.Max | sp.Min):
-            return self.fold(type(node).__name__, list(node.args), type(node))
+            return self.fold(type(node).__name__, list(operands(node)), type(node))
         if isinstance(node, sp.Piecewise):
-            (value, condition), *rest = node.args
+            (value, condition), *rest = cases(node)
             result, test = self.assign("None"), self.condition(condition)
             otherwise = sp.Piecewise(*rest) if rest else sp.nan
             branches = [
@@ -194,7 +198,7 @@ class _Compiler:
             self.scopes[-1].lines += branches[0] + branches[1]
             return result
         if isinstance(node, sp.Integral) and all(len(limit) == 3 for limit in node.limits):
-            integrand, (x, *ends) = nested(node).args
+            integrand, x, *ends = bound(nested(node))
             if (
                 apart := separated(nested(node), [s.variable for s in self.scopes if s.variable is not None])
             ) is not None:
@@ -221,22 +225,22 @@ class _Compiler:
             index, first, last = node.limits[0]
             return f"run.series({self.function(node.function, index)}, {self.value(first)}, {self.value(last)})"
         if isinstance(node, Root):
-            x, low, high = node.args[1]
-            return f"root({self.function(node.args[0], x)}, {self.value(low)}, {self.value(high)}, prec)"
+            rising, x, low, high = bound(node)
+            return f"root({self.function(rising, x)}, {self.value(low)}, {self.value(high)}, prec)"
         if node.is_Symbol:
             raise InputError(f"{node} is neither a parameter nor a variable of integration")
         raise InputError(f"symrel cannot evaluate {type(node).__name__}, as in {node}")
 
     def is_given(self, node: Expr) -> bool:
         node = self.definitions.get(node, node)
-        return bool(node.is_Atom or (isinstance(node, sp.Max | sp.Min) and all(map(self.is_given, node.args))))
+        return bool(node.is_Atom or (isinstance(node, sp.Max | sp.Min) and all(map(self.is_given, operands(node)))))
 
     def sum(self, node: Expr) -> str:
-        terms = list(node.args)
+        terms = list(operands(node))
         for sign in (1, -1):
             others = [term for term in terms if term != sign]
-            if len(terms) == 2 and len(others) == 1 and isinstance(-sign * others[0], sp.exp):
-                difference = f"expm1({self.value((-sign * others[0]).args[0])}, prec)"
+            if len(terms) == 2 and len(others) == 1 and isinstance(growth := -sign * others[0], sp.exp):
+                difference = f"expm1({self.value(growth.args[0])}, prec)"
                 return f"neg({difference})" if sign == 1 else difference
         if all(term.is_integer or self.is_given(term) or self.is_given(-term) for term in terms):
             return self.fold("exact_add", terms, sp.Add)
@@ -245,7 +249,7 @@ class _Compiler:
         return self.fold("add", terms, sp.Add)
 
     def power(self, base: Expr, exponent: Expr) -> str:
-        if exponent.is_Rational and exponent < 0:
+        if isinstance(exponent, sp.Rational) and exponent < 0:
             return f"div(libmp.fone, {self.value(sp.Pow(base, -exponent, evaluate=exponent == -1))}, prec)"
         if exponent in (2, sp.S.Half):
             return ("mul({0}, {0}, prec)" if exponent == 2 else "sqrt({0}, prec)").format(self.value(base))
@@ -253,13 +257,15 @@ class _Compiler:
             return f"exp(mul({self.value(exponent)}, {self.value(sp.log(base))}, prec), prec)"
         return f"power({self.value(base)}, {self.value(exponent)}, prec)"
 
-    def condition(self, node: Expr) -> str:
+    def condition(self, node: Basic) -> str:
         if isinstance(node, sp.And | sp.Or):
             return f"({f' {type(node).__name__.lower()} '.join(map(self.condition, node.args))})"
         if node in (sp.true, sp.false):
             return str(bool(node))
-        node = node.reversed if node.rel_op in (">", ">=") else node
-        return f"({_COMPARISONS[node.rel_op].format(self.value(node.lhs), self.value(node.rhs))})"
+        if not isinstance(node, Relational):
+            raise InputError(f"symrel cannot evaluate the condition {node}")
+        left, mark, right = comparison(node)
+        return f"({_COMPARISONS[mark].format(self.value(left), self.value(right))})"
 
 
 class Evaluator:
@@ -269,9 +275,9 @@ class Evaluator:
         definitions = definitions or {}
         if isinstance(expression, sp.logic.boolalg.Boolean) and not expression.is_Symbol:
             expression = sp.Piecewise((1, expression), (0, True))
-        free = set(expression.free_symbols)
+        free = set(map(expr, expression.free_symbols))
         while named := free & set(definitions):
-            free = free - named | {s for symbol in named for s in definitions[symbol].free_symbols}
+            free = free - named | {expr(s) for symbol in named for s in definitions[symbol].free_symbols}
         self.inputs = sorted(free, key=sp.default_sort_key)
         self.integrates = bool(expression.has(sp.Integral))
         expression = expression if self.integrates else paired(expression)
@@ -279,11 +285,12 @@ class Evaluator:
         result = compiler.value(expression)
         # The source holds only the compiler's own names and numbers, never a user's text.
         source = "\n".join(["def program(inputs, run, prec):", *compiler.scopes[0].lines, f"    return {result}"])
-        namespace = vars(multiple) | {"exact_add": _exact_add, "functions": compiler.functions}
+        namespace = vars(multiple).copy()
+        namespace.update(exact_add=_exact_add, functions=compiler.functions)
         exec(source, namespace)
-        self._program = namespace["program"]
+        self._program: Callable[[list[Raw], _Run, int], Raw] = namespace["program"]
 
-    def once(self, point: Mapping[Expr, Any], bits: int, prec: int) -> tuple[Raw, int]:
+    def once(self, point: Mapping[Expr, SupportsFloat], bits: int, prec: int) -> tuple[Raw, int]:
         """The value with integrals to `bits` and arithmetic to `prec`, and the bits that a sum cancelled."""
         if missing := [symbol for symbol in self.inputs if symbol not in point]:
             raise InputError(f"{missing[0]} is neither a parameter nor a variable of integration")
@@ -295,10 +302,10 @@ class Evaluator:
                 raise TooSmall("its value is too small even for its logarithm") from None
             return self.once(point, bits, prec + shortfall.args[0])
 
-    def holds(self, point: Mapping[Expr, Any]) -> bool:
+    def holds(self, point: Mapping[Expr, SupportsFloat]) -> bool:
         return bool(self.once(point, 128, 128)[0] != libmp.fzero)
 
-    def __call__(self, point: Mapping[Expr, Any], digits: float, most_extra: int = MOST_EXTRA_BITS) -> Raw:
+    def __call__(self, point: Mapping[Expr, SupportsFloat], digits: float, most_extra: int = MOST_EXTRA_BITS) -> Raw:
         """The value to `digits`, on which two precisions agree. NaN where the expression is undefined."""
         wanted, extra, previous, may_reduce = bits_for(digits) + 2, 16, None, True
         most_extra = min(most_extra, 400 + wanted) if self.integrates else most_extra
@@ -314,7 +321,7 @@ class Evaluator:
                 if wiped_out and (
                     libmp.fzero in (value, previous) or magnitude(value) < magnitude(previous or value) - 64
                 ):
-                    return libmp.fzero  # only rounding is left, and it shrinks as the precision grows
+                    return multiple.fzero  # only rounding is left, and it shrinks as the precision grows
                 raise Undecided(f"it cancels more than {most_extra} bits")
             previous = value
             if (

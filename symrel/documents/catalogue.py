@@ -1,43 +1,36 @@
 """The page of docs/ that lists every shipped formula with its measured accuracy."""
 
-from typing import Any
-
-from symrel.checking.evidence import Accuracy, Record, standing
+from symrel.checking.evidence import Record, standing
 from symrel.documents import formats
 from symrel.documents.blocks import Document, Inline, Styled
-from symrel.documents.handout import glossary
+from symrel.documents.handout import glossary, tabulate_accuracy
 from symrel.documents.mathematics import Typesetter
 from symrel.targets.numpy.emitter import groups
 from symrel.targets.plan import Plan
-
-
-def _figures(found: Accuracy) -> list[str]:
-    counts = found["points"], found["compared"], found["declined"]
-    worst = found["largest_error"]
-    return [*map(str, counts), f"{worst['relative_error']:g}", f"{worst['allowed']:g}"]
 
 
 def entry(plan: Plan, record: Record) -> Document:
     d, document = plan.derivation, Document(plan.derivation.title)
     write = Typesetter(d.sign)
     calls = [f"{name}({', '.join(p.name for p in outputs[0].parameters)})" for name, outputs in groups(plan).items()]
-    listed: list[Any] = [part for call in calls for part in (", ", Styled(call, "code"))][1:]
+    listed = [part for call in calls for part in (", ", Styled(call, "code"))][1:]
     document.paragraph(Styled(d.name, "code"), *([": ", *listed] if listed else [" (a handout only)"]), ".")
     chains = list(dict.fromkeys(output.chain for output in plan.outputs)) or d.results
     chains += [form for chain in chains for form in chain.forms if form in d.chains]
     for chain in chains:
         document.equation(write(chain.symbol), write(chain.result))
     expressions = [chain.result for chain in chains]
-    named = [(write(p.symbol), " is ", Styled(p.name, "code")) for p in d.inputs(*expressions)]
+    named: list[tuple[Inline, ...]] = [
+        (write(p.symbol), " is ", Styled(p.name, "code")) for p in d.inputs(*expressions)
+    ]
     defined = [(write(symbol), " = ", write(d.definitions[symbol])) for symbol in d.abbreviations(*expressions)]
-    legend: list[Any] = [part for item in (*defined, *named) for part in ("; ", *item)][1:]
-    document.paragraph(*legend, ". ", glossary(*expressions))
+    legend: list[Inline] = []
+    for item in (*defined, *named):
+        legend += ["; ", *item]
+    document.paragraph(*legend[1:], ". ", glossary(*expressions))
     document.paragraph(standing(record))
     if accuracy := record.get("accuracy"):
-        rows: list[list[Inline | tuple[Inline, ...]]] = [
-            [Styled(name, "code"), *_figures(found)] for name, found in accuracy.items()
-        ]
-        document.table(["Function", "Points", "Compared", "Declined", "Largest relative error", "Allowed there"], rows)
+        tabulate_accuracy(document, accuracy)
     return document
 
 

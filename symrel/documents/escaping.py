@@ -1,13 +1,9 @@
 """Keeps users' text text, in LaTeX and in Markdown."""
 
 import re
-import unicodedata
 
-_GREEK_NAMES = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
-    "omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
-)
-GREEK = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", _GREEK_NAMES.split(), strict=True))
+from symrel.targets.letters import GREEK, one_line
+
 _MATH = GREEK | {"φ": "varphi", "≤": "le", "≥": "ge", "≈": "approx", "∞": "infty", "→": "to", "×": "times", "±": "pm"}
 _LATEX = {character: f"\\{character}" for character in "#$%&_{}"}
 _LATEX |= {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}", '"': r"\textquotedbl{}"}
@@ -23,10 +19,6 @@ _LATEX |= {"−": "$-$", "–": "--", "—": "---", "‘": "`", "’": "'", "“
 _LATEX |= {letter: rf"\ensuremath{{\{name}}}" for letter, name in _MATH.items()}
 _LATEX |= {low: rf"\ensuremath{{{{}}_{digit}}}" for digit, low in enumerate("₀₁₂₃₄₅₆₇₈₉")}
 _LATIN_GAPS = "ĦħĸĿŀŉŦŧſ"  # the letters below U+0180 that pdflatex lacks
-
-
-def one_line(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in unicodedata.normalize("NFC", text))
 
 
 def latex_text(text: str) -> str:

@@ -13,7 +13,8 @@ from symrel._files import replacing
 from symrel.documents import blocks, latex
 from symrel.documents.blocks import Block, Document, Inline, Styled, plain
 from symrel.documents.boxes import Box
-from symrel.documents.escaping import markdown_text, one_line
+from symrel.documents.escaping import markdown_text
+from symrel.targets.letters import one_line
 
 _COLUMNS = 100
 _STYLE = """

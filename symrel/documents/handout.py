@@ -1,16 +1,16 @@
 """A checked derivation as a document that a teacher could hand out."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import sympy as sp
-from sympy import Expr
+from sympy import Basic, Expr
+from sympy.core.relational import Relational
 
 from symrel.checking.checker import Checker
 from symrel.checking.comparing import shown
-from symrel.checking.evidence import PROVED, ClaimVerdict, Record, standing
+from symrel.checking.evidence import PROVED, Accuracy, ClaimVerdict, Record, standing
 from symrel.checking.summing import Series
 from symrel.documents.blocks import Blank, Document, Inline, Styled
 from symrel.documents.mathematics import Typesetter, decimal
@@ -18,7 +18,7 @@ from symrel.functions.symbolic import SPECIALS
 from symrel.numerics.multiple import Undecided
 from symrel.record.assumptions import Parameter
 from symrel.record.derivation import Derivation, Point
-from symrel.record.steps import Chain, Sentence, is_series
+from symrel.record.steps import Chain, is_series
 
 
 def problem_text(d: Derivation) -> str:
@@ -32,7 +32,7 @@ def problem_text(d: Derivation) -> str:
     )
 
 
-def assumptions(d: Derivation, parameter: Parameter) -> list[Expr]:
+def assumptions(d: Derivation, parameter: Parameter) -> Sequence[Relational]:
     symbol = parameter.symbol
     if parameter.between:
         low, high = parameter.range
@@ -61,7 +61,9 @@ def worked(document: Document, checker: Checker, chains: list[Chain], point: Poi
             )
             summed = replace(Series.of(chain, d), expression=expression)
             sums = [(n, summed.partial_sum(point, n, 14), summed.bound(point, n)) for n in (1, 5, 10, 20, 30)]
-            rows: list[Any] = [[str(n), decimal(shown(part, 12)), decimal(shown(bound, 2))] for n, part, bound in sums]
+            rows: list[list[Inline | tuple[Inline, ...]]] = [
+                [str(n), decimal(shown(part, 12)), decimal(shown(bound, 2))] for n, part, bound in sums
+            ]
             document.table(["Terms", "Partial sum", "Bound on the remainder"], rows)
             continue
         try:
@@ -70,6 +72,14 @@ def worked(document: Document, checker: Checker, chains: list[Chain], point: Poi
             continue
         if value != "nan":
             document.equation(write(chain.symbol), Typesetter(d.sign, numbers)(expression), decimal(value))
+
+
+def tabulate_accuracy(document: Document, accuracy: Mapping[str, Accuracy]) -> None:
+    rows: list[list[Inline | tuple[Inline, ...]]] = []
+    for name, found in accuracy.items():
+        counts, worst = (found["points"], found["compared"], found["declined"]), found["largest_error"]
+        rows.append([Styled(name, "code"), *map(str, counts), f"{worst['relative_error']:g}", f"{worst['allowed']:g}"])
+    document.table(["Function", "Points", "Compared", "Declined", "Largest relative error", "Allowed there"], rows)
 
 
 def glossary(*expressions: Expr) -> str:
@@ -85,7 +95,7 @@ class _Handout:
         self.write, self.introduced, self.count = Typesetter(derivation.sign), set[Expr](), 0
         self.evidence = dict(zip(derivation.defined(), record["checks"], strict=True))
 
-    def sentence(self, why: Sentence) -> Iterator[Inline]:
+    def sentence(self, why: str | tuple[str | Basic, ...]) -> Iterator[Inline]:
         for part in (why,) if isinstance(why, str) else why:
             items = list(part.args) if isinstance(part, sp.Tuple) else [part]
             for index, item in enumerate(items):
@@ -156,7 +166,7 @@ class _Handout:
         document.heading(1, "Problem")
         document.paragraph(problem_text(d))
         document.heading(1, "Assumptions")
-        rows: list[Any] = [
+        rows: list[list[Inline | tuple[Inline, ...]]] = [
             [
                 self.write(p.symbol),
                 Styled(p.name, "code") if p.is_input else "",
@@ -217,7 +227,7 @@ class _Handout:
             f"{standing(self.record)} Each result was also compared with a numerical integration of its definition, "
             "at points drawn from the assumptions."
         )
-        rows: list[Any] = []
+        rows: list[list[Inline | tuple[Inline, ...]]] = []
         for chain, evidence in self.evidence.items():
             steps, final = Counter(how == PROVED for how in evidence["steps"]), evidence["definition"]
             against = f"{final['digits']} digits at {final['points']} points"
@@ -231,12 +241,7 @@ class _Handout:
         self.document.table(["Result", "Steps proved", "Steps checked", "Against the definition"], rows)
         if accuracy := self.record.get("accuracy"):
             self.document.paragraph("The generated module was measured at seeded points.", leads=True)
-            cases = [(name, r["points"], r["largest_error"]) for name, r in accuracy.items()]
-            rows = [
-                [Styled(n, "code"), str(p), decimal(f"{c['relative_error']:g}"), decimal(f"{c['allowed']:g}")]
-                for n, p, c in cases
-            ]
-            self.document.table(["Function", "Points", "Largest relative error", "Allowed there"], rows)
+            tabulate_accuracy(self.document, accuracy)
 
 
 def handout(derivation: Derivation, record: Record, worksheet: bool = False) -> Document:

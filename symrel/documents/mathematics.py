@@ -5,12 +5,16 @@ import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 
 import sympy as sp
-from sympy import Expr
+from sympy import Basic, Expr
+from sympy.core.relational import Relational
 
 from symrel.documents.boxes import Box, atom, cases, fenced, fraction, glue, operator, raised, root, row
-from symrel.documents.escaping import GREEK, latex_text
+from symrel.documents.escaping import latex_text
+from symrel.functions import trees
 from symrel.functions.symbolic import Special
+from symrel.functions.trees import bound, comparison, operands
 from symrel.moves.landmarks import nested
+from symrel.targets.letters import GREEK
 
 _LETTERS = {name: letter for letter, name in GREEK.items()} | {"lamda": "λ"}
 _FUNCTIONS = {
@@ -74,17 +78,26 @@ class Typesetter:
     def __init__(self, sign: Callable[[Expr], int | None], values: Mapping[Expr, str] | None = None) -> None:
         self.sign, self.values = sign, values or {}
 
-    def __call__(self, node: Expr) -> Box:
+    def __call__(self, node: Basic) -> Box:
         node = sp.sympify(node)
+        if isinstance(node, Relational):
+            left, mark, right = comparison(node)
+            return relation(self(left), mark, self(right))
+        if isinstance(node, sp.Tuple | sp.And | sp.Or):
+            return self.listed([self(part) for part in node.args])
+        if not isinstance(node, Expr):
+            return self.function(node)
         if node in self.values:
             return decimal(self.values[node])
-        if node.is_Symbol:
+        if isinstance(node, sp.Symbol):
             return symbol(node.name)
         if node in _CONSTANTS:
             return atom(*_CONSTANTS[node], width=0.9)
         if node.is_Float:
             return decimal(repr(float(node)))
-        if node.is_Integer or (node.is_Rational and node.q > 16 and sp.Rational(repr(float(node))) == node):
+        if node.is_Integer or (
+            isinstance(node, sp.Rational) and node.q > 16 and sp.Rational(repr(float(node))) == node
+        ):
             return decimal(
                 str(node)
                 if node.is_Integer and abs(node) < 10**15
@@ -92,15 +105,11 @@ class Typesetter:
                 if abs(node) < 1e308
                 else str(sp.Float(node, 17))
             )
-        if isinstance(node, sp.core.relational.Relational):
-            return relation(self(node.lhs), node.rel_op, self(node.rhs))
-        if isinstance(node, sp.Tuple | sp.And | sp.Or):
-            return self.listed([self(part) for part in node.args])
         if node.is_Add:
             return self.sum([self.signed(term) for term in node.as_ordered_terms()])
-        if node.is_Mul or node.is_Number or (node.is_Pow and node.exp.is_number and node.exp < 0):
+        if node.is_Mul or node.is_Number or (isinstance(node, sp.Pow) and node.exp.is_number and node.exp < 0):
             return self.sum([self.signed(node)])
-        if node.is_Pow:
+        if isinstance(node, sp.Pow):
             return self.power(node.base, node.exp)
         if isinstance(node, sp.Integral | sp.Sum | sp.Limit):
             return self.operation(node)
@@ -142,10 +151,10 @@ class Typesetter:
         return self.sign(node) if sp.count_ops(node) < 9 and not node.has(sp.Function, sp.Integral, sp.Sum) else None
 
     def is_negative(self, total: Expr) -> bool:
-        return all(term.as_coeff_Mul()[0] < 0 for term in total.args) or self.known_sign(total) == -1
+        return all(term.as_coeff_Mul()[0] < 0 for term in operands(total)) or self.known_sign(total) == -1
 
     def is_mixed(self, total: Expr) -> bool:
-        return any(term.as_coeff_Mul()[0] < 0 for term in total.args)
+        return any(term.as_coeff_Mul()[0] < 0 for term in operands(total))
 
     def quotient(self, constant: Expr, pairs: list[tuple[Expr, Expr]]) -> Box:
         sides: tuple[list[Box], list[Box]] = ([], [])
@@ -172,11 +181,13 @@ class Typesetter:
         for radicand in (2 * sp.pi, sp.pi, sp.S(2)):
             for side, power in ((below, 1), (above, -1)):
                 rest = value * sp.sqrt(radicand) ** power
-                if rest.is_Rational and (radicand != 2 or (rest.q == 1 if power == 1 and value < 1 else power == -1)):
+                if isinstance(rest, sp.Rational) and (
+                    radicand != 2 or (rest.q == 1 if power == 1 and value < 1 else power == -1)
+                ):
                     self.constant(rest, above, below)
                     side.append(root(self(radicand)))
                     return
-        if value.is_Rational and value.q > 16 and value.p > 1 and sp.Rational(repr(float(value))) == value:
+        if isinstance(value, sp.Rational) and value.q > 16 and value.p > 1 and sp.Rational(repr(float(value))) == value:
             above.append(self(value))
             return
         for side, part in zip((above, below), value.as_numer_denom(), strict=True):
@@ -215,7 +226,7 @@ class Typesetter:
             self(below) if below.is_Atom else fenced(self(below)),
         )
 
-    def function(self, node: Expr) -> Box:
+    def function(self, node: Basic) -> Box:
         if isinstance(node, Special) and node.notation:
             return self.special(atom(node.notation.tex, node.notation.text), *node.shown())
         if isinstance(node, Special) and (plain := node.written_out()) is not None:
@@ -230,19 +241,19 @@ class Typesetter:
         name = type(node).__name__
         return self.special(atom(*_FUNCTIONS.get(name, (rf"\operatorname{{{name}}}", name))), None, [node.args])
 
-    def special(self, head: Box, subscript: Expr | None, groups: Sequence[Sequence[Expr]]) -> Box:
+    def special(self, head: Box, subscript: Expr | None, groups: Sequence[Sequence[Basic]]) -> Box:
         if subscript is not None:
             low = self.script(subscript)
             head = atom(f"{head.tex}_{{{low.tex}}}", f"{head.text}[{low.text}]", 0.75 * low.width + 0.6)
         lists = [self.listed([self(argument) for argument in group]) for group in groups]
         return row(head, glue(fenced(self.listed(lists, SEMICOLON) if lists[1:] else lists[0])))
 
-    def cases(self, node: Expr) -> Box:
+    def cases(self, node: sp.Piecewise) -> Box:
         """With the factors that all the cases share in front."""
-        shared = set.intersection(*(set(sp.Mul.make_args(value)) for value, _ in node.args if value != 0))
+        shared = set.intersection(*(set(sp.Mul.make_args(value)) for value, _ in trees.cases(node) if value != 0))
         common, rows = sp.Mul(*shared), []
-        for value, test in node.args:
-            test = test.reversed if getattr(test, "rel_op", "") in (">", ">=") else test
+        for value, test in trees.cases(node):
+            test = test.reversed if isinstance(test, sp.Gt | sp.Ge) else test
             words = (
                 atom(r"\text{otherwise}", "otherwise", 4.4)
                 if test == sp.true
@@ -253,11 +264,11 @@ class Typesetter:
 
     def operation(self, node: Expr) -> Box:
         if isinstance(node, sp.Limit):
-            body, variable, point, _ = node.args
+            body, variable, point, _ = operands(node)
             under = row(self(variable), atom(r"\to", " → ", 1), self(point))
             head = atom(rf"\lim_{{{under.tex}}}", f"lim[{under.text}] ", max(1.7, 0.75 * under.width) + 0.3)
             return row(head, glue(self.factor(body) if body.is_Add else self(body)))
-        body, (variable, low, high) = (nested(node) if isinstance(node, sp.Integral) else node).args
+        body, variable, low, high = bound(nested(node) if isinstance(node, sp.Integral) else node)
         own = Typesetter(self.sign, {key: value for key, value in self.values.items() if key != variable})
         x, start, stop = own(variable), self(low), self(high)
         inside = own(body)

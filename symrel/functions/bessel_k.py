@@ -9,6 +9,7 @@ from mpmath import MPContext, libmp
 from sympy import Expr
 
 from symrel.functions.special import Notation, Special, Spelling, off_the_cut
+from symrel.functions.trees import expr
 from symrel.numerics.multiple import (
     Raw,
     by_mpmath,
@@ -50,10 +51,10 @@ class BesselK(Special):
         if z == sp.oo:
             return sp.S.Zero
         if order.could_extract_minus_sign():
-            return cls(-order, z)
+            return expr(cls(-order, z))
         if isinstance(n := order - sp.S.Half, sp.Integer) and n < _LONGEST:
             terms = (sp.binomial(n + k, k) * sp.ff(n, k) / (2 * z) ** k for k in range(n + 1))
-            return sp.sqrt(sp.pi / 2) / sp.sqrt(z) * sp.exp(-z) * sp.Add(*terms)
+            return expr(sp.sqrt(sp.pi / 2) / sp.sqrt(z) * sp.exp(-z) * sp.Add(*terms))
         return None
 
     def partials(self, *arguments: Expr) -> tuple[Expr | None, ...]:

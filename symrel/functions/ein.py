@@ -30,6 +30,7 @@ class Ein(Special):
 
     @staticmethod
     def raw(z: Raw, prec: int) -> Raw:
+        """At z = 230 and 200 bits, mpmath's hyp2f2 takes 400 times as long."""
         if not z[1]:
             return z
         bits = prec + 24

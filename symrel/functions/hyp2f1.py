@@ -9,6 +9,7 @@ from mpmath import MPContext
 from sympy import Expr
 
 from symrel.functions.special import Notation, Special, Spelling, off_the_cut
+from symrel.functions.trees import expr
 from symrel.numerics.multiple import Raw, by_mpmath, fnan, fone, fzero, less
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ class Hyp2F1(Special):
         if 0 in (a, b, z):
             return sp.S.One
         if c in (a, b):
-            return (1 - z) ** (c - a - b)
+            return expr((1 - z) ** (c - a - b))
         return cls(b, a, c, z) if sp.default_sort_key(b) < sp.default_sort_key(a) else None
 
     def partials(self, *arguments: Expr) -> tuple[Expr | None, ...]:

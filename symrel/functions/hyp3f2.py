@@ -11,6 +11,7 @@ from sympy import Expr
 
 from symrel._errors import InputError
 from symrel.functions.special import Notation, Special, Spelling
+from symrel.functions.trees import expr
 from symrel.numerics.multiple import Raw, Undecided, by_mpmath, fnan, fone, fzero, less, neg
 
 if TYPE_CHECKING:
@@ -55,7 +56,7 @@ class Hyp3F2(Special):
         def at_one(a1: Expr, a2: Expr, a3: Expr, b1: Expr, b2: Expr, z: Expr = sp.S.One) -> Expr:
             if z != 1:
                 raise InputError(f"symrel knows hyp3f2 only at 1, not at {z}")
-            return cls(a1, a2, a3, b1, b2)
+            return expr(cls(a1, a2, a3, b1, b2))
 
         return {"hyp3f2": at_one}
 

@@ -8,6 +8,7 @@ import sympy as sp
 from sympy import Expr
 
 from symrel.functions.special import Code, Special
+from symrel.functions.trees import expr
 from symrel.numerics.multiple import Raw, add, mul, sqrt
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ class hypot(Special):
     code = Code("np.hypot", "sr_hypot")
 
     def written_out(self) -> Expr:
-        return sp.sqrt(sum(argument**2 for argument in self.args))
+        return expr(sp.sqrt(sum(argument**2 for argument in self.args)))
 
     @staticmethod
     def raw(x: Raw, y: Raw, prec: int) -> Raw:

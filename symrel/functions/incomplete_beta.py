@@ -8,6 +8,7 @@ import sympy as sp
 from sympy import Expr
 
 from symrel.functions.special import Areas, Code, Notation, Share, Special, Spelling, helper, off_the_cut
+from symrel.functions.trees import expr
 from symrel.numerics.multiple import (
     Raw,
     add,
@@ -39,7 +40,7 @@ class BetaDensity(Special):
 
     def written_out(self) -> Expr:
         a, b, u, rest = self.args
-        return u ** (a - 1) * rest ** (b - 1) * sp.gamma(a + b) / (sp.gamma(a) * sp.gamma(b))
+        return expr(u ** (a - 1) * rest ** (b - 1) * sp.gamma(a + b) / (sp.gamma(a) * sp.gamma(b)))
 
     def partials(self, *arguments: Expr) -> tuple[Expr | None, ...]:
         a, b, u, rest = arguments
@@ -85,7 +86,7 @@ class BetaOdds(Share):
 
     @classmethod
     def eval(cls, a: Expr, b: Expr, odds: Expr) -> Expr | None:
-        return {sp.oo: sp.S.One, sp.zoo: sp.S.One, sp.S.Zero: sp.S.Zero}.get(odds)
+        return sp.S.One if odds in (sp.oo, sp.zoo) else odds if odds == 0 else None
 
     def partials(self, *arguments: Expr) -> tuple[Expr | None, ...]:
         a, b, odds = arguments
@@ -97,6 +98,7 @@ class BetaOdds(Share):
 
     @staticmethod
     def raw(a: Raw, b: Raw, odds: Raw, prec: int) -> Raw:
+        """mpmath's betainc gives up next to the mean at shapes of 10 000, where this takes 2 ms."""
         if not odds[1] or odds[0]:
             return {fzero: fzero, finf: fone}.get(odds, fnan)
         bits = prec + 48 + max(0, -magnitude(a), -magnitude(b))

@@ -8,6 +8,7 @@ import sympy as sp
 from sympy import Expr
 
 from symrel.functions.special import Areas, Code, Notation, Special, Spelling, helper
+from symrel.functions.trees import expr
 from symrel.numerics import multiple
 
 if TYPE_CHECKING:
@@ -57,7 +58,7 @@ class phi(Special):
     raw = staticmethod(multiple.phi)
 
     def written_out(self) -> Expr:
-        return sp.exp(-(self.args[0] ** 2) / 2) / sp.sqrt(2 * sp.pi)
+        return expr(sp.exp(-(self.args[0] ** 2) / 2) / sp.sqrt(2 * sp.pi))
 
     @classmethod
     def eval(cls, z: Expr) -> Expr | None:
@@ -76,7 +77,7 @@ class phi(Special):
         return Areas(z, Phi(z), Phi(-z), (-sp.oo, sp.oo))
 
     def log_in_code(self) -> Expr:
-        return -(self.args[0] ** 2) / 2 - sp.log(2 * sp.pi) / 2
+        return expr(-(self.args[0] ** 2) / 2 - sp.log(2 * sp.pi) / 2)
 
     @staticmethod
     def ball(analytic: bool, z: acb) -> acb:
@@ -92,4 +93,4 @@ class Mills(Special):
     raw = staticmethod(multiple.Mills)
 
     def written_out(self) -> Expr:
-        return Phi(-self.args[0]) / phi(self.args[0])
+        return expr(Phi(-self.args[0]) / phi(self.args[0]))

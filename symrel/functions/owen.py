@@ -10,6 +10,7 @@ from sympy import Expr
 
 from symrel.functions.normal import Phi, phi
 from symrel.functions.special import Code, Notation, Special
+from symrel.functions.trees import expr
 from symrel.numerics.multiple import (
     Raw,
     add,
@@ -47,9 +48,9 @@ class OwenT(Special):
     @classmethod
     def eval(cls, h: Expr, a: Expr) -> Expr | None:
         if a == 0 or h == 0:
-            return sp.atan(a) / (2 * sp.pi)
+            return expr(sp.atan(a) / (2 * sp.pi))
         if a.could_extract_minus_sign():
-            return -cls(h, -a)
+            return expr(-cls(h, -a))
         return cls(-h, a) if h.could_extract_minus_sign() else None
 
     def partials(self, *arguments: Expr) -> tuple[Expr | None, ...]:
@@ -91,8 +92,8 @@ class OwenT(Special):
         if abs(a.real) > 2 and h.imag.is_zero() and a.imag.is_zero():  # Owen's identity keeps the range short
             sign = 1 if a.real > 0 else -1
             first, second = (Phi.ball(False, acb(-abs(x.real))) for x in (h, a * h))
-            return sign * ((first + second) / 2 - first * second) - OwenT.ball(False, a * h, 1 / a)
+            return acb(sign * ((first + second) / 2 - first * second) - OwenT.ball(False, a * h, 1 / a))
         area = acb.integral(
             lambda t, _: (-((h * a * t) ** 2) / 2).exp() / (1 + (a * t) ** 2), 0, 1, abs_tol=arb(2) ** (-2 * ctx.prec)
         )
-        return area * a * phi.ball(False, h) / (2 * acb.pi()).sqrt()
+        return acb(area * a * phi.ball(False, h) / (2 * acb.pi()).sqrt())

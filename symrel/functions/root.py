@@ -5,7 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import sympy as sp
-from sympy import Expr
+from sympy import Basic
+
+from symrel.functions.trees import bound
 
 if TYPE_CHECKING:
     pass
@@ -17,6 +19,6 @@ class Root(sp.Expr):
     is_extended_real = is_commutative = True
 
     @property
-    def free_symbols(self) -> set[Expr]:
-        function, (x, low, high) = self.args
-        return set(function.free_symbols - {x} | low.free_symbols | high.free_symbols)
+    def free_symbols(self) -> set[Basic]:
+        function, x, low, high = bound(self)
+        return function.free_symbols - {x} | low.free_symbols | high.free_symbols

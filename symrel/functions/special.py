@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import sympy as sp
 from mpmath import libmp
-from sympy import Expr
+from sympy import Basic, Expr
 
+from symrel.functions.trees import expr
 from symrel.numerics.multiple import Raw, Undecided
 
 if TYPE_CHECKING:
@@ -43,10 +44,9 @@ class Areas(NamedTuple):
     support: tuple[Expr, Expr] = (sp.S.Zero, sp.oo)
 
 
-def helper(name: str, *arguments: Expr) -> Expr:
+def helper(name: str, *arguments: Basic) -> Expr:
     """A call of a function of the generated code."""
-    call: Expr = sp.Function(name, real=True)(*arguments)
-    return call
+    return expr(sp.Function(name, real=True)(*arguments))
 
 
 def off_the_cut(analytic: bool, distance: acb, value: Callable[[], acb]) -> acb:
@@ -129,7 +129,7 @@ class Special(sp.Function):
 
     def fdiff(self, argindex: int = 1) -> Expr:
         partial = self.partials(*self.args)[argindex - 1]
-        return super().fdiff(argindex) if partial is None else partial
+        return expr(sp.Function.fdiff(self, argindex)) if partial is None else partial
 
     def _eval_evalf(self, prec: int) -> Expr | None:
         values = [argument.evalf(libmp.prec_to_dps(prec + 24)) for argument in self.args]

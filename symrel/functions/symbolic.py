@@ -23,7 +23,9 @@ from symrel.functions.root import Root as Root
 from symrel.functions.special import Special as Special
 from symrel.functions.upper_gamma import UpperGamma as UpperGamma
 
-SPECIALS = [kind for kind in list(globals().values()) if isinstance(kind, type) and issubclass(kind, Special)]
+SPECIALS: list[type[Special]] = [
+    kind for kind in list(globals().values()) if isinstance(kind, type) and issubclass(kind, Special)
+]
 SPELLINGS = {name: meaning for kind in SPECIALS for name, meaning in kind.spellings().items()}
 
 

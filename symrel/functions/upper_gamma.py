@@ -9,6 +9,7 @@ from sympy import Expr
 
 from symrel.functions.incomplete_gamma import GammaQ, legendre_fraction
 from symrel.functions.special import Notation, Special, Spelling, off_the_cut
+from symrel.functions.trees import expr
 from symrel.numerics.multiple import (
     Raw,
     by_mpmath,
@@ -75,6 +76,6 @@ class UpperGamma(Special):
     @classmethod
     def spellings(cls) -> dict[str, Spelling]:
         def upper(s: Expr, u: Expr) -> Expr:
-            return sp.gamma(s) * GammaQ(s, u) if s.is_positive else cls(s, u)
+            return expr(sp.gamma(s) * GammaQ(s, u) if s.is_positive else cls(s, u))
 
         return {"uppergamma": upper, "expint": lambda n, u: u ** (n - 1) * upper(1 - n, u)}

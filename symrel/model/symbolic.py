@@ -17,6 +17,7 @@ from symrel.functions.symbolic import GammaP as GammaP
 from symrel.functions.symbolic import GammaQ as GammaQ
 from symrel.functions.symbolic import Phi as Phi
 from symrel.functions.symbolic import phi as phi
+from symrel.functions.trees import expr
 from symrel.model.quantity import exact
 from symrel.model.text import MAX_POWER
 
@@ -28,10 +29,11 @@ absolute, minimum, maximum, sign = sp.Abs, sp.Min, sp.Max, sp.sign
 def number(value: Any) -> Expr:
     value = exact(value)
     if isinstance(value, Fraction):
-        return sp.Rational(value.numerator, value.denominator)
+        return expr(sp.Rational(value.numerator, value.denominator))
     if getattr(value, "ndim", 0) or value != value:
         raise InputError("this needs single numbers or symbols, not arrays or NaN")
-    return sp.sympify(value)
+    converted: Expr = sp.sympify(value)
+    return converted
 
 
 def _modest(value: Expr, role: str) -> Expr:
@@ -49,37 +51,37 @@ def exp(u: Expr) -> Expr:
     for term in sp.Add.make_args(u):
         if term.has(sp.log) and term.is_Mul:
             _modest(term.as_coeff_Mul()[0], "an exponent")
-    return sp.exp(u)
+    return expr(sp.exp(u))
 
 
 def gamma(x: Expr) -> Expr:
-    return sp.gamma(_modest(x, "the argument of gamma"))
+    return expr(sp.gamma(_modest(x, "the argument of gamma")))
 
 
 def expm1(u: Expr) -> Expr:
-    return exp(u) - 1
+    return expr(exp(u) - 1)
 
 
 def log1p(u: Expr) -> Expr:
-    return sp.log(1 + u)
+    return expr(sp.log(1 + u))
 
 
 def loggamma1p(x: Expr) -> Expr:
-    return sp.log(sp.gamma(1 + x, evaluate=False))
+    return expr(sp.log(sp.gamma(1 + x, evaluate=False)))
 
 
 def named(name: str, *arguments: Expr) -> Expr:
     """A function of symrel.functions by its name in model text."""
     for order in arguments if name == "beta" else arguments[:-1]:
         _modest(order, f"a parameter of {name}")
-    return SPELLINGS[name](*arguments)
+    return expr(SPELLINGS[name](*arguments))
 
 
 erf, erfc = partial(named, "erf"), partial(named, "erfc")
 
 
 def BetaI(a: Expr, b: Expr, x: Expr) -> Expr:
-    return BetaOdds(a, b, x / (1 - x))
+    return expr(BetaOdds(a, b, x / (1 - x)))
 
 
 def root(rising: Callable[[Expr], Expr], low: Expr, high: Expr) -> Expr:

@@ -4,8 +4,10 @@ from itertools import combinations
 
 import sympy as sp
 from sympy import Expr
+from sympy.core.relational import Relational
 
 from symrel.functions.symbolic import Root, Special
+from symrel.functions.trees import bound
 
 
 class Kinked(Special):
@@ -38,8 +40,8 @@ def roots(expression: Expr, x: Expr) -> list[Expr]:
     for part in sorted(inner, key=lambda e: (-sp.count_ops(e), sp.default_sort_key(e))):
         stand_in = sp.Dummy(real=True)
         line = linear(expression.xreplace({part: stand_in}), stand_in)
-        if line and not line[1].has(x) and not (part.is_Pow and part.exp.has(x)):
-            if part.is_Pow:
+        if line and not line[1].has(x) and not (isinstance(part, sp.Pow) and part.exp.has(x)):
+            if isinstance(part, sp.Pow):
                 return [] if line[1] == 0 and part.exp.is_negative else roots(part.base - line[1] ** (1 / part.exp), x)
             if isinstance(part, sp.log):
                 return roots(part.args[0] - sp.exp(line[1]), x)
@@ -63,9 +65,9 @@ def breaks(expression: Expr, centres: bool = False) -> list[Expr]:
         elif isinstance(node, Kinked):
             found += [node.args[1] - point for point in node.args[2:]]
         elif isinstance(node, Root):  # it has a kink where it passes one of its function
-            function, (unknown, _, _) = node.args
+            function, unknown, _, _ = bound(node)
             found += [function.subs(unknown, point) for point in landmarks(function, unknown)]
-        elif isinstance(node, sp.core.relational.Relational):
+        elif isinstance(node, Relational):
             found.append(node.lhs - node.rhs)
         elif isinstance(node, sp.Max | sp.Min):
             found += [a - b for a, b in combinations(node.args, 2)]
@@ -73,7 +75,7 @@ def breaks(expression: Expr, centres: bool = False) -> list[Expr]:
             found.append(node.args[0])
         elif centres and isinstance(node, Special):
             found += node.centres()
-        elif centres and node.is_Pow and not node.exp.is_Integer:
+        elif centres and isinstance(node, sp.Pow) and not node.exp.is_Integer:
             found.append(node.base - 1)
         elif centres and isinstance(node, sp.exp):
             found += [e.args[0] for e in node.args[0].atoms(sp.exp)]

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 from operator import mul as times
 
-from mpmath.libmp import from_man_exp, to_fixed
 from scipy.special import roots_legendre
 
-from symrel.numerics.multiple import NOTHING, Raw, magnitude
+from symrel.numerics.multiple import NOTHING, Raw, from_man_exp, magnitude, to_fixed
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,7 @@ def _legendre(order: int, x: int, bits: int) -> list[int]:
 
 @lru_cache(maxsize=64)
 def rule(order: int, bits: int) -> Rule:
-    """The rule of an even order."""
+    """The rule of an even order. mpmath has orders 3 * 2^k only, and takes four times as long over order 96."""
     work = bits + 32
     stride, skip = order // 5, order // 8 + 1  # the very last coefficients are aliased
     degrees = [degree - less for degree in (order - 2 * stride, order - stride, order) for less in (skip, skip + 1)]

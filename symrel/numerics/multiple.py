@@ -9,7 +9,7 @@ from collections.abc import Callable
 from fractions import Fraction
 from functools import lru_cache
 from math import log2
-from typing import Any
+from typing import SupportsFloat
 
 from mpmath import MPContext, libmp, mpf
 
@@ -27,10 +27,17 @@ sub: Callable[..., Raw] = libmp.mpf_sub
 mul: Callable[..., Raw] = libmp.mpf_mul
 neg: Callable[[Raw], Raw] = libmp.mpf_neg
 shift: Callable[[Raw, int], Raw] = libmp.mpf_shift
-rounded: Callable[[Raw, int], Raw] = libmp.mpf_pos
+rounded: Callable[..., Raw] = libmp.mpf_pos
 less: Callable[[Raw, Raw], bool] = libmp.mpf_lt
 from_int: Callable[[int], Raw] = libmp.from_int
 from_man_exp: Callable[..., Raw] = libmp.from_man_exp
+from_float: Callable[[float], Raw] = libmp.from_float
+from_rational: Callable[..., Raw] = libmp.from_rational
+total: Callable[..., Raw] = libmp.mpf_sum
+_abs: Callable[[Raw], Raw] = libmp.mpf_abs
+_exp: Callable[[Raw, int], Raw] = libmp.mpf_exp
+_gamma: Callable[[Raw, int], Raw] = libmp.mpf_gamma
+digamma: Callable[[Raw, int], Raw] = libmp.mpf_psi0
 to_fixed: Callable[[Raw, int], int] = libmp.to_fixed
 
 NOTHING = -(1 << 12_100)  # the magnitude of zero
@@ -66,14 +73,15 @@ def is_finite(x: Raw) -> bool:
     return bool(x[1]) or x == fzero
 
 
-def read(value: Any, prec: int) -> Raw:
+def read(value: SupportsFloat, prec: int) -> Raw:
     if isinstance(value, Fraction):
         # With room to spare, so that the difference of two long decimals keeps its digits.
         room = value.numerator.bit_length() + value.denominator.bit_length()
-        return libmp.from_rational(value.numerator, value.denominator, prec + min(room, 4 * prec + 4000))
+        return from_rational(value.numerator, value.denominator, prec + min(room, 4 * prec + 4000))
     if isinstance(value, int):
         return from_int(value)
-    return value._mpf_ if hasattr(value, "_mpf_") else libmp.from_float(float(value))
+    own: Raw | None = getattr(value, "_mpf_", None)
+    return own or from_float(float(value))
 
 
 def to_int(x: Raw) -> int:
@@ -109,7 +117,10 @@ def _exp_tables(bits: int) -> tuple[int, list[dict[int, int]], list[int]]:
 
 
 def exp(x: Raw, prec: int) -> Raw:
-    """Nearly every integrand spends its time here, and tables make it twice as quick as mpmath's own."""
+    """Nearly every integrand spends its time here, and unlike mpmath's own it returns at any size of x.
+
+    The tables save a fifth of the time at 200 bits.
+    """
     size = magnitude(x)
     if size > _SATURATED:  # absurdly far out: stay monotone, so that a search for the peak can walk back
         return shift(fone, (-1) ** x[0] * (size << _SATURATED))
@@ -117,7 +128,7 @@ def exp(x: Raw, prec: int) -> Raw:
         twos = to_int(libmp.mpf_div(x, libmp.mpf_ln2(size + 8), size + 8))
         return shift(exp(sub(x, mul(from_int(twos), libmp.mpf_ln2(size + prec + 8)), prec + 8), prec), twos)
     if size < -prec:
-        return libmp.mpf_exp(x, prec)
+        return _exp(x, prec)
     bits = (prec + 24 | (31 if prec < 400 else 127)) + 1
     log_two, tables, coefficients = _exp_tables(bits)
     twos, rest = divmod(to_fixed(x, bits), log_two)
@@ -129,7 +140,7 @@ def exp(x: Raw, prec: int) -> Raw:
         place -= 8
         byte = rest >> place & 255
         if byte not in table:
-            table[byte] = to_fixed(libmp.mpf_exp(from_man_exp(byte, place - bits), bits), bits)
+            table[byte] = to_fixed(_exp(from_man_exp(byte, place - bits), bits), bits)
         value = value * table[byte] >> bits
     return from_man_exp(value, int(twos) - bits, prec)
 
@@ -166,7 +177,7 @@ def power(x: Raw, y: Raw, prec: int) -> Raw:
 
 
 def absolute(x: Raw, prec: int) -> Raw:
-    return libmp.mpf_abs(x)
+    return _abs(x)
 
 
 def sign(x: Raw, prec: int) -> Raw:
@@ -181,7 +192,7 @@ def Min(x: Raw, y: Raw, prec: int) -> Raw:
     return y if less(y, x) or y == fnan else x
 
 
-def _tame(function: Any) -> Any:
+def _tame(function: Callable[[Raw, int], Raw]) -> Callable[[Raw, int], Raw]:
     return lambda x, prec: function(x, prec) if magnitude(x) < _SATURATED else fnan
 
 
@@ -196,15 +207,11 @@ def tanh(x: Raw, prec: int) -> Raw:
 def gamma(x: Raw, prec: int) -> Raw:
     if x == fzero or (x[0] and x[2] >= 0) or magnitude(x) > _SATURATED:
         return fnan
-    return libmp.mpf_gamma(x, prec)
+    return _gamma(x, prec)
 
 
 def factorial(x: Raw, prec: int) -> Raw:
     return gamma(add(x, fone), prec)
-
-
-def digamma(x: Raw, prec: int) -> Raw:
-    return libmp.mpf_psi0(x, prec)
 
 
 @lru_cache(maxsize=1024)
@@ -234,10 +241,11 @@ def Mills(z: Raw, prec: int) -> Raw:
 
 
 def Phi(z: Raw, prec: int) -> Raw:
+    """At 200 bits it is 2 to 3 times as quick as mpmath's ncdf."""
     if not is_finite(z):
         return {finf: fone, fninf: fzero}.get(z, fnan)
     if _is_tail(z, prec):
-        tail = mul(phi(z, prec), Mills(libmp.mpf_abs(z), prec), prec)
+        tail = mul(phi(z, prec), Mills(_abs(z), prec), prec)
         return tail if z[0] else sub(fone, tail, prec)
     # 1/2 + phi(z) (z + z^3/3 + z^5/15 + ...), with the bits that the lower tail cancels.
     bits = prec + 16 + (int(0.73 * libmp.to_float(z) ** 2) if z[0] else 0)
@@ -291,7 +299,10 @@ def by_mpmath(function: Callable[..., mpf], parameters: tuple[Raw, ...], z: Raw,
 
 
 def root(rising: Callable[[Raw], Raw], low: Raw, high: Raw, prec: int) -> Raw:
-    """Where a rising function passes zero between two bounds: bisection, then the Illinois rule."""
+    """Where a rising function passes zero between two bounds: bisection, then the Illinois rule.
+
+    It bisects the exponent first. mpmath's findroot needs the scale: for Phi(1e30 x) = 0.7 its Illinois rule gave -18.
+    """
     low, high = Max(low, shift(neg(fone), 2000), prec), Min(high, shift(fone, 2000), prec)
     below, above, last = rising(low), rising(high), 0
     if not less(below, fzero) or less(above, fzero):

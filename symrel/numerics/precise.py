@@ -3,6 +3,7 @@
 Each stretch between two kinks is taken as rays from its ends. A ray is scouted in t = log(distance), where
 the unit of measure is only a shift and a singular end is only a tail; Gauss-Legendre panels then cover the
 part of it that matters. Numbers here never underflow, so even a very narrow peak can be climbed from afar.
+(mpmath's quad gives 2e-8358, with no warning, for the area of a unit normal density about 1000 over x > 0.)
 """
 
 import heapq
@@ -10,8 +11,6 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from math import log2
-
-from mpmath.libmp import finf, fninf, from_man_exp, fzero, mpf_sum, to_fixed
 
 from symrel.numerics import multiple
 from symrel.numerics.gauss import rule
@@ -22,12 +21,17 @@ from symrel.numerics.multiple import (
     Raw,
     Undecided,
     add,
+    finf,
+    fninf,
+    from_man_exp,
+    fzero,
     less,
     magnitude,
     mul,
     neg,
     shift,
     sub,
+    to_fixed,
 )
 
 _PLACES = 256  # t is an integer with this many binary places
@@ -264,7 +268,7 @@ def _integrate(
             return fzero
         allowed = max(magnitude(panel.value) for panel in panels) - bits
         if panels[0].error <= max(allowed, NOTHING // 2):
-            return mpf_sum([panel.value for panel in panels], prec)
+            return multiple.total([panel.value for panel in panels], prec)
         worst = heapq.heappop(panels)
         for part in _refined(worst, allowed, bits):
             heapq.heappush(panels, part.measured(bits, allowed))

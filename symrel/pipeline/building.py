@@ -6,16 +6,23 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from time import perf_counter
-from typing import Any
+from typing import TypedDict
 
 from symrel._errors import CheckError
 from symrel.checking.evidence import PROVED, Record
+from symrel.documents.blocks import Document
 from symrel.documents.catalogue import catalogue, entry
 from symrel.model.formula import Formula
 from symrel.pipeline import ownership, records, workers
+from symrel.pipeline.c_files import c_files
 from symrel.pipeline.ownership import marked
 from symrel.pipeline.sources import Source
 from symrel.pipeline.stages import SUFFIXES, Stages
+
+
+class _Model(TypedDict):
+    method: str
+    sides: list[tuple[str, dict[str, str | float]]]
 
 
 @dataclass
@@ -25,17 +32,17 @@ class Outcome:
     detail: str = ""
     seconds: float = 0.0
     files: dict[str, str] = field(default_factory=dict)
-    model: Any = None  # for the index by which solve finds it
-    entry: Any = None  # for the catalogue
+    model: _Model | None = None  # for the index by which solve finds it
+    entry: Document | None = None  # for the catalogue
 
 
-def _model(stages: Stages) -> dict[str, Any] | None:
+def _model(stages: Stages) -> _Model | None:
     """The problem that a module solves: for each side its family, and a name or a number for each parameter."""
     d, failure = stages.d, stages.d.returned_by("failure")
     if d.model is None or failure is None or not {"reliability", "failure"} <= stages.record.get("accuracy", {}).keys():
         return None
     sides = [
-        [type(side).__name__, {k: v.names[0] if isinstance(v, Formula) else float(v) for k, v in side.as_given.items()}]
+        (type(side).__name__, {k: v.names[0] if isinstance(v, Formula) else float(v) for k, v in side.as_given.items()})
         for side in d.model.sides.values()
     ]
     return {"method": "series" if any(form in d.chains for form in failure.forms) else "closed form", "sides": sides}
@@ -43,7 +50,9 @@ def _model(stages: Stages) -> dict[str, Any] | None:
 
 def _accuracy(record: Record) -> str:
     accuracy, points = (record.get("accuracy"), sum(check["definition"]["points"] for check in record["checks"]))
-    worst = f"; code accurate at {next(iter(accuracy.values()))['points']}" if accuracy else ""
+    first = next(iter(accuracy.values())) if accuracy else None
+    worst = f"; code accurate at {first['compared']}" if first else ""
+    worst += f", declines {first['declined']}" if first and first["declined"] else ""
     omitted = "".join(f"; {name} missed its accuracy and is left out" for name in record.get("left_out", ()))
     omitted += "; its closed form missed the promise, so it integrates" * ("by_quadrature_alone" in record)
     steps = [step for check in record["checks"] for step in check["steps"]]
@@ -59,8 +68,6 @@ def _make(source: Source, out: Path, target: str, check_only: bool) -> Outcome:
             return Outcome(source.name, "stale", "its record is missing or is of another derivation")
         files, detail = stages.files(), _accuracy(stages.record)
         if target == "c":
-            from symrel.pipeline.c_files import c_files
-
             extra, accuracy = c_files(stages, out, check_only)
             files |= extra
             detail += "; C too" if accuracy else "; C not measured: no compiler" * bool(extra)
@@ -102,7 +109,7 @@ def _shared_files(outcomes: list[Outcome], out: Path) -> dict[Path, str]:
         )
     if _is_in_checkout(out):
         files[out.resolve().parent / "docs" / "catalogue.md"] = marked(
-            "catalogue.md", catalogue([outcome.entry for outcome in outcomes])
+            "catalogue.md", catalogue([outcome.entry for outcome in outcomes if outcome.entry])
         )
     return files
 

@@ -1,7 +1,6 @@
 """A generated function's errors point by point, beside those of the formula as it is printed."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -20,9 +19,9 @@ from symrel.targets.plan import Output, Plan, Routine
 class Errors:
     title: str
     name: str
-    sizes: Any
-    module: Any
-    printed: Any
+    sizes: list[float]
+    module: list[float]
+    printed: list[float] | None
     rival: str
 
 
@@ -51,13 +50,12 @@ def errors(stages: Stages, count: int) -> Errors:
     (formula, rival), printed = _printed(stages, output), None
     if not formula.has(sp.Integral, sp.Sum):
         symbols = tuple(parameter.symbol for parameter in output.parameters)
+        routine = Routine("as_printed", "", symbols, formula)
         plain = Plan(
-            stages.d,
-            {"_printed": Routine("_printed", "", symbols, formula)},
-            [Output(name, output.parameters, ("_printed",), output.chain)],
+            stages.d, {routine.name: routine}, [Output(name, output.parameters, (routine.name,), output.chain)]
         )
         with np.errstate(all="ignore"):
-            naive = load_module("printed", module_source(plain))._printed(
+            naive = load_module("printed", module_source(plain)).as_printed(
                 *(np.array([p[s] for p in points]) for s in symbols)
             )
         printed = [relative_error(np.broadcast_to(naive, len(points))[k], truths[k]) for k in kept]

@@ -54,6 +54,7 @@ def _sealed(path: Path) -> str:
 
 
 def _build(source: "str | Derived", folder: Path, key: str) -> Path:
+    # A library that is in the cache loads without SymPy.
     from symrel.pipeline.c_files import compile_and_measure
     from symrel.pipeline.derived import derive
     from symrel.pipeline.measuring import Reference

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from math import inf, isfinite
 from operator import attrgetter
 from random import Random
@@ -35,6 +35,7 @@ MOST_DECLINED = 0.02  # the share of the points at which a function may raise Ac
 _DIGITS = 16
 _MOST_EXTRA_BITS = 2600
 OPTIONAL = ("log_failure", "gradient")  # a module goes out without these if they miss their accuracy
+_Key = tuple[tuple[Expr, float | Fraction], ...]  # a point
 
 
 def allowance(condition: float) -> float:
@@ -45,7 +46,7 @@ def allowance(condition: float) -> float:
 def relative_error(value: float, true: Raw) -> float:
     if magnitude(true) < -996:  # below 1e-300 only smallness is promised
         return 0.0 if abs(value) < 2 * SMALLEST else inf
-    error = multiple.div(multiple.sub(libmp.from_float(value), true, 64), true, 53)
+    error = multiple.div(multiple.sub(multiple.from_float(value), true, 64), true, 53)
     return abs(float(libmp.to_float(error))) if multiple.is_finite(error) else inf
 
 
@@ -55,7 +56,10 @@ class Reference:
     def __init__(self, plan: Plan, seed: int = 0) -> None:
         self.plan, self.d = plan, plan.derivation
         self.checker = Checker(plan.derivation, seed)
-        self._known: dict[Any, Raw] = {}
+        self._values: dict[tuple[str, _Key, int], Raw] = {}
+        self._smaller: dict[tuple[_Key, int], tuple[str, Raw]] = {}
+        self._far_out: dict[tuple[Chain, _Key], tuple[bool, bool]] = {}
+        self._series = cache(lambda chain: Series.of(chain, self.d))
         self._points: list[Point] = []
         self._pair = {output.name: output.chain for output in plan.outputs if output.is_probability}
 
@@ -112,7 +116,7 @@ class Reference:
         return point
 
     def _exact(self, expression: Expr, point: Point) -> Fraction:
-        return Fraction(*libmp.to_rational(self.checker.evaluator(expression)(point, 80)))
+        return multiple.as_fraction(self.checker.evaluator(expression)(point, 80))
 
     def _direct(self, chain: Chain, point: Point, digits: int) -> Raw:
         evaluator = self.checker.evaluator
@@ -154,37 +158,30 @@ class Reference:
         """Whether every term of a closed form is far below the range of doubles, and, if asked, also cancels."""
         if chain.result.has(sp.Integral):
             return False
-        if (key := (chain, *point.values())) not in self._known:
+        if (key := (chain, tuple(point.items()))) not in self._far_out:
             value, lost = self.checker.evaluator(chain.working).once(point, 64, 128)
-            self._known[key] = bool(value[1] and magnitude(value) + lost < -1100), lost > 100
-        is_tiny, cancels = self._known[key]
+            self._far_out[key] = bool(value[1] and magnitude(value) + lost < -1100), lost > 100
+        is_tiny, cancels = self._far_out[key]
         return bool(is_tiny and (cancels or not cancelling))
-
-    def _series(self, chain: Chain) -> Series:
-        if chain not in self._known:
-            self._known[chain] = Series.of(chain, self.d)
-        summed: Series = self._known[chain]
-        return summed
 
     def smaller(self, point: Point, digits: int, guess: str = "failure") -> tuple[str, Raw]:
         """The name and the value of the smaller of R and F. The other is 1 minus it."""
         key = tuple(point.items()), digits
-        if key not in self._known:
+        if key not in self._smaller:
             value = self._direct(self._pair[guess], self._opened(point), digits)
-            if multiple.less(libmp.from_float(0.75), value):
+            if multiple.less(multiple.from_float(0.75), value):
                 guess = "reliability" if guess == "failure" else "failure"
                 value = self._direct(self._pair[guess], self._opened(point), digits)
-            self._known[key] = guess, value
-        known: tuple[str, Raw] = self._known[key]
-        return known
+            self._smaller[key] = guess, value
+        return self._smaller[key]
 
     def value(self, output: Output, point: Point, digits: int = _DIGITS, near: float = 0.25) -> Raw:
         """The true value. `near` is a guess at it, which only decides what is computed first."""
         if not self._pair or output.chain not in self._pair.values():
             key = output.name, tuple(point.items()), digits
-            if key not in self._known:
-                self._known[key] = self._direct(output.chain, self._opened(point), digits)
-            return self._known[key]
+            if key not in self._values:
+                self._values[key] = self._direct(output.chain, self._opened(point), digits)
+            return self._values[key]
         wanted, other = ("reliability", "failure")[:: 1 if output.name == "reliability" else -1]
         if (
             output.name != "log_failure"
@@ -192,7 +189,7 @@ class Reference:
             and digits == _DIGITS
             and self._is_far_out(self._pair[wanted if near == 0 else other], point)
         ):
-            return libmp.from_float(near)
+            return multiple.from_float(near)
         name, value = self.smaller(point, digits, wanted if near < 0.5 else other)
         if output.name == "log_failure":
             return (

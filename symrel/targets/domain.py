@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import sympy as sp
-from sympy import Expr
+from sympy import Basic, Expr
 
 from symrel.functions.special import helper
 from symrel.model.quantity import SIGNED_LIMIT
@@ -15,17 +15,17 @@ from symrel.targets.plan import Output, Plan
 
 @dataclass(frozen=True)
 class Guard:
-    broken: Expr  # false for NaN, which passes through
+    broken: Basic  # false for NaN, which passes through
     message: str
 
 
 def guards(plan: Plan, output: Output, show: Callable[[Expr], str]) -> list[Guard]:
     found = []
     for parameter in output.parameters:
-        name, symbol = parameter.name, sp.Symbol(parameter.symbol.name, real=True)
+        name, symbol = parameter.name, sp.Symbol(str(parameter.symbol), real=True)
 
         def guard(
-            broken: Expr, rule: str, name: str = name, plain: Expr = symbol, own: Expr = parameter.symbol
+            broken: Basic, rule: str, name: str = name, plain: Expr = symbol, own: Expr = parameter.symbol
         ) -> None:
             with sp.evaluate(False):
                 found.append(Guard(broken.xreplace({plain: own}), f"{name} must be {rule}"))
@@ -38,7 +38,9 @@ def guards(plan: Plan, output: Output, show: Callable[[Expr], str]) -> list[Guar
             low, high = map(number, map(float, parameter.between))
             guard(sp.Or(symbol < low, symbol > high), f"between {float(low):g} and {float(high):g}")
         elif parameter.symbol.is_positive:
-            guard(sp.Or(symbol <= 0, sp.Ge(symbol, sp.oo, evaluate=False), evaluate=False), "positive and finite")
+            tests = symbol <= 0, sp.Ge(symbol, sp.oo, evaluate=False)
+            with sp.evaluate(False):
+                guard(sp.Or(*tests), "positive and finite")
         elif parameter.symbol.is_nonnegative:
             guard(sp.Or(symbol < 0, symbol > number(SIGNED_LIMIT)), "finite and not negative")
         else:

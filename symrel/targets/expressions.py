@@ -2,13 +2,15 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from fractions import Fraction
 
 import sympy as sp
-from sympy import Expr
+from sympy import Basic, Expr
 
 from symrel._errors import InputError
 from symrel.functions.special import helper
 from symrel.functions.symbolic import SPECIALS, Special, hypot
+from symrel.functions.trees import cases, comparison, expr, operands
 from symrel.moves.stabilise import with_hypot
 from symrel.record.derivation import Derivation
 from symrel.record.steps import INDEX
@@ -28,8 +30,9 @@ class Printer:
     constants: dict[Expr, str]
 
     def __init__(self, derivation: Derivation, routine: Routine, names: dict[Expr, str]) -> None:
-        self.d, self.routine, self.names = derivation, routine, dict(names)
-        self.known: dict[Expr, Expr] = {}
+        self.d, self.routine = derivation, routine
+        self.names: dict[Basic, str] = dict(names.items())
+        self.known: dict[Basic, Expr] = {}
         self.anchor, self.offset = (self.name(sp.Symbol(word, local=True)) for word in ("anchor", "offset"))
 
     def is_reserved(self, name: str) -> bool:
@@ -38,7 +41,8 @@ class Printer:
     def spelled(self, name: str) -> str:
         return name
 
-    def name(self, symbol: Expr) -> str:
+    def name(self, symbol: Basic) -> str:
+        assert isinstance(symbol, sp.Symbol)
         if symbol.assumptions0.get("function"):
             return str(symbol.name)
         if symbol not in self.names:
@@ -48,20 +52,24 @@ class Printer:
             self.names[symbol] = name
         return self.names[symbol]
 
-    def statements(self) -> tuple[list[tuple[Expr, Expr]], Expr]:
+    def statements(self) -> tuple[list[tuple[Basic, Expr]], Basic]:
         """The assignments in order, and the value to return."""
         pending = dict(self.routine.before)
-        reassigned = [(symbol, pending.pop(symbol)) for symbol in self.routine.parameters if symbol in pending]
+        reassigned: list[tuple[Basic, Expr]] = [
+            (symbol, pending.pop(symbol)) for symbol in self.routine.parameters if symbol in pending
+        ]
         value = self.routine.value
-        known = {symbol: with_hypot(formula) for symbol, formula in self.d.definitions.items()} | pending
+        known: dict[Basic, Expr] = {symbol: with_hypot(formula) for symbol, formula in self.d.definitions.items()}
+        known |= pending
         shared: dict[Expr, Expr] = {}
         while repeated := _repeated([value, *(formula for _, formula in _ordered(value, known))]):
             kind = type(repeated).__name__
             word = (kind in CODE and CODE[kind].word) or (kind.lstrip("_") if repeated.is_Function else "part")
             subject = repeated.args[0] if repeated.is_Function and len(repeated.args) == 1 else None
             label = self.name(subject) if subject is not None and subject.is_Symbol else str(len(shared) + 1)
-            is_square = repeated.is_Pow and repeated.exp == 2 and repeated.base.is_Symbol
-            name = f"{self.name(repeated.base)}_squared" if is_square else f"{word}_{label}".lower()
+            name = f"{word}_{label}".lower()
+            if isinstance(repeated, sp.Pow) and repeated.exp == 2 and repeated.base.is_Symbol:
+                name = f"{self.name(repeated.base)}_squared"
             symbol = shared[repeated] = sp.Symbol(name, real=True, shared=True)
             with sp.evaluate(False):
                 value = value.xreplace({repeated: symbol})
@@ -71,12 +79,12 @@ class Printer:
         self.known = known
         return reassigned + list(_ordered(value, known)), value
 
-    def text(self, node: Expr, binding: int = SUM) -> str:
+    def text(self, node: Basic, binding: int = SUM) -> str:
         """The code for a node, in brackets unless it binds at least this tightly."""
         code, own = self.printed(node)
         return code if own >= binding else f"({code})"
 
-    def call(self, name: str, *arguments: Expr) -> tuple[str, int]:
+    def call(self, name: str, *arguments: Basic) -> tuple[str, int]:
         if name not in self.functions and not name.startswith("_"):
             raise InputError(f"generated code has no function {name}")
         return f"{self.functions.get(name, name)}({', '.join(filter(None, map(self.text, arguments)))})", ATOM
@@ -90,40 +98,45 @@ class Printer:
     def choice(self, condition: str, value: str, otherwise: str) -> str:
         raise NotImplementedError
 
-    def condition(self, node: Expr) -> str:
+    def condition(self, node: Basic) -> str:
         if isinstance(node, sp.And | sp.Or):
             parts = sorted(f"({self.condition(part)})" for part in node.args)
             return (" & " if isinstance(node, sp.And) else " | ").join(parts)
-        return f"{self.text(node.lhs)} {node.rel_op} {self.text(node.rhs)}"
+        left, mark, right = comparison(node)
+        return f"{self.text(left)} {mark} {self.text(right)}"
 
-    def passed_on(self, node: Expr) -> tuple[str, int]:
+    def passed_on(self, node: Basic) -> tuple[str, int]:
         """Tuples, the routine's own parameters, and functions of a series' index."""
         raise NotImplementedError
 
-    def printed(self, node: Expr) -> tuple[str, int]:
-        if isinstance(node, sp.Tuple | Lambda | Parameters):
+    def printed(self, node: Basic) -> tuple[str, int]:
+        if not isinstance(node, Expr) or isinstance(node, Lambda | Parameters):
             return self.passed_on(node)
         if node in self.constants:
             return self.constants[node], PRODUCT if node == -sp.oo else ATOM
         if node.is_Symbol:
             return self.name(node), ATOM
-        if node.is_Rational and (node.is_Integer or _is_decimal(node)):
+        if isinstance(node, sp.Rational) and (node.is_Integer or _is_decimal(node)):
             return self.number(node), ATOM if node >= 0 else PRODUCT
         if node.is_Add:
             return self.sum(node)
-        if node.is_Mul or node.is_Rational or (node.is_Pow and node.exp.is_number and node.exp < 0):
+        if (
+            node.is_Mul
+            or isinstance(node, sp.Rational)
+            or (isinstance(node, sp.Pow) and node.exp.is_number and node.exp < 0)
+        ):
             return self.product(node)
-        if node.is_Pow:
+        if isinstance(node, sp.Pow):
             if node.exp == sp.S.Half:
                 return self.call("sqrt", node.base)
             if not node.exp.is_number and node.base.is_Add and 1 in node.base.args:
                 return self.call("exp", node.exp * sp.log(node.base))
             return self.power(node.base, node.exp)
         if isinstance(node, Gap):
-            shift = self.signed(node.args[0]) if node.args[0] != 0 else ""
+            shift = self.signed(expr(node.args[0])) if node.args[0] != 0 else ""
             return f"{self.anchor}{shift} + {self.offset}", SUM
         if isinstance(node, sp.Piecewise):
-            (value, condition), *rest = node.args
+            (value, condition), *rest = cases(node)
             if condition == sp.true:
                 return self.printed(value)
             otherwise = sp.Piecewise(*rest, evaluate=False) if rest else sp.nan
@@ -147,17 +160,13 @@ class Printer:
 
     def sum(self, node: Expr) -> tuple[str, int]:
         for one in (1, -1):
-            rest = [term for term in node.args if term != one]
+            rest = [term for term in operands(node) if term != one]
             if len(node.args) == 2 and len(rest) == 1 and _is_negative(rest[0]) == (one == 1):
                 factors = sp.Mul.make_args(_negated(rest[0]) if one == 1 else rest[0])
-                if all(
-                    isinstance(f, sp.exp) or (f.is_Pow and not f.exp.is_number and f.base.is_positive) for f in factors
-                ):
-                    exponent = sp.Add(
-                        *(f.args[0] if isinstance(f, sp.exp) else f.exp * sp.log(f.base) for f in factors)
-                    )
-                    return self.printed(-one * helper("expm1", exponent))
-        first, *others = sorted(node.args, key=lambda term: (_is_negative(term), sp.default_sort_key(term)))
+                exponents = [exponent for exponent in map(_exponent, factors) if exponent is not None]
+                if len(exponents) == len(factors):
+                    return self.printed(-one * helper("expm1", sp.Add(*exponents)))
+        first, *others = sorted(operands(node), key=lambda term: (_is_negative(term), sp.default_sort_key(term)))
         return self.text(first, PRODUCT) + "".join(map(self.signed, others)), SUM
 
     def product(self, node: Expr) -> tuple[str, int]:
@@ -166,14 +175,18 @@ class Printer:
         below: list[Expr] = []
         number = sp.S.One
         for factor in sorted(_factors(node), key=sp.default_sort_key):
-            if factor.is_Rational:
+            if isinstance(factor, sp.Rational):
                 number *= factor
-            elif factor.is_Pow and factor.exp.is_number and factor.exp < 0:
+            elif isinstance(factor, sp.Pow) and factor.exp.is_number and factor.exp < 0:
                 below.append(factor.base if factor.exp == -1 else sp.Pow(factor.base, -factor.exp, evaluate=False))
             else:
                 above.append(factor)
-        for top in [factor for factor in above if factor.is_Pow and factor.exp.is_number and not factor.is_number]:
-            if bottom := next((b for b in below if b.is_Pow and b.exp == top.exp and not b.is_number), None):
+        for top in [
+            factor for factor in above if isinstance(factor, sp.Pow) and factor.exp.is_number and not factor.is_number
+        ]:
+            if bottom := next(
+                (b for b in below if isinstance(b, sp.Pow) and b.exp == top.exp and not b.is_number), None
+            ):
                 quotient = sp.Mul(top.base, sp.Pow(bottom.base, -1, evaluate=False), evaluate=False)
                 above[above.index(top)] = sp.Pow(quotient, top.exp, evaluate=False)
                 below.remove(bottom)
@@ -184,7 +197,7 @@ class Printer:
             for factor in self.unpowered(whole)
         ]
         parts = [f"* {self.number(sp.Integer(abs(number.p)))}"] if abs(number.p) != 1 or not above else []
-        unit, last = sp.S.Zero, -1
+        unit, last = Fraction(), -1
         while pending:
             allowed = [pair for pair in pending if parts or pair[0] == 1]
             side, factor = min(
@@ -197,26 +210,34 @@ class Printer:
         return "-" * bool(number < 0) + " ".join(parts)[2:], PRODUCT
 
     def unpowered(self, factor: Expr) -> list[Expr]:
-        is_square = factor.is_Pow and factor.exp in (2, 3) and self.dimension(factor.base) != 0
-        return [factor.base] * int(factor.exp) if is_square else [factor]
+        if isinstance(factor, sp.Pow) and factor.exp in (2, 3) and self.dimension(factor.base) != 0:
+            return [factor.base] * int(factor.exp)
+        return [factor]
 
-    def dimension(self, node: Expr) -> Expr:
+    def dimension(self, node: Expr) -> Fraction:
         """The power of the unit of stress in a value."""
         if node in self.known:
-            return _DIMENSIONS.get(self.d.given.get(node, ""), 0) or self.dimension(self.known[node])
+            return Fraction(_DIMENSIONS.get(self.d.given.get(node, ""), 0)) or self.dimension(self.known[node])
         if node.is_Symbol or isinstance(node, Gap):
             kind = next((p.kind for p in self.d.parameters if p.symbol == node), "") if node.is_Symbol else "location"
-            return _DIMENSIONS.get(kind, 0)
+            return Fraction(_DIMENSIONS.get(kind, 0))
         if node.is_Mul:
-            return sum(map(self.dimension, node.args))
-        if node.is_Pow:
-            return self.dimension(node.base) * node.exp if node.exp.is_Rational else 0
+            return sum(map(self.dimension, operands(node)), Fraction())
+        if isinstance(node, sp.Pow) and isinstance(node.exp, sp.Rational):
+            return self.dimension(node.base) * Fraction(node.exp.p, node.exp.q)
         keeps = node.is_Add or isinstance(node, sp.Abs | sp.Max | sp.Min | hypot)
-        return max(map(self.dimension, node.args), key=abs) if keeps else 0
+        return max(map(self.dimension, operands(node)), key=abs) if keeps else Fraction()
+
+
+def _exponent(factor: Expr) -> Expr | None:
+    """The logarithm of an exponential, to any base."""
+    if isinstance(factor, sp.Pow) and not factor.exp.is_number and factor.base.is_positive:
+        return expr(factor.exp * sp.log(factor.base))
+    return factor.args[0] if isinstance(factor, sp.exp) else None
 
 
 def _factors(node: Expr) -> list[Expr]:
-    return [factor for part in node.args for factor in _factors(part)] if node.is_Mul else [node]
+    return [factor for part in operands(node) for factor in _factors(part)] if node.is_Mul else [node]
 
 
 def _is_negative(term: Expr) -> bool:
@@ -233,7 +254,7 @@ def _is_decimal(value: Expr) -> bool:
     return bool(sp.Rational(repr(float(value))) == value) if 1e-307 < abs(value) < 1e308 else False
 
 
-def _ordered(value: Expr, known: dict[Expr, Expr], done: set[Expr] | None = None) -> Iterator[tuple[Expr, Expr]]:
+def _ordered(value: Basic, known: dict[Basic, Expr], done: set[Basic] | None = None) -> Iterator[tuple[Basic, Expr]]:
     """The assignments that a value needs, each after those that it needs itself."""
     done = set() if done is None else done
     for target, formula in known.items():
@@ -243,7 +264,7 @@ def _ordered(value: Expr, known: dict[Expr, Expr], done: set[Expr] | None = None
             yield target, formula
 
 
-def _repeated(expressions: list[Expr]) -> Expr | None:
+def _repeated(expressions: list[Basic]) -> Expr | None:
     """The largest part worth a name that occurs twice."""
     counts = Counter(node for expression in expressions for node in sp.preorder_traversal(expression))
     candidates = [
@@ -255,7 +276,7 @@ def _repeated(expressions: list[Expr]) -> Expr | None:
             node.is_Function
             or node.is_Add
             or isinstance(node, sp.Max | sp.Min)
-            or (node.is_Pow and node.exp != -1 and node.exp != -2)
+            or (isinstance(node, sp.Pow) and node.exp != -1 and node.exp != -2)
         )
         and (node.free_symbols or node.has(Gap))
         and not (node.is_Add and 1 in node.args)  # log1p and expm1 need to see it

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 import mpmath
+from mpmath import mpf
 
 from symrel._errors import CheckError
 
@@ -12,7 +12,7 @@ _SAMPLES = 500
 
 
 def fitted(
-    name: str, function: Callable[[Any], Any], interval: tuple[float, float], terms: int, allowed: float
+    name: str, function: Callable[[mpf], mpf], interval: tuple[float, float], terms: int, allowed: float
 ) -> list[float]:
     """Coefficients as doubles, the highest first, whose polynomial is within `allowed` of the function."""
     mp = mpmath.mp.clone()
@@ -27,16 +27,16 @@ def fitted(
     return coefficients
 
 
-def _expm1(t: Any) -> Any:
+def _expm1(t: mpf) -> mpf:
     return t.context.hyp1f1(1, 3, t) / 2  # (exp(t) - 1 - t)/t^2
 
 
-def _log(t: Any) -> Any:
+def _log(t: mpf) -> mpf:
     s = t.context.sqrt(t)
     return 2 * (t.context.atanh(s) / s - 1) / t
 
 
-def _mills(t: Any) -> Any:
+def _mills(t: mpf) -> mpf:
     mp, w = t.context, (1 - t) / 10
     z = 1 / w - 5
     return (mp.ncdf(-z) / mp.npdf(z) - w) / w**2

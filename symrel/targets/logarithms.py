@@ -1,13 +1,15 @@
 """An integrand as a logarithm and a sign, in a form that neither underflows nor loses digits near an end."""
 
 import sympy as sp
-from sympy import Expr
+from sympy import Basic, Expr
+from sympy.core.relational import Relational
 
 from symrel.functions.special import Special, helper
+from symrel.functions.trees import cases, expr
 from symrel.moves.landmarks import linear
 
 
-class Gap(sp.Function):  # type: ignore[misc]
+class Gap(sp.Function):
     """x + shift, where x is anchor + offset: computed as (anchor + shift) + offset."""
 
     is_extended_real = is_commutative = True
@@ -17,8 +19,6 @@ class Gap(sp.Function):  # type: ignore[misc]
 def with_gaps(expression: Expr, x: Expr) -> Expr:
     if isinstance(expression, sp.Integral) or not expression.has(x):
         return expression
-    if isinstance(expression, sp.core.relational.Relational):
-        return expression.func(with_gaps(expression.lhs - expression.rhs, x), 0, evaluate=False)
     if isinstance(expression, sp.log) and (line := linear(expression.args[0], x)) and line[0].free_symbols:
         less_one = with_gaps(expression.args[0] - 1, x)
         return sp.Piecewise(
@@ -26,8 +26,17 @@ def with_gaps(expression: Expr, x: Expr) -> Expr:
             (sp.log(line[0] * Gap(-line[1])), True),
         )
     if (expression.is_Add or expression == x) and (line := linear(expression, x)):
-        return line[0] * Gap(-line[1])
-    return expression.func(*(with_gaps(argument, x) for argument in expression.args))
+        return expr(line[0] * Gap(-line[1]))
+    return expr(expression.func(*(_part_with_gaps(argument, x) for argument in expression.args)))
+
+
+def _part_with_gaps(node: Basic, x: Expr) -> Basic:
+    """The same for a condition, or any other part of an expression."""
+    if isinstance(node, Expr) or not node.has(x):
+        return with_gaps(node, x) if isinstance(node, Expr) else node
+    if isinstance(node, Relational):
+        return type(node)(with_gaps(node.lhs - node.rhs, x), 0, evaluate=False)
+    return type(node)(*(_part_with_gaps(part, x) for part in node.args))
 
 
 def logarithm(expression: Expr) -> tuple[Expr, Expr]:
@@ -63,12 +72,12 @@ def _known(base: Expr) -> tuple[Expr, Expr] | None:
     """The logarithm and the sign of what has a better logarithm than the plain one."""
     if base.is_number:
         return (sp.log(abs(base)), sp.sign(base)) if base != 0 else (-sp.oo, sp.S.One)
-    if base.is_Mul or base.is_Pow:
+    if base.is_Mul or isinstance(base, sp.Pow):
         return logarithm(base)
     if isinstance(base, sp.Piecewise):
-        cases = [(logarithm(value), condition) for value, condition in base.args]
-        level, sign = (sp.Piecewise(*((pair[k], condition) for pair, condition in cases)) for k in (0, 1))
-        return level, sign
+        pairs = [(logarithm(value), condition) for value, condition in cases(base)]
+        levels, signs = (sp.Piecewise(*((pair[k], condition) for pair, condition in pairs)) for k in (0, 1))
+        return levels, signs
     for side in (1, -1):
         if base.is_Add and isinstance(decay := 1 - side * base, sp.exp):
             level, sign = logarithm(-decay.args[0])

@@ -7,13 +7,15 @@ probability, and the integral. A route gives NaN where it is not accurate.
 from dataclasses import dataclass, field, replace
 
 import sympy as sp
-from sympy import Expr
+from sympy import Basic, Expr
+from sympy.core.function import AppliedUndef
 
 from symrel._errors import InputError
 from symrel.checking.comparing import depth
 from symrel.checking.summing import Series
 from symrel.functions.special import Special, helper
 from symrel.functions.symbolic import Phi
+from symrel.functions.trees import bound, operands
 from symrel.moves import series, stabilise
 from symrel.moves.algebra import collected, products, split_term
 from symrel.moves.landmarks import landmarks, nested
@@ -31,11 +33,11 @@ _LONGEST_SLOPE = 10  # terms
 _LARGEST_SHAPE = sp.Integer(10**8)
 
 
-class Lambda(sp.Function):  # type: ignore[misc]
+class Lambda(sp.Function):
     """A function of the index of a series, as an argument."""
 
 
-class Parameters(sp.Function):  # type: ignore[misc]
+class Parameters(sp.Function):
     """Stands for a routine's own parameters, passed on."""
 
 
@@ -50,9 +52,9 @@ class Routine:
     name: str
     comment: str
     parameters: tuple[Expr, ...]
-    value: Expr
+    value: Basic
     is_integrand: bool = False
-    before: tuple[tuple[Expr, Expr], ...] = ()  # assignments that come first
+    before: tuple[tuple[Basic, Expr], ...] = ()  # assignments that come first
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,8 @@ class Plan:
                 needed.add(name)
                 routine = self.routines[name]
                 whole = sp.Tuple(routine.value, *(value for _, value in routine.before))
-                queue += [node.name for node in whole.atoms(sp.Symbol, sp.core.function.AppliedUndef)]
+                queue += [node.name for node in whole.atoms(sp.Symbol)]
+                queue += [call.name for call in whole.atoms(AppliedUndef)]
         return [routine for name, routine in self.routines.items() if name in needed]
 
     def expressions(self, output: Output) -> list[Expr]:
@@ -114,7 +117,7 @@ class _Planner:
         self.inputs |= {s for s, value in derivation.definitions.items() if isinstance(value, sp.Max | sp.Min)}
         self.parameters: tuple[Parameter, ...] = ()
 
-    def add(self, name: str, comment: str, value: Expr, before: tuple[tuple[Expr, Expr], ...] = ()) -> str:
+    def add(self, name: str, comment: str, value: Expr, before: tuple[tuple[Basic, Expr], ...] = ()) -> str:
         symbols = tuple(parameter.symbol for parameter in self.parameters)
         self.plan.routines[name] = Routine(name, comment, symbols, value, before=before)
         return name
@@ -165,7 +168,7 @@ class _Planner:
             value = _within_reach(helper("_integral", Parameters(), *pieces), _integral_of(chain))
             routes.append(self.add(f"_{name}_integral", comment, value))
         if not routes:
-            lacking = self.lacking(sp.Tuple(chain.working, _integral_of(chain)))
+            lacking = self.lacking(chain.working) + self.lacking(_integral_of(chain))
             why = f"generated code has no function {lacking[0]}" if lacking else "its integrals are nested too deep"
             raise InputError(f"{self.d.name}: cannot write code for {chain.symbol}: {why}")
         return tuple(routes)
@@ -236,22 +239,21 @@ class _Planner:
                     and len(stabilise.terms(slope, self.inputs)) <= _LONGEST_SLOPE
                 ):
                     routes.append(self.add(f"_{name}_formula", "", self.formula(slope, _SLOPE_TOLERANCE)))
-            slope = (
-                d.slopes.get(parameter.symbol) if d.model else sp.diff(d.unfolded(chain.definition), parameter.symbol)
-            )
+            symbol = parameter.symbol
+            defined = d.slopes.get(symbol) if d.model else sp.diff(d.unfolded(chain.definition), symbol)
             if (
-                slope is not None
-                and is_explicit(slope)
-                and (pieces := self.pieces(f"_{name}", slope, signed=True)) is not None
+                defined is not None
+                and is_explicit(defined)
+                and (pieces := self.pieces(f"_{name}", defined, signed=True)) is not None
             ):
-                value = _within_reach(helper("_integral", Parameters(), *pieces), slope) if pieces else sp.S.Zero
+                value = _within_reach(helper("_integral", Parameters(), *pieces), defined) if pieces else sp.S.Zero
                 routes.append(self.add(f"_{name}_integral", "", value, apart))
             if not routes:
                 return
             outputs.append(Output(name, self.parameters, tuple(routes), chain, by=parameter))
         self.plan.outputs += outputs
 
-    def pieces(self, name: str, expression: Expr, signed: bool, outer: tuple[Expr, ...] = ()) -> list[Expr] | None:
+    def pieces(self, name: str, expression: Expr, signed: bool, outer: tuple[Expr, ...] = ()) -> list[sp.Tuple] | None:
         """A sum of integrals as arguments of `_integrate`. Their integrands join the routines."""
         if (
             depth(expression) > 2
@@ -260,7 +262,7 @@ class _Planner:
             or not (expression.has(sp.Integral) or self.d.model)
         ):
             return None
-        pieces: list[Expr] = []
+        pieces: list[sp.Tuple] = []
         for term in sorted(sp.Add.make_args(_distributed(expression)), key=sp.default_sort_key):
             weight, integral = term.as_independent(sp.Integral, as_Add=False)
             if integral == 1:
@@ -268,9 +270,9 @@ class _Planner:
                 continue
             if not isinstance(integral, sp.Integral):
                 return None
-            function, (x, low, high) = nested(integral).args
+            function, x, low, high = bound(nested(integral))
             marks = [mark for mark in landmarks(function, x, centres=True) if not self.is_outside(mark, low, high)]
-            marks += [sp.S.Zero] * (not marks and low.is_infinite and high.is_infinite)
+            marks += [sp.S.Zero] * bool(not marks and low.is_infinite and high.is_infinite)
             parts = (
                 products(weight * function)
                 if signed and self.d.model and not function.has(sp.Integral)
@@ -290,7 +292,7 @@ class _Planner:
         symbols = (*(parameter.symbol for parameter in self.parameters), *outer)
         plain, inner = function.as_independent(sp.Integral, as_Add=False)
         level, sign = logarithm(with_gaps(plain, x))
-        before: tuple[tuple[Expr, Expr], ...] = ()
+        before: tuple[tuple[Basic, Expr], ...] = ()
         if inner != 1:
             if (pieces := self.pieces(name, inner, signed, (*outer, x))) is None:
                 return None
@@ -341,7 +343,7 @@ def _within_reach(value: Expr, integral: Expr) -> Expr:
 def _distributed(expression: Expr) -> Expr:
     """Constants multiplied into the sums of integrals that they stand before."""
     if expression.is_Add:
-        return sp.Add(*map(_distributed, expression.args))
+        return sp.Add(*map(_distributed, operands(expression)))
     weight, rest = expression.as_independent(sp.Integral, as_Add=False)
     return sp.Add(*(_distributed(weight * term) for term in rest.args)) if rest.is_Add else expression
 

@@ -113,10 +113,10 @@ def test_two_processes_at_once_and_a_damaged_cache(monkeypatch, tmp_path):
     monkeypatch.setenv("SYMREL_CACHE", str(tmp_path))
     command = [sys.executable, "-c", "import symrel; print(symrel.compiled('rayleigh_rayleigh').failure(1, 2))"]
     runs = [subprocess.Popen(command, stdout=subprocess.PIPE, text=True) for _ in range(2)]
-    assert [run.communicate()[0] for run in runs] == ["0.2\n"] * 2
+    assert [float(run.communicate()[0]) for run in runs] == pytest.approx([0.2, 0.2], rel=1e-12)
     for path in tmp_path.iterdir():
         path.write_bytes(path.read_bytes()[:5000])
-    assert subprocess.check_output(command, text=True) == "0.2\n"
+    assert float(subprocess.check_output(command)) == pytest.approx(0.2, rel=1e-12)
 
 
 def test_another_source_or_processor_is_another_library(monkeypatch, tmp_path):

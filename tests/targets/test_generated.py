@@ -84,7 +84,9 @@ def test_the_exponential_margin(k):
 def test_coefficients_far_from_the_origin():
     a, b = 10**9, 10**9 + 1
     exact = (2 * b**3 - 3 * b**2 * a + a**3) / 6, (b**3 - 3 * b * a**2 + 2 * a**3) / 6, (a + b) ** 2 / 8, 0.5
-    assert line_segment.coefficients(a, b) == pytest.approx(exact, rel=1e-15)
+    assert line_segment.coefficients(a, b) == pytest.approx(
+        exact, rel=1e-14
+    )  # a fused multiply-add moves the last places
 
 
 def test_log_failure_goes_below_the_range_of_doubles():

@@ -7,15 +7,30 @@ from typing import NamedTuple
 
 import sympy as sp
 from mpmath import libmp
-from mpmath.libmp import finf, fone, fzero
-from sympy import Expr
+from sympy import Basic, Expr
+from sympy.core.relational import Relational
 
 from symrel.checking.certified.intervals import Interval, Range, Spans, sign_of
+from symrel.functions.trees import cases, expr, operands
 from symrel.moves.landmarks import linear
-from symrel.numerics.multiple import Raw, Undecided, add, as_fraction, is_finite, less, magnitude, neg, shift, sub
+from symrel.numerics.multiple import (
+    Raw,
+    Undecided,
+    add,
+    as_fraction,
+    finf,
+    fone,
+    fzero,
+    is_finite,
+    less,
+    magnitude,
+    neg,
+    shift,
+    sub,
+)
 
 _KINKS = (sp.Max, sp.Min, sp.Abs)
-_JUMPS = (sp.core.relational.Relational, sp.sign, sp.Heaviside)
+_JUMPS = (Relational, sp.sign, sp.Heaviside)
 _FARTHEST = 2900  # log2 of the largest and of the smallest cut
 _SPARE_BITS = 48  # a gap is this much wider than the last place
 _MOST_CELLS = 1500
@@ -32,26 +47,27 @@ class Piece(NamedTuple):
     is_gap: bool = False
 
 
-def _branches(node: Expr) -> Iterator[Expr]:
+def _branches(node: Basic) -> Iterator[Basic]:
     """Those that can be decided now, each after all that are inside it."""
     if isinstance(node, sp.Piecewise):  # a value may be undefined where its condition fails
-        yield from _branches(node.args[0].cond)
+        yield from _branches(cases(node)[0][1])
     elif not isinstance(node, sp.Integral):
         yield from (branch for argument in node.args for branch in _branches(argument))
         yield from [node] * isinstance(node, _KINKS + _JUMPS)
 
 
-def _switch(branch: Expr) -> Expr:
+def _switch(branch: Basic) -> Expr:
     """The expression whose sign decides the branch."""
-    return branch.args[0] if isinstance(branch, sp.Abs | sp.sign | sp.Heaviside) else branch.args[0] - branch.args[1]
+    first, *others = operands(branch)
+    return first if isinstance(branch, sp.Abs | sp.sign | sp.Heaviside) else first - others[0]
 
 
-def _taken(branch: Expr, sign: int) -> Expr:
+def _taken(branch: Basic, sign: int) -> Basic:
     if isinstance(branch, sp.Max | sp.Min):
-        return branch.func(branch.args[(sign > 0) == isinstance(branch, sp.Min)], *branch.args[2:])
+        return type(branch)(branch.args[(sign > 0) == isinstance(branch, sp.Min)], *branch.args[2:])
     if isinstance(branch, sp.Abs):
-        return sign * branch.args[0]
-    return branch.func(sign, 0) if branch.is_Relational else branch.func(sign, *branch.args[1:])
+        return expr(sign * branch.args[0])
+    return type(branch)(sign, 0) if branch.is_Relational else type(branch)(sign, *branch.args[1:])
 
 
 class Branches:
@@ -92,7 +108,7 @@ class Branches:
             else:
                 yield from self.pieces(function.xreplace({branch: _taken(branch, sign)}), x, low, high)
 
-    def _signs(self, branch: Expr, x: Expr, start: Expr, stop: Expr) -> list[Stretch]:
+    def _signs(self, branch: Basic, x: Expr, start: Expr, stop: Expr) -> list[Stretch]:
         switch, strict = _switch(branch), isinstance(branch, _JUMPS)  # at a kink, both branches are right
         with suppress(Undecided):  # a line has an exact root, which a singular end needs
             line = linear(switch, x)

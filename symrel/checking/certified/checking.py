@@ -5,7 +5,7 @@ from mpmath import libmp
 from sympy import Expr
 
 from symrel._errors import CheckError
-from symrel.checking.certified.balls import Ball, Uncertifiable, arb, from_raw, precision, raw
+from symrel.checking.certified.balls import Uncertifiable, arb, from_raw, precision, raw
 from symrel.checking.certified.formulas import for_enclosure, probability
 from symrel.checking.certified.integration import enclose
 from symrel.checking.evaluate import bits_for
@@ -14,14 +14,14 @@ from symrel.model.problem import Problem
 from symrel.moves import series
 from symrel.moves.draft import Draft
 from symrel.moves.reduction import Reduction
-from symrel.numerics.multiple import Raw, shift
+from symrel.numerics.multiple import Raw, rounded, shift
 from symrel.record.derivation import Derivation, Point
 from symrel.record.steps import COUNT, INDEX, Chain, is_series
 
 _MOST_TERMS = 3000
 
 
-def _summed(d: Derivation, chain: Chain, point: Point, size: Ball, bits: int) -> Ball:
+def _summed(d: Derivation, chain: Chain, point: Point, size: arb, bits: int) -> arb:
     """A partial sum, widened by the proved bound on the rest."""
     summed = Series.of(chain, d)
     if (count := summed.terms_within(point, shift(libmp.mpf_abs(raw(size.mid())), -bits - 4), _MOST_TERMS)) is None:
@@ -75,4 +75,4 @@ def certified_error(problem: Problem, scales: list[Expr], name: str, values: tup
             errors.append(gap if gap.is_zero() else (gap / abs(true)).upper())
         if not all(error < arb(10) ** -digits for error in errors):
             raise CheckError(f"the {name} lies outside its rigorous enclosure {defined.str(digits)}")
-        return libmp.mpf_pos(raw(max(errors)), 10, "u")
+        return rounded(raw(max(errors)), 10, "u")

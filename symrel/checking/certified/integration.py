@@ -6,15 +6,15 @@ from fractions import Fraction
 from functools import cmp_to_key
 from itertools import pairwise
 from math import prod
-from typing import Any
 
 import sympy as sp
 from sympy import Expr
 
-from symrel.checking.certified.balls import Ball, Uncertifiable, acb, arb, enclosure, precision, spans_at
+from symrel.checking.certified.balls import Uncertifiable, acb, arb, enclosure, precision, spans_at
 from symrel.checking.certified.branches import Branches, Piece
 from symrel.checking.certified.tails import Tails
 from symrel.checking.evaluate import Evaluator
+from symrel.functions.trees import bound, operands
 from symrel.moves.landmarks import landmarks, nested, separated
 from symrel.numerics.multiple import Undecided, magnitude
 
@@ -24,12 +24,12 @@ _DISTANCE = sp.Symbol("_distance", positive=True)
 
 
 class _Encloser:
-    def __init__(self, point: Mapping[Expr, Any], bits: int) -> None:
+    def __init__(self, point: Mapping[Expr, float | Fraction], bits: int) -> None:
         self.point, self.bits = point, bits
         exact = {symbol: sp.Rational(*map(int, Fraction(value).as_integer_ratio())) for symbol, value in point.items()}
         self.branches = Branches(spans_at(point), exact)
 
-    def value(self, node: Expr) -> Ball:
+    def value(self, node: Expr) -> acb:
         if not node.has(sp.Integral):
             return enclosure(self.branches.decided(node), self.point)({}, False)
         if isinstance(node, sp.Integral):
@@ -38,11 +38,11 @@ class _Encloser:
             return self.value(case)
         if not (node.is_Add or node.is_Mul or isinstance(node, sp.Abs)):
             raise Uncertifiable(f"an integral stands inside {type(node).__name__}")
-        parts = list(map(self.value, node.args))
-        return sum(parts) if node.is_Add else prod(parts) if node.is_Mul else acb(abs(parts[0]))
+        parts = list(map(self.value, operands(node)))
+        return sum(parts, acb(0)) if node.is_Add else prod(parts, start=acb(1)) if node.is_Mul else acb(abs(parts[0]))
 
-    def integral(self, node: Expr) -> Ball:
-        function, (x, *ends) = nested(node).args
+    def integral(self, node: Expr) -> acb:
+        function, x, *ends = bound(nested(node))
         low, high = map(self.branches.decided, ends)
         outside, inner = function.as_independent(sp.Integral, as_Add=False)
         if isinstance(inner, sp.Integral) and (apart := separated(nested(inner), [x])) is not None:
@@ -76,20 +76,20 @@ class _Encloser:
             cuts.append(sp.S.Zero)
         return sorted(cuts, key=cmp_to_key(self.branches.compare))
 
-    def gap(self, gap: Piece, x: Expr) -> Ball:
+    def gap(self, gap: Piece, x: Expr) -> arb:
         """A bound on the integral that holds whichever branches apply."""
         endless = gap.start.is_infinite or gap.stop.is_infinite
         cut = acb(0) if endless else self.value(gap.stop - gap.start)
         bounds = (Tails(along, _DISTANCE, self.point).bound(cut, bool(endless)) for along in _from_the_ends(gap, x))
-        if (bound := next((bound for bound in bounds if bound.is_finite()), None)) is None:
+        if (finite := next((each for each in bounds if each.is_finite()), None)) is None:
             raise Uncertifiable("found no bound on its integrand where its branches cannot be told apart")
-        return bound
+        return finite
 
-    def ray(self, function: Expr, length: Expr, tolerance: Ball) -> Ball:
+    def ray(self, function: Expr, length: Expr, tolerance: arb) -> acb:
         """From distance 0 to a length, in the logarithm of the distance, with both ends cut off and bounded."""
         tails, body = Tails(function, _DISTANCE, self.point), enclosure(function, self.point)
 
-        def cut(upward: bool) -> tuple[Ball, Ball]:
+        def cut(upward: bool) -> tuple[acb, arb]:
             """The nearest power of 2 beyond which the bound is within the tolerance, and that bound."""
             side, small = (1 if upward else -1), 1
             while not tails.bound(acb(2) ** (side * small), upward) <= tolerance:
@@ -108,27 +108,22 @@ class _Encloser:
         if near.real > far.real:  # the two bounds cover it all
             return acb(arb(0, rest + beyond))
 
-        def integrand(t: Ball, analytic: bool) -> Ball:
+        def integrand(t: acb, analytic: bool) -> acb:
             distance = t.exp()
             return body({_DISTANCE: distance}, analytic) * distance
 
         return self.validated(integrand, near.log(), far.log(), tolerance) + acb(arb(0, rest + beyond))
 
-    def validated(self, integrand: Callable[[Ball, bool], Ball], low: Ball, high: Ball, tolerance: Ball) -> Ball:
-        limits = {
-            "eval_limit": _MOST_EVALUATIONS + 40 * self.bits,
-            "depth_limit": 4000,
-            "deg_limit": self.bits // 2 + 60,
-        }
+    def validated(self, integrand: Callable[[acb, bool], acb], low: acb, high: acb, tolerance: arb) -> acb:
         return acb.integral(
-            integrand, low, high, rel_tol=arb(2) ** (-self.bits - 6), abs_tol=tolerance, use_heap=True, **limits
-        )
+            integrand, low, high, rel_tol=arb(2) ** (-self.bits - 6), abs_tol=tolerance, use_heap=True,
+            eval_limit=_MOST_EVALUATIONS + 40 * self.bits, depth_limit=4000, deg_limit=self.bits // 2 + 60,
+        )  # fmt: skip
 
-    def double(self, inner: Expr, x: Expr, low: Expr, high: Expr) -> Ball:
+    def double(self, inner: Expr, x: Expr, low: Expr, high: Expr) -> acb:
         """Only of a polynomial over a bounded region, which Gauss's rule integrates exactly."""
-        function, (y, start, stop) = (
-            inner.args if isinstance(inner, sp.Integral) and len(inner.limits) == 1 else (inner, (x, sp.oo, sp.oo))
-        )
+        is_single = isinstance(inner, sp.Integral) and len(inner.limits) == 1
+        function, y, start, stop = bound(inner) if is_single else (inner, x, sp.oo, sp.oo)
         if not all(
             part.is_polynomial(x, y) and not part.has(sp.oo, -sp.oo, sp.Piecewise, sp.Max)
             for part in (function, start, stop, low, high)
@@ -138,10 +133,10 @@ class _Encloser:
         rule = [arb.legendre_p_root(int(degree) // 2 + 1, k, weight=True) for k in range(int(degree) // 2 + 1)]
         body, *limits = (enclosure(part, self.point) for part in (function, low, high, start, stop))
 
-        def gauss(integrand: Callable[[Ball], Ball], a: Ball, b: Ball) -> Ball:
+        def gauss(integrand: Callable[[acb], acb], a: acb, b: acb) -> acb:
             return sum(weight * integrand(a + (b - a) * (1 + node) / 2) for node, weight in rule) * (b - a) / 2
 
-        def along(outer: Ball) -> Ball:
+        def along(outer: acb) -> acb:
             return gauss(lambda t: body({x: outer, y: t}, False), *(end({x: outer}, False) for end in limits[2:]))
 
         return gauss(along, *(end({}, False) for end in limits[:2]))
@@ -153,7 +148,7 @@ def _from_the_ends(piece: Piece, x: Expr) -> Iterator[Expr]:
     return (piece.function.subs(x, end + side * _DISTANCE) for end, side in ends if not end.is_infinite)
 
 
-def enclose(expression: Expr, point: Mapping[Expr, Any], bits: int) -> Ball:
+def enclose(expression: Expr, point: Mapping[Expr, float | Fraction], bits: int) -> arb:
     """A real ball that holds the value, with a relative radius under 2^-bits. Raises Uncertifiable otherwise."""
     extras = (96, 400) if expression.has(sp.Integral) else (64, 400, 1600, 6400)
     for extra in extras:

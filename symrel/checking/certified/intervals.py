@@ -5,13 +5,14 @@ from functools import cache, partial, reduce
 
 import sympy as sp
 from mpmath import libmp
-from mpmath.libmp import finf, fninf, fnone, fone, fzero
+from mpmath.libmp import fnone
 from sympy import Expr
 
 from symrel.functions.symbolic import SPECIALS, Special
+from symrel.functions.trees import cases, expr, operands
 from symrel.moves.landmarks import linear
 from symrel.numerics import multiple
-from symrel.numerics.multiple import Raw, is_finite, less, magnitude, neg, shift
+from symrel.numerics.multiple import Raw, finf, fninf, fone, fzero, is_finite, less, magnitude, neg, shift
 
 Interval = tuple[Raw, Raw]  # unlike a ball, it may reach infinity on one side only
 Span = Callable[[Interval], Interval]
@@ -62,7 +63,7 @@ class Spans:
     def _constant(self, node: Expr) -> Interval:
         if node in (sp.oo, -sp.oo):
             return (finf, finf) if node == sp.oo else (fninf, fninf)
-        if node.is_Rational:
+        if isinstance(node, sp.Rational):
             low, high = (libmp.from_rational(node.p, node.q, self.prec, rounding) for rounding in "fc")
             return low, high
         return self._pointwise(node)(fzero)
@@ -75,29 +76,31 @@ class Spans:
             return lambda over: self.constant(node)
         if (plainer := _written_out(node)) is not None:
             return self.of(plainer, x)
-        operands = [case.expr for case in node.args] if isinstance(node, sp.Piecewise) else node.args
-        combine, parts = self._operation(node, x), [self.of(operand, x) for operand in operands]
+        inner = [value for value, _ in cases(node)] if isinstance(node, sp.Piecewise) else operands(node)
+        combine, parts = self._operation(node, x), [self.of(operand, x) for operand in inner]
         return lambda over: combine(*[part(over) for part in parts])
 
     def _operation(self, node: Expr, x: Expr) -> Callable[..., Interval]:
         if node.is_Add or node.is_Mul:
             operation = partial(libmp.mpi_add if node.is_Add else libmp.mpi_mul, prec=self.prec)
             return lambda *parts: reduce(operation, parts)
-        if node.is_Pow:
+        if isinstance(node, sp.Pow):
             return self._power
-        if node.func in _MONOTONE and all(not k.has(x) and sign_of(self.constant(k)) == 1 for k in node.args[:-1]):
-            return lambda *parts: self._monotone(node.func, node.args[:-1], parts[-1])
+        if node.func in _MONOTONE and all(not k.has(x) and sign_of(self.constant(k)) == 1 for k in operands(node)[:-1]):
+            return lambda *parts: self._monotone(node.func, operands(node)[:-1], parts[-1])
         if isinstance(node, sp.sin | sp.cos):
             return partial(self._wave, node.func(ARGUMENT))
         if isinstance(node, sp.Max | sp.Min):
             return partial(_extreme, getattr(multiple, type(node).__name__))
         if isinstance(node, sp.sign):
             return lambda part: (multiple.sign(part[0], 0), multiple.sign(part[1], 0))
-        return {sp.Abs: libmp.mpi_abs, sp.Piecewise: hull}.get(node.func, lambda *parts: EVERYTHING)  # type: ignore[no-any-return]
+        others: dict[type, Callable[..., Interval]] = {sp.Abs: libmp.mpi_abs, sp.Piecewise: hull}
+        return others.get(type(node), lambda *parts: EVERYTHING)
 
     def _power(self, base: Interval, exponent: Interval) -> Interval:
         if exponent[0] == exponent[1] and is_finite(exponent[0]) and 0 <= exponent[0][2] < 32 - exponent[0][3]:
-            return libmp.mpi_pow_int(base, multiple.to_int(exponent[0]), self.prec)  # type: ignore[no-any-return]
+            low, high = libmp.mpi_pow_int(base, multiple.to_int(exponent[0]), self.prec)
+            return low, high
         if less(base[0], fzero) and libmp.mpf_le(libmp.mpf_ceil(exponent[0]), exponent[1]):
             return EVERYTHING  # the exponent may be whole, and the power then has either sign
         if less(base[1], fzero):
@@ -143,9 +146,10 @@ class Spans:
 
 def _written_out(node: Expr) -> Expr | None:
     if isinstance(node, Special):
-        return node.written_out()
+        plain: Expr | None = node.written_out()
+        return plain
     if isinstance(node, sp.tan):
-        return sp.sin(node.args[0]) / sp.cos(node.args[0])
+        return expr(sp.sin(node.args[0]) / sp.cos(node.args[0]))
     return (1 + sp.sign(node.args[0])) / 2 if isinstance(node, sp.Heaviside) else None
 
 
@@ -153,7 +157,7 @@ def _factored(node: Expr) -> Expr:
     """As a product over one denominator. Functions and high powers stay whole, or SymPy would multiply them out."""
     whole = node.atoms(sp.Function) | {p for p in node.atoms(sp.Pow) if abs(2 * p.exp) not in range(25)}
     names = {part: sp.Dummy() for part in whole}
-    return sp.factor(node.xreplace(names)).xreplace({name: part for part, name in names.items()})
+    return expr(sp.factor(node.xreplace(names)).xreplace({name: part for part, name in names.items()}))
 
 
 class Range:

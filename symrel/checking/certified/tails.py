@@ -1,14 +1,14 @@
 """Rigorous bounds on the part of an integral next to an infinite or singular end."""
 
 from collections.abc import Mapping
-from typing import Any
+from fractions import Fraction
 
 import sympy as sp
 from mpmath import libmp
 from mpmath.libmp import finf, fzero
 from sympy import Expr
 
-from symrel.checking.certified.balls import Ball, arb, enclosure, from_raw, interval, spans_at
+from symrel.checking.certified.balls import acb, arb, enclosure, from_raw, interval, spans_at
 from symrel.checking.certified.intervals import EVERYTHING, Interval, Range, hull, meet, sign_of
 from symrel.functions.special import Areas, Special
 from symrel.moves.algebra import neat
@@ -20,22 +20,28 @@ def _density(factor: Expr, x: Expr) -> Areas | None:
         return None if sp.Tuple(*factor.args[: factor.shapes]).has(x) else factor.areas()
     if isinstance(factor, sp.exp):
         return Areas(-factor.args[0], 1 - factor, factor)
-    if factor.is_Pow and factor.exp == -2 and factor.base.is_Add and 1 in factor.base.args:
+    if isinstance(factor, sp.Pow) and factor.exp == -2 and factor.base.is_Add and 1 in factor.base.args:
         return Areas(u := factor.base - 1, u / (1 + u), 1 / (1 + u))
-    if factor.is_Pow and factor.exp.is_Rational and factor.exp < 0 and factor.exp != -1 and linear(factor.base, x):
+    if (
+        isinstance(factor, sp.Pow)
+        and factor.exp.is_Rational
+        and factor.exp < 0
+        and factor.exp != -1
+        and linear(factor.base, x)
+    ):
         area = factor.base ** (factor.exp + 1) / abs(factor.exp + 1)
         return Areas(factor.base, area, None) if factor.exp > -1 else Areas(factor.base, None, area)
     return None
 
 
-def _largest(values: Interval) -> Ball:
+def _largest(values: Interval) -> arb:
     return from_raw(libmp.mpi_abs(values)[1])
 
 
 class Tails:
     """Writes an integrand as a density times a bounded rest: its tail is at most that bound times the density's."""
 
-    def __init__(self, integrand: Expr, x: Expr, point: Mapping[Expr, Any]) -> None:
+    def __init__(self, integrand: Expr, x: Expr, point: Mapping[Expr, float | Fraction]) -> None:
         spans = spans_at(point)
         self.x, self.integrand, self.ways = x, spans.of(integrand, x), []
         product = sp.Mul.make_args(integrand)
@@ -53,7 +59,7 @@ class Tails:
             support = hull(*map(spans.constant, density.support))
             self.ways.append((parts, spans.continuity(density.u, x), support, areas))
 
-    def bound(self, cut: Ball, upward: bool) -> Ball:
+    def bound(self, cut: acb, upward: bool) -> arb:
         """At least the integral of |integrand| from a cut up to infinity, or down to 0. The cut is not negative."""
         over = (interval(cut)[0], finf) if upward else (fzero, interval(cut)[1])
         bounds = [] if upward else [abs(cut) * _largest(self.integrand(over))]

@@ -7,13 +7,13 @@ from functools import cache
 from pathlib import Path
 
 import sympy as sp
-from sympy import Expr
+from sympy import Basic, Expr
 
-from symrel.documents.escaping import GREEK, one_line
 from symrel.record.steps import INDEX
 from symrel.targets.domain import guards
 from symrel.targets.expressions import ATOM, CODE, LINE, Printer, wrapped
 from symrel.targets.fits import polynomial
+from symrel.targets.letters import GREEK, one_line
 from symrel.targets.numpy.emitter import PythonPrinter, groups, summary
 from symrel.targets.plan import Lambda, Output, Parameters, Plan, Routine
 
@@ -99,21 +99,21 @@ class CPrinter(Printer):
     def array(self, values: str) -> str:
         return f"(const double[]){{{values or 0}}}"
 
-    def passed_on(self, node: Expr) -> tuple[str, int]:
+    def passed_on(self, node: Basic) -> tuple[str, int]:
         assert isinstance(node, Parameters)  # tuples and functions are handled by the calls that take them
         return self.arguments(), ATOM
 
-    def first_valid(self, routes: Expr, arguments: str) -> str:
+    def first_valid(self, routes: Basic, arguments: str) -> str:
         """A function that tries the routes in turn, and the call of it."""
         name = f"{private(self.routine.name)}_routes_{len(self.before) + 1}"
-        tries = [f"    if (value != value) value = {private(route.name)}({arguments});" for route in routes]
+        tries = [f"    if (value != value) value = {private(self.name(route))}({arguments});" for route in routes.args]
         parameters = _doubles(arguments.replace(",", " ").split())
         self.before.append(
             [f"static double {name}({parameters})", "{", "    double value = NAN;", *tries, "    return value;", "}"]
         )
         return f"{name}({arguments})"
 
-    def sequences(self, first: Expr, *functions: Expr) -> list[str]:
+    def sequences(self, first: Basic, *functions: Basic) -> list[str]:
         """The initialiser of a series' terms, and the names of further functions of its index."""
         captured = sorted({s for f in functions for s in f.free_symbols} - {INDEX}, key=sp.default_sort_key)
         names = []
@@ -128,21 +128,21 @@ class CPrinter(Printer):
         values = self.array(", ".join(map(self.name, captured)))
         return [f"(sr_terms){{{self.text(first)}, 0, {names[0]}, {names[1]}, {values}}}", *names[2:]]
 
-    def integration(self, parameters: Expr, pieces: tuple[Expr, ...]) -> str:
+    def integration(self, parameters: Basic, pieces: tuple[Basic, ...]) -> str:
         rows = []
-        for piece in pieces:
+        for piece in (piece.args for piece in pieces):
             is_integral = piece[0].is_Symbol and piece[0].assumptions0.get("function")
             points = piece[1:] if is_integral else piece
-            integrand, listed = private(piece[0].name) if is_integral else 0, ", ".join(map(self.text, points))
+            integrand, listed = private(self.name(piece[0])) if is_integral else 0, ", ".join(map(self.text, points))
             rows.append(f"{{{integrand}, {len(points)}, {{{listed}}}}}")
             self.most["SR_POINTS"] = max(self.most["SR_POINTS"], len(points))
         self.most["SR_PIECES"] = max(self.most["SR_PIECES"], len(pieces))
-        values = self.arguments() if isinstance(parameters, Parameters) else ", ".join(map(self.text, parameters))
+        values = self.arguments() if isinstance(parameters, Parameters) else ", ".join(map(self.text, parameters.args))
         return f"sr_integrate({self.array(values)}, {len(pieces)}, (const sr_piece[]){{{', '.join(rows)}}})"
 
-    def checked_sum(self, tolerance: Expr, *products: Expr) -> str:
+    def checked_sum(self, tolerance: Basic, *products: Basic) -> str:
         terms = []
-        for coefficient, *factors in products:
+        for coefficient, *factors in (product.args for product in products):
             code = f"sr_start({self.text(coefficient)})"
             for factor in factors:
                 code = f"sr_times({code}, {self.text(factor)})"
@@ -154,7 +154,7 @@ class CPrinter(Printer):
             ]
         return f"sr_checked({self.text(tolerance)}, {terms[0]})"
 
-    def call(self, name: str, *arguments: Expr) -> tuple[str, int]:
+    def call(self, name: str, *arguments: Basic) -> tuple[str, int]:
         match name:
             case "_checked_sum":
                 return self.checked_sum(*arguments), ATOM
@@ -203,7 +203,7 @@ class CPrinter(Printer):
                     f"{'const double ' * (target not in routine.parameters)}{self.name(target)} = ", self.text(formula)
                 )
         if routine.is_integrand:
-            code += statement("return ", f"(sr_signed){{{', '.join(map(self.text, value))}}}")
+            code += statement("return ", f"(sr_signed){{{', '.join(map(self.text, value.args))}}}")
         elif str(value.func) == "_log_probability":
             own, other = (self.first_valid(routes, self.arguments()) for routes in value.args[:2])
             code += statement("const double value = ", own)

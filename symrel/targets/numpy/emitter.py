@@ -8,7 +8,7 @@ from functools import cache
 from inspect import getsource
 
 import sympy as sp
-from sympy import Expr
+from sympy import Basic, Expr
 
 from symrel.model import layout
 from symrel.record.assumptions import code_name
@@ -43,7 +43,7 @@ class PythonPrinter(Printer):
     def number(self, value: Expr) -> str:
         return str(value) if value.is_Integer and abs(value) < 2**53 else repr(float(value))
 
-    def call(self, name: str, *arguments: Expr) -> tuple[str, int]:
+    def call(self, name: str, *arguments: Basic) -> tuple[str, int]:
         if name.endswith("gamma_tail"):
             return f"{name}({', '.join(map(self.text, arguments[:2]))}, upper={bool(arguments[2])})", ATOM
         if name in ("_integral", "_log_integral"):
@@ -57,12 +57,12 @@ class PythonPrinter(Printer):
     def choice(self, condition: str, value: str, otherwise: str) -> str:
         return f"np.where({condition}, {value}, {otherwise})"
 
-    def passed_on(self, node: Expr) -> tuple[str, int]:
+    def passed_on(self, node: Basic) -> tuple[str, int]:
         if isinstance(node, Parameters):
             return ", ".join(map(self.name, self.routine.parameters)), SUM
         if isinstance(node, Lambda):
             return f"lambda {self.name(INDEX)}: {self.text(node.args[0])}", SUM
-        return f"({', '.join(map(self.text, node.args))}{',' * (len(node) == 1)})", ATOM
+        return f"({', '.join(map(self.text, node.args))}{',' * (len(node.args) == 1)})", ATOM
 
     def source(self) -> list[str]:
         routine = self.routine

@@ -1,0 +1,35 @@
+"""Typed ways into SymPy's trees. Its own annotations give every part as Basic, and most results as unknown."""
+
+import sympy as sp
+from sympy import Basic, Expr
+
+_OPERATORS: dict[type, str] = {sp.Eq: "==", sp.Ne: "!=", sp.Lt: "<", sp.Le: "<=", sp.Gt: ">", sp.Ge: ">="}
+
+
+def expr(value: object) -> Expr:
+    """A value that is known to be an expression."""
+    if not isinstance(value, Expr):
+        raise TypeError(f"{value!r} is not an expression")
+    return value
+
+
+def operands(node: Basic) -> tuple[Expr, ...]:
+    return tuple(map(expr, node.args))
+
+
+def cases(node: sp.Piecewise) -> list[tuple[Expr, Basic]]:
+    """Each value with its condition."""
+    return [(expr(case.args[0]), case.args[1]) for case in node.args]
+
+
+def comparison(node: Basic) -> tuple[Expr, str, Expr]:
+    """The left side, the operator as Python writes it, and the right side."""
+    left, right = operands(node)
+    return left, _OPERATORS[type(node)], right
+
+
+def bound(node: Basic) -> tuple[Expr, Expr, Expr, Expr]:
+    """The body, the variable and the two ends of an integral, a sum or a root in one variable."""
+    body, limits = node.args
+    variable, low, high = operands(limits)
+    return expr(body), variable, low, high
