@@ -26,7 +26,7 @@ from symrel.numerics.multiple import Raw, TooSmall, Undecided, magnitude
 from symrel.record.derivation import Point
 from symrel.record.steps import Chain, is_series
 from symrel.targets.numpy.emitter import groups
-from symrel.targets.plan import TERMS, Output, Plan
+from symrel.targets.plan import TERMS, Output, Plan, lacking
 
 PROMISE = 1e-12
 SLOPE_PROMISE = 1e-8
@@ -69,7 +69,7 @@ class Reference:
         slow = [o.chain.result for o in self.plan.outputs if o.chain.result.has(sp.Integral) and not o.chain.forms]
         nested = any(depth(o.chain.integral) > 1 for o in self.plan.outputs if o.chain.integral is not None)
         long = self.d.is_awaited and any(sp.count_ops(o.chain.working) > 40 or o.chain.forms for o in self.plan.outputs)
-        if slow or nested:
+        if slow or nested or any(lacking(self.d, o.chain.result) for o in self.plan.outputs):
             return 16 if any(depth(result) > 1 for result in slow) else 100 if nested else 400
         return 1000 if long else POINTS
 

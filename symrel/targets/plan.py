@@ -110,6 +110,12 @@ def plan(derivation: Derivation) -> Plan:
     return _Planner(derivation).whole()
 
 
+def lacking(d: Derivation, expression: Expr) -> list[str]:
+    """The functions in it that generated code cannot compute. A route that needs one is left out."""
+    calls = d.unfolded(expression).atoms(Special)
+    return sorted({type(call).__name__ for call in calls if not call.code and call.in_code() is None})
+
+
 class _Planner:
     def __init__(self, derivation: Derivation) -> None:
         self.d, self.plan = derivation, Plan(derivation)
@@ -153,13 +159,13 @@ class _Planner:
 
     def routes(self, name: str, chain: Chain) -> tuple[str, ...]:
         routes = []
-        forms = [form for form in chain.forms if not self.lacking(form.result)]
+        forms = [form for form in chain.forms if not lacking(self.d, form.result)]
         for number, form in enumerate(forms, 1):
             value, named = (self.series_sum(form), ()) if is_series(form.result) else _by_horner(form)
             comment = f"The series {form.symbol}." if is_series(form.result) else form.why
             where = sp.Piecewise((value, form.condition), (sp.nan, True), evaluate=form.condition == sp.true)
             routes.append(self.add(f"_{name}_form_{number}", comment if isinstance(comment, str) else "", where, named))
-        if not forms and not chain.result.has(sp.Integral) and not self.lacking(chain.working):
+        if not forms and not chain.result.has(sp.Integral) and not lacking(self.d, chain.working):
             if chain.working.is_polynomial():  # what a polynomial cancels, rounding its inputs would too
                 return (self.add(f"_{name}_formula", "", chain.working),)
             routes.append(self.add(f"_{name}_formula", "", self.formula(chain.working, _VALUE_TOLERANCE)))
@@ -168,15 +174,10 @@ class _Planner:
             value = _within_reach(helper("_integral", Parameters(), *pieces), _integral_of(chain))
             routes.append(self.add(f"_{name}_integral", comment, value))
         if not routes:
-            lacking = self.lacking(chain.working) + self.lacking(_integral_of(chain))
-            why = f"generated code has no function {lacking[0]}" if lacking else "its integrals are nested too deep"
+            missing = lacking(self.d, chain.working) + lacking(self.d, _integral_of(chain))
+            why = f"generated code has no function {missing[0]}" if missing else "its integrals are nested too deep"
             raise InputError(f"{self.d.name}: cannot write code for {chain.symbol}: {why}")
         return tuple(routes)
-
-    def lacking(self, expression: Expr) -> list[str]:
-        """The functions in it that generated code cannot compute. A route that needs one is left out."""
-        calls = self.d.unfolded(expression).atoms(Special)
-        return sorted({type(call).__name__ for call in calls if not call.code and call.in_code() is None})
 
     def formula(self, expression: Expr, tolerance: Expr) -> Expr:
         tolerance /= max((call.code.roundings for call in expression.atoms(Special) if call.code), default=1)
@@ -234,7 +235,7 @@ class _Planner:
                 slope = total_derivative(chain.working, parameter.symbol, d)
                 if (
                     is_explicit(slope)
-                    and not self.lacking(slope)
+                    and not lacking(self.d, slope)
                     and not slope.has(sp.Piecewise)
                     and len(stabilise.terms(slope, self.inputs)) <= _LONGEST_SLOPE
                 ):
@@ -258,7 +259,7 @@ class _Planner:
         if (
             depth(expression) > 2
             or expression.has(sp.Sum, sp.Limit)
-            or self.lacking(expression)
+            or lacking(self.d, expression)
             or not (expression.has(sp.Integral) or self.d.model)
         ):
             return None

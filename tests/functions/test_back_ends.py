@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
+from operator import attrgetter
 
 import mpmath as mp
 import numpy as np
@@ -19,6 +20,8 @@ from symrel.model import symbolic as namespace
 from symrel.model.formula import FUNCTIONS
 from symrel.model.text import parse_formula
 from symrel.numerics.multiple import Undecided, fnan
+from symrel.targets.fits import polynomial
+from symrel.targets.numpy import runtime
 
 
 def owen(h, a):
@@ -216,3 +219,12 @@ def test_notation():
     write = Typesetter(lambda node: None)
     assert write(f.Hyp2F1(1, a, 3, -z)).text == "₂F₁(1, a; 3; −z)"
     assert write(f.BesselK(a, z)).tex.startswith("K_{a}")
+
+
+@pytest.mark.parametrize(("kind", "text"), [point for point in POINTS if point.values[0].code])
+def test_its_numpy_spelling(kind, text, monkeypatch):
+    monkeypatch.setattr(runtime, "_MILLS", polynomial("mills"))
+    function = attrgetter(kind.code.numpy)(runtime)
+    with np.errstate(all="ignore"):
+        value = function(*(np.array([float(word)]) for word in text.split()))
+    assert value[0] == close(float(called(kind, text)[2]), 1e-12)

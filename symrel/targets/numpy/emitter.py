@@ -67,7 +67,7 @@ class PythonPrinter(Printer):
     def source(self) -> list[str]:
         routine = self.routine
         names = [self.anchor, self.offset] * routine.is_integrand + [self.name(symbol) for symbol in routine.parameters]
-        returns = "tuple[Values, Values]" if routine.is_integrand else "Values"
+        returns = "tuple[Operand, Operand]" if routine.is_integrand else "Operand"
         lines = _signature(routine.name, names, "Values", returns) + (
             docstring(routine.comment, 4) if routine.comment else []
         )
@@ -81,7 +81,11 @@ class PythonPrinter(Printer):
             lines += statement(
                 f"{', '.join(map(self.name, target if isinstance(target, sp.Tuple) else [target]))} = ", code
             )
-        return lines + statement("return ", self.text(value))
+        code = self.text(value)
+        if not routine.is_integrand and "special." in "".join([*lines, code]):  # SciPy's results have no type
+            result = self.name(sp.Symbol("result", local=True))
+            return [*lines, *statement(f"{result}: {returns} = ", code), f"    return {result}"]
+        return lines + statement("return ", code)
 
 
 def statement(start: str, code: str) -> list[str]:

@@ -9,7 +9,8 @@ from scipy import special
 from symrel.model.layout import Layout
 
 Result = NDArray[np.float64] | np.float64
-Values = Any  # doubles: a block of them, or one
+Values = NDArray[np.float64]  # a block of doubles
+Operand = Values | float  # the same, or a constant
 _EPSILON = 2.0**-52
 _MILLS: tuple[float, ...] = ()  # the emitter writes the fitted coefficients here
 
@@ -18,7 +19,7 @@ class AccuracyError(ArithmeticError, ValueError):
     """Doubles cannot give this value to the promised accuracy."""
 
 
-def _require(broken: Values, message: str) -> None:
+def _require(broken: NDArray[np.bool], message: str) -> None:
     if broken.any():
         raise ValueError(message)
 
@@ -73,11 +74,14 @@ def _evaluate(check: Any, routes: tuple[Any, ...], most: float = np.inf, /, **gi
     return result
 
 
-def _checked_sum(tolerance: float, *terms: tuple[Values, ...]) -> Values:
+def _checked_sum(tolerance: float, *terms: tuple[Operand, ...]) -> Values:
     """The sum of products (coefficient, factor, ...), or NaN where their rounding could pass the tolerance."""
-    total = error = 0.0
+    total: Operand = 0.0
+    error: Operand = 0.0
     for coefficient, *factors in terms:
-        product, roundings, ceiling, underflows = coefficient, 1.0, np.maximum(np.abs(coefficient), 1), False
+        roundings: Operand = 1.0
+        underflows: NDArray[np.bool] | bool = False
+        product, ceiling = coefficient, np.maximum(np.abs(coefficient), 1)
         for factor in factors:
             size = np.abs(factor)
             # A factor of size exp(-y) inherits about y roundings from its argument.
@@ -90,7 +94,7 @@ def _checked_sum(tolerance: float, *terms: tuple[Values, ...]) -> Values:
     return np.where(trusted & np.isfinite(total), np.where(np.abs(total) > error, total, 0.0), np.nan)
 
 
-def _complement(other: Values) -> Values:
+def _complement(other: Operand) -> Values:
     return np.where(other <= 0.5, 1 - other, np.nan)
 
 
@@ -103,16 +107,16 @@ def _log_probability(routes: tuple[Any, ...], others: tuple[Any, ...], *paramete
     return logarithm
 
 
-def _apart(low: Values, high: Values) -> Values:
+def _apart(low: Operand, high: Operand) -> Values:
     """`high`, moved a hair above `low` if they meet, so that a derivative there is its limit."""
     return np.maximum(high, low + np.maximum(_EPSILON * np.abs(low), 1e-280))
 
 
-def _phi(z: Values) -> Values:
+def _phi(z: Operand) -> Values:
     return np.exp(-0.5 * z * z) * 0.3989422804014327
 
 
-def _mills(z: Values) -> Values:
+def _mills(z: Operand) -> Operand:
     """Mills' ratio Phi(-z)/phi(z) for z >= 0, by a fitted polynomial: nearly twice as quick as SciPy's erfcx."""
     w = 1 / (z + 5)
     t = 1 - 10 * w
@@ -123,67 +127,68 @@ def _mills(z: Values) -> Values:
     return w + w * w * (value + _MILLS[-1])
 
 
-def _ein(z: Values) -> Values:
+def _ein(z: Operand) -> Values:
     """The integral of (1 - exp(-t))/t from 0 to z."""
-    series = 0.0
+    series: Operand = 0.0
     for k in range(26, 0, -1):
         series = z / k * (1 / k - series)
     return np.where(np.abs(z) < 2, series, np.log(np.abs(z)) + np.euler_gamma - special.expi(-z))
 
 
-def _geometric_sum(count: Values, ratio: Values) -> Values:
+def _geometric_sum(count: Operand, ratio: Operand) -> Values:
     """1 + ratio + ... + ratio**(count - 1)."""
     step = np.log(ratio)
     return np.where(step == 0, count, np.expm1(count * step) / np.expm1(step))
 
 
-def _log_ratio(top: Values, bottom: Values) -> Values:
+def _log_ratio(top: Operand, bottom: Operand) -> Values:
     """log |top/bottom|, even where the quotient leaves the range of doubles."""
     logarithm = np.log(np.abs(top / bottom))
     return np.where(np.abs(logarithm) < 700, logarithm, np.log(np.abs(top)) - np.log(np.abs(bottom)))
 
 
-def _log_rise(u: Values, log_u: Values) -> Values:
+def _log_rise(u: Operand, log_u: Operand) -> Values:
     """log |1 - exp(-u)|, even where u underflows."""
     return np.where(log_u < -40, log_u, np.log(np.abs(np.expm1(-u))))
 
 
-def _log1p_exp(level: Values) -> Values:
+def _log1p_exp(level: Operand) -> Values:
     return np.logaddexp(0, level)
 
 
-def _stirling_rest(shape: Values) -> Values:
+def _stirling_rest(shape: Operand) -> Values:
     """log Gamma(shape), less Stirling's formula for it."""
     series = np.polyval([1 / 156, -691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12], 1 / shape**2)
     direct = special.gammaln(shape) - (shape - 0.5) * np.log(shape) + shape - 0.9189385332046728
     return np.where(shape > 10, series / shape, direct)
 
 
-def _deviance(shape: Values, u: Values) -> Values:
+def _deviance(shape: Operand, u: Operand) -> Values:
     """u - shape - shape log(u/shape), whose parts cancel where u is near the shape."""
     v = (u - shape) / (u + shape)
     near = v * (u - shape - 2 * shape * v * v * np.polyval(1 / np.arange(25.0, 2, -2), v * v))
     return np.where(np.abs(v) < 0.2, near, u - shape - shape * _log_ratio(u, shape))
 
 
-def _log_gamma_kernel(shape: Values, u: Values) -> Values:
+def _log_gamma_kernel(shape: Operand, u: Operand) -> Values:
     """log(u**shape exp(-u)/Gamma(shape))."""
     return 0.5 * np.log(shape) - 0.9189385332046728 - _stirling_rest(shape) - _deviance(shape, u)
 
 
-def _log_gamma_density(shape: Values, u: Values) -> Values:
+def _log_gamma_density(shape: Operand, u: Operand) -> Values:
     return _log_gamma_kernel(shape, u) - np.log(u)
 
 
-def _log_gamma_tail(shape: Values, u: Values, upper: bool) -> Values:
+def _log_gamma_tail(shape: Operand, u: Operand, upper: bool) -> Values:
     """The logarithm of a regularised incomplete gamma function, by a continued fraction far out."""
     shape, u = np.broadcast_arrays(shape, u)
-    logarithm = np.log((special.gammaincc if upper else special.gammainc)(shape, u))
+    logarithm: Values = np.log((special.gammaincc if upper else special.gammainc)(shape, u))
     # Beyond 4.5 standard deviations SciPy leaves its asymptotic expansion for a series that it cuts short.
     wide = (shape > 1000) & (np.abs(u - shape) > 4 * np.sqrt(shape))
     for above, side in ((True, (u > shape + 20) & np.isfinite(u)), (False, (u < shape) & (u > 0))):
         if (far := side & (wide | (logarithm < -30) & (above == upper))).any():
-            k, x, fraction = shape[far], u[far], 0.0
+            k, x = shape[far], u[far]
+            fraction: Operand = 0.0
             for n in range(48 if wide.any() else 24, 0, -1):
                 top, bottom = (n * (k - n), x - k + 2 * n + 1) if above else (n * x, k - x + n)
                 fraction = top / (bottom + fraction)
@@ -192,20 +197,20 @@ def _log_gamma_tail(shape: Values, u: Values, upper: bool) -> Values:
     return logarithm
 
 
-def _gamma_tail(shape: Values, u: Values, upper: bool) -> Values:
+def _gamma_tail(shape: Operand, u: Operand, upper: bool) -> Values:
     return np.exp(_log_gamma_tail(np.atleast_1d(shape), u, upper))
 
 
-def _log_beta_density(a: Values, b: Values, u: Values, rest: Values) -> Values:
+def _log_beta_density(a: Operand, b: Operand, u: Operand, rest: Operand) -> Values:
     n = a + b
     kernels = _log_gamma_kernel(a, n * u) + _log_gamma_kernel(b, n * rest) - _log_gamma_kernel(n, n)
     return kernels - np.log(u) - np.log(rest)
 
 
-def _beta_fraction(a: Values, b: Values, odds: Values) -> Values:
+def _beta_fraction(a: Operand, b: Operand, odds: Operand) -> Values:
     """The regularised incomplete beta function by the even part of its continued fraction, and Lentz's method."""
     mirrored = odds * (b + 1) > a + 1
-    p, q = np.where(mirrored, (b, a), (a, b))
+    p, q = np.where(mirrored, b, a), np.where(mirrored, a, b)
     u, rest = np.where(mirrored, 1, odds) / (1 + odds), np.where(mirrored, odds, 1) / (1 + odds)
     lead, d, done = p * rest - q * u + 1, 0.0, np.False_
     fraction = c = p * lead / (p + 1)
@@ -222,10 +227,10 @@ def _beta_fraction(a: Values, b: Values, odds: Values) -> Values:
     return np.where(done, np.where(mirrored, 1 - own, own), np.nan)
 
 
-def _beta_odds(a: Values, b: Values, odds: Values) -> Values:
+def _beta_odds(a: Operand, b: Operand, odds: Operand) -> Values:
     """The regularised incomplete beta function at odds/(1 + odds)."""
     a, b, odds = np.broadcast_arrays(a, b, odds)
-    value = np.where(odds < 1, special.betainc(a, b, odds / (1 + odds)), special.betaincc(b, a, 1 / (1 + odds)))
+    value: Values = np.where(odds < 1, special.betainc(a, b, odds / (1 + odds)), special.betaincc(b, a, 1 / (1 + odds)))
     value[(odds > 0) & ((odds < 1e-300) | (a + b > 1e15))] = np.nan
     # SciPy's intermediate results underflow before the value does, and some versions lose digits at large shapes.
     doubtful = ((value < 1e-250) | (np.minimum(a, b) > 1000) & (value <= 1)) & (odds > 0) & (odds < 1e300)
@@ -234,7 +239,7 @@ def _beta_odds(a: Values, b: Values, odds: Values) -> Values:
     return value
 
 
-def _terms(first: Values, ratio: Any, rest: Any) -> Any:
+def _terms(first: Operand, ratio: Any, rest: Any) -> Any:
     """A series' terms. The running factor keeps its exponent apart, so it survives a hump past 1e308."""
     fraction, exponent, index = first, 0, 0
     while True:
@@ -243,7 +248,7 @@ def _terms(first: Values, ratio: Any, rest: Any) -> Any:
         exponent, index = exponent + shift, index + 1
 
 
-def _partial_sum(count: Values, offset: Values, first: Values, ratio: Any, rest: Any, total: Any = None) -> Values:
+def _partial_sum(count: Operand, offset: Operand, first: Operand, ratio: Any, rest: Any, total: Any = None) -> Values:
     """offset + the first terms. Where they cancel, and the total is known, it is the total less the others."""
     head, head_error = offset, np.abs(offset)
     tail = tail_error = 0 * head_error
@@ -264,7 +269,7 @@ def _partial_sum(count: Values, offset: Values, first: Values, ratio: Any, rest:
     return np.where(_EPSILON * np.where(by_tail, tail_error, head_error) <= 1e-9 * np.abs(value), value, np.nan)
 
 
-def _series_sum(offset: Values, first: Values, ratio: Any, rest: Any, bound: Any) -> Values:
+def _series_sum(offset: Operand, first: Operand, ratio: Any, rest: Any, bound: Any) -> Values:
     """offset + a series, where 48 terms or fewer reach the accuracy of doubles without cancelling."""
     total, error, done = offset, 0 * offset, np.False_
     for index, term in _terms(first, ratio, rest):
@@ -298,7 +303,7 @@ class _Stretch:
             rows = rows[(peak - np.minimum(before, after) > 2 + 1e-14 * np.abs(peak))[:, 0]]
             self.width[rows] /= 8
 
-    def sample(self, rows: Values, steps: Values) -> tuple[Values, Values]:
+    def sample(self, rows: NDArray[np.integer], steps: Values) -> tuple[Values, Values]:
         """log |integrand dx/dt| and its sign. x is anchor + offset, which keeps its digits near an end."""
         low, high, growth = self.low[rows], self.high[rows], np.exp(steps / 2)
         odds, length = np.exp(self.centre[rows]) * growth * growth, high - low
@@ -338,7 +343,7 @@ class _Stretch:
         return result
 
 
-def _integrate(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> tuple[Values, Values]:
+def _integrate(parameters: tuple[Values, ...], *pieces: tuple[Any, ...]) -> tuple[Values, Values]:
     """log |sum| and the sign of a sum of pieces: (integrand, low, high, landmarks...), or (log |term|, sign)."""
     ends = [end for piece in pieces for end in piece if not callable(end)]
     shape = np.broadcast_shapes((1,), *(np.shape(value) for value in (*parameters, *ends)))
@@ -364,12 +369,12 @@ def _integrate(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> t
     return logarithm.reshape(shape), sign.reshape(shape)
 
 
-def _integral(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> Values:
+def _integral(parameters: tuple[Values, ...], *pieces: tuple[Any, ...]) -> Values:
     logarithm, sign = _integrate(parameters, *pieces)
     return sign * np.exp(logarithm)
 
 
-def _log_integral(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> Values:
+def _log_integral(parameters: tuple[Values, ...], *pieces: tuple[Any, ...]) -> Values:
     """NaN near 0, where the logarithm of an integral has only absolute accuracy."""
     logarithm = _integrate(parameters, *pieces)[0]
     return np.where(logarithm < -0.5, logarithm, np.nan)
