@@ -48,7 +48,8 @@ def test_declined_points_are_counted_and_printed(reference, module):
         return {"failure": failure}
 
     accuracy = measure(reference, declining(8))
-    assert "over 392 of 400 points; 8 declined" in description(reference.plan, accuracy)
-    assert "|400|392|8|" in catalogue([entry(reference.plan, {"accuracy": accuracy})]).replace(" ", "")
+    record = {"checks": [], "proved": True, "accuracy": accuracy}
+    assert "over 392 of 400 points; 8 declined" in description(reference.plan, record, accuracy)
+    assert "|400|392|8|" in catalogue([entry(reference.plan, record)]).replace(" ", "")
     with pytest.raises(CheckError, match="declines 9 of 400"):
         measure(reference, declining(9))
