@@ -3,55 +3,61 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from symrel._errors import CheckError, InputError, SymrelError
+from symrel._errors import CheckError as CheckError
+from symrel._errors import InputError as InputError
+from symrel._errors import SymrelError as SymrelError
 from symrel._shipped import CHECKOUT as _CHECKOUT
 from symrel._usage import explained as _explained
 from symrel._usage import no_attribute as _no_attribute
-from symrel.model.bounded import Beta, Triangular, Uniform
-from symrel.model.criteria import ExponentialCriterion, LinearCriterion
-from symrel.model.custom import CustomCriterion, CustomDistribution, CustomFuzzy
-from symrel.model.families import (
-    Exponential,
-    Frechet,
-    Gamma,
-    GumbelMax,
-    GumbelMin,
-    Loglogistic,
-    Lognormal,
-    Normal,
-    Rayleigh,
-    Weibull,
-)
-from symrel.model.fuzzy import FuzzyGaussian, FuzzyLimit, FuzzyTrapezoidal, FuzzyTriangular
-from symrel.model.lr import LR
-from symrel.model.mixture import Mixture
-from symrel.solving.design import design
-from symrel.solving.solution import Solution, solve
+from symrel._version import __version__ as __version__
+from symrel.model.bounded import Beta as Beta
+from symrel.model.bounded import Triangular as Triangular
+from symrel.model.bounded import Uniform as Uniform
+from symrel.model.criteria import ExponentialCriterion as ExponentialCriterion
+from symrel.model.criteria import LinearCriterion as LinearCriterion
+from symrel.model.custom import CustomCriterion as CustomCriterion
+from symrel.model.custom import CustomDistribution as CustomDistribution
+from symrel.model.custom import CustomFuzzy as CustomFuzzy
+from symrel.model.families import Exponential as Exponential
+from symrel.model.families import Frechet as Frechet
+from symrel.model.families import Gamma as Gamma
+from symrel.model.families import GumbelMax as GumbelMax
+from symrel.model.families import GumbelMin as GumbelMin
+from symrel.model.families import Loglogistic as Loglogistic
+from symrel.model.families import Lognormal as Lognormal
+from symrel.model.families import Normal as Normal
+from symrel.model.families import Rayleigh as Rayleigh
+from symrel.model.families import Weibull as Weibull
+from symrel.model.fuzzy import FuzzyGaussian as FuzzyGaussian
+from symrel.model.fuzzy import FuzzyLimit as FuzzyLimit
+from symrel.model.fuzzy import FuzzyTrapezoidal as FuzzyTrapezoidal
+from symrel.model.fuzzy import FuzzyTriangular as FuzzyTriangular
+from symrel.model.lr import LR as LR
+from symrel.model.mixture import Mixture as Mixture
+from symrel.model.reading import allow_in_text as _allow_in_text
+from symrel.model.truncated import Truncated as Truncated
+from symrel.pipeline.design import design as design
+from symrel.pipeline.solution import Solution as Solution
+from symrel.pipeline.solution import solve as solve
 
-__version__ = "0.1.0"
-__all__ = [
-    "solve", "design", "derive", "referee", "terms", "verify", "compiled", "Solution",
-    "Normal", "Lognormal", "Exponential", "Weibull", "Gamma", "Rayleigh", "GumbelMax", "GumbelMin",
-    "Frechet", "Loglogistic", "Beta", "Uniform", "Triangular", "Mixture",
-    "FuzzyTriangular", "FuzzyTrapezoidal", "FuzzyGaussian", "FuzzyLimit", "LR",
-    "LinearCriterion", "ExponentialCriterion", "CustomDistribution", "CustomFuzzy", "CustomCriterion",
-    "SymrelError", "InputError", "CheckError",
-]  # fmt: skip
+_allow_in_text(globals().values())
 
 if _CHECKOUT:  # derivations/ and generated/ lie beside the package until it is installed
     __path__.append(str(_CHECKOUT))
 
 if _TYPE_CHECKING:
-    from symrel.pipeline.compiling import compiled
-    from symrel.pipeline.derived import derive, referee
-    from symrel.pipeline.truncation import terms
-    from symrel.pipeline.verifying import verify
+    from symrel.pipeline.compiling import compiled as compiled
+    from symrel.pipeline.derived import derive as derive
+    from symrel.pipeline.derived import referee as referee
+    from symrel.pipeline.truncation import terms as terms
+    from symrel.pipeline.verifying import verify as verify
 else:
     # Loaded on first use, so that a program that only solves never waits for SymPy.
     _LATER = {
         **dict.fromkeys(("derive", "referee"), "pipeline.derived"),
         **{"terms": "pipeline.truncation", "verify": "pipeline.verifying", "compiled": "pipeline.compiling"},
     }
+    __all__ = sorted([*_LATER, *(name for name, value in globals().items() if name[0] != "_" and callable(value))])
 
     def __getattr__(name: str) -> object:
         if name in _LATER:

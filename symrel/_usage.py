@@ -9,6 +9,7 @@ from symrel._errors import InputError
 
 _Target = TypeVar("_Target", bound=Callable[..., Any])
 _SYNONYMS = {"gauss": "normal", "gaussian": "normal", "std": "sd", "sigma": "sd", "mu": "mean", "load": "stress"}
+_SYNONYMS |= {"lower": "low", "min": "low", "upper": "high", "max": "high"}
 
 
 class CallError(InputError, TypeError):
@@ -52,7 +53,7 @@ def usage(name: str, function: Callable[..., Any]) -> str:
     words = [
         f"{p.name}=" if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY) else p.name
         for p in inspect.signature(function).parameters.values()
-        if p.kind != p.VAR_KEYWORD
+        if p.kind != p.VAR_KEYWORD and p.name != "cov"  # which stands in place of sd
     ]
     return f"{name}({', '.join(words)})"
 
@@ -79,7 +80,9 @@ def _explanation(function: Callable[..., Any], items: tuple[Any, ...], named: di
         if owner and name == owner.__name__ and (other := getattr(owner, "from_moments", None)):
             moments = inspect.signature(other).parameters.keys() - parameters.keys()
             if any(closest(key, moments) for key in unknown):
-                calls.insert(0, usage(f"{name}.from_moments", other))
+                calls.insert(
+                    0, usage(f"{name}.from_moments", other).replace("sd=", "cov=" if "cov" in named else "sd=")
+                )
     elif len(items) == 1 and not named and isinstance(items[0], Iterable) and not isinstance(items[0], str):
         cause += ", as the values must be given one by one"
     elif "too many positional" in cause and len(items) <= len(parameters):

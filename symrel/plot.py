@@ -1,57 +1,20 @@
 """Pictures. Each function returns a matplotlib Figure, and shows or saves nothing. Needs the extra `plot`."""
 
-import re
-from io import BytesIO
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from symrel._errors import InputError, import_extra
-from symrel._files import replacing
+from symrel._errors import InputError
 from symrel._usage import explained
+from symrel.documents import figures
+from symrel.documents.figures import COLOURS, Figure, add_legend, new_figure
+from symrel.documents.figures import save as save
 from symrel.model.arrays import read_array, read_number
-from symrel.model.fuzzy import FuzzyLimit, FuzzyNumber
-from symrel.model.problem import Problem, as_criterion, as_distribution
-from symrel.model.quantity import Point
-from symrel.solving.solution import in_doubles
+from symrel.model.problem import Problem
+from symrel.model.reading import as_distribution
+from symrel.pipeline.solution import in_doubles
 
 __all__ = ["accuracy", "fit", "fuzzy_unreliability", "interference", "line_segments", "sweep", "truncation"]
-
-Figure = Any
-_COLOURS = {"stress": "#c8553d", "strength": "#2a6f97", "criterion": "#5c8a3a"}
-
-
-def _figure(widths: tuple[float, ...] = (1,)) -> tuple[Figure, Any]:
-    figure = import_extra("matplotlib.figure", "plot").Figure(
-        figsize=(5 + 2.4 * len(widths), 4.2), layout="constrained"
-    )
-    axes = figure.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0]
-    for axis in axes:
-        axis.spines[["top", "right"]].set_visible(False)
-    return figure, axes
-
-
-def _legend(figure: Figure) -> None:
-    for text in figure.legend(loc="outside lower center", frameon=False, fontsize=9).get_texts():
-        text.set_parse_math(False)  # a dollar in a user's name is a dollar
-
-
-def _label(role: str, side: Any) -> str:
-    text = re.sub(r"\d+\.\d{6,}", lambda match: f"{float(match[0]):.5g}", f"{role}: {side!r}")
-    return text if len(text) < 90 else text[:86] + " ..."
-
-
-def save(figure: Figure, path: Path) -> None:
-    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"cannot tell the format of {path}: end its name in .png, .svg or .pdf")
-    with replacing(path) as scratch:
-        figure.savefig(scratch, dpi=130)
-
-
-def png(figure: Figure) -> bytes:
-    figure.savefig(buffer := BytesIO(), format="png", dpi=130)
-    return buffer.getvalue()
 
 
 @explained
@@ -60,46 +23,8 @@ def interference(*, stress: Any, strength: Any, criterion: Any = None) -> Figure
     problem = Problem.read(stress, strength, criterion).numeric()
     if problem.shape:
         raise InputError("a picture needs single numbers, not arrays")
-    figure, axes = _figure((1,) if criterion is None else (3, 1.2))
-    sides: dict[str, Any] = {"stress": problem.stress, "strength": problem.strength}
-    marks = np.array([side.quantile([0.001, 0.1, 0.9, 0.999]) for side in sides.values()])
-    reach = np.ptp(marks[:, 1:3]) or abs(marks[0, 0]) or 1.0
-    low, high = max(marks.min(), marks[:, 1].min() - reach), min(marks.max(), marks[:, 2].max() + reach)
-    low, high = low - (high - low or reach) / 12, high + (high - low or reach) / 12
-    x = np.concatenate(
-        [np.linspace(low, high, 800), *(side.quantile(np.linspace(0.002, 0.998, 200)) for side in sides.values())]
-    )
-    x, grades, top = np.sort(x[(low <= x) & (x <= high)]), None, 0.0
-    for role, side in sides.items():
-        style, axis = {"color": _COLOURS[role], "label": _label(role, side)}, axes[0]
-        parts = [(weight, part) for weight, part in side.weighted_parts() if not isinstance(part, Point)]
-        for _, point in (pair for pair in side.weighted_parts() if isinstance(pair[1], Point)):
-            axis.axvline(point.value, **style)
-            style["label"] = "_"
-        if isinstance(side, FuzzyNumber | FuzzyLimit):
-            axis = grades = grades or axis.twinx()
-            grades.set(ylabel="membership", ylim=(0, 1.05))
-            grades.spines["top"].set_visible(False)
-            y = side.membership(x)
-        elif parts:
-            y = np.sum([weight * part.pdf(x) for weight, part in parts], axis=0)
-            top = max(top, np.quantile(y[np.isfinite(y)], 0.97))  # an infinite density must not set the scale
-        else:
-            continue
-        axis.plot(x, y, linestyle="--" if axis is grades else "-", **style)
-        axis.fill_between(x, y, color=_COLOURS[role], alpha=0.12, linewidth=0)
     solution = in_doubles(problem)
-    axes[0].set(xlabel="stress and strength", ylabel="density", xlim=(low, high), ylim=(0, 1.12 * top or 1))
-    axes[0].set_title(f"R = {solution.reliability:.8g}    F = {solution.failure:.4g}")
-    axes[0].yaxis.set_visible(top > 0)
-    if (rule := as_criterion(criterion)) is not None:
-        margins = np.linspace(-0.3, 1, 400) * (high - low) / 2
-        axes[1].plot(
-            margins, rule.membership(margins), color=_COLOURS["criterion"], label=_label("criterion", problem.criterion)
-        )
-        axes[1].set(xlabel="margin", title="degree of safety", ylim=(0, 1.05))
-    _legend(figure)
-    return figure
+    return figures.interference(problem, solution.reliability, solution.failure)
 
 
 @explained
@@ -112,7 +37,7 @@ def fit(estimate: Any) -> Figure:
             bins="sturges",
             density=True,
             histtype="step",
-            color=_COLOURS[role],
+            color=COLOURS[role],
             alpha=0.6,
         )
     low, high = estimate.interval
@@ -136,16 +61,16 @@ def _draw_unreliability(axis: Any, result: Any) -> None:
 @explained
 def fuzzy_unreliability(result: Any) -> Figure:
     """The fuzzy unreliability of `methods.line_segment`, within its guaranteed bounds."""
-    figure, (axis,) = _figure()
+    figure, (axis,) = new_figure()
     _draw_unreliability(axis, result)
-    _legend(figure)
+    add_legend(figure)
     return figure
 
 
 @explained
 def line_segments(result: Any, *, stress: Any = None, strength: Any = None) -> Figure:
     """The segments of `methods.line_segment`, over the true densities if given, and the fuzzy unreliability."""
-    figure, (axis, beside) = _figure((2.2, 1))
+    figure, (axis, beside) = new_figure((2.2, 1))
     edges, fine = result.edges, np.linspace(result.edges[0], result.edges[-1], 600)
     shown = slice(None, None, 1 + len(edges) // 2000)
     for role, true in (("stress", stress), ("strength", strength)):
@@ -154,10 +79,10 @@ def line_segments(result: Any, *, stress: Any = None, strength: Any = None) -> F
             np.column_stack(parts)[shown].ravel()
             for parts in ((edges[:-1], edges[1:], gaps), (segments.start, segments.end, gaps))
         )
-        axis.plot(x, y, color=_COLOURS[role], marker="." * (len(edges) < 60), label=f"{role}: segments")
+        axis.plot(x, y, color=COLOURS[role], marker="." * (len(edges) < 60), label=f"{role}: segments")
         if true is not None:
             axis.plot(
-                fine, as_distribution(true, role).pdf(fine), ":", color=_COLOURS[role], label=f"{role}: true density"
+                fine, as_distribution(true, role).pdf(fine), ":", color=COLOURS[role], label=f"{role}: true density"
             )
     axis.set(xlabel="stress and strength", ylabel="density", ylim=(0, None), title=f"{len(edges) - 1} intervals")
     _draw_unreliability(beside, result)
@@ -170,7 +95,7 @@ def truncation(result: Any) -> Figure:
     """The true error of a series and its bound against the number of terms, from `terms`."""
     from mpmath import log10
 
-    figure, (axis,) = _figure()
+    figure, (axis,) = new_figure()
     counts = [row.terms for row in result.partial_sums]
     for name, style in (
         ("error", "." * (len(counts) < 80) + "-"),
@@ -206,11 +131,11 @@ def sweep(*, stress: Any, strength: Any, criterion: Any = None, values: Any, mar
             faults.append(error)
     if len(faults) == len(values):
         raise faults[0] if faults else InputError("a sweep needs values")
-    figure, axes = _figure((1, 1))
+    figure, axes = new_figure((1, 1))
     for axis, curve, title, role in zip(
         axes, results, ("reliability R", "failure probability F"), ("strength", "stress"), strict=True
     ):
-        axis.plot(values, curve, color=_COLOURS[role])
+        axis.plot(values, curve, color=COLOURS[role])
         axis.set(xlabel=name, title=title, yscale="log" if role == "stress" and np.isfinite(curve).any() else "linear")
         axis.grid(alpha=0.3)
         if mark is not None:
@@ -224,10 +149,10 @@ def accuracy(derivation: Any, points: int = 1500) -> Figure:
 
     `derivation` is a shipped name, or what `derive` returned.
     """
-    from symrel.pipeline.comparing import errors
+    from symrel.pipeline.comparing import errors  # both load SymPy
     from symrel.pipeline.derived import derive
 
-    figure, (axis,) = _figure()
+    figure, (axis,) = new_figure()
     found = errors((derive(derivation) if isinstance(derivation, str) else derivation).stages, points)
     for label, values, role in ((found.rival, found.printed, "stress"), ("generated module", found.module, "strength")):
         if values is not None:
@@ -235,7 +160,7 @@ def accuracy(derivation: Any, points: int = 1500) -> Figure:
                 found.sizes,
                 np.clip(np.nan_to_num(values, nan=1), 1e-17, 1),
                 s=7,
-                color=_COLOURS[role],
+                color=COLOURS[role],
                 alpha=0.55,
                 linewidths=0,
                 label=label,

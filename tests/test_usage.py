@@ -14,6 +14,11 @@ from symrel import methods, plot
     ("call", "hint"),
     [
         (lambda: sr.Lognormal(mean=300, sd=30), "Lognormal.from_moments(mean=, sd=)"),
+        (lambda: sr.Lognormal(mean=300, cov=0.1), "Lognormal.from_moments(mean=, cov=)"),
+        (lambda: sr.Lognormal.from_moments(mean=300), "give either sd, or"),
+        (lambda: sr.Lognormal.from_moments(mean=300, sd=30, cov=0.1), "give either sd, or"),
+        (lambda: sr.CustomDistribution(pdf="exp(-x)", lower=0), "(try low)"),
+        (lambda: sr.CustomFuzzy("1 - x^2", peak=0, low=-1, upper=1), "(try high)"),
         (lambda: sr.Weibull(mean=300, std=30), "Weibull.from_moments(mean=, sd=)"),
         (lambda: sr.Normal(mu=0, sigma=1), "no parameter 'mu' (try mean); write Normal(mean=, sd=)"),
         (lambda: sr.FuzzyTriangular([1, 2, 3]), "one by one; write FuzzyTriangular(low=, peak=, high=)"),
@@ -72,7 +77,7 @@ def test_a_type_error_from_within_is_left_alone():
 
 def test_signatures_and_pickling_are_untouched():
     assert list(signature(sr.Lognormal).parameters) == ["mu", "sigma", "loc"]
-    assert list(signature(sr.Gamma.from_moments).parameters) == ["mean", "sd"]
+    assert list(signature(sr.Gamma.from_moments).parameters) == ["mean", "sd", "cov"]
     for function in (sr.solve, sr.derive, methods.estimate):
         assert "stress" in signature(function).parameters
         assert pickle.loads(pickle.dumps(function)) is function

@@ -4,11 +4,12 @@ import json
 import math
 import os
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from symrel._errors import InputError
+from symrel.model.system import System
 
 
 def add_model(parser: ArgumentParser, required: bool = True) -> None:
@@ -25,6 +26,32 @@ def model(options: Namespace) -> dict[str, Any]:
     if (options.stress is None) != (options.strength is None):
         raise InputError("give both --stress and --strength")
     return {"stress": options.stress, "strength": options.strength, "criterion": options.criterion}
+
+
+def add_system(parser: ArgumentParser, required: bool = False) -> None:
+    kind = parser.add_mutually_exclusive_group(required=required)
+    kind.add_argument("--series", type=int, metavar="N")
+    kind.add_argument("--parallel", type=int, metavar="N")
+    kind.add_argument("--k-out-of-n", type=int, nargs=2, metavar=("K", "N"), help="works while K of N do")
+    kind.add_argument("--consecutive-f", type=int, nargs=2, metavar=("K", "N"), help="fails once K neighbours have")
+    kind.add_argument("--consecutive-g", type=int, nargs=2, metavar=("K", "N"), help="works while K neighbours do")
+    kind.add_argument("--paths", metavar="SETS", help="path sets, with semicolons between them")
+    kind.add_argument("--signature", metavar="SHARES", help='such as "0, 1/5, 3/5, 1/5, 0"')
+
+
+def system(options: Namespace) -> System | None:
+    makers: dict[str, Callable[[Any], System]] = {
+        "series": System.series,
+        "parallel": System.parallel,
+        "k_out_of_n": lambda pair: System.k_out_of_n(*pair),
+        "consecutive_f": lambda pair: System.consecutive(pair[0], pair[1], "F"),
+        "consecutive_g": lambda pair: System.consecutive(pair[0], pair[1], "G"),
+        "paths": lambda text: System.from_path_sets(
+            path.replace(",", " ").split() for path in text.strip("; ").split(";")
+        ),
+        "signature": lambda text: System(text.replace(",", " ").split()),
+    }
+    return next((make(given) for name, make in makers.items() if (given := getattr(options, name)) is not None), None)
 
 
 def add_json(parser: ArgumentParser) -> None:

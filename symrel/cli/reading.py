@@ -1,6 +1,5 @@
 """The options of every command that reads a table."""
 
-import ntpath
 import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -46,23 +45,13 @@ class Notes:
             print(message if len(self.said) <= _MOST_NOTES else "... and more of the same kind", file=sys.stderr)
 
 
-def _file(reference: str) -> Path:
-    from symrel.data.sheet import split_reference
-
-    try:
-        return split_reference(reference)[0]
-    except InputError:
-        drive, rest = ntpath.splitdrive(reference)  # its colon starts no column
-        raise InputError(f"there is no file {drive}{rest.rpartition(':')[0] or rest}") from None
-
-
 def columns(options: Namespace, *references: str) -> list[Any]:
     """The values of each FILE[:COLUMN]. No output of the command may be one of these files."""
     from symrel.cli.options import refuse_overwriting
-    from symrel.data.sheet import read_column
+    from symrel.data.sheet import read_column, split_reference
 
     outputs = [value for value in vars(options).values() if isinstance(value, Path)]
-    refuse_overwriting(outputs, map(_file, references))
+    refuse_overwriting(outputs, (split_reference(reference)[0] for reference in references))
     notes = Notes()
     values, units = zip(*(read_column(reference, layout(options), notes) for reference in references), strict=True)
     if len({unit.casefold() for unit in units if unit}) > 1:

@@ -1,5 +1,6 @@
 """The one reader: a table with its header found, and its columns as numbers. No row is dropped silently."""
 
+import ntpath
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -207,7 +208,8 @@ def split_reference(reference: str) -> tuple[Path, str | None]:
     for index in (len(reference), *(k for k, character in enumerate(reference) if character == ":")):
         if Path(reference[:index]).is_file():
             return Path(reference[:index]), reference[index + 1 :] or None
-    raise InputError(f"there is no file {reference.rpartition(':')[0] or reference}")
+    drive, rest = ntpath.splitdrive(reference)  # its colon starts no column
+    raise InputError(f"there is no file {drive}{rest.rpartition(':')[0] or rest}")
 
 
 def read_column(reference: str, layout: Layout, note: Note) -> tuple[Any, str]:

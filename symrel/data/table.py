@@ -13,7 +13,7 @@ from symrel.data.rows import Row
 from symrel.data.sheet import Sheet, cell_at
 from symrel.model.formula import Formula
 from symrel.model.problem import Problem
-from symrel.solving.solution import in_doubles
+from symrel.pipeline.solution import in_doubles
 
 _CHUNK = 8192
 _NOTABLE_ERROR = 1e-9

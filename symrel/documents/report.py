@@ -7,26 +7,27 @@ from typing import Any
 import sympy as sp
 from mpmath import libmp, nstr
 
-import symrel
-from symrel import plot
 from symrel._errors import InputError
+from symrel._version import __version__
 from symrel.checking.checker import Checker
 from symrel.checking.evaluate import Evaluator
+from symrel.documents import figures
 from symrel.documents.blocks import Document, Picture, Styled
 from symrel.documents.handout import glossary, worked
 from symrel.documents.mathematics import Typesetter, decimal
 from symrel.functions.symbolic import Root
+from symrel.model.problem import Problem
 from symrel.moves.draft import Draft
 from symrel.moves.reduction import Reduction
 from symrel.moves.slots import symbolic
 from symrel.solving.digits import closed_form
-from symrel.solving.solution import Solution
+from symrel.solving.doubles import Result
 
 _DEFINITION = "R is the mean degree to which the strength withstands an independent stress, and F = 1 - R."
 
 
-def _by_formula(document: Document, solution: Solution) -> bool:
-    found = closed_form(solution.problem, "failure", 20) if solution.method.startswith("closed form") else None
+def _by_formula(document: Document, problem: Problem, result: Result) -> bool:
+    found = closed_form(problem, "failure", 20) if result.method.startswith("closed form") else None
     if found is None:
         return False
     _, d, _, point = found
@@ -35,7 +36,7 @@ def _by_formula(document: Document, solution: Solution) -> bool:
         [chain for name in ("reliability", "failure") if (chain := d.returned_by(name))],
     )
     document.paragraph("The closed form is derived and checked in ", Styled(f"symrel derive {d.name}", "code"), ".")
-    if "swapped" in solution.method:
+    if "swapped" in result.method:
         document.paragraph(
             "That derivation has stress and strength the other way round: its R is this report's F, and its F is R."
         )
@@ -51,10 +52,10 @@ def _by_formula(document: Document, solution: Solution) -> bool:
     return True
 
 
-def _by_integral(document: Document, solution: Solution) -> None:
+def _by_integral(document: Document, problem: Problem, result: Result) -> None:
     d = Draft("problem")
     try:
-        reduction = Reduction(d, symbolic(d, solution.problem), closing=False)
+        reduction = Reduction(d, symbolic(d, problem), closing=False)
         integral = reduction.definition(failure=True)
     except InputError:  # a side that is Python code has no formula to print
         integral = None
@@ -72,18 +73,15 @@ def _by_integral(document: Document, solution: Solution) -> None:
         symbol: f"{libmp.to_float(Evaluator(symbol, d.definitions)({}, 15)):.12g}"
         for symbol in d.abbreviations(integral)
     }
-    document.equation(
-        write(sp.Symbol("F")), Typesetter(d.sign, numbers)(integral), decimal(_shown(solution, "failure"))
-    )
+    document.equation(write(sp.Symbol("F")), Typesetter(d.sign, numbers)(integral), decimal(_shown(result, "failure")))
 
 
-def _shown(solution: Solution, name: str) -> str:
-    value = getattr(solution, name)
-    return str(nstr(value, min(solution.digits, 60))) if solution.digits else f"{value:.15g}"
+def _shown(result: Result, name: str) -> str:
+    value = getattr(result, name)
+    return str(nstr(value, min(result.digits, 60))) if result.digits else f"{value:.15g}"
 
 
-def report(solution: Solution, title: str | None) -> Document:
-    problem = solution.problem
+def report(problem: Problem, result: Result, title: str | None) -> Document:
     if problem.shape:
         raise InputError("a report is of one problem, not of arrays")
     document = Document(title or "Reliability calculation")
@@ -91,24 +89,22 @@ def report(solution: Solution, title: str | None) -> Document:
     document.table(["Input", "Model"], [[role.capitalize(), repr(side)] for role, side in problem.sides.items()])
     document.heading(1, "Formula")
     document.paragraph(_DEFINITION)
-    if not _by_formula(document, solution):
-        _by_integral(document, solution)
+    if not _by_formula(document, problem, result):
+        _by_integral(document, problem, result)
     document.heading(1, "Result")
-    names = {"reliability": "Reliability R", "failure": "Failure probability F", "index": "Reliability index"}
-    rows: list[Any] = [[label, decimal(_shown(solution, name))] for name, label in names.items()]
-    kind = "Rigorous bound on the" if solution.certified else "Estimated"
+    names = {"reliability": "Reliability R", "failure": "Failure probability F", "beta": "Reliability index"}
+    rows: list[Any] = [[label, decimal(_shown(result, name))] for name, label in names.items()]
+    kind = "Rigorous bound on the" if result.certified else "Estimated"
     rows += [
-        [
-            f"{kind} relative error",
-            decimal(str(nstr(solution.error, 2)) if solution.digits else f"{solution.error:.1e}"),
-        ],
-        ["Method", solution.method],
+        [f"{kind} relative error", decimal(str(nstr(result.error(), 2)) if result.digits else f"{result.error():.1e}")],
+        ["Method", result.method],
     ]
     document.table(["Quantity", "Value"], rows)
     try:
-        document.blocks.append(Picture(plot.png(plot.interference(**problem.sides)), "Stress and strength."))
+        figure = figures.interference(problem, float(result.reliability), float(result.failure))
+        document.blocks.append(Picture(figures.png(figure), "Stress and strength."))
     except InputError as error:
         document.paragraph(Styled(f"No picture: {error}.", "aside"))
     libraries = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy", "SymPy", "mpmath"))
-    document.paragraph(Styled(f"Computed on {date.today()} with symrel {symrel.__version__} ({libraries}).", "aside"))
+    document.paragraph(Styled(f"Computed on {date.today()} with symrel {__version__} ({libraries}).", "aside"))
     return document

@@ -9,8 +9,9 @@ from symrel.methods._interference import fuzzy_margin, interference
 from symrel.methods._line_segment import line_segment
 from symrel.methods._margin import fuzzy_reliability
 from symrel.methods._regression import FuzzyLinear, factorial_design, fuzzy_regression
-from symrel.methods._systems import System, system_reliability
+from symrel.methods._systems import system_reliability
 from symrel.methods._wear import fitted_wear, histogram, published_wear, wear_reliability
+from symrel.model.system import System
 
 __all__ = [
     "fuzzy_limit", "at_level", "by_cuts", "simulate",

@@ -17,7 +17,7 @@ from symrel.model.families import Normal
 from symrel.model.fuzzy import FuzzyLimit, FuzzyNumber
 from symrel.model.quantity import Distribution, Point, fraction, read_count
 from symrel.model.table import Table
-from symrel.solving.solution import Solution, solve
+from symrel.pipeline.solution import Solution, solve
 
 _BLOCK = 1 << 16
 

@@ -21,7 +21,7 @@ from symrel.model.criteria import Criterion
 from symrel.model.from_scipy import native
 from symrel.model.problem import as_criterion
 from symrel.model.quantity import Distribution
-from symrel.solving.solution import solve
+from symrel.pipeline.solution import solve
 
 # Our name -> SciPy's. All but the first three live on positive values, and keep their origin at 0.
 FAMILIES = {

@@ -7,8 +7,9 @@ import numpy as np
 from symrel._errors import InputError
 from symrel.model.arrays import layout_of, read_array
 from symrel.model.layout import Layout
-from symrel.model.problem import Problem, as_distribution
+from symrel.model.problem import Problem
 from symrel.model.quantity import Distribution
+from symrel.model.reading import as_distribution
 
 
 def numbers(values: Any, label: str, least: int = 1, dimensions: int = 1) -> Any:

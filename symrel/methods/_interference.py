@@ -13,7 +13,7 @@ from symrel.model.fuzzy import FuzzyNumber, FuzzyTriangular
 from symrel.model.lr import LR
 from symrel.model.quantity import Distribution, Point
 from symrel.model.table import Table
-from symrel.solving.solution import solve
+from symrel.pipeline.solution import solve
 
 
 @dataclass(frozen=True)

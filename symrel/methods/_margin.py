@@ -11,7 +11,7 @@ from symrel.methods._inputs import single
 from symrel.model.criteria import Criterion, LinearCriterion
 from symrel.model.problem import as_criterion
 from symrel.model.quantity import Distribution
-from symrel.solving.solution import solve
+from symrel.pipeline.solution import solve
 
 
 @dataclass(frozen=True)

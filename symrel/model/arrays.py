@@ -1,14 +1,17 @@
 """Reads users' numbers as doubles, and keeps their masks and labels beside them."""
 
 import reprlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from symrel._errors import InputError
 from symrel.model.formula import Formula
 from symrel.model.layout import Layout
+
+Doubles = NDArray[np.float64]
 
 
 class NotANumber(InputError):
@@ -56,7 +59,7 @@ def layout_of(values: Iterable[Any], layout: Layout | None = None) -> Layout:
 
 def read_array(value: Any, label: str) -> Any:
     """An array of doubles, with NaN where the value is masked. It may share the value's memory."""
-    if type(value) in (float, np.float64, np.ndarray, LaidOut) and np.result_type(value) == np.float64:
+    if isinstance(value, float) or type(value) in (np.ndarray, LaidOut) and value.dtype == np.float64:
         return np.asanyarray(value)
     layout = Layout()
     try:
@@ -76,9 +79,10 @@ def read_number(value: Any, label: str) -> float:
     return float(array)
 
 
-def elementwise(function: Callable[[Any], Any], x: Any, label: str, parameters: Iterable[Any] = ()) -> Any:
+def elementwise(function: Callable[[Any], Any], x: Any, label: str, parameters: Sequence[Any] = ()) -> Any:
     """A function of a user's x, masked wherever x or one of the function's parameters is."""
-    x = read_array(x, label)
-    layout = layout_of([*parameters, x])
+    x = np.float64(x) if type(x) is float or type(x) is int and abs(x) < 2**53 else read_array(x, label)
+    layout = layout_of([*parameters, x]) if LaidOut in map(type, [*parameters, x]) else None
     with np.errstate(all="ignore"):
-        return layout.masked(np.asarray(function(np.asarray(x)))[()])
+        result = np.asarray(function(np.asarray(x)[()]))[()]
+    return layout.masked(result) if layout else result

@@ -1,7 +1,6 @@
 """The distributions with two ends. Each tail is measured from its own end."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
@@ -9,7 +8,7 @@ from scipy import special
 from symrel.model import double, incomplete
 from symrel.model.families import Moments
 from symrel.model.formula import Formula
-from symrel.model.quantity import Distribution, Kind, Quantity, Value
+from symrel.model.quantity import Distribution, Quantity, Stretch, Value
 
 
 class Bounded(Quantity):
@@ -49,6 +48,11 @@ def collapsed(tail: Any, width: Any, gap: Any, upper: bool) -> Any:
     return tail if np.all(width) else np.where(width == 0, (gap < 0) if upper else (gap >= 0), tail)
 
 
+def ramp(x: Any, low: Any, high: Any) -> Stretch:
+    width = high - low
+    return Stretch(low, high, 1 / width, ((x - low) / width, (high - x) / width))
+
+
 class Ramp(Bounded):
     """The uniform law: a distribution, a soft limit and a linear criterion alike."""
 
@@ -60,6 +64,9 @@ class Ramp(Bounded):
     def _reach(self, probability: Any, upper: Any) -> Any:
         return probability
 
+    def formulas_in(self, m: Any, x: Any) -> list[Stretch]:
+        return [ramp(x, *self.support_in(m))]
+
     def density_at(self, x: Any) -> Any:
         low, high = self.support_in(double)
         return np.where((x < low) | (x > high), 0.0, 1 / (high - low))
@@ -68,31 +75,34 @@ class Ramp(Bounded):
 class Uniform(Ramp, Distribution):
     """The uniform distribution."""
 
-    _kinds: ClassVar[Mapping[str, Kind]] = {"low": "location", "high": "location"}
+    _kinds = {"low": "location", "high": "location"}
     in_order = ("low", "high")
 
     def __init__(self, low: Value, high: Value) -> None:
         self._set(low=low, high=high)
 
     @classmethod
-    def from_moments(cls, *, mean: Value, sd: Value) -> Self:
-        moments = Moments(mean, sd)
+    def from_moments(cls, *, mean: Value, sd: Value | None = None, cov: Value | None = None) -> Self:
+        moments = Moments(mean, sd, cov)
         return cls(moments.formula("mean - sqrt(3)*sd"), moments.formula("mean + sqrt(3)*sd"))
 
 
 class Beta(Bounded, Distribution):
     """The density is proportional to (x - low)^(a - 1) (high - x)^(b - 1)."""
 
-    _kinds: ClassVar[Mapping[str, Kind]] = {"a": "shape", "b": "shape", "low": "location", "high": "location"}
+    _kinds = {"a": "shape", "b": "shape", "low": "location", "high": "location"}
     in_order = ("low", "high")
-    _defaults: ClassVar[Mapping[str, int]] = {"low": 0, "high": 1}
+    _defaults = {"low": 0, "high": 1}
+    printed_as = {"a": ("p", "first shape"), "b": ("q", "second shape")}
 
     def __init__(self, a: Value, b: Value, low: Value = 0, high: Value = 1) -> None:
         self._set(a=a, b=b, low=low, high=high)
 
     @classmethod
-    def from_moments(cls, *, mean: Value, sd: Value, low: Value = 0, high: Value = 1) -> Self:
-        moments, ends = Moments(mean, sd), Uniform(low, high).as_given
+    def from_moments(
+        cls, *, mean: Value, sd: Value | None = None, cov: Value | None = None, low: Value = 0, high: Value = 1
+    ) -> Self:
+        moments, ends = Moments(mean, sd, cov), Uniform(low, high).as_given
         total = moments.formula("(mean - low)*(high - mean)/sd^2 - 1", **ends)
         if not isinstance(size := cls._to_double(total), Formula):
             moments.refuse_where(size <= 0, "sd^2 must be below (mean - low)(high - mean)", moments.sd)
@@ -102,6 +112,15 @@ class Beta(Bounded, Distribution):
     @property
     def roundings(self) -> Any:
         return 8.0
+
+    def anchors(self) -> list[Any]:
+        return [self.low, self.high]
+
+    def formulas_in(self, m: Any, x: Any) -> list[Stretch]:
+        width, rise, fall = self.high - self.low, x - self.low, self.high - x
+        density = m.BetaDensity(self.a, self.b, rise / width, fall / width) / width
+        tails = m.BetaOdds(self.a, self.b, rise / fall), m.BetaOdds(self.b, self.a, fall / rise)
+        return [Stretch(self.low, self.high, density, tails, rise / width, True)]
 
     def _share(self, near: Any, far: Any, upper: bool) -> Any:
         a, b = (self.b, self.a) if upper else (self.a, self.b)
@@ -123,12 +142,17 @@ class Beta(Bounded, Distribution):
 class Triangular(Bounded, Distribution):
     """The triangular distribution. For a triangular membership function see FuzzyTriangular."""
 
-    _kinds: ClassVar[Mapping[str, Kind]] = {"low": "location", "peak": "location", "high": "location"}
+    _kinds = {"low": "location", "peak": "location", "high": "location"}
     in_order = ("low", "peak", "high")
     quantile_cost = 0
 
     def __init__(self, low: Value, peak: Value, high: Value) -> None:
         self._set(low=low, peak=peak, high=high)
+
+    def formulas_in(self, m: Any, x: Any) -> list[Stretch]:
+        flanks = [(self.low, self.peak, self.low), (self.peak, self.high, self.high)]
+        height = 2 / (self.high - self.low)
+        return [Stretch(a, b, height * (x - end) / (self.peak - end)) for a, b, end in flanks if a != b]
 
     def _flanks(self, upper: Any) -> tuple[Any, Any]:
         """The shares of the width on the near and on the far side of the peak."""

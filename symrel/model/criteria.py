@@ -3,15 +3,14 @@
 A rising membership is the distribution function of a random threshold that the margin must reach.
 """
 
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from symrel.model import double
 from symrel.model.bounded import Ramp
 from symrel.model.laws import ExponentialLaw
-from symrel.model.quantity import Kind, Quantity, Value
+from symrel.model.quantity import Quantity, Stretch, Value
 
 
 class Criterion(Quantity):
@@ -24,7 +23,7 @@ class Criterion(Quantity):
 class LinearCriterion(Ramp, Criterion):
     """0 up to the margin `failed`, 1 from the margin `safe`, and linear between."""
 
-    _kinds: ClassVar[Mapping[str, Kind]] = {"failed": "margin", "safe": "margin"}
+    _kinds = {"failed": "margin", "safe": "margin"}
     in_order, may_collapse = ("failed", "safe"), True
 
     def __init__(self, failed: Value, safe: Value) -> None:
@@ -34,8 +33,8 @@ class LinearCriterion(Ramp, Criterion):
 class ExponentialCriterion(Criterion):
     """1 - exp(-rate * margin) for a positive margin, and 0 otherwise."""
 
-    _kinds: ClassVar[Mapping[str, Kind]] = {"rate": "rate"}
-    standard_law, quantile_cost = ExponentialLaw(), 0
+    _kinds = {"rate": "rate"}
+    _law, quantile_cost = ExponentialLaw(), 0
 
     def __init__(self, rate: Value) -> None:
         self._set(rate=rate)
@@ -44,7 +43,12 @@ class ExponentialCriterion(Criterion):
         return 0, m.inf
 
     def tail_at(self, anchor: Any, offset: Any, upper: bool) -> Any:
-        return self.standard_law.tail(double, self.rate * double.maximum(anchor + offset, 0.0), upper)
+        return self._law.tail(double, self.rate * double.maximum(anchor + offset, 0.0), upper)
+
+    def formulas_in(self, m: Any, x: Any) -> list[Stretch]:
+        u = self.rate * x
+        tails = self._law.tail(m, u, False), self._law.tail(m, u, True)
+        return [Stretch(0, m.inf, self.rate * self._law.density(m, u), tails, u, True)]
 
     def at_score(self, score: Any) -> tuple[Any, Any]:
-        return 0.0, self.standard_law.at(score) / self.rate
+        return 0.0, self._law.at(score) / self.rate

@@ -8,7 +8,9 @@ from typing import Any, Self
 import numpy as np
 
 from symrel._errors import InputError
+from symrel._usage import CallError, closest
 from symrel.model import double, landmarks
+from symrel.model.arrays import read_array
 from symrel.model.criteria import Criterion, LinearCriterion
 from symrel.model.formula import Formula, show
 from symrel.model.fuzzy import FuzzyNumber, FuzzyTrapezoidal
@@ -30,17 +32,21 @@ def _or_nan(function: Callable[[Any], Any], x: Any) -> Any:
         return np.nan
 
 
+def _are_points(function: object) -> bool:
+    return isinstance(function, list | tuple) or hasattr(function, "__array__") and not callable(function)
+
+
 class UserDefined(Quantity):
     """A quantity with a function of x: text, a callable, or points joined by lines."""
 
-    is_vectorised = False
+    is_vectorised, has_tail_error = False, True
     user_function: Any = None
     user_points: list[tuple[Any, Any]] | None = None
     given_as = "membership"
 
     def _define(self, function: Any, ends: dict[str, Any], parameters: dict[str, Any]) -> None:
         name = type(self).__name__
-        if isinstance(function, list | tuple | np.ndarray):
+        if _are_points(function):
             self.user_points = self._read_points(function)
         elif callable(function) and not hasattr(function, "free_symbols"):
             self.user_function = function
@@ -48,14 +54,22 @@ class UserDefined(Quantity):
             self.user_function = Formula.of(read_value(function, f"{name}: {self.given_as}"))
         free = self.user_function.names if isinstance(self.user_function, Formula) else ()
         if unused := [key for key in parameters if key not in free or key == "x"]:
-            raise InputError(f"{name}: {unused[0]} is not a parameter of the {self.given_as}")
+            close = closest(unused[0], [*ends, *(key for key in free if key != "x" and key not in parameters)])
+            hint = f" (try {' or '.join(close)})" if close else ""
+            raise CallError(f"{name}: {unused[0]} is not a parameter of the {self.given_as}{hint}")
         if clash := [key for key in free if key in ends and ends[key] is None]:
             raise InputError(f"{name}: the {self.given_as} uses {clash[0]}, which has no value")
         self._set(**{key: key for key in free if key != "x"} | parameters | ends)
 
     def _read_points(self, pairs: Any) -> list[tuple[Any, Any]]:
         rule = f"{type(self).__name__}: give two or more points (x, membership), x rising and membership in [0, 1]"
-        if len(pairs) < 2 or any(np.ndim(np.array(pair, dtype=object)) != 1 or len(pair) != 2 for pair in pairs):
+        if not isinstance(pairs, list | tuple | np.ndarray):  # a table, which does not iterate over its rows
+            pairs = read_array(pairs, f"{self.family_name}: the points")
+        if (
+            not np.iterable(pairs)
+            or len(pairs) < 2
+            or any(np.ndim(np.array(pair, dtype=object)) != 1 or len(pair) != 2 for pair in pairs)
+        ):
             raise InputError(rule)
         points = [(exact(read_value(x, "x")), exact(read_value(level, "membership"))) for x, level in pairs]
         if not all(isinstance(value, Fraction) for point in points for value in point):
@@ -90,10 +104,11 @@ class UserDefined(Quantity):
             return np.interp(x, *np.array(self.user_points, dtype=np.float64).T)
         if isinstance(function, Formula):
             return function.evaluate(double, self.parameters | {"x": x}) + np.zeros(x.shape)
+        label = f"{self.family_name}: the value of the {self.given_as}"
         try:
-            return np.broadcast_to(np.asarray(function(x), dtype=np.float64), x.shape)
+            return np.broadcast_to(read_array(function(x), label), x.shape)
         except (TypeError, ValueError):  # written for one number at a time
-            return np.array([_or_nan(function, value) for value in x.flat], dtype=np.float64).reshape(x.shape)
+            return np.asarray(read_array([_or_nan(function, value) for value in x.flat], label)).reshape(x.shape)
 
     def _prepared(self) -> Any:
         """What `_prepare` makes of the present parameters, which must be single numbers."""
@@ -108,7 +123,6 @@ class UserDefined(Quantity):
         return self._cache[name][1]
 
     def landmarks(self) -> list[float]:
-        """The points inside the support at which an integral over this quantity must be split."""
         return list(self._remembered("landmarks", self._find_landmarks))
 
     def _find_landmarks(self) -> list[float]:
@@ -150,7 +164,6 @@ class Tabulated(UserDefined, Distribution):
         return Sampled(self.density_at)
 
     def anchors(self) -> list[float]:
-        """The points from which the tails measure."""
         return [x for x in (*self.support_in(double), self.tail_origin, *self.landmarks()) if np.isfinite(x)]
 
     def _breaks(self) -> list[float]:
@@ -215,7 +228,7 @@ class CustomDistribution(Tabulated):
         high: Value = np.inf,
         **parameters: Value,
     ) -> None:
-        if (pdf is None) == (cdf is None) or isinstance(pdf, list | tuple) or not isinstance(cdf, str | Formula | None):
+        if (pdf is None) == (cdf is None) or _are_points(pdf) or not isinstance(cdf, str | Formula | None):
             raise InputError("CustomDistribution: give either pdf or cdf, as an expression in x")
         self.given_as = "cdf" if pdf is None else "pdf"
         self._define(cdf if pdf is None else pdf, {"low": low, "high": high}, parameters)
@@ -256,12 +269,14 @@ class CustomFuzzy(Tabulated, FuzzyNumber):
         high: Value = np.inf,
         **parameters: Value,
     ) -> None:
-        if isinstance(membership, list | tuple | np.ndarray):
+        if _are_points(membership):
             points = self._read_points(membership)
             levels = [level for _, level in points]
             top = levels.index(max(levels))
             if levels[top] != 1 or levels != sorted(levels[:top]) + sorted(levels[top:], reverse=True):
                 raise InputError("CustomFuzzy: the membership must rise to 1 and then fall")
+            if peak is not None and (exact(read_value(peak, "CustomFuzzy: peak")), 1) not in points:
+                raise InputError(f"CustomFuzzy: no point has the membership 1 at the peak {peak}; points need no peak")
             low, peak, high = points[0][0], points[top][0], points[-1][0]
         elif peak is None:
             raise InputError("CustomFuzzy: give peak, a value at which the membership is 1")
@@ -346,7 +361,7 @@ class CustomCriterion(UserDefined, Criterion):
     def __init__(
         self, membership: Function | Points, *, failed: Value = 0, safe: Value = np.inf, **parameters: Value
     ) -> None:
-        if isinstance(membership, list | tuple | np.ndarray):
+        if _are_points(membership):
             points = self._read_points(membership)
             if any(a[1] > b[1] for a, b in pairwise(points)):
                 raise InputError("CustomCriterion: the membership must not fall as the margin grows")

@@ -13,7 +13,6 @@ from symrel._errors import InputError
 from symrel.model import bounded, double, families, landmarks
 from symrel.model.custom import Tabulated
 from symrel.model.integrand import Sampled
-from symrel.model.mixture import Mixture
 from symrel.model.noise import Noise
 from symrel.model.quantity import Distribution
 from symrel.model.table import Table
@@ -56,12 +55,11 @@ def from_scipy(source: Any, role: str) -> Distribution:
     if hasattr(family, "pmf") and (not hasattr(family, "pdf") or "Discrete" in str(type(family).__mro__)):
         raise InputError(f"{role} is a discrete SciPy distribution; write it as a Mixture of numbers")
     if hasattr(source, "ccdf"):
+        given = getattr(source, "_original_parameters", {})  # only these still have their masks and labels
         if type(source).__name__ in ("Normal", "StandardNormal"):
-            return families.Normal(source.mean(), source.standard_deviation())
-        if type(source).__name__ == "Mixture":
-            return Mixture(
-                [from_scipy(part, role) for part in source.components], source.weights / source.weights.sum()
-            )
+            return families.Normal(given.get("mu", source.mean()), given.get("sigma", source.standard_deviation()))
+        if any(map(np.ma.is_masked, given.values())):
+            raise InputError(f"{role}: for masked parameters use a frozen SciPy distribution, as norm(loc, scale)")
         if np.ndim(source.support()[0]):
             raise InputError(f"{role}: for arrays of parameters use a frozen SciPy distribution, as norm(loc, scale)")
         return SciPyDistribution(lambda: source, str(source), {})

@@ -4,8 +4,7 @@ A fuzzy number acts through its cuts (Dong's Eq. 12): draw a level uniformly, th
 the cut at that level. The tails below are those of that value.
 """
 
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +12,7 @@ from scipy import special
 
 from symrel.model import double
 from symrel.model.bounded import Ramp, collapsed, trapezoid
-from symrel.model.quantity import Distribution, Kind, Value, fraction
+from symrel.model.quantity import Distribution, Value, fraction
 
 
 class FuzzyNumber(Distribution):
@@ -26,7 +25,11 @@ class FuzzyNumber(Distribution):
 
     def cut(self, level: ArrayLike) -> tuple[Any, Any]:
         """The ends of the interval on which the membership is at least `level`."""
-        low, high = self._numeric(lambda u: np.broadcast_arrays(*self.cut_at(double, fraction(u, "level"))), level)
+
+        def ends(u: Any) -> Any:
+            return np.broadcast_arrays(*self.cut_at(double, fraction(u, "level")))
+
+        low, high = self._numeric(ends, level, ends=(2,))
         return low, high
 
     def membership_at(self, x: Any) -> Any:
@@ -42,7 +45,7 @@ class FuzzyNumber(Distribution):
 class FuzzyLimit(Ramp, Distribution):
     """A soft limit: a stress counts as safe up to `safe`, as failed from `failed`, and linearly between."""
 
-    _kinds: ClassVar[Mapping[str, Kind]] = {"safe": "location", "failed": "location"}
+    _kinds = {"safe": "location", "failed": "location"}
     in_order, may_collapse = ("safe", "failed"), True
 
     def __init__(self, safe: Value, failed: Value) -> None:
@@ -112,7 +115,7 @@ class FuzzyTriangular(_Trapezoid):
     """The membership rises linearly from `low` to 1 at `peak` and falls to 0 at `high`."""
 
     in_order = ("low", "peak", "high")
-    _kinds: ClassVar[Mapping[str, Kind]] = dict.fromkeys(in_order, "location")
+    _kinds = dict.fromkeys(in_order, "location")
 
     def __init__(self, low: Value, peak: Value, high: Value) -> None:
         self._set(low=low, peak=peak, high=high)
@@ -122,7 +125,8 @@ class FuzzyTrapezoidal(_Trapezoid):
     """The membership is 1 on the core and falls linearly to 0 at `low` and at `high`."""
 
     in_order = ("low", "core_low", "core_high", "high")
-    _kinds: ClassVar[Mapping[str, Kind]] = dict.fromkeys(in_order, "location")
+    printed_as = {"core_low": ("c", "lower end of the core"), "core_high": ("d", "upper end of the core")}
+    _kinds = dict.fromkeys(in_order, "location")
 
     def __init__(self, low: Value, core_low: Value, core_high: Value, high: Value) -> None:
         self._set(low=low, core_low=core_low, core_high=core_high, high=high)
@@ -131,7 +135,8 @@ class FuzzyTrapezoidal(_Trapezoid):
 class FuzzyGaussian(FuzzyNumber):
     """The membership is exp(-((x - peak)/spread)^2), with the spread `left` below the peak and `right` above."""
 
-    _kinds: ClassVar[Mapping[str, Kind]] = {"peak": "location", "left": "spread", "right": "spread"}
+    _kinds = {"peak": "location", "left": "spread", "right": "spread"}
+    printed_as = {"left": ("alpha", "left spread"), "right": ("beta", "right spread")}
 
     def __init__(self, peak: Value, left: Value, right: Value) -> None:
         self._set(peak=peak, left=left, right=right)

@@ -3,15 +3,17 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from scipy import special
 
-from symrel.model import incomplete
+from symrel.model import double, incomplete
 
 
 class Law:
     """A law on (0, inf) unless it says otherwise. `m` is a namespace of functions, see double.py."""
 
     whole_line = False
+    deep_tails: tuple[bool, ...] = ()  # the values of `upper` whose logarithms go on where the tail underflows
 
     def density(self, m: Any, u: Any) -> Any:
         raise NotImplementedError
@@ -23,9 +25,15 @@ class Law:
         """The quantile Phi(score)."""
         raise NotImplementedError
 
+    def log_density(self, u: Any) -> Any:
+        return np.log(self.density(double, u))
+
+    def log_tail(self, u: Any, upper: bool) -> Any:
+        return np.log(self.tail(double, u, upper))
+
 
 class NormalLaw(Law):
-    whole_line = True
+    whole_line, deep_tails = True, (False, True)
 
     def density(self, m: Any, u: Any) -> Any:
         return m.phi(u)
@@ -36,8 +44,16 @@ class NormalLaw(Law):
     def at(self, score: Any) -> Any:
         return score
 
+    def log_density(self, u: Any) -> Any:
+        return -(u * u + np.log(2 * np.pi)) / 2
+
+    def log_tail(self, u: Any, upper: bool) -> Any:
+        return special.log_ndtr(-u if upper else u)
+
 
 class ExponentialLaw(Law):
+    deep_tails = (True,)
+
     def density(self, m: Any, u: Any) -> Any:
         return m.exp(-u)
 
@@ -46,6 +62,12 @@ class ExponentialLaw(Law):
 
     def at(self, score: Any) -> Any:
         return -special.log_ndtr(-score)
+
+    def log_density(self, u: Any) -> Any:
+        return -u
+
+    def log_tail(self, u: Any, upper: bool) -> Any:
+        return -u if upper else super().log_tail(u, upper)
 
 
 class OddsLaw(Law):

@@ -1,6 +1,7 @@
 """What every stress, strength and criterion has: checked parameters, two tails and their inverse."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from itertools import pairwise
@@ -28,7 +29,8 @@ Kind = Literal[
 POSITIVE = ("scale", "rate", "log_scale", "shape", "positive")
 NONNEGATIVE = ("spread", "count")
 MOST_DIGITS = 1000
-_FOR_USERS = {"cdf", "sf", "pdf", "quantile", "membership", "cut", "from_moments", "parameters", "components"}
+_FOR_USERS = {"cdf", "sf", "pdf", "quantile", "membership", "cut", "from_moments", "parameters"}
+_FOR_USERS |= {"components", "distribution"}
 SIGNED_LIMIT = 8e307  # so that no difference of two parameters overflows
 
 
@@ -73,6 +75,18 @@ def exact(value: Any) -> Any:
     return Fraction(repr(float(value))) if isinstance(value, float) and np.isfinite(value) else value
 
 
+@dataclass(frozen=True)
+class Stretch:
+    """A law's formulas between two ends, as SymPy expressions."""
+
+    low: Any
+    high: Any
+    density: Any
+    tails: tuple[Any, Any] | None = None  # the lower and the upper one; only for a law that is one stretch
+    standard: Any = None  # the substitution that makes them simplest
+    is_positive: bool = False  # whether that is
+
+
 class Quantity:
     """A stress, a strength, or the threshold that a criterion sets on the margin.
 
@@ -87,9 +101,14 @@ class Quantity:
     in_order: ClassVar[tuple[str, ...]] = ()
     may_collapse: ClassVar[bool] = False  # whether the ordered parameters may all be equal
     _defaults: ClassVar[Mapping[str, int]] = {}
-    is_vectorised: ClassVar[bool] = True  # whether the tails take arrays of parameters
+    printed_as: ClassVar[Mapping[str, tuple[str, str]]] = {}  # an unusual parameter's letter, and what it is
+    has_tail_error: bool = False  # whether `tail_error` or `landmarks` may have something to say
+    is_vectorised: bool = True  # whether the tails take arrays of parameters
     quantile_cost: ClassVar[int] = 2  # 0: a formula, 1: a library's iteration, 2: bisection, 3: has none
-    as_given: dict[str, Any]
+    as_given: dict[str, Any]  # exact where it can be, for `digits=`
+    parameters: dict[str, Any]  # what the formulas see: doubles or arrays, or SymPy expressions in a derivation
+    array_shape: tuple[int, ...]
+    symbol_names: tuple[str, ...]
 
     def __init_subclass__(cls) -> None:
         explained(cls, only=_FOR_USERS)
@@ -101,7 +120,7 @@ class Quantity:
     def _set(self, **given: Any) -> None:
         name = self.family_name
         self.as_given = {key: read_value(value, f"{name}: {key}") for key, value in given.items()}
-        layout_of(self.as_given.values())
+        layout_of(self.as_given.values())  # which refuses labels that disagree
         self.parameters = {key: self._to_double(value) for key, value in self.as_given.items()}
         known = {key: value for key, value in self.parameters.items() if not isinstance(value, Formula)}
         shapes = [value.shape for value in known.values() if value.ndim]
@@ -194,9 +213,11 @@ class Quantity:
     @property
     def all_values(self) -> list[Any]:
         """The values of all parameters, those of components too."""
-        values: list[Any] = []
-        self.mapped(values.append)
-        return values
+        return list(self.parameters.values())
+
+    def members(self) -> list["Quantity"]:
+        """This quantity and all that it is made of."""
+        return [self]
 
     def weighted_parts(self) -> list[tuple[Any, "Quantity"]]:
         """This quantity as a weighted sum of unmixed ones."""
@@ -212,6 +233,18 @@ class Quantity:
         """By how many roundings an offset may be out."""
         return 2.0
 
+    def anchors(self) -> list[Any]:
+        """The points from which the tails measure."""
+        return [self.tail_origin]
+
+    def landmarks(self) -> list[float]:
+        """The points inside the support at which an integral over this quantity must be split."""
+        return []
+
+    def formulas_in(self, m: Any, x: Any) -> list[Stretch]:
+        """The law of a quantity with SymPy values, if it has formulas of its own."""
+        return []
+
     def support_in(self, m: Any) -> tuple[Any, Any]:
         raise NotImplementedError
 
@@ -225,6 +258,16 @@ class Quantity:
 
     def density_at(self, x: Any) -> Any:
         raise NotImplementedError
+
+    def log_tail_at(self, anchor: Any, offset: Any, upper: bool) -> Any:
+        return np.log(self.tail_at(anchor, offset, upper))
+
+    def log_density_at(self, x: Any) -> Any:
+        return np.log(self.density_at(x))
+
+    def underflows(self, upper: bool) -> bool:
+        """Whether the logarithms end where a tail leaves the range of doubles."""
+        return True
 
     def at_score(self, score: Any) -> tuple[Any, Any]:
         """The quantile Phi(score) as (anchor, offset), accurate in both tails."""
@@ -243,10 +286,14 @@ class Quantity:
 
         return double.bisect(reached, low - anchor, high - anchor)
 
-    def _numeric(self, formula: Callable[[Any], Any], x: ArrayLike) -> Any:
+    def _numeric(self, formula: Callable[[Any], Any], x: ArrayLike, ends: tuple[int, ...] = ()) -> Any:
+        """A formula at a user's x. Its result has the leading axes `ends`."""
         if self.symbol_names:
             raise InputError(f"{self!r} holds symbols; give them numbers first")
-        return elementwise(formula, x, f"{self.family_name}: the argument", self.all_values)
+        values = self.all_values
+        if not (self.is_vectorised or self.array_shape) and np.isnan(values).any():  # no table can be made of a gap
+            return elementwise(lambda x: np.full(ends + x.shape, np.nan), x, "the argument", values)
+        return elementwise(formula, x, f"{self.family_name}: the argument", values)
 
 
 class Distribution(Quantity):

@@ -1,7 +1,6 @@
 """States a problem as integrals, and reduces it to two variables: F = P(load > capacity)."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import sympy as sp
 from sympy import Expr
@@ -12,20 +11,10 @@ from symrel.moves import cuts
 from symrel.moves.algebra import collected
 from symrel.moves.chain import define
 from symrel.moves.closing import attempt
+from symrel.moves.composed import variable_of
 from symrel.moves.draft import Draft
 from symrel.moves.integration import Stuck
-from symrel.moves.variables import (
-    Variable,
-    X,
-    cases,
-    defining,
-    difference,
-    expectation,
-    meetings,
-    ramp,
-    variable,
-    with_standard,
-)
+from symrel.moves.variables import Variable, X, cases, defining, difference, expectation, meetings, ramp, with_standard
 from symrel.record.steps import Earlier
 
 
@@ -59,7 +48,7 @@ class Reduction:
 
     def __init__(self, d: Draft, problem: Problem, closing: bool = True) -> None:
         self.d, self.problem = d, problem
-        self.sides = [variable(side, partial(cuts.by_cuts, d)) for side in problem.sides.values()]
+        self.sides = [variable_of(d, side) for side in problem.sides.values()]
         self.s, self.r = d.fresh("s", "x"), d.fresh("r", "y")
         self.m = d.fresh("m", "w")
         stress, strength = self.sides[:2]

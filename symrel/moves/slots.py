@@ -8,22 +8,23 @@ from sympy import Expr
 
 from symrel._errors import InputError
 from symrel.model import symbolic as special
+from symrel.model.composite import Composite
 from symrel.model.custom import UserDefined
+from symrel.model.families import Family
 from symrel.model.formula import Formula
 from symrel.model.fuzzy import FuzzyLimit, FuzzyNumber
 from symrel.model.mixture import Mixture
 from symrel.model.problem import Problem
 from symrel.model.quantity import POSITIVE, Kind, Point, Quantity
+from symrel.model.truncated import Truncated
 from symrel.moves.assuming import Assumed
 from symrel.moves.draft import Draft
 from symrel.record.assumptions import Order, code_name
 
-# How a family's parameters print: the letter, and what it is.
+# How the usual parameters print: the letter, and what it is. A family names its others in `printed_as`.
 _NOTATION = {
     "mean": ("mu", "mean"),
     "sd": ("sigma", "standard deviation"),
-    "mu": ("mu", "mean of the logarithm"),
-    "sigma": ("sigma", "standard deviation of the logarithm"),
     "rate": ("lambda", "rate"),
     "shape": ("k", "shape"),
     "scale": ("theta", "scale"),
@@ -32,29 +33,21 @@ _NOTATION = {
     "low": ("a", "lower end"),
     "high": ("b", "upper end"),
     "peak": ("c", "peak"),
-    "core_low": ("c", "lower end of the core"),
-    "core_high": ("d", "upper end of the core"),
-    "left": ("alpha", "left spread"),
-    "right": ("beta", "right spread"),
-    "a": ("p", "first shape"),
-    "b": ("q", "second shape"),
 }
 _SUBSCRIPTS = {"stress": "s", "strength": "r", "criterion": "c"}
 _PLAIN_SHAPES = (sp.S.Half, 1, 2, 3, 4)
 _LARGEST_PLAIN = 12
 
 
+def _printed(side: Quantity, key: str) -> tuple[str, str]:
+    return side.printed_as.get(key) or _NOTATION.get(key, (key, "parameter"))
+
+
 def notation(role: str, side: Quantity, key: str, shared: bool = False) -> str:
     if key in ("safe", "failed"):
         return f"m_{int(key == 'safe')}" if role == "criterion" else f"a_{1 if key == 'safe' else 2}"
-    letter = _NOTATION.get(key, (key,))[0]
+    letter = _printed(side, key)[0]
     return letter if shared else "k" if (role, key) == ("criterion", "rate") else f"{letter}_{_SUBSCRIPTS[role]}"
-
-
-def _leaves(side: Quantity) -> list[Quantity]:
-    return (
-        [side, *(leaf for part in side.components for leaf in _leaves(part))] if isinstance(side, Mixture) else [side]
-    )
 
 
 def _kind(side: Quantity, key: str) -> Kind:
@@ -78,7 +71,7 @@ def _only_shifts(function: Formula, name: str) -> bool:
 
 
 def _starts_at_zero(side: Quantity) -> bool:
-    return not isinstance(side, Mixture | FuzzyNumber) and _is_zero(
+    return not isinstance(side, Composite | FuzzyNumber) and _is_zero(
         side.with_values(_bare(side)).support_in(special)[0]
     )
 
@@ -94,7 +87,7 @@ def _is_zero(value: Any) -> bool:
 def _declare_symbols(d: Draft, problem: Problem, shown: bool, assumed: Assumed) -> None:
     uses: dict[str, list[tuple[str, Quantity, str]]] = {name: [] for name in problem.symbols}
     for role, side in problem.sides.items():
-        for leaf in _leaves(side):
+        for leaf in side.members():
             for key, value in leaf.as_given.items():
                 for name in Formula.of(value).names:
                     uses[name].append((role, leaf, key))
@@ -106,7 +99,7 @@ def _declare_symbols(d: Draft, problem: Problem, shown: bool, assumed: Assumed) 
         role, side, key = max(whole or uses[name], key=lambda use: _kind(*use[1:]) in POSITIVE)
         kind = _kind(side, key)
         shared = len({use[0] for use in whole}) > 1
-        what = _NOTATION.get(key, (key, "parameter"))[1]
+        what = _printed(side, key)[1]
         meaning = f"common {what}" if shared else f"{what} of the {role}" if whole else ""
         if key in ("safe", "failed") and whole:
             meaning = f"{'margin' if role == 'criterion' else 'stress'} at which the part is wholly {key}"
@@ -117,6 +110,8 @@ def _declare_symbols(d: Draft, problem: Problem, shown: bool, assumed: Assumed) 
         partner = problem.stress if role == "strength" else problem.strength
         fuzzy = isinstance(side, FuzzyLimit | FuzzyNumber) and key in side.in_order and problem.criterion is None
         inside = 0 if whole and fuzzy and not isinstance(partner, Point) and _starts_at_zero(partner) else None
+        if whole and isinstance(side, Truncated) and _starts_at_zero(side.distribution):
+            inside = 0
         kind = kind if whole or kind not in POSITIVE else "positive"
         is_required = kind in POSITIVE and any(
             leaf.kind_of(key) != "real" and _kind(leaf, key) in POSITIVE for _, leaf, key in whole
@@ -158,7 +153,7 @@ def _slot(d: Draft, role: str, side: Quantity, key: str) -> Expr:
     return slot
 
 
-def _require_order(d: Draft, low: Expr, high: Expr, strict: bool) -> None:
+def require_order(d: Draft, low: Expr, high: Expr, strict: bool) -> None:
     gap = d.unfolded(high - low)
     if gap.is_negative or (strict and gap.is_nonpositive):
         raise InputError(f"{d.unfolded(low)} must be below {d.unfolded(high)}")
@@ -188,6 +183,8 @@ def _filled(d: Draft, role: str, side: Quantity, may_collapse: bool) -> Quantity
         if not total.is_number or abs(total - 1) > 1e-14:
             raise InputError(f"the weights of the {role} must add up to 1 whatever the symbols, as p and 1 - p do")
         return _mixed([_filled(d, role, part, False) for part in side.components], [w / total for w in values.values()])
+    if isinstance(side, Composite):
+        side = side.with_components(_filled(d, role, part, False) for part in side.components)
     ends = [values[key] for key in side.in_order]
     if (
         ends
@@ -196,24 +193,23 @@ def _filled(d: Draft, role: str, side: Quantity, may_collapse: bool) -> Quantity
     ):
         return Point(0).with_values({"value": ends[0] if ends else values["peak"]})
     for low, high in pairwise(ends):
-        _require_order(d, low, high, strict=len(ends) == 2 and not (may_collapse and side.may_collapse))
+        require_order(d, low, high, strict=len(ends) == 2 and not (may_collapse and side.may_collapse))
     if len(ends) > 2:
-        _require_order(d, ends[0], ends[-1], strict=True)
+        require_order(d, ends[0], ends[-1], strict=True)
     return side.with_values(values)
 
 
 def _mixed(parts: list[Quantity], weights: list[Expr]) -> Quantity:
-    mixture = Mixture([0] * len(parts)).with_values(dict(zip(map(str, range(len(parts))), weights, strict=True)))
-    vars(mixture).update(components=tuple(parts))
-    return mixture
+    mixture = Mixture([0] * len(parts)).with_components(parts)
+    return mixture.with_values(dict(zip(mixture.parameters, weights, strict=True)))
 
 
 def symbolic(d: Draft, problem: Problem, shown: bool = False, assumed: Assumed | None = None) -> Problem:
     """The problem with SymPy values. With `shown`, new symbols print in the families' usual letters."""
     _declare_symbols(d, problem, shown, assumed := assumed or Assumed())
     for low, high, strict in assumed.inequalities:
-        _require_order(d, _value(d, low), _value(d, high), strict)
+        require_order(d, _value(d, low), _value(d, high), strict)
     # A width may be zero only where the code never divides a density by it.
-    as_tail = problem.criterion is None and type(problem.stress).__module__.endswith(("families", "custom"))
+    as_tail = problem.criterion is None and isinstance(problem.stress, Family | UserDefined)
     collapses = {"stress": False, "strength": as_tail, "criterion": True}
     return Problem(*(_filled(d, role, side, collapses[role]) for role, side in problem.sides.items()))

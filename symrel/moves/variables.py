@@ -8,14 +8,13 @@ from itertools import pairwise, product
 import sympy as sp
 from sympy import Expr
 
-from symrel.functions.symbolic import BetaDensity, BetaOdds, Phi, phi
+from symrel.functions.symbolic import Phi, phi
+from symrel.model import bounded
 from symrel.model import symbolic as special
-from symrel.model.bounded import Beta, Ramp, Triangular
-from symrel.model.criteria import ExponentialCriterion
 from symrel.model.custom import CustomCriterion, CustomDistribution, UserDefined
-from symrel.model.families import Family
 from symrel.model.formula import Formula
-from symrel.model.quantity import Point, Quantity
+from symrel.model.mixture import Mixture
+from symrel.model.quantity import Point, Quantity, Stretch
 from symrel.moves.algebra import factored, neat, shortest, tidy
 from symrel.moves.draft import Draft
 from symrel.moves.integration import Stuck, changed_variable, closed, each_integral, innermost
@@ -129,40 +128,29 @@ def _single(
     return Variable([Piece(low, high, density, standard, positive)], [], (tails[0], tails[1]))
 
 
+def _of_stretches(stretches: list[Stretch]) -> Variable:
+    if tails := (own := stretches[0]).tails:
+        return _single(own.low, own.high, own.density, *tails, own.standard, own.is_positive)
+    return Variable([Piece(own.low, own.high, own.density, own.standard, own.is_positive) for own in stretches])
+
+
 def ramp(low: Expr, high: Expr) -> Variable:
-    width = high - low
-    return _single(low, high, 1 / width, (X - low) / width, (high - X) / width, None, False)
+    return _of_stretches([bounded.ramp(X, low, high)])
 
 
 def formula_of(side: UserDefined, formula: Formula, x: Expr = X) -> Expr:
     return formula.evaluate(special, side.parameters | {"x": x})
 
 
-def variable(side: Quantity, by_cuts: Callable[[Quantity], Variable]) -> Variable:
-    """The pieces of a quantity with SymPy values. Fuzzy numbers are left to `by_cuts`."""
-    if len(parts := side.weighted_parts()) > 1 or parts[0][1] is not side:
-        return _mixed([(weight, variable(part, by_cuts)) for weight, part in parts])
+def variable(side: Quantity, derived: Callable[[Quantity], Variable]) -> Variable:
+    """The pieces of a quantity with SymPy values. What has no formulas of its own is left to `derived`."""
+    if isinstance(side, Mixture):
+        parts = zip(side.parameters.values(), side.components, strict=True)
+        return _mixed([(weight, variable(part, derived)) for weight, part in parts])
     if isinstance(side, Point):
         return Variable([], [(side.value, sp.S.One)], stepped(side.value, side.value, None, None))
-    if isinstance(side, Family | ExponentialCriterion):
-        is_family = isinstance(side, Family)
-        u, rising = (
-            (side.to_standard(special, X - side.tail_origin), side.is_rising) if is_family else (side.rate * X, True)
-        )
-        density = side.standard_law.density(special, u) * sp.diff(u, X) * (1 if rising else -1)
-        lower, upper = (side.standard_law.tail(special, u, upper == rising) for upper in (False, True))
-        return _single(*side.support_in(special), density, lower, upper, u, not side.standard_law.whole_line)
-    if isinstance(side, Ramp):
-        return ramp(*side.support_in(special))
-    if isinstance(side, Beta):
-        width, rise, fall = side.high - side.low, X - side.low, side.high - X
-        density = BetaDensity(side.a, side.b, rise / width, fall / width) / width
-        tails = BetaOdds(side.a, side.b, rise / fall), BetaOdds(side.b, side.a, fall / rise)
-        return _single(side.low, side.high, density, *tails, rise / width, True)
-    if isinstance(side, Triangular):
-        flanks = [(side.low, side.peak, side.low), (side.peak, side.high, side.high)]
-        height = 2 / (side.high - side.low)
-        return Variable([Piece(a, b, height * (X - end) / (side.peak - end)) for a, b, end in flanks if a != b])
+    if stretches := side.formulas_in(special, X):
+        return _of_stretches(stretches)
     if isinstance(side, CustomDistribution):
         given = formula_of(side, side.user_function)
         if side.given_as == "cdf":
@@ -172,7 +160,7 @@ def variable(side: Quantity, by_cuts: Callable[[Quantity], Variable]) -> Variabl
         low, high = side.support_in(special)
         lower, upper = (formula_of(side, f) for f in (side.user_function, side.user_function.complement()))
         return _single(low, high, sp.diff(lower, X), lower, upper, None, False)
-    return by_cuts(side)
+    return derived(side)
 
 
 def _by_cdf(low: Expr, high: Expr, cdf: Expr) -> Variable:

@@ -1,21 +1,19 @@
 """Finds derivations: the shipped ones by name, and users' own in their files."""
 
 import importlib.util
-import pkgutil
 import sys
 import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
-from functools import cache
 from pathlib import Path
-from types import ModuleType
 
-from symrel import _shipped
 from symrel._errors import InputError, SymrelError
 from symrel.moves.builder import Recipe
 from symrel.record.derivation import Derivation
+from symrel.solving.catalogue import recipes_in
+from symrel.solving.catalogue import shipped as shipped
 
 
 @dataclass(frozen=True)
@@ -30,17 +28,6 @@ class Source:
             return shipped()[self.name]().finished()
         with _blamed_on(self.file):
             return _from_file(self.file)[self.name]().finished()
-
-
-def _recipes(module: ModuleType) -> Iterator[Recipe]:
-    for value in vars(module).values():
-        yield from (item for item in (value if isinstance(value, list) else [value]) if isinstance(item, Recipe))
-
-
-@cache
-def shipped() -> dict[str, Recipe]:
-    topics = sorted(found.name for found in pkgutil.iter_modules([str(_shipped.DERIVATIONS)]))
-    return {recipe.name: recipe for topic in topics for recipe in _recipes(_shipped.derivations(topic))}
 
 
 @contextmanager
@@ -65,7 +52,7 @@ def _from_file(file: Path) -> dict[str, Recipe]:
     assert specification is not None
     module = sys.modules[specification.name] = importlib.util.module_from_spec(specification)
     exec(compile(file.read_bytes(), file.resolve(), "exec"), vars(module))  # from the source, never a stale cache
-    recipes = list(dict.fromkeys(_recipes(module)))
+    recipes = list(dict.fromkeys(recipes_in(module)))
     if len({recipe.name for recipe in recipes}) < len(recipes):
         raise InputError("two derivations have the same name")
     return {recipe.name: recipe for recipe in recipes}

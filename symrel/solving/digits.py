@@ -21,8 +21,9 @@ from symrel.moves.reduction import Reduction
 from symrel.numerics import multiple
 from symrel.numerics.multiple import Raw, Undecided, add, less, mul, neg, sub
 from symrel.record.derivation import Derivation, Point, point_of
+from symrel.solving.catalogue import shipped
 from symrel.solving.closed_forms import find_module
-from symrel.solving.solution import Solution, in_doubles
+from symrel.solving.doubles import Result, result
 
 _SEARCH_LIMIT = 30.0  # seconds for SymPy to shorten a double integral
 _GUARD = 3  # digits
@@ -38,11 +39,9 @@ def exact_number(value: Any, digits: int) -> Fraction:
 
 def closed_form(problem: Problem, name: str, digits: int) -> tuple[str, Derivation, Expr, Point] | None:
     """The method, and the shipped formula for `name` with its derivation and this problem as its point."""
-    from symrel.pipeline.sources import Source
-
     if (match := find_module(problem)) is None or match.kind != "closed form":
         return None
-    d = Source(match.name).derive()
+    d = shipped()[match.name]().finished()
     point = point_of(
         d, {key: exact_number(side.as_given[own], 2 * digits + 100) for key, (side, own) in match.arguments.items()}
     )
@@ -83,12 +82,12 @@ def _lower_quantile(probability: Raw, prec: int) -> Raw:
     return libmp.fzero if probability == libmp.fhalf else z
 
 
-def to_digits(problem: Problem, digits: int, method: str | None, certify: bool) -> Solution:
+def to_digits(problem: Problem, digits: int, method: str | None, certify: bool) -> Result:
     if problem.shape:
         raise InputError("digits and certify take single numbers, not arrays")
     if certify:
         import_extra("flint", "certify")
-    rough = in_doubles(problem, "quadrature")
+    rough = result(problem, "quadrature")
     name = "reliability" if rough.failure > 0.5 else "failure"
     found = None if method == "quadrature" else closed_form(problem, name, digits)
     if found is None and method == "closed form":
@@ -96,8 +95,8 @@ def to_digits(problem: Problem, digits: int, method: str | None, certify: bool) 
     prec, scales = bits_for(digits + _GUARD) + 8, list[Expr]()
     try:
         if found:
-            label, shipped, expression, point = found
-            evaluator = Evaluator(expression, shipped.definitions)
+            label, derivation, expression, point = found
+            evaluator = Evaluator(expression, derivation.definitions)
         else:
             label, d, point = "quadrature (Gauss-Legendre at two precisions)", Draft("problem"), {}
             stated, scales = for_quadrature(d, problem, digits)
@@ -130,11 +129,8 @@ def to_digits(problem: Problem, digits: int, method: str | None, certify: bool) 
             label += f"; checked only, as {reason}"
     # Doubles go another way entirely, so they would show a peak that both precisions missed.
     # Against an enclosure they can show only that the wrong integral was stated, which is no small error.
-    expected, slack = getattr(rough, name), max(1e-3 if certified else 1e-9, 10 * rough.error)
-    if not abs(libmp.to_float(value) - expected) <= slack * expected + SMALLEST and rough.error < 0.1:
+    expected, slack = getattr(rough, name), max(1e-3 if certified else 1e-9, 10 * rough.error())
+    if not abs(libmp.to_float(value) - expected) <= slack * expected + SMALLEST and rough.error() < 0.1:
         raise CheckError(f"two ways disagree on the {name}: {libmp.to_str(value, 17)} and, in doubles, {expected!r}")
-    solution = Solution(
-        problem, (reliability, failure, index), label + "; certified" * certified, lambda: mp.make_mpf(bound)
-    )
-    solution.digits, solution.certified = digits, certified
-    return solution
+    label += "; certified" * certified
+    return Result(reliability, failure, index, label, lambda: mp.make_mpf(bound), digits, certified)

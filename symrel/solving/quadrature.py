@@ -9,28 +9,41 @@ import numpy as np
 
 from symrel._errors import InputError
 from symrel.model import double
+from symrel.model.arrays import Doubles
+from symrel.model.composite import Composite
 from symrel.model.custom import Tabulated
 from symrel.model.double import EPSILON, SMALLEST
 from symrel.model.problem import Problem
 from symrel.model.quantity import Point, Quantity
-from symrel.numerics.quantiles import Sum, last_tail, lever, probability
+from symrel.solving.quantiles import Sum, Triple, last_tail, lever, probability
 
 _QUARTILES = np.array([-1.0, 0.0, 1.0])
+_CHUNK = 1 << 15
 _SIGNS = (-1, 1, -1)  # the margin over the threshold: strength - stress - criterion
 
 
-def integrate(problem: Problem, count: int) -> tuple[Any, Any, Any]:
+def by_quadrature(problem: Problem) -> Doubles:
+    """R, F and their error, stacked. A NaN among the parameters gives NaN."""
+    shape, values = problem.shape, problem.leaves
+    with np.errstate(all="ignore"):
+        if not shape:
+            return np.full(3, np.nan) if any(v != v for v in values) else np.array(_integrate(problem, 1))[:, 0]
+        result = np.full((3, prod(shape)), np.nan)
+        for start in range(0, prod(shape), _CHUNK):
+            rows = np.arange(start, min(start + _CHUNK, prod(shape)))
+
+            def flat(value: Any) -> Any:
+                return np.broadcast_to(value, shape).flat[rows] if np.ndim(value) else value  # noqa: B023
+
+            rows = rows[~np.any(np.broadcast_arrays(rows < 0, *(np.isnan(flat(value)) for value in values)), axis=0)]
+            if len(rows):
+                result[:, rows] = _integrate(problem.each(lambda side: side.mapped(flat)), len(rows))  # noqa: B023
+        return result.reshape(3, *shape)
+
+
+def _integrate(problem: Problem, count: int) -> Triple:
     """R, F and the relative error of either, for `count` problems whose array parameters are flat."""
-    combinations = list(product(*(side.weighted_parts() for side in problem.sides.values())))
-    if len(combinations) == 1:
-        reliability, failure, error = _unmixed([part for _, part in combinations[0]], count)
-    else:
-        total = np.zeros((3, count))
-        for parts in combinations:
-            reliability, failure, error = _unmixed([part for _, part in parts], count)
-            weight = prod(double.number(weight) for weight, _ in parts)
-            total += weight * np.array([reliability, failure, error])
-        reliability, failure, error = np.minimum(total, 1.0)
+    reliability, failure, error = _mixed(list(problem.sides.values()), count)
     smaller = np.minimum(reliability, failure)
     if np.isnan(smaller).any():
         raise InputError(f"{problem}: a distribution or a membership is not a number where it is needed")
@@ -39,10 +52,22 @@ def integrate(problem: Problem, count: int) -> tuple[Any, Any, Any]:
     return reliability, failure, np.where(error + smaller == 0, 0.0, relative)
 
 
-def _unmixed(sides: list[Quantity], count: int) -> tuple[Any, Any, Any]:
+def _mixed(sides: list[Quantity], count: int) -> Triple:
+    combinations = list(product(*(side.weighted_parts() for side in sides)))
+    if len(combinations) == 1:
+        return _unmixed([part for _, part in combinations[0]], count)
+    total = np.zeros((3, count))
+    for parts in combinations:
+        weight = prod(double.number(weight) for weight, _ in parts)
+        total += weight * np.array(_unmixed([part for _, part in parts], count))
+    reliability, failure, error = np.minimum(total, 1.0)
+    return reliability, failure, error
+
+
+def _unmixed(sides: list[Quantity], count: int) -> Triple:
     """R, F and their absolute error."""
     if any(side.array_shape and not side.is_vectorised for side in sides):
-        rows = [_unmixed([_single(side, row) for side in sides], 1) for row in range(count)]
+        rows = [_mixed([_single(side, row) for side in sides], 1) for row in range(count)]
         reliability, failure, error = np.concatenate(rows, axis=1)
         return reliability, failure, error
     sides = [
@@ -67,11 +92,12 @@ def _unmixed(sides: list[Quantity], count: int) -> tuple[Any, Any, Any]:
 
 def _single(side: Quantity, row: int) -> Quantity:
     single = side.mapped(lambda value: value[row] if np.ndim(value) else value)
-    single.array_shape = ()
+    for member in single.members():
+        member.array_shape = ()
     return single
 
 
-def _direct(anchor: Any, random: list[tuple[int, Quantity]], count: int) -> tuple[Any, Any, Any]:
+def _direct(anchor: Any, random: list[tuple[int, Quantity]], count: int) -> Triple:
     """With at most one random quantity there is nothing to integrate. A tie is safe."""
     flat = np.zeros((count, 1))
     if not random:
@@ -144,17 +170,19 @@ def _plans(anchor: Any, random: list[tuple[int, Quantity]], count: int) -> Itera
 
 def _stands_exactly(side: Quantity) -> bool:
     """Whether its locations are whole numbers, which doubles hold without rounding however far out they lie."""
+    if isinstance(side, Composite) and not all(map(_stands_exactly, side.components)):
+        return False
     if isinstance(side, Tabulated):
         return all(x % 1 == 0 and abs(x) < 2**53 for x in side.anchors())
     places = [key for key in side.as_given if side.kind_of(key) in ("location", "margin")]
     return side.is_vectorised and all(
-        np.all((side.parameters[key] % 1 == 0) & (abs(side.parameters[key]) < 2**53))
-        and (side.array_shape or side.as_given[key] == side.parameters[key])
+        np.all(np.isinf(value := side.parameters[key]) | (value % 1 == 0) & (abs(value) < 2**53))
+        and (side.array_shape or np.isinf(value) or side.as_given[key] == value)
         for key in places
     )
 
 
-def _both_sides(problems: Sum, count: int, likely_safe: bool, again: bool = True) -> tuple[Any, Any, Any]:
+def _both_sides(problems: Sum, count: int, likely_safe: bool, again: bool = True) -> Triple:
     """Integrates the smaller of R and F. The other is 1 minus it, which loses nothing."""
     mirrored = (
         problems if likely_safe else Sum([-sign for sign in problems.signs], problems.quantities, -problems.anchor)

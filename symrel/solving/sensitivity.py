@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from symrel import _shipped
+from symrel.model.composite import Composite
+from symrel.model.custom import UserDefined
 from symrel.model.double import SMALLEST
 from symrel.model.mixture import Mixture
 from symrel.model.problem import Problem
 from symrel.model.quantity import POSITIVE, Quantity
+from symrel.model.truncated import Truncated
 from symrel.solving.closed_forms import find_module
-from symrel.solving.solution import by_quadrature
+from symrel.solving.quadrature import by_quadrature
 
 _STENCIL = np.array([-25, 48, -36, 16, -3]) / 12  # one-sided, so that it never steps out of the domain
 _STEP = 1e-3  # of the distance over which the probability changes by its own size
@@ -22,17 +25,18 @@ Rebuild = Callable[[Quantity], Problem]
 
 
 def _leaves(label: str, side: Quantity, rebuild: Rebuild) -> Iterator[tuple[str, Quantity, Rebuild]]:
-    if not isinstance(side, Mixture):
+    if not isinstance(side, Mixture):  # whose weights cannot move one by one
         yield label, side, rebuild
+    if not isinstance(side, Composite):
         return
     for index, part in enumerate(side.components):
 
-        def mixed(new: Quantity, index: int = index) -> Problem:
-            return rebuild(
-                Mixture([*side.components[:index], new, *side.components[index + 1 :]], list(side.parameters.values()))
-            )
+        def whole(new: Quantity, index: int = index) -> Problem:
+            parts = [*side.components[:index], new, *side.components[index + 1 :]]
+            return rebuild(side.with_components(parts).replaced())
 
-        yield from _leaves(f"{label}[{index}]", part, mixed)
+        own = f"[{index}]" if isinstance(side, Mixture) else ".distribution" if isinstance(side, Truncated) else ""
+        yield from _leaves(label + own, part, whole)
 
 
 def _room(side: Quantity, key: str, width: Any) -> Any:
@@ -80,7 +84,7 @@ def sensitivities(problem: Problem) -> dict[str, Any]:
                 for key, value in side.parameters.items():
                     if (id(side), key) in derived and problem.stress is not problem.strength:
                         found[f"{label}.{key}"] = derived[id(side), key]
-                    elif not np.isinf(value).any() and not (hasattr(side, "user_function") and key in side.in_order):
+                    elif not np.isinf(value).any() and not (isinstance(side, UserDefined) and key in side.in_order):
                         step = _STEP * _room(side, key, width)
                         for _ in range(8):  # far out, or at a large shape, F changes much faster than the parameter
                             change = np.abs(np.log(np.abs(at(rebuild, side, key, step) / base)))

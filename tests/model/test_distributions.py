@@ -51,6 +51,7 @@ def test_a_family_is_the_one_that_scipy_has(ours, theirs):
 )
 def test_from_moments_has_those_moments(family):
     law = family.from_moments(mean=0.4, sd=0.05)
+    assert family.from_moments(mean=0.4, cov=0.125).parameters == pytest.approx(law.parameters, rel=1e-13)
     z = np.linspace(-8, 8, 801)
     x, weights = sum(np.broadcast_arrays(*law.at_score(z))), stats.norm.pdf(z) * 0.02
     assert (weights @ x, (weights @ (x - 0.4) ** 2) ** 0.5) == pytest.approx((0.4, 0.05), rel=1e-8)
@@ -121,3 +122,33 @@ def test_the_measure_of_fuzziness_is_its_integral(order):
     number, x = sr.LR(4, 1, 2), np.linspace(0, 10, 200_001)
     mean = np.trapezoid(np.abs(2 * number.membership(x) - 1) ** order, x) / 10
     assert number.fuzziness(0, 10, order) == pytest.approx(1 - mean ** (1 / order), rel=1e-7)
+
+
+def test_a_formula_may_call_its_parameters_anything():
+    law = sr.CustomDistribution(pdf="tail_at*shape*exp(-tail_at*shape*x)", low=0, tail_at=2, shape=3)
+    assert (law.shape, law.parameters["tail_at"], law.sf(1)) == pytest.approx((3, 2, np.exp(-6)), rel=1e-13)
+    shown = {name for name in dir(sr.Rayleigh(1)) if name[0] != "_"}
+    assert shown == {"scale", "parameters", "cdf", "sf", "pdf", "quantile"}
+
+
+def test_what_a_callable_returns_keeps_its_unit_and_its_mask():
+    pint = pytest.importorskip("pint")
+    with pytest.raises(sr.InputError, match="value of the pdf carries a unit"):
+        sr.CustomDistribution(pdf=lambda x: pint.Quantity(np.exp(-x), "1/m"), low=0).cdf(1)
+    with pytest.raises(sr.InputError, match="adds up to 0.5"):
+        sr.CustomDistribution(pdf=lambda x: np.ma.masked_where(x > 0.5, np.ones_like(x)), low=0, high=1).cdf(0.2)
+
+
+def test_points_may_come_as_a_table():
+    table = pytest.importorskip("pandas").DataFrame({"x": [1, 2, 5], "grade": [0, 1, 0]})
+    assert sr.CustomFuzzy(table, peak=2).cdf(3) == pytest.approx(sr.FuzzyTriangular(1, 2, 5).cdf(3), rel=1e-12)
+    with pytest.raises(sr.InputError, match="at the peak 3"):
+        sr.CustomFuzzy(table, peak=3)
+
+
+def test_a_masked_parameter_masks_the_result():
+    assert sr.CustomDistribution(pdf="exp(-x)", low=np.ma.masked).cdf(1) is np.ma.masked
+    assert np.ma.getmaskarray(sr.CustomFuzzy("1 - x^2", low=-1, peak=np.ma.masked, high=1).cut([0.5, 1])[0]).all()
+    assert sr.Mixture([sr.Normal(np.ma.masked, 1), 2]).cdf(1) is np.ma.masked
+    stress = stats.Normal(mu=np.ma.array([1.0, 2.0], mask=[0, 1]), sigma=1)
+    assert sr.solve(stress=stress, strength=1).failure.tolist() == [0.5, None]

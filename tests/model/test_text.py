@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import symrel as sr
 from symrel.model import double
-from symrel.model.problem import CONSTRUCTORS, as_distribution
+from symrel.model.reading import CONSTRUCTORS, as_distribution
 from symrel.model.text import parse, parse_formula
 
 

@@ -10,6 +10,7 @@ from scipy import special, stats
 
 import symrel as sr
 from symrel.model.from_scipy import EXACT_TAILS
+from symrel.targets.numpy.runtime import AccuracyError
 
 Custom = sr.CustomDistribution
 BULGE = "max(x, 1.6*x - x^2 - 0.089999)"  # above x between 0.299 and 0.301 only
@@ -170,3 +171,13 @@ def test_a_fuzzy_number_whose_peak_is_an_end():
 def test_the_command(cli):
     run = cli("solve", "--stress", "CustomDistribution(pdf=phi(x)/(1-Phi(7)), low=7)", "--strength", 8, "--json")
     assert json.loads(run.out)["failure"] == pytest.approx(4.8608373187087e-4, rel=1e-12, abs=0)
+
+
+def test_quadrature_gives_the_error_where_a_module_refuses_a_nudged_parameter(monkeypatch):
+    found = sr.solve(stress=sr.Normal(1, 1), strength=sr.Normal(5, 1), method="closed form")
+
+    def refuse(*_, **__):
+        raise AccuracyError("out of reach")
+
+    monkeypatch.setattr("symrel.solving.closed_forms.Match.__call__", refuse)
+    assert found.error == 1e-12

@@ -65,7 +65,7 @@ class _Side:
 
 
 def _own_sides(problem: Problem) -> list[UserDefined]:
-    leaves = (leaf for side in problem.sides.values() for _, leaf in side.weighted_parts())
+    leaves = (leaf for side in problem.sides.values() for leaf in side.members())
     return [leaf for leaf in leaves if isinstance(leaf, UserDefined)]
 
 

@@ -8,7 +8,7 @@ from argparse import ArgumentParser, Namespace
 
 from symrel.cli import options as shared
 from symrel.cli.commands.solve import fields
-from symrel.solving.design import design
+from symrel.pipeline.design import design
 
 
 def configure(parser: ArgumentParser) -> None:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from symrel.cli import options as shared
-from symrel.solving.solution import Solution, solve
+from symrel.pipeline.solution import Solution, solve
 
 
 def configure(parser: ArgumentParser) -> None:

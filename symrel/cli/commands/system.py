@@ -6,8 +6,6 @@ examples:
 """
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable
-from typing import Any
 
 from symrel.cli import options as shared
 from symrel.cli import reading
@@ -15,14 +13,7 @@ from symrel.cli.commands.solve import fields
 
 
 def configure(parser: ArgumentParser) -> None:
-    kind = parser.add_mutually_exclusive_group(required=True)
-    kind.add_argument("--series", type=int, metavar="N")
-    kind.add_argument("--parallel", type=int, metavar="N")
-    kind.add_argument("--k-out-of-n", type=int, nargs=2, metavar=("K", "N"), help="works while K of N do")
-    kind.add_argument("--consecutive-f", type=int, nargs=2, metavar=("K", "N"), help="fails once K neighbours have")
-    kind.add_argument("--consecutive-g", type=int, nargs=2, metavar=("K", "N"), help="works while K neighbours do")
-    kind.add_argument("--paths", metavar="SETS", help="path sets, with semicolons between them")
-    kind.add_argument("--signature", metavar="SHARES", help='such as "0, 1/5, 3/5, 1/5, 0"')
+    shared.add_system(parser, required=True)
     shared.add_model(parser)
     parser.add_argument("--family", help="fit this to samples: --stress and --strength are then FILE[:COLUMN]")
     shared.add_json(parser)
@@ -30,20 +21,10 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> None:
-    from symrel.methods import System, estimate, system_reliability
+    from symrel.methods import estimate, system_reliability
 
-    makers: dict[str, Callable[[Any], System]] = {
-        "series": System.series,
-        "parallel": System.parallel,
-        "k_out_of_n": lambda pair: System.k_out_of_n(*pair),
-        "consecutive_f": lambda pair: System.consecutive(pair[0], pair[1], "F"),
-        "consecutive_g": lambda pair: System.consecutive(pair[0], pair[1], "G"),
-        "paths": lambda text: System.from_path_sets(
-            path.replace(",", " ").split() for path in text.strip("; ").split(";")
-        ),
-        "signature": lambda text: System(text.replace(",", " ").split()),
-    }
-    system = next(make(given) for name, make in makers.items() if (given := getattr(options, name)) is not None)
+    system = shared.system(options)
+    assert system is not None
     model, fitted = shared.model(options), {}
     if options.family:
         stress, strength = reading.columns(options, options.stress, options.strength)

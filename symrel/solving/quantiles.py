@@ -7,18 +7,22 @@ so the values of g on a coarse grid bound every panel's area, and nothing can hi
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
 from scipy import special
 
 from symrel._errors import InputError
 from symrel.model import double
-from symrel.model.bounded import Beta
-from symrel.model.custom import Tabulated, UserDefined
+from symrel.model.arrays import Doubles
 from symrel.model.double import EPSILON
 from symrel.model.quantity import Quantity
+
+Flags = NDArray[np.bool_]
+Triple = tuple[Doubles, Doubles, Doubles]
 
 TOLERANCE = 2e-14
 _NEGLIGIBLE = 2e-17
@@ -61,7 +65,7 @@ class Sum:
 class _Values:
     """g at the scores z (a row for each problem or panel), and how uncertain it is."""
 
-    def __init__(self, problems: Sum, z: Any, count: int) -> None:
+    def __init__(self, problems: Sum, z: Doubles, count: int) -> None:
         sign, outer, inner = problems.signs[0], problems.quantities[0], problems.quantities[-1]
         anchor, self.own = outer.at_score(z)
         self.problems, self.shape = problems, (count, z.shape[-1])
@@ -82,7 +86,7 @@ class _Values:
         value, error, spread = probability(Sum(rest.signs, rest.quantities, anchor, offset), len(anchor))
         return value.reshape(shape), error.reshape(shape), spread.reshape(shape)
 
-    def uncertainty(self, weights: Any) -> tuple[Any, Any]:
+    def uncertainty(self, weights: Doubles) -> tuple[Any, Any]:
         """What rounding does to each row's area: in the arithmetic, and in the parameters themselves."""
         inner = self.problems.quantities[-1]
         origin, own, anchor = inner.tail_origin, self.own, self.own_anchor
@@ -99,21 +103,21 @@ class _Values:
         )
         if isinstance(self.error, np.ndarray):
             noise = noise + (self.error * weights).sum(axis=-1)
-        if isinstance(self.problems.quantities[0], Tabulated):
+        if self.problems.quantities[0].has_tail_error:
             noise = noise + (steps * self._misplaced((self.z[..., 1:] + self.z[..., :-1]) / 2)).sum(axis=-1)
         return noise, spread + (self.spread * weights).sum(axis=1) if _varies(self.spread) else spread
 
-    def _misplaced(self, z: Any) -> Any:
+    def _misplaced(self, z: Doubles) -> Any:
         """The probability that may lie on the wrong side of each quantile."""
         outer, tail = self.problems.quantities[0], special.ndtr(-np.abs(z))
         return np.where(z > 0, outer.tail_error(tail, True), outer.tail_error(tail, False))
 
-    def left_out(self, live: Any) -> Any:
+    def left_out(self, live: Flags) -> Any:
         """On the edges: the area that errors of the tails may hide in the panels that look empty."""
         hidden = np.zeros(live.shape)
         if _varies(self.error):
             hidden = hidden + _MASS * np.minimum(self.error[..., 1:], self.error[..., :-1])
-        if isinstance(self.problems.quantities[0], Tabulated):
+        if self.problems.quantities[0].has_tail_error:
             misplaced = self._misplaced(_EDGES)
             hidden = hidden + np.abs(np.diff(self.g)) * np.minimum(misplaced[1:], misplaced[:-1])
         return np.where(live, 0.0, hidden).sum(axis=1)
@@ -130,7 +134,7 @@ class _Values:
     def _reach(self) -> Any:
         return np.abs(self.offset) + lever(self.problems.quantities[-1], -self.problems.signs[-1] * self.anchor)
 
-    def out_of_range(self, weights: Any) -> Any:
+    def out_of_range(self, weights: Doubles) -> Any:
         """The area in doubt where the quantile has left the range of doubles."""
         held = np.copysign(np.clip(np.abs(self.own), 1e-305, 1e305), self.own)
         if np.array_equal(held, self.own):
@@ -147,16 +151,12 @@ def _varies(value: Any) -> bool:
 
 def lever(quantity: Quantity, x: Any) -> Any:
     """The distance of x from the point that the tails measure it from, and so the size of what they round."""
-    distance = abs(x - quantity.tail_origin)
-    if isinstance(quantity, Beta | Tabulated):
-        for point in quantity.anchors() if isinstance(quantity, Tabulated) else quantity.support_in(double):
-            distance = np.minimum(distance, abs(x - point))
-    return distance
+    return reduce(np.minimum, (abs(x - point) for point in quantity.anchors()))
 
 
-def _cuts(problems: Sum, count: int) -> Any:
+def _cuts(problems: Sum, count: int) -> Doubles | None:
     """For each problem, the scores at which the sum meets a landmark of a user's function."""
-    marked = [q.landmarks() if isinstance(q, UserDefined) else [] for q in problems.quantities]
+    marked = [quantity.landmarks() for quantity in problems.quantities]
     if not any(marked):
         return None
     outer, terms = problems.quantities[0], list(zip(problems.signs, problems.quantities, marked, strict=True))[1:]
@@ -168,7 +168,7 @@ def _cuts(problems: Sum, count: int) -> Any:
             points.append(-problems.signs[0] * (problems.anchor + problems.offset + rest + sign * np.array(marks)))
     x = np.hstack([np.broadcast_to(part, (count, part.shape[-1])) for part in points])
     below, above = (outer.tail_at(x, 0.0, upper) for upper in (False, True))
-    return np.clip(np.where(below < above, special.ndtri(below), -special.ndtri(above)), _EDGES[0], _EDGES[-1])
+    return np.where(below < above, special.ndtri(below), -special.ndtri(above)).clip(_EDGES[0], _EDGES[-1])
 
 
 def last_tail(sign: int, quantity: Quantity, anchor: Any, offset: Any) -> tuple[Any, Any]:
@@ -177,7 +177,7 @@ def last_tail(sign: int, quantity: Quantity, anchor: Any, offset: Any) -> tuple[
     return tail, quantity.tail_error(tail, sign < 0)
 
 
-def probability(problems: Sum, count: int) -> tuple[Any, Any, Any]:
+def probability(problems: Sum, count: int) -> Triple:
     """P(sum <= 0), its estimated absolute error, and how far the rounding of the parameters could move it."""
     if count > _BLOCK:
         starts = range(0, count, _BLOCK)
@@ -191,7 +191,7 @@ def probability(problems: Sum, count: int) -> tuple[Any, Any, Any]:
         raise InputError(f"{', '.join(map(repr, problems.quantities))}: a tail is not a number where it is needed")
     live = _MASS * (g[:, :-1] if falling else g[:, 1:]) > _NEGLIGIBLE * least
     value, error, spread = np.zeros((3, count))
-    custom = any(isinstance(quantity, UserDefined) for quantity in problems.quantities)
+    custom = any(quantity.has_tail_error for quantity in problems.quantities)
     cuts, hidden = (_cuts(problems, count), coarse.left_out(live)) if custom else (None, 0.0)
     if not np.ndim(problems.offset) and len(problems.signs) == 2:
         hidden = hidden + coarse.unresolved()
@@ -205,7 +205,7 @@ def probability(problems: Sum, count: int) -> tuple[Any, Any, Any]:
     return value + extra[0], error + extra[1] + hidden, spread + extra[2]
 
 
-def _trapezoid(problems: Sum, live: Any) -> tuple[Any, Any, Any, Any]:
+def _trapezoid(problems: Sum, live: Flags) -> tuple[Doubles, Doubles, Doubles, Flags]:
     """The trapezoid rule, which is exact to rounding for a smooth integrand, and where it is not enough."""
     (panels,) = live.any(axis=0).nonzero()
     window = slice(panels[0] * _PER_PANEL, (panels[-1] + 1) * _PER_PANEL + 1) if len(panels) else slice(0, 3)
@@ -216,7 +216,7 @@ def _trapezoid(problems: Sum, live: Any) -> tuple[Any, Any, Any, Any]:
     return value, error + noise, spread, error > TOLERANCE * value + noise / 16
 
 
-def _first_panels(live: Any, cuts: Any) -> tuple[Any, Any, Any]:
+def _first_panels(live: Flags, cuts: Doubles | None) -> Triple:
     """The live panels, divided at the cuts: the problem of each, its middle and half its width."""
     if cuts is None:
         owner, index = live.nonzero()
@@ -228,7 +228,7 @@ def _first_panels(live: Any, cuts: Any) -> tuple[Any, Any, Any]:
     return kept.nonzero()[0], middle[kept], half[kept]
 
 
-def _panels(problems: Sum, live: Any, cuts: Any) -> tuple[Any, Any, Any]:
+def _panels(problems: Sum, live: Flags, cuts: Doubles | None) -> Triple:
     """Adaptive Clenshaw-Curtis from the live panels on, with all problems' panels in one flat list."""
     count = len(live)
     owner, middle, half = _first_panels(live, cuts)

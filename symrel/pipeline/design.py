@@ -13,7 +13,7 @@ from symrel.model import double
 from symrel.model.arrays import read_number
 from symrel.model.formula import Formula
 from symrel.model.problem import Problem
-from symrel.solving.solution import Solution, in_doubles
+from symrel.pipeline.solution import Solution, in_doubles
 
 _FARTHEST = 1e6  # an index that stands for "certain" in the search
 
