@@ -15,21 +15,23 @@ from sympy import Expr
 
 from symrel._errors import CheckError
 from symrel.checking import probing
-from symrel.checking.comparing import ORDINARY_POINTS, Comparer, depth, shown
+from symrel.checking.comparing import ORDINARY_POINTS, Comparer, shown
 from symrel.checking.evaluate import bits_for
 from symrel.checking.evidence import PROVED, AgainstDefinition, ClaimVerdict, Evidence, Reasoning, Record, Sample
 from symrel.checking.summing import Series
 from symrel.moves import series
 from symrel.numerics.multiple import Diverges, Undecided, add, agreeing_bits, is_finite, less, mul, shift, sub
 from symrel.proof.kernel import Kernel
+from symrel.record.binding import depth
 from symrel.record.derivation import Derivation, Point
 from symrel.record.steps import INDEX, Chain, Claim, Step, is_series
 
 DIGITS = 50
 STEP_DIGITS = 30
 SAMPLES = 24
+_SAMPLES_OF_PROVED = 8
 _APPROXIMATION_DIGITS = 15
-_DEAR_DIGITS = 10  # for a double integral at the many points around boundaries
+_DEAR_DIGITS = 10  # for a double integral that is probed at many points, or that has been proved
 _MOST_TERMS = 600
 
 
@@ -39,10 +41,10 @@ def single_integral(chain: Chain) -> Expr | None:
     return next(singles, None) if depth(chain.definition) > 1 and chain.remainder is None else None
 
 
-def usual_samples(d: Derivation, chain: Chain) -> int:
+def usual_samples(d: Derivation, chain: Chain, samples: int = SAMPLES) -> int:
     """A double integral takes seconds a point. A model's has few, and its single integral takes over."""
     dear = ORDINARY_POINTS if chain.integral is not None and d.is_automatic else 8
-    return (SAMPLES if depth(chain.definition) < 2 else dear) + len(d.landmarks)
+    return (samples if depth(chain.definition) < 2 else dear) + len(d.landmarks)
 
 
 class Checker(Comparer):
@@ -52,7 +54,19 @@ class Checker(Comparer):
 
     def usual_digits(self, chain: Chain) -> int:
         """At 50 digits a double integral can take minutes."""
-        return 20 if self.derivation.is_awaited and depth(chain.definition) > 1 else DIGITS
+        if self.derivation.is_awaited and depth(chain.definition) > 1:
+            return _DEAR_DIGITS if self._is_brief(chain) else 20
+        return self.single_digits(chain)
+
+    def single_digits(self, chain: Chain) -> int:
+        return STEP_DIGITS if self._is_brief(chain) else DIGITS
+
+    def samples(self, chain: Chain) -> int:
+        return _SAMPLES_OF_PROVED if self._is_brief(chain) else SAMPLES
+
+    def _is_brief(self, chain: Chain) -> bool:
+        """While someone waits, a result that is proved gets a shorter second opinion."""
+        return self.derivation.is_awaited and bool(chain.steps) and self.kernel.proves(chain)
 
     def fault(self, cause: str) -> CheckError:
         return CheckError(f"{self.derivation.name}: {cause}")
@@ -197,36 +211,44 @@ class Checker(Comparer):
         """The verdict on a claim: proved, agrees, or wrong with a counterexample."""
         if self.kernel.proves_claim(chain, claim.expression):
             return {"label": claim.label, "verdict": "proved"}
-        count = 0
+        count, doubts = 0, list[ClaimVerdict]()
         for ours, theirs, point, wanted in self._comparisons(chain, chain.result, claim.expression, digits, SAMPLES):
             try:
                 agreed, right, claimed = self.compare(ours, theirs, point, wanted)
-            except Undecided as error:
-                raise self.fault(f"{claim.label} is undecided: {error}") from None
-            if agreed < wanted:
-                places = max(12, int(agreed) + 6)
-                found: ClaimVerdict = {"label": claim.label, "verdict": "wrong"}
-                inputs = self.named(point, ours, theirs)
-                return {**found, "inputs": inputs, "derived": shown(right, places), "claimed": shown(claimed, places)}
-            count += wanted == digits
-        return {"label": claim.label, "verdict": "agrees", "digits": digits, "points": count}
+            except Undecided:
+                agreed, right, claimed = 0.0, libmp.fnan, libmp.fnan
+            if agreed >= wanted:
+                count += wanted == digits
+                continue
+            verdict, places = (
+                "wrong" if is_finite(right) and is_finite(claimed) else "undecided",
+                max(12, int(agreed) + 6),
+            )
+            found: ClaimVerdict = {"label": claim.label, "verdict": verdict, "inputs": self.named(point, ours, theirs)}
+            doubts.append({**found, "derived": shown(right, places), "claimed": shown(claimed, places)})
+            if verdict == "wrong":
+                return doubts[-1]
+        return next(iter(doubts), {"label": claim.label, "verdict": "agrees", "digits": digits, "points": count})
 
     def claims(self, chain: Chain, digits: int = DIGITS) -> list[ClaimVerdict]:
         verdicts = [self.claim(chain, claim, max(digits, DIGITS)) for claim in chain.claims]
         for claim, verdict in zip(chain.claims, verdicts, strict=True):
             what = f"the claim {claim.label} for {chain.symbol}"
-            if verdict["verdict"] == "wrong" and not claim.misprint:
+            holds = verdict["verdict"] in ("proved", "agrees")
+            if not holds and not claim.misprint:
                 inputs = ", ".join(f"{name}={value!r}" for name, value in verdict["inputs"].items())
-                raise self.fault(f"{what} is wrong at {inputs}: {verdict['claimed']} against {verdict['derived']}")
-            if verdict["verdict"] != "wrong" and claim.misprint:
+                raise self.fault(
+                    f"{what} is {verdict['verdict']} at {inputs}: {verdict['claimed']} against {verdict['derived']}"
+                )
+            if holds and claim.misprint:
                 raise self.fault(f"{what} is marked as a misprint, but it holds")
         return verdicts
 
     def _against_integrals(self, chain: Chain) -> None:
         """A model's result against its single integral, and against the one that generated code falls back on."""
         what, single = f"the result for {chain.symbol}, against its integral,", single_integral(chain)
-        for index in range(SAMPLES * (chain.integral is not None and single is not None)):
-            self.require(what, single, chain.result, self.point(chain, index), DIGITS)
+        for index in range(self.samples(chain) * (chain.integral is not None and single is not None)):
+            self.require(what, single, chain.result, self.point(chain, index), self.single_digits(chain))
         for index in range(ORDINARY_POINTS * (chain.integral not in (None, single, chain.definition, chain.result))):
             digits = min(STEP_DIGITS, self.usual_digits(chain))
             self.require(what, chain.integral, chain.result, self.point(chain, index), digits)
@@ -251,7 +273,8 @@ class Checker(Comparer):
 
     def evidence(self, chain: Chain) -> Evidence:
         reasoning, digits = self.reasoning(chain), self.usual_digits(chain)
-        samples = [self.against_definition(chain, k, digits) for k in range(usual_samples(self.derivation, chain))]
+        count = usual_samples(self.derivation, chain, self.samples(chain))
+        samples = [self.against_definition(chain, index, digits) for index in range(count)]
         # A slow series may be within its bound and short of the digits.
         final: AgainstDefinition = {"digits": digits, "points": sum(own["digits"] >= digits for own in samples)}
         if not final["points"] and not chain.is_asymptotic:
@@ -259,7 +282,8 @@ class Checker(Comparer):
         if chain.remainder:
             final["points_within_bound"] = len(samples)
         if chain.integral is not None and single_integral(chain) is not None:
-            final["points_of_single_integral"] = SAMPLES
+            final["points_of_single_integral"] = self.samples(chain)
+            final["digits_of_single_integral"] = self.single_digits(chain)
         return {**reasoning, "definition": final}
 
 

@@ -12,18 +12,13 @@ from symrel.checking.evaluate import Evaluator, bits_for
 from symrel.checking.sampling import Sampler
 from symrel.moves.algebra import collected, factored
 from symrel.numerics.multiple import Diverges, Raw, TooSmall, Undecided, agreeing_bits, is_finite, magnitude
+from symrel.record.binding import depth
 from symrel.record.derivation import Derivation, Point
 from symrel.record.steps import COUNT, Chain
 
 ORDINARY_POINTS = 2  # the first points are ordinary ones, and serve the steps as well
 _LEAST = -1400  # log2 of the smallest value worth checking: far below the range of doubles
 _HUGE = sp.Symbol("_huge", positive=True)
-
-
-def depth(expression: Expr) -> int:
-    """How deeply integrals are nested."""
-    inner = max(map(depth, expression.args), default=0)
-    return inner + len(expression.limits) if isinstance(expression, sp.Integral) else inner
 
 
 def shown(value: Raw, digits: int = 17) -> str:

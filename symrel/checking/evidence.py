@@ -17,11 +17,12 @@ class AgainstDefinition(TypedDict):
     points: int
     points_within_bound: NotRequired[int]  # of a series
     points_of_single_integral: NotRequired[int]
+    digits_of_single_integral: NotRequired[int]
 
 
 class ClaimVerdict(TypedDict):
     label: str
-    verdict: str  # "proved", "agrees" or "wrong"
+    verdict: str  # "proved", "agrees", "wrong", or "undecided" where it has no value
     digits: NotRequired[int]
     points: NotRequired[int]
     inputs: NotRequired[dict[str, float]]

@@ -172,3 +172,12 @@ def paired(expression: Expr) -> Expr:
             differences.append(c * rest * sp.Piecewise((Phi(-b) - Phi(-a), a + b > 0), (Phi(a) - Phi(b), True)))
             del terms[rest * Phi(a)], terms[rest * Phi(b)]
     return sp.Add(*differences, *(c * part for part, c in terms.items())) if differences else expression
+
+
+def straightened(expression: Expr, x: Expr) -> Expr:
+    """A sum gathered by its parts in x, with neat coefficients."""
+    parts: dict[Expr, Expr] = {}
+    for term in summands(expression, x, powers=False):
+        constant, rest = term.as_independent(x, as_Add=False)
+        parts[sp.powsimp(rest)] = parts.get(sp.powsimp(rest), 0) + constant
+    return sp.Add(*(neat(constant) * rest for rest, constant in parts.items()))

@@ -9,15 +9,18 @@ from symrel.functions.symbolic import Root
 from symrel.model.problem import Problem
 from symrel.moves import passages, series
 from symrel.moves.algebra import tidy
+from symrel.moves.assuming import read_assumptions
 from symrel.moves.chain import ChainBuilder, define
-from symrel.moves.closing import Parts, attempt, scratch, standardise
+from symrel.moves.closing import Parts, attempt, standardise
 from symrel.moves.draft import Draft
-from symrel.moves.integration import Stuck
+from symrel.moves.finishing import write_out
 from symrel.moves.reduction import Pair, Reduction
 from symrel.moves.slopes import slope_integral
 from symrel.moves.slots import symbolic
+from symrel.moves.task import Stuck
 from symrel.moves.variables import meetings
-from symrel.record.steps import COUNT, INDEX, FirstTerm, Step, is_series
+from symrel.record.binding import depth
+from symrel.record.steps import COUNT, INDEX, Chain, FirstTerm, Step, is_series
 
 _NAMES = {False: "reliability", True: "failure"}
 _WHY = {
@@ -51,30 +54,31 @@ def attach(d: Draft, problem: Problem) -> None:
             chain.record = replace(chain.record, integral=work.unfolded(reduction.stable(failure)))
 
 
-def solve(d: Draft, problem: Problem, closing: bool = True, shown: bool = False) -> tuple[ChainBuilder, ChainBuilder]:
+def solve(
+    d: Draft, problem: Problem, closing: bool = True, shown: bool = False, assume: object = None
+) -> tuple[ChainBuilder, ChainBuilder]:
     """R and F, as the functions `reliability` and `failure`. Without `closing` they stay integrals."""
-    reduction = Reduction(d, symbolic(d, problem, shown), closing)
+    d.model, d.is_automatic = problem, True
+    reduction = Reduction(d, symbolic(d, problem, shown, read_assumptions(assume, problem.symbols)), closing)
     if not any(side.density or len(side.atoms) > 1 for side in reduction.sides):
         raise InputError("nothing in this problem is random or fuzzy, so there is nothing to derive")
     if reduction.definition(True).has(Root):
         raise InputError("derive needs a fuzzy number's cuts in closed form: give its membership as points")
-    d.model, d.is_automatic = problem, True
+    if taken := [name for name in _NAMES.values() if name in d.functions]:
+        raise InputError(f"the function name {taken[0]} is taken")
+    d.masses += [mass for side in reduction.sides for mass in side.masses]
     chains = {
         failure: define(d, "F" if failure else "R", reduction.definition(failure), _WHY[failure]) for failure in _NAMES
     }
-    ways = [(pair, prefer) for pair in reduction.ways for prefer in (0, 1)] if closing else []
-    way = next((way for way in ways if all(_close(scratch(c), reduction, *way, f) for f, c in chains.items())), None)
+    is_closed = closing and _close(chains, reduction)
     for failure, chain in chains.items():
-        if way:
-            _close(chain, reduction, *way, failure)
-            _write_out_if_short(chain)
+        if is_closed:
+            write_out(chain, always=not shown)
         else:
             _reduce(chain, reduction, reduction.pair, failure, closing)
         chain.record = replace(chain.record, integral=reduction.stable(failure))
-        if _NAMES[failure] in d.functions:
-            raise InputError(f"the function name {_NAMES[failure]} is taken")
         d.functions[_NAMES[failure]] = (chain,), "", None, ()
-    if not way:
+    if not is_closed:
         expanded = [
             _expand(chains, reduction, pair, number) for number, pair in enumerate(reduction.ways, 1) if closing
         ]
@@ -91,6 +95,8 @@ def _reduce(chain: ChainBuilder, reduction: Reduction, pair: Pair, failure: bool
         why = "Average over the levels first, which gives the density derived above."
     elif pair is not reduction.pair:
         why = "Swap the order of integration."
+    elif depth(chain.definition) > 1 and not reduction.why and closing:
+        why = "Work out the inner integral, and split the range where the cases change."
     reduced = pair.integral(failure, d, closing)
     with chain.as_one_step(why):
         if reduced != chain.result and not d.is_scratch:
@@ -99,19 +105,48 @@ def _reduce(chain: ChainBuilder, reduction: Reduction, pair: Pair, failure: bool
     return list(meetings(pair.outer.density, pair.inner.tail(pair.upper(failure), d if closing else None), pair.x, d))
 
 
-def _close(chain: ChainBuilder, reduction: Reduction, pair: Pair, prefer: int, failure: bool) -> bool:
+def _close(chains: dict[bool, ChainBuilder], reduction: Reduction) -> bool:
+    """Tries each way round with each standard variable. If no way closes both, one that closes gives the other."""
+    d, halves = reduction.d, []
+    for pair, prefer in _ways(reduction):
+        work = d.fork()
+        found = {f: _attempt(ChainBuilder(work, own.record), reduction, pair, prefer, f) for f, own in chains.items()}
+        if all(found.values()):
+            break
+        halves += [(work, pair, found)] * any(found.values())
+    else:
+        if not halves:
+            return False
+        work, pair, found = halves[0]
+    d.adopt(work)
+    for failure, chain in chains.items():
+        _reduce(chain, reduction, pair, failure)
+    for failure, chain in sorted(chains.items(), key=lambda item: found[item[0]] is None):
+        if (onward := found[failure]) is not None:
+            chain.record = replace(chain.record, steps=chain.record.steps + onward.steps)
+        elif other := found[not failure]:
+            with chain.as_one_step(("Subtract ", other.symbol, " from 1.")):
+                passages.complement(chain, pair, other)
+                chain.append(Step(tidy(1 - other.result), ""))
+    return True
+
+
+def _ways(reduction: Reduction) -> list[tuple[Pair, int | None]]:
+    """A family knows its standard variable. That of a user's formula is a guess, so the search goes first there."""
+    standard: list[tuple[Pair, int | None]] = [(pair, prefer) for pair in reduction.ways for prefer in (0, 1)]
+    bare: list[tuple[Pair, int | None]] = [(pair, None) for pair in reduction.ways]
+    return bare + standard if any(side.masses for side in reduction.sides) else standard
+
+
+def _attempt(chain: ChainBuilder, reduction: Reduction, pair: Pair, prefer: int | None, failure: bool) -> Chain | None:
+    """The steps from the reduced integral to a closed form, if this way leads to one."""
     parts = _reduce(chain, reduction, pair, failure)
-    if any(integral.function.has(sp.Integral) or len(integral.limits) > 1 for integral, _, _ in parts):
-        return False
+    if depth(chain.result) > 1:
+        return None
+    onward = ChainBuilder(chain.draft, Chain(chain.record.symbol, chain.result))
     # F lies in the load's upper tail and the capacity's lower one; R the other way round.
     by_outer = any(not first.is_polynomial for _, first, _ in parts)
-    return attempt(chain, parts, prefer, upper=(failure == pair.outer_is_load) == by_outer)
-
-
-def _write_out_if_short(chain: ChainBuilder) -> None:
-    written = tidy(chain.draft.unfolded(chain.result, keep_given=True))
-    if sp.count_ops(written) <= 14 and not written.has(sp.Max, sp.Min):
-        chain.written_out()
+    return onward.record if attempt(onward, parts, prefer, (failure == pair.outer_is_load) == by_outer) else None
 
 
 def _expand(chains: dict[bool, ChainBuilder], reduction: Reduction, pair: Pair, number: int) -> bool:
@@ -123,7 +158,7 @@ def _expand(chains: dict[bool, ChainBuilder], reduction: Reduction, pair: Pair, 
             chain = define(d, f"{symbol}_{number}", whole.definition, (symbol, " again, as a series."))
             parts = _reduce(chain, reduction, pair, failure)
             try:
-                if len(parts) != 1 or len(parts[0][0].limits) > 1 or parts[0][2].value.is_Add:
+                if len(parts) != 1 or depth(chain.result) > 1 or parts[0][2].value.is_Add:
                     raise Stuck
                 standardise(chain, parts, 0)
                 chain.expand_in_series().integrate().simplify().remainder.integrate().simplify()
@@ -143,7 +178,7 @@ def _complement(chain: ChainBuilder, whole: ChainBuilder, reduction: Reduction, 
     other = define(chain.draft, f"{symbol}_{number}", whole.definition, (symbol, " as a series."))
     rest = sp.Sum(-term.subs(INDEX, INDEX + 1), (INDEX, 0, sp.oo))
     with other.as_one_step(("Subtract ", chain.record.symbol, " from 1, which cancels its first term.")):
-        passages.complement(other, reduction, chain.record)
+        passages.complement(other, reduction.plain, chain.record)
         (total,) = chain.result.atoms(sp.Sum)
         shifted = total.function.subs(INDEX, 0) + sp.Sum(total.function, (INDEX, 1, sp.oo))
         other.append(Step(tidy(1 - offset - term.subs(INDEX, 0) + rest), "", (FirstTerm(total, shifted),)))

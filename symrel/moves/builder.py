@@ -9,6 +9,7 @@ import sympy as sp
 from sympy import Expr
 
 from symrel._errors import InputError
+from symrel._usage import explained
 from symrel.model.problem import Problem
 from symrel.model.quantity import Kind
 from symrel.model.symbolic import in_field_notation
@@ -21,6 +22,7 @@ from symrel.record.derivation import Derivation, point_of
 from symrel.record.steps import Sentence, is_series
 
 
+@explained
 @dataclass
 class DerivationBuilder:
     """Parameters with their assumptions, results computed step by step, and the functions to generate."""

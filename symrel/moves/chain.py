@@ -10,12 +10,15 @@ import sympy as sp
 from sympy import Expr
 
 from symrel._errors import CheckError, InputError
+from symrel._usage import explained
 from symrel.model.symbolic import in_field_notation
 from symrel.moves import integration, series, stabilise
 from symrel.moves.algebra import collected, factored, neat, tidy
 from symrel.moves.draft import Draft, Line, identifier
-from symrel.moves.integration import Stuck, changed_variable, each_integral, rewrites
+from symrel.moves.integration import each_integral, rewrites
 from symrel.moves.landmarks import landmarks, linear
+from symrel.moves.substitution import changed_variable
+from symrel.moves.task import Stuck
 from symrel.proof.kernel import Kernel
 from symrel.record.steps import INDEX, Chain, Claim, Earlier, LimitTaken, Rewrite, Sentence, Step
 
@@ -26,6 +29,7 @@ def define(draft: Draft, name: str, definition: Expr, why: Sentence, is_result: 
     return chain
 
 
+@explained
 class ChainBuilder(Line):
     """A definition and the steps from it. Each move adds a step and returns the chain; `why` words its reason."""
 

@@ -7,7 +7,8 @@ from symrel._errors import CheckError
 from symrel.moves.algebra import one_sided
 from symrel.moves.chain import ChainBuilder
 from symrel.moves.groups import name_groups
-from symrel.moves.integration import Stuck, changed_variable
+from symrel.moves.substitution import changed_variable
+from symrel.moves.task import Stuck
 from symrel.moves.variables import Piece, X
 from symrel.record.steps import Rewrite
 
@@ -35,11 +36,12 @@ def scratch(chain: ChainBuilder) -> ChainBuilder:
     return ChainBuilder(chain.draft.fork(), chain.record)
 
 
-def attempt(chain: ChainBuilder, parts: Parts, prefer: int, upper: bool, trial: bool = False) -> bool:
+def attempt(chain: ChainBuilder, parts: Parts, prefer: int | None, upper: bool, trial: bool = False) -> bool:
     """Whether the chain closes this way. A trial leaves it as it was."""
     chain = scratch(chain) if trial else chain
     try:
-        standardise(chain, parts, prefer)
+        if prefer is not None:
+            standardise(chain, parts, prefer)
         chain.integrate(upper=upper).simplify()
         chain.apply(one_sided, "Use the symmetry of the normal distribution.")
     except (Stuck, CheckError):

@@ -7,10 +7,9 @@ from symrel.functions.symbolic import Root
 from symrel.model import symbolic as special
 from symrel.model.custom import CustomFuzzy
 from symrel.model.quantity import Quantity
-from symrel.moves.algebra import factored, neat, tidy
+from symrel.moves.algebra import factored, neat, straightened, tidy
 from symrel.moves.chain import define
 from symrel.moves.draft import Draft
-from symrel.moves.integration import straightened
 from symrel.moves.landmarks import roots
 from symrel.moves.variables import Piece, Variable, X, formula_of, with_standard
 from symrel.record.steps import Earlier

@@ -127,6 +127,10 @@ class Draft(Assumptions):
         vars(twin).update({name: copy(own) for name, own in vars(self).items() if isinstance(own, list | dict | set)})
         return twin
 
+    def adopt(self, fork: "Draft") -> None:
+        """Take over the names that were made on a scratch copy."""
+        vars(self).update(vars(fork), is_scratch=self.is_scratch)
+
     def declare(
         self, name: str, kind: Kind, meaning: str = "", *, symbol: str | None = None, example: float | None = None,
         above: Expr | None = None, at_least: Expr | None = None, between: tuple[float, float] | None = None,
@@ -139,6 +143,8 @@ class Draft(Assumptions):
         if code_name(identifier(name, "a parameter")) in (parameter.name for parameter in self.parameters):
             raise InputError(f"two parameters are both called {code_name(name)} in code")
         assumptions = {"real": True} | ({"integer": True} if kind == "count" or is_whole else {})
+        if is_whole:
+            assumptions["assumed"] = True  # which keeps an n or an i apart from the count and the index of a series
         if kind in POSITIVE or above == 0 or (between is not None and between[0] > 0):
             assumptions["positive"] = True
         elif kind in NONNEGATIVE or at_least == 0 or (between is not None and between[0] == 0):

@@ -3,10 +3,10 @@
 import sympy as sp
 from sympy import Expr
 
-from symrel.moves.algebra import factored, neat
+from symrel.moves.algebra import factored, neat, straightened
 from symrel.moves.chain import ChainBuilder, retouched
 from symrel.moves.draft import Draft
-from symrel.moves.integration import each_integral, straightened
+from symrel.moves.integration import each_integral
 from symrel.moves.landmarks import linear
 from symrel.record.steps import Step
 
@@ -69,6 +69,8 @@ def name_groups(chain: ChainBuilder) -> None:
             return expression
         if isinstance(expression, sp.Function):
             return expression.func(*(argument(part, x) if part.has(x) else part for part in expression.args))
+        if expression.is_Pow and expression.base.is_Add and expression.exp.is_negative and expression.exp.is_Integer:
+            return argument(expression.base, x) ** expression.exp
         if expression.is_Pow and len(expression.exp.free_symbols) > 1 and expression.exp.is_positive:
             return inside(expression.base, x) ** _new(d, expression.exp, _NAMES[1:])
         return expression.func(*(inside(part, x) for part in expression.args))

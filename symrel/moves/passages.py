@@ -77,10 +77,11 @@ def _at(origin: Earlier, x: Expr) -> Earlier:
     return Earlier(origin.old.xreplace({X: x}), origin.new.xreplace({X: x}), origin.chain, values)
 
 
-def complement(line: Line, reduction: Reduction, other: Chain) -> None:
+def complement(line: Line, pair: Pair, other: Chain) -> None:
     """To 1 minus the other probability's result, as the outer density adds up to 1."""
-    d, x, outer = line.draft, reduction.plain.x, reduction.plain.outer
+    d, x, outer = line.draft, pair.x, pair.outer
     mass = _everywhere(as_function(outer.density, x), x)
-    line.append(Step(mass - other.definition, ""))
-    whole = Primitive(mass, sp.S.One, as_function(outer.tail(False, d), x))
+    atoms = sp.Add(*(weight for _, weight in outer.atoms))
+    line.append(Step(mass + atoms - other.definition, ""))
+    whole = Primitive(mass, 1 - atoms, as_function(outer.tail(False, d), x))
     line.rewrite("", whole, Earlier(other.definition, other.result, other))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import sympy as sp
 from sympy import Expr
 
+from symrel.model.custom import CustomCriterion
 from symrel.model.fuzzy import FuzzyNumber
 from symrel.model.problem import Problem
 from symrel.moves import cuts
@@ -13,8 +14,9 @@ from symrel.moves.chain import define
 from symrel.moves.closing import attempt
 from symrel.moves.composed import variable_of
 from symrel.moves.draft import Draft
-from symrel.moves.integration import Stuck
-from symrel.moves.variables import Variable, X, cases, defining, difference, expectation, meetings, ramp, with_standard
+from symrel.moves.kinks import cases, clipped, without_kinks
+from symrel.moves.task import Stuck
+from symrel.moves.variables import Variable, X, defining, difference, expectation, meetings, ramp, with_standard
 from symrel.record.steps import Earlier
 
 
@@ -36,7 +38,8 @@ class Pair:
 
     def defining(self, failure: bool, d: Draft | None = None) -> Expr:
         """Over the outer variable's whole range, cases and all. With `d`, the tail is closed where it can be."""
-        return defining(self.outer, self.inner.tail(self.upper(failure), d), self.x, self.outer_is_load)
+        outer, inner = (own if d else own.stated or own for own in (self.outer, self.inner))
+        return defining(outer, inner.tail(self.upper(failure), d), self.x, self.outer_is_load)
 
     def integral(self, failure: bool, d: Draft, closing: bool = False) -> Expr:
         tail = self.inner.tail(self.upper(failure), d if closing else None)
@@ -49,6 +52,10 @@ class Reduction:
     def __init__(self, d: Draft, problem: Problem, closing: bool = True) -> None:
         self.d, self.problem = d, problem
         self.sides = [variable_of(d, side) for side in problem.sides.values()]
+        if d.is_automatic:  # with numbers alone, solve finds the kinks for itself
+            self.sides = [without_kinks(side, d) for side in self.sides]
+            if isinstance(problem.criterion, CustomCriterion):
+                self.sides[2] = clipped(self.sides[2].stated or self.sides[2], d)
         self.s, self.r = d.fresh("s", "x"), d.fresh("r", "y")
         self.m = d.fresh("m", "w")
         stress, strength = self.sides[:2]
@@ -113,7 +120,7 @@ class Reduction:
                 return
 
     def _jumps(self, threshold: Variable) -> bool:
-        return bool(threshold.atoms) or type(self.problem.criterion).__name__ == "CustomCriterion"
+        return bool(threshold.atoms) or isinstance(self.problem.criterion, CustomCriterion)
 
     def _merged(self, d: Draft, first: Variable, sign: int, second: Variable, name: str) -> Variable:
         if first.atoms or second.atoms:

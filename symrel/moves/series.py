@@ -8,7 +8,7 @@ from sympy import Expr
 from symrel._errors import InputError
 from symrel.functions.symbolic import phi
 from symrel.moves.draft import Draft
-from symrel.moves.integration import Stuck
+from symrel.moves.task import Stuck
 from symrel.record.steps import COUNT, INDEX, Rewrite, Taylor, Termwise
 
 MOST_TERMS = 20_000

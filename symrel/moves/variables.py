@@ -1,9 +1,11 @@
 """A stress, strength or criterion as pieces of density and of tails, and the integrals that combine them."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cmp_to_key, reduce
+from functools import partial
 from itertools import pairwise, product
+from typing import NamedTuple
 
 import sympy as sp
 from sympy import Expr
@@ -15,10 +17,12 @@ from symrel.model.custom import CustomCriterion, CustomDistribution, UserDefined
 from symrel.model.formula import Formula
 from symrel.model.mixture import Mixture
 from symrel.model.quantity import Point, Quantity, Stretch
-from symrel.moves.algebra import factored, neat, shortest, tidy
+from symrel.moves.algebra import factored, shortest, tidy
 from symrel.moves.draft import Draft
-from symrel.moves.integration import Stuck, changed_variable, closed, each_integral, innermost
-from symrel.moves.landmarks import landmarks, linear
+from symrel.moves.integration import closed, each_integral, innermost, searched
+from symrel.moves.landmarks import linear
+from symrel.moves.substitution import changed_variable
+from symrel.moves.task import Stuck
 from symrel.record.steps import Earlier, Primitive, Rewrite
 
 X = sp.Symbol("_x", real=True)
@@ -58,7 +62,8 @@ class Variable:
     atoms: list[tuple[Expr, Expr]] = field(default_factory=list)  # (position, probability)
     tails: tuple[list[Piece], list[Piece]] | None = None
     steady: "Variable | None" = None  # the same with tails that do not cancel in doubles, if these do
-    stated: list[Piece] | None = None  # the density as the user wrote it, if it has been cut at its kinks
+    stated: "Variable | None" = None  # as the user wrote it, if this has been cut at its kinks
+    masses: list[Expr] = field(default_factory=list)  # the integrals of a user's densities, which must be 1
 
     def tail(self, upper: bool, d: Draft | None = None) -> list[Piece]:
         """A tail's pieces. Where no formula gives them they are integrals, closed if `d` is given and can."""
@@ -78,10 +83,13 @@ class Variable:
 
 def closed_areas(side: Variable, expression: Expr, d: Draft) -> Iterator[Rewrite]:
     """Closes those integrals in an expression that are parts of the variable's tails."""
-    for piece in side.density if side.tails is None else ():
-        areas = [own for own in innermost(expression) if own.function == piece.value.subs(X, _PASSED)]
-        if areas and not (lower := _area(piece, piece.low, X, d)).has(sp.Integral):
-            known = {piece.low: sp.S.Zero, piece.high: _area(piece, piece.low, piece.high, d)}
+    wholes = [(piece, [piece]) for piece in side.density] + [
+        (own, side.density) for own in (side.stated or Variable()).density
+    ]
+    for whole, parts in wholes if side.tails is None else ():
+        areas = [own for own in innermost(expression) if own.function == whole.value.subs(X, _PASSED)]
+        if areas and not (lower := as_function(Variable(parts).tail(False, d), X)).has(sp.Integral):
+            known = {whole.low: sp.S.Zero, whole.high: sp.Add(*(_area(own, own.low, own.high, d) for own in parts))}
             for area in areas:
                 first, last = (known[end] if end in known else lower.subs(X, end) for end in area.limits[0][1:])
                 yield Primitive(area, last - first, lower.subs(X, _PASSED))
@@ -93,19 +101,43 @@ def _area(piece: Piece, low: Expr, high: Expr, d: Draft | None) -> Expr:
     integral = attempt = sp.Integral(piece.value.subs(X, t), (t, low, high))
     if d is None:
         return integral
-    u, here = (sp.Symbol(name, real=True, **{"positive": True} if piece.positive else {}) for name in ("_u", "_here"))
-    if piece.standard is not None and not piece.is_polynomial:
-        try:
-            whole = changed_variable(integral.function, t, piece.low, piece.high, u, piece.standard.subs(X, t), d).new
-        except Stuck:
-            return integral
-        side = -1 if d.sign(sp.diff(piece.standard, X)) == -1 else 1
-        cut = (low == X, high == X)[::side]
-        attempt = each_integral(
-            whole, lambda f, u, *ends: sp.Integral(f, (u, *(here if c else e for c, e in zip(cut, ends, strict=True))))
+    for change in _changes(piece, t, d):
+        # The substitution is worked out on the whole range, whose ends are known, and then cut at X.
+        here = (
+            sp.Symbol("_here", **{"real": True} | change.variable.assumptions0) if change else low if low == X else high
         )
-    attempt = closed(attempt, d)
-    return integral if attempt.has(sp.Integral) else tidy(tidy(attempt).subs(here, piece.standard or here))
+        if change:
+            cut = (low == X, high == X)[
+                :: -1 if change.new.atoms(sp.Integral).pop().limits[0][1] != change.start else 1
+            ]
+            attempt = each_integral(change.new, partial(_cut_short, here=here, cut=cut))
+        if not (found := closed(attempt, d, searching=False)).has(sp.Integral):
+            return tidy(tidy(found).subs(here, change.inner.subs(t, X) if change else here))
+    return integral
+
+
+class _Change(NamedTuple):
+    new: Expr
+    variable: Expr
+    inner: Expr
+    start: Expr
+
+
+def _changes(piece: Piece, t: Expr, d: Draft) -> Iterator[_Change | None]:
+    """The substitutions to try for a piece's area: its standard one or none, and then that which a search finds."""
+    function, u = piece.value.subs(X, t), sp.Symbol("_u", real=True, **{"positive": True} if piece.positive else {})
+    if piece.standard is None or piece.is_polynomial:
+        yield None
+    else:
+        with suppress(Stuck):
+            own = changed_variable(function, t, piece.low, piece.high, u, inner := piece.standard.subs(X, t), d)
+            yield _Change(own.new, u, inner, own.start)
+    for own in searched(sp.Integral(function, (t, piece.low, piece.high)), d):
+        yield _Change(own.new, own.variable, own.formula, own.start)
+
+
+def _cut_short(function: Expr, u: Expr, *ends: Expr, here: Expr, cut: tuple[bool, ...]) -> Expr:
+    return sp.Integral(function, (u, *(here if is_cut else end for is_cut, end in zip(cut, ends, strict=True))))
 
 
 def stepped(
@@ -155,7 +187,8 @@ def variable(side: Quantity, derived: Callable[[Quantity], Variable]) -> Variabl
         given = formula_of(side, side.user_function)
         if side.given_as == "cdf":
             return _by_cdf(side.low, side.high, given)
-        return Variable([with_standard(Piece(side.low, side.high, given))])
+        mass = sp.Integral(given.subs(X, _PASSED), (_PASSED, side.low, side.high))
+        return Variable([with_standard(Piece(side.low, side.high, given))], masses=[mass])
     if isinstance(side, CustomCriterion):
         low, high = side.support_in(special)
         lower, upper = (formula_of(side, f) for f in (side.user_function, side.user_function.complement()))
@@ -164,10 +197,13 @@ def variable(side: Quantity, derived: Callable[[Quantity], Variable]) -> Variabl
 
 
 def _by_cdf(low: Expr, high: Expr, cdf: Expr) -> Variable:
-    slope = sp.Add(*(neat(term) for term in sp.Add.make_args(sp.diff(cdf, X))))
-    piece = with_standard(Piece(low, high, shortest(slope, neat(slope))))
-    rest = shortest(1 - cdf, factored(1 - cdf))
+    slope = sp.diff(cdf, X).replace(sp.DiracDelta, lambda *_: sp.S.Zero)  # a jump shows in the mass
+    piece = replace(
+        with_standard(Piece(low, high, cdf)), value=shortest(slope, factored(slope)) if slope.is_Add else slope
+    )
+    rest = ratio if not sp.numer(ratio := factored(1 - cdf)).is_Add and not cdf.is_Add else 1 - cdf
     found = _single(low, high, piece.value, cdf, rest, piece.standard, piece.positive)
+    found.masses.append(sp.Integral(piece.value.subs(X, _PASSED), (_PASSED, low, high)))
     lower, upper = (_without_cancelling(*tails) for tails in ((cdf, rest), (rest, cdf)))
     if lower is None or upper is None:
         return replace(found, steady=Variable([piece]))
@@ -189,16 +225,17 @@ def _without_cancelling(tail: Expr, other: Expr) -> Expr | None:
 def _mixed(parts: list[tuple[Expr, Variable]]) -> Variable:
     density = [piece.times(weight) for weight, part in parts for piece in part.density]
     atoms = [(at, weight * share) for weight, part in parts for at, share in part.atoms]
+    masses = [mass for _, part in parts for mass in part.masses]
     if any(part.tails is None for _, part in parts):
-        return Variable(density, atoms)
+        return Variable(density, atoms, masses=masses)
     lower, upper = ([piece.times(weight) for weight, part in parts for piece in part.tail(up)] for up in (False, True))
     steady = _mixed([(w, part.steady or part) for w, part in parts]) if any(p.steady for _, p in parts) else None
-    return Variable(density, atoms, (lower, upper), steady)
+    return Variable(density, atoms, (lower, upper), steady, masses=masses)
 
 
 def with_standard(piece: Piece) -> Piece:
     """The piece with the substitution that its formula suggests: the argument of its main function."""
-    for kind in (phi, Phi, sp.log, sp.exp):
+    for kind in (phi, Phi, sp.log, sp.exp, sp.atan):
         for node in sorted(piece.value.atoms(kind), key=sp.default_sort_key):
             argument = node.args[0]
             if kind is sp.exp and not linear(argument, X) and argument.has(X) and piece.low == 0:
@@ -207,7 +244,7 @@ def with_standard(piece: Piece) -> Piece:
                 if kind is sp.exp and piece.low.is_finite != piece.high.is_finite:
                     return replace(
                         piece,
-                        standard=-line[0] * (X - (piece.low if piece.low.is_finite else piece.high)),
+                        standard=abs(line[0]) * (X - piece.low if piece.low.is_finite else piece.high - X),
                         positive=True,
                     )
                 return replace(piece, standard=-argument if kind is Phi else argument, positive=kind in (sp.log, Phi))
@@ -284,34 +321,3 @@ def difference(second: Variable, first: Variable, x: Expr, d: Draft) -> Variable
     density += [piece.moved(1, at).times(weight) for at, weight in first.atoms for piece in second.density]
     density += [piece.moved(-1, at).times(weight) for at, weight in second.atoms for piece in first.density]
     return Variable(density, [(b - a, v * w) for (a, v), (b, w) in product(first.atoms, second.atoms)])
-
-
-def cases(expression: Expr, d: Draft) -> list[Piece]:
-    """An expression in X with max and min in it, as pieces without. Raises Stuck if their order is open."""
-
-    def compare(a: Expr, b: Expr) -> int:
-        if (sign := d.sign(a - b)) is None:
-            raise Stuck
-        return sign
-
-    ends, pieces = [-sp.oo, *sorted(landmarks(expression, X), key=cmp_to_key(compare)), sp.oo], []
-    step = sp.Symbol("_step", positive=True)
-    for low, high in pairwise(ends):
-        inside = (
-            X
-            if len(ends) == 2
-            else high - step
-            if low.is_infinite
-            else low + step
-            if high.is_infinite
-            else (low + high) / 2
-        )
-
-        def resolved(node: Expr, inside: Expr = inside) -> Expr:
-            wanted = 1 if isinstance(node, sp.Max) else -1
-            return reduce(lambda a, b: a if compare(a.subs(X, inside), b.subs(X, inside)) == wanted else b, node.args)
-
-        value = tidy(expression.replace(lambda node: isinstance(node, sp.Max | sp.Min) and node.has(X), resolved))
-        if value != 0:
-            pieces.append(Piece(low, high, neat(value) if not value.is_Add else value))
-    return pieces

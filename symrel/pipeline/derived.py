@@ -13,25 +13,25 @@ from sympy import Expr
 
 from symrel import _shipped
 from symrel._errors import CheckError, InputError
+from symrel._usage import explained
 from symrel.checking.checker import DIGITS, Checker
 from symrel.checking.evidence import ClaimVerdict
 from symrel.documents import formats, latex
 from symrel.documents.blocks import Document, Equation
 from symrel.documents.handout import handout
 from symrel.documents.mathematics import Typesetter
-from symrel.model import symbolic as special
-from symrel.model.formula import Formula
 from symrel.model.problem import Problem
-from symrel.model.quantity import Point, read_digits, read_value
+from symrel.model.quantity import Point, read_digits
 from symrel.moves import automatic
 from symrel.moves.algebra import shortest, tidy
 from symrel.moves.builder import DerivationBuilder, Recipe
+from symrel.moves.claims import read_claim
 from symrel.moves.deadline import TimeUp, within
 from symrel.moves.draft import Draft
+from symrel.moves.finishing import with_beta
 from symrel.pipeline import ownership
 from symrel.pipeline.sources import find
 from symrel.pipeline.stages import SUFFIXES, Stages, load_module
-from symrel.record.assumptions import code_name
 from symrel.record.derivation import Derivation
 from symrel.record.steps import Chain, Claim, is_series
 
@@ -41,7 +41,10 @@ _CHECK_LIMIT = 600.0
 
 @dataclass(frozen=True)
 class Verdict:
-    """What became of a claimed formula. `verdict` is "proved", "agrees" or "wrong"."""
+    """What became of a claimed formula, on the `domain` that was assumed.
+
+    `verdict` is "proved", "agrees" or "wrong", or "undecided" if the claim could not be evaluated everywhere.
+    """
 
     verdict: str
     digits: int | None = None
@@ -49,14 +52,21 @@ class Verdict:
     counterexample: dict[str, float] | None = None
     derived: str | None = None
     claimed: str | None = None
+    domain: tuple[str, ...] = ()
+    undecided_at: dict[str, float] | None = None
 
     def __str__(self) -> str:
-        if self.verdict == "wrong":
-            where = ", ".join(f"{name}={value!r}" for name, value in (self.counterexample or {}).items())
-            return f"wrong: {f'at {where} ' * bool(where)}it gives {self.claimed}, and the true value is {self.derived}"
-        return "proved" if self.verdict == "proved" else f"agrees to {self.digits} digits at {self.points} points"
+        point = self.counterexample or self.undecided_at
+        where = f"at {', '.join(f'{name}={value!r}' for name, value in point.items())} " if point else ""
+        text = {
+            "agrees": f"agrees to {self.digits} digits at {self.points} points",
+            "wrong": f"wrong: {where}it gives {self.claimed}, and the true value is {self.derived}",
+            "undecided": f"undecided: {where}it could not be evaluated, and it is wrong at no point that was tried",
+        }.get(self.verdict, self.verdict)
+        return f"{text} (assuming {', '.join(self.domain)})" if self.domain else text
 
 
+@explained
 class Derived:
     """A derivation whose every step is proved or checked, and whose results have met their definitions."""
 
@@ -76,12 +86,17 @@ class Derived:
         return self._evidence["proved"]
 
     @property
+    def domain(self) -> tuple[str, ...]:
+        """All that the results assume of the parameters, such as "a > 0"."""
+        return self.derivation.domain
+
+    @property
     def results(self) -> dict[str, Expr]:
         return {str(chain.symbol): self._written_out(chain) for chain in self.derivation.results}
 
     def _written_out(self, chain: Chain) -> Expr:
         whole = self.derivation.unfolded(chain.result)
-        return whole if whole.has(sp.Integral) else shortest(whole, tidy(whole))
+        return whole if whole.has(sp.Integral, sp.Piecewise) else with_beta(shortest(whole, tidy(whole)))
 
     def _chain(self, function: str) -> Chain:
         if (chain := self.derivation.returned_by(function)) is None:
@@ -134,19 +149,19 @@ class Derived:
         if (reliability is None) == (failure is None):
             raise InputError("give the claimed formula for either reliability or failure")
         chain = self._chain("reliability" if failure is None else "failure")
-        formula = Formula.of(read_value(reliability if failure is None else failure, "the claim"))
-        if unknown := [name for name in formula.names if code_name(name) not in self.parameters]:
-            raise InputError(f"the claim uses {unknown[0]}, but the model's symbols are: {', '.join(self.parameters)}")
+        claim, digits = reliability if failure is None else failure, read_digits(digits)
 
         def judge() -> ClaimVerdict:
-            claimed = formula.evaluate(special, {name: self.parameters[code_name(name)] for name in formula.names})
-            return Checker(self.derivation).claim(chain, Claim("the claim", claimed), read_digits(digits))
+            return Checker(self.derivation).claim(chain, Claim("the claim", read_claim(claim, self.parameters)), digits)
 
         try:
             found = within(_CHECK_LIMIT, judge)
         except TimeUp:
             raise CheckError(f"the claim is undecided after {_CHECK_LIMIT:.0f} s") from None
-        return Verdict(*(found.get(key) for key in ("verdict", "digits", "points", "inputs", "derived", "claimed")))  # type: ignore[arg-type]
+        if found["verdict"] == "undecided":
+            return Verdict("undecided", domain=self.domain, undecided_at=found["inputs"])
+        counts, values = (found.get("digits"), found.get("points")), (found.get("derived"), found.get("claimed"))
+        return Verdict(found["verdict"], *counts, found.get("inputs"), *values, self.domain)
 
     def __str__(self) -> str:
         return self.render()
@@ -174,12 +189,12 @@ def _default_name(problem: Problem) -> str:
     return "_".join(word.strip("_").removesuffix("_distribution") for word in words)
 
 
-def _of_model(problem: Problem, name: str | None, title: str | None, time_limit: float) -> Derived:
+def _of_model(problem: Problem, name: str | None, title: str | None, time_limit: float, assume: object) -> Derived:
     """A closed form if one is found and passes its checks in time; if not, the integral, with the reason."""
 
     def stated(closing: bool) -> Derivation:
         d = Draft(name or _default_name(problem), title or "Reliability of a stress-strength model", is_awaited=True)
-        automatic.solve(d, problem, closing)
+        automatic.solve(d, problem, closing, assume=assume)
         return d.finished()
 
     reason, is_our_fault = f"The search for a closed form stopped at its time limit of {time_limit:g} s.", False
@@ -233,17 +248,22 @@ def derive(
     name: str | None = None,
     title: str | None = None,
     time_limit: float = TIME_LIMIT,
+    assume: Any = None,
+    system: Any = None,
 ) -> Derived:
     """Derive and check R and F of a model, or carry out a written derivation: a shipped name, a file or a function.
 
-    `name` is that of the generated module. SymPy gets `time_limit` seconds to find a closed form.
+    `name` is that of the generated module. `assume` lists inequalities among the symbols, "m real" and "n integer".
+    With a `system`, the strength is that of each of its components. `time_limit` is a safety stop for the search.
     """
     if (source is None) == (stress is None and strength is None and criterion is None):
         raise InputError("give either the name of a derivation, or a stress and a strength")
+    if source is not None and (assume or system is not None):
+        raise InputError("assume and system go with a stress and a strength; a written derivation declares its own")
     if source is not None:
         d = derivation_of(source)
         return Derived(replace(d, title=title or d.title), _shipped.GENERATED)
-    return _of_model(Problem.read(stress, strength, criterion), name, title, time_limit)
+    return _of_model(Problem.read(stress, strength, criterion), name, title, time_limit, assume)
 
 
 def referee(
@@ -254,7 +274,9 @@ def referee(
     reliability: Any = None,
     failure: Any = None,
     digits: int = DIGITS,
+    assume: Any = None,
+    system: Any = None,
 ) -> Verdict:
     """Judge a published formula for R or F of a model: proved, agrees to `digits`, or wrong with a counterexample."""
-    derived = derive(stress=stress, strength=strength, criterion=criterion)
+    derived = derive(stress=stress, strength=strength, criterion=criterion, assume=assume, system=system)
     return derived.referee(reliability=reliability, failure=failure, digits=digits)

@@ -16,13 +16,13 @@ from sympy import Expr
 
 from symrel._errors import CheckError
 from symrel.checking.checker import Checker
-from symrel.checking.comparing import depth
 from symrel.checking.evidence import Accuracy, WorstCase
 from symrel.checking.summing import Series
 from symrel.model.double import EPSILON, SMALLEST
 from symrel.moves import series
 from symrel.numerics import multiple
 from symrel.numerics.multiple import Raw, TooSmall, Undecided, magnitude
+from symrel.record.binding import depth
 from symrel.record.derivation import Point
 from symrel.record.steps import Chain, is_series
 from symrel.targets.numpy.emitter import groups

@@ -15,12 +15,11 @@ import sympy as sp
 import symrel
 from symrel._errors import CheckError, import_extra
 from symrel.checking.checker import Checker, single_integral, usual_samples
-from symrel.checking.comparing import depth
 from symrel.model.quantity import read_count, read_digits
 from symrel.moves.builder import Recipe
 from symrel.pipeline import records, sources, workers
 from symrel.pipeline.journal import Entry, Journal
-from symrel.record.binding import bind
+from symrel.record.binding import bind, depth
 from symrel.record.derivation import Derivation
 from symrel.record.steps import Chain
 

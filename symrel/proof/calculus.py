@@ -47,6 +47,15 @@ def _substituted(rewrite: steps.Substitution, case: Case) -> Expr:
     return integral(put(function, x, formula) * sp.diff(formula, u), u, start, stop)
 
 
+@value.register
+def _inner_function(rewrite: steps.InnerFunction, case: Case) -> Expr:
+    """The new integral gives the old one by a substitution, which needs no inverse."""
+    _, x, low, high = Area.of(rewrite.old)
+    new = integral(rewrite.integrand, rewrite.variable, rewrite.start, rewrite.stop)
+    require_equal(case, rewrite.old, value(steps.Substitution(new, new, x, rewrite.formula, low, high), case))
+    return new
+
+
 def _by_parts(case: Case, old: Expr, u: Expr, v: Expr) -> Expr:
     """Piece by piece, so that a jump of u v counts and a pole inside cannot be missed."""
     (function, x, low, high), total = Area.of(old), sp.S.Zero

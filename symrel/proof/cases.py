@@ -53,7 +53,7 @@ class Case(Forms):
 
     def fixed(self, expression: Expr) -> Expr:
         """In coordinates, so that it keeps its meaning where one of its symbols is bound anew."""
-        return expression if expression in INFINITE else self.expression(self.form(expression))
+        return sign * sp.oo if (sign := self.infinity(expression)) else self.expression(self.form(expression))
 
     def at(self, symbol: Expr, value: Expr) -> "Case":
         return Case({**self.chart, symbol: self.fixed(value)}, self.ranges, self._spent)
@@ -107,6 +107,9 @@ class Case(Forms):
                     with suppress(Undecided):
                         if moves[symbol] >= set(innermost):
                             return self._sign_in(symbol, rational.coefficients(polynomial, symbol), is_free)
+                for x in innermost * (len(self._pending) < 3):
+                    with suppress(Undecided):
+                        return self._sign_by_slope(self.expression(polynomial), x)
             finally:
                 self._pending.pop()
         raise Undecided(f"it cannot tell the sign of {self.expression(polynomial)}")
@@ -136,6 +139,16 @@ class Case(Forms):
             return leading * self.sign_of_form(first - second)
         if set(parts) == {0, 1, 2} and self.sign_of_form(parts[1] ** 2 - 4 * parts[0] * parts[2]) < 0:
             return leading
+        raise Undecided
+
+    def _sign_by_slope(self, function: Expr, x: Expr) -> int:
+        """A function that moves away from 0 all the way from an end has the sign with which it sets out."""
+        for end, other in (self.ranges[x], self.ranges[x][::-1]):
+            if end not in INFINITE:
+                with suppress(Undecided):
+                    start, slope = self.at(x, end).sign(function), self.sign(sp.diff(function, x))
+                    if start * (away := slope * self.compare(other, end)) >= 0:
+                        return start or away
         raise Undecided
 
     def _on_range(self, parts: dict[Expr, Expr], *ends: Expr) -> list[Expr]:

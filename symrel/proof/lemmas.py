@@ -10,7 +10,7 @@ from typing import NamedTuple
 import sympy as sp
 from sympy import Expr
 
-from symrel.functions.symbolic import BetaOdds, GammaP, GammaQ, OwenT, Phi, phi
+from symrel.functions.symbolic import BesselK, BetaOdds, GammaP, GammaQ, Hyp1F1, Hyp2F1, Hyp3F2, OwenT, Phi, phi
 from symrel.record.steps import Instance
 
 X = sp.Symbol("_lemma", real=True)
@@ -65,8 +65,55 @@ def gamma_above(shape: Expr, rate: Expr, order: Expr, odds: Expr) -> Lemma:
     return below._replace(integrand=integrand, value=sp.gamma(shape) / rate**shape * BetaOdds(shape, order, 1 / odds))
 
 
+def bessel(order: Expr, a: Expr, b: Expr) -> Lemma:
+    value = 2 * (b / a) ** (order / 2) * BesselK(order, 2 * sp.sqrt(a * b))
+    return Lemma(X ** (order - 1) * sp.exp(-a * X - b / X), sp.S.Zero, sp.oo, value, sp.And(a > 0, b > 0))
+
+
+def _beta_mean(a: Expr, b: Expr, function: Expr, mean: Expr, *conditions: Expr) -> Lemma:
+    """That a function has this mean under the beta distribution."""
+    integrand, beta = X ** (a - 1) * (1 - X) ** (b - 1) * function, sp.gamma(a) * sp.gamma(b) / sp.gamma(a + b)
+    return Lemma(integrand, sp.S.Zero, sp.S.One, beta * mean, sp.And(a > 0, b > 0, *conditions))
+
+
+def gauss(a: Expr, b: Expr, c: Expr, z: Expr) -> Lemma:
+    """Euler's integral of 2F1."""
+    return _beta_mean(a, b, (1 - z * X) ** -c, Hyp2F1(c, a, a + b, z), z < 1)
+
+
+def kummer(a: Expr, b: Expr, z: Expr) -> Lemma:
+    """Its confluent case."""
+    return _beta_mean(a, b, sp.exp(z * X), Hyp1F1(a, a + b, z))
+
+
+def beta_below(a: Expr, b: Expr, c: Expr, d: Expr) -> Lemma:
+    """The chance that one beta variable lies below another: Euler's integral of 3F2, as I is a 2F1."""
+    weight = (
+        sp.gamma(a + c)
+        * sp.gamma(a + b)
+        * sp.gamma(c + d)
+        / (sp.gamma(a + b + c) * sp.gamma(a) * sp.gamma(c + 1) * sp.gamma(d))
+    )
+    return _beta_mean(
+        a, b, BetaOdds(c, d, X / (1 - X)), weight * Hyp3F2(c, 1 - d, a + c, c + 1, a + b + c), c > 0, d > 0
+    )
+
+
+def beta_above(a: Expr, b: Expr, c: Expr, d: Expr) -> Lemma:
+    """Its mirror image."""
+    below = beta_below(b, a, c, d)
+    return below._replace(integrand=below.integrand.xreplace({X: 1 - X}))
+
+
+def cauchy_difference(a: Expr, b: Expr) -> Lemma:
+    """A sum of Cauchy variables is one, and their scales add."""
+    return Lemma(sp.atan(a + b * X) / (1 + X**2), -sp.oo, sp.oo, sp.pi * sp.atan(a / (1 + sp.Abs(b))))
+
+
 LEMMAS: dict[str, Callable[..., Lemma]] = {
-    lemma.__name__: lemma for lemma in (normal_difference, owen, owen_centred, owen_half_line, gamma_below, gamma_above)
+    lemma.__name__: lemma
+    for lemma in (normal_difference, owen, owen_centred, owen_half_line, gamma_below, gamma_above)
+    + (bessel, gauss, kummer, beta_below, beta_above, cauchy_difference)
 }
 
 

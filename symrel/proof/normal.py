@@ -7,6 +7,7 @@ show that the expression has a value: every denominator, root and logarithm on t
 
 from collections.abc import Mapping
 from functools import reduce
+from math import prod
 
 import sympy as sp
 from sympy import Expr
@@ -45,20 +46,39 @@ class Forms:
 
     def sign(self, expression: Expr) -> int:
         """The one sign that the expression has throughout this case."""
-        return int(sp.sign(expression)) if expression in INFINITE else self.sign_of_form(self.form(expression))
+        return self.compare(expression, sp.S.Zero)
 
     def compare(self, first: Expr, second: Expr) -> int:
         if first == second:
             return 0
-        if INFINITE & {first, second}:
-            return self.sign(first if first.is_infinite else -second)
+        if any(ends := (self.infinity(first), self.infinity(second))):
+            return int(sp.sign(ends[0] - ends[1]))
         return self.sign_of_form(self.form(first) - self.form(second))
 
     def same(self, first: Expr, second: Expr) -> bool:
         """False means only: not by algebra."""
-        if INFINITE & {first, second}:
-            return bool(first == second)
+        if any(ends := (self.infinity(first), self.infinity(second))):
+            return ends[0] == ends[1]
         return rational.vanishes(self.form(first) - self.form(second), self.relations)
+
+    def infinity(self, node: Expr) -> int:
+        """Its sign if it is infinite, or else 0. The end of a range may be log 0, or 1 over a max that is 0."""
+        if node in INFINITE or node in self._forms or not node.has(sp.log, sp.Max):
+            return int(sp.sign(node)) if node in INFINITE else 0
+        if isinstance(node, sp.log):
+            return -(self.sign(node.args[0]) == 0) or max(self.infinity(node.args[0]), 0)
+        if node.is_Pow and isinstance(node.base, sp.Max) and 0 in node.base.args:
+            return int(self.sign(node.base) == 0 and self.sign(node.exp) < 0)
+        signs = [self.infinity(part) for part in node.args] if node.is_Add or node.is_Mul or node.is_Pow else []
+        if sum(map(abs, signs)) != 1:
+            return 0
+        if node.is_Pow:
+            is_even = bool(node.exp.is_even)
+            return int(signs[0] != 0 and (signs[0] > 0 or is_even) and self.sign(node.exp) > 0)
+        finite = [
+            self.sign(own) if node.is_Mul else self.form(own) for own, s in zip(node.args, signs, strict=True) if not s
+        ]
+        return sum(signs) * (prod(finite) if node.is_Mul else 1)
 
     def holds(self, condition: Expr) -> bool:
         if isinstance(condition, sp.And | sp.Or):
@@ -107,6 +127,8 @@ class Forms:
             return node.func(*map(self.form, node.args))
         if node.is_Pow:
             return self._power(self.form(node.base), node.exp)
+        if isinstance(node, sp.exp | Special) and (sign := self.infinity(node.args[-1])):
+            return self.form(node.func(*node.args[:-1], sign * sp.oo))
         if node is sp.E or isinstance(node, sp.exp):
             return self.exp(self.form(sp.log(node) if node is sp.E else node.args[0]))
         if node.is_NumberSymbol:
@@ -201,12 +223,16 @@ class Forms:
         positive = node.positive_arguments if isinstance(node, Special) else node.args * isinstance(node, sp.gamma)
         if any(self.sign(argument) <= 0 for argument in positive):
             raise Undecided(f"it knows {type(node).__name__} for positive arguments only")
-        for spelling in (node, *(node.twins() if isinstance(node, Special) else ())):
-            call = next(part for part in sp.preorder_traversal(spelling) if isinstance(part, sp.Function))
-            if (known := self._known(call)) is not None:
-                return spelling.xreplace({call: known})
+        if (known := self._known(node)) is not None:
+            return known
+        for twin in node.twins() if isinstance(node, Special) else ():
+            calls = {call: self._known(call) for call in twin.atoms(Special) if not any(a.has(call) for a in node.args)}
+            if calls and None not in calls.values():
+                self._forms |= calls
+                return self.form(twin)
+        is_positive = node.is_positive or node.is_probability if isinstance(node, Special) else bool(positive)
         meaning = node.func(*map(self.expression, arguments))
-        atom = self._atom(meaning, **{"positive": True} if positive or node.is_positive else {})
+        atom = self._atom(meaning, **{"positive": True} if is_positive else {})
         self._calls[atom] = node.func, arguments
         return atom
 

@@ -68,9 +68,22 @@ class Assumptions:
         orders += [Order(self.unfolded(order.low), self.unfolded(order.high), order.strict) for order in self.orders]
         return [order.relation for order in orders]
 
+    @property
+    def domain(self) -> tuple[str, ...]:
+        """All that is assumed of the inputs, as text."""
+        names = {p.symbol: sp.Symbol(p.name) for p in self.parameters if p.is_input}
+        signs = [
+            f"{n} > 0" if s.is_positive else f"{n} >= 0" if s.is_nonnegative else f"{n} real" for s, n in names.items()
+        ]
+        wholes = [f"{name} integer" for symbol, name in names.items() if symbol.is_integer]
+        relations = [fact.xreplace(names) for fact in self.facts if fact.free_symbols <= names.keys()]
+        return (*signs, *wholes, *(str(fact).replace("**", "^") for fact in relations))
+
     def unfolded(self, expression: Expr, keep_given: bool = False) -> Expr:
         """With every abbreviation written out, or all but the names of a model's own numbers."""
-        definitions = {s: e for s, e in self.definitions.items() if not (keep_given and s in self.given)}
+        definitions = {
+            s: e for s, e in self.definitions.items() if not (keep_given and s in self.given and e.is_number)
+        }
         while expression.free_symbols & definitions.keys():
             expression = replaced(expression, definitions)
         return expression

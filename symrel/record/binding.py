@@ -37,3 +37,9 @@ def replaced(node: Expr, changes: Mapping[Expr, Expr]) -> Expr:
         return bind(node.func, replaced(body(node), changes), [replaced(part, changes) for part in node.limits[-1]])
     parts = tuple(replaced(part, changes) for part in node.args)
     return node if parts == node.args else node.func(*parts)
+
+
+def depth(expression: Expr) -> int:
+    """How deeply integrals are nested."""
+    inner = max(map(depth, expression.args), default=0)
+    return inner + len(expression.limits) if isinstance(expression, sp.Integral) else inner

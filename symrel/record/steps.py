@@ -35,6 +35,17 @@ class Substitution(Rewrite):
 
 
 @dataclass(frozen=True)
+class InnerFunction(Rewrite):
+    """The other way round: `variable` is `formula`, a function of the old one, and has this `integrand`."""
+
+    variable: Expr
+    formula: Expr
+    integrand: Expr
+    start: Expr
+    stop: Expr
+
+
+@dataclass(frozen=True)
 class Primitive(Rewrite):
     """The integrand is the derivative of `primitive`."""
 

@@ -11,7 +11,6 @@ from sympy import Basic, Expr
 from sympy.core.function import AppliedUndef
 
 from symrel._errors import InputError
-from symrel.checking.comparing import depth
 from symrel.checking.summing import Series
 from symrel.functions.special import Special, helper
 from symrel.functions.symbolic import Phi
@@ -21,6 +20,7 @@ from symrel.moves.algebra import collected, products, split_term
 from symrel.moves.landmarks import landmarks, nested
 from symrel.moves.slopes import is_explicit, total_derivative
 from symrel.record.assumptions import Order, Parameter
+from symrel.record.binding import depth
 from symrel.record.derivation import Derivation, Function
 from symrel.record.steps import COUNT, INDEX, Chain, is_series
 from symrel.targets.logarithms import Gap, logarithm, with_gaps

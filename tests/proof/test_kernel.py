@@ -202,6 +202,8 @@ def _owen(h, slope):
 
 INDEPENDENT = {
     **{"Phi": mpmath.ncdf, "phi": mpmath.npdf, OwenT.__name__: _owen},
+    **{"BesselK": mpmath.besselk, "Hyp1F1": mpmath.hyp1f1, "Hyp2F1": mpmath.hyp2f1},
+    "Hyp3F2": lambda *parameters: mpmath.hyp3f2(*parameters, 1),
     "GammaP": lambda k, t: mpmath.gammainc(k, 0, t, regularized=True),
     "GammaQ": lambda k, t: mpmath.gammainc(k, t, mpmath.inf, regularized=True),
     "BetaOdds": lambda p, q, odds: mpmath.betainc(p, q, 0, odds / (1 + odds), regularized=True),
@@ -210,11 +212,12 @@ INDEPENDENT = {
 
 @pytest.mark.parametrize("name", lemmas.LEMMAS)
 def test_each_lemma_against_a_numerical_integral(name):
-    tried = 0
     for numbers in ((13, 7, 22, 4), (-9, 6, -15, 3), (25, -12, 8, 9), (-4, -30, -2, 1), (31, 14, 15, 26)):
         arguments = [Rational(n, 10) for n in numbers[: lemmas.LEMMAS[name].__code__.co_argcount]]
-        if name.startswith("gamma") and min(arguments) < 0:
-            continue
+        if name.startswith(("gamma", "beta", "kummer", "bessel", "gauss")):
+            arguments = [abs(own) + 1 for own in arguments[:-1]] + [
+                arguments[-1] / 3 if name in ("gauss", "kummer") else abs(arguments[-1])
+            ]
         lemma = lemmas.LEMMAS[name](*arguments)
         with mpmath.workdps(20):
             integrand, value = (sp.lambdify(lemmas.X, own, [INDEPENDENT, "mpmath"]) for own in (lemma[0], lemma.value))
@@ -222,8 +225,6 @@ def test_each_lemma_against_a_numerical_integral(name):
                 integrand, [mpmath.mpf(str(end.n(20)).replace("oo", "inf")) for end in lemma[1:3]], maxdegree=9
             )
             assert lemma.condition and abs(area - value(0)) < 1e-14
-        tried += 1
-    assert tried >= 2
 
 
 def test_the_kernel_loads_no_move_and_no_numerical_check():

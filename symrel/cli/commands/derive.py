@@ -43,12 +43,20 @@ def put_document(document: "Callable[[bool], Document]", options: Namespace, ste
         print(f"wrote {path}", file=sys.stderr)
 
 
+def add_assumptions(parser: ArgumentParser) -> None:
+    parser.add_argument("--assume", action="append", metavar="FACT", help='such as "a >= 0", "m real" or "n integer"')
+    parser.add_argument("--system", help='of components that each have the strength, such as "k_out_of_n(2, 3)"')
+
+
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("source", nargs="?", metavar="NAME|FILE.py")
     shared.add_model(parser, required=False)
+    add_assumptions(parser)
     add_document_options(parser)
     parser.add_argument("--name", help="of the module generated for a model")
-    parser.add_argument("--time-limit", type=float, default=30, metavar="SECONDS", help="for SymPy (default: 30)")
+    parser.add_argument(
+        "--time-limit", type=float, default=30, metavar="SECONDS", help="stops the search (default: 30)"
+    )
     shared.add_plot(parser, "the module's error over its domain")
 
 
@@ -63,9 +71,8 @@ def run(options: Namespace) -> None:
     shared.refuse_overwriting([out], [Path(options.source)] if options.source else [])
     if options.source is None and options.stress is not None:
         print("Deriving and checking ...", file=sys.stderr)
-    derived = derive(
-        options.source, **shared.model(options), name=options.name, title=options.title, time_limit=options.time_limit
-    )
+    settings = {name: getattr(options, name) for name in ("name", "title", "time_limit", "assume", "system")}
+    derived = derive(options.source, **shared.model(options), **settings)
     if derived.method == "quadrature":
         print("No closed form: the result is the reduced integral.", file=sys.stderr)
     if is_folder:

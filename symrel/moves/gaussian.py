@@ -1,0 +1,81 @@
+"""Rules for integrands that hold the normal density."""
+
+import sympy as sp
+from sympy import Expr
+
+from symrel.functions.symbolic import Phi, phi
+from symrel.moves.algebra import factored, neat, straightened
+from symrel.moves.draft import Draft
+from symrel.moves.landmarks import linear
+from symrel.moves.task import ANYWHERE, Stuck, Task
+from symrel.record.steps import Instance, Rewrite, Substitution
+
+
+def gaussian(task: Task) -> Rewrite:
+    if not task.is_standard_gaussian or task.others:
+        raise Stuck
+    x = task.x
+    moments = [-Phi(-x) if task.prefers_upper else Phi(x), -phi(x)]
+    for n in range(2, int(task.power) + 1):
+        moments.append((n - 1) * moments[n - 2] - x ** (n - 1) * phi(x))
+    moment = moments[int(task.power)]
+    return task.by_primitive(task.gaussian_scale * moment, task.gaussian_scale * task.between(moment))
+
+
+def bell(exponent: Expr, facts: Draft) -> Expr:
+    """exp(exponent), as a normal density where the exponent is minus half a square."""
+    coefficient, parts = (
+        sp.factor_list(sp.numer(factored(-2 * exponent))) if exponent.is_rational_function() else (0, [])
+    )
+    if not parts or any(power % 2 for _, power in parts):
+        return sp.exp(factored(exponent))
+    top = sp.Mul(*(part ** (power // 2) for part, power in parts))
+    variance = factored(top**2 / (-2 * exponent))
+    return (
+        sp.sqrt(2 * sp.pi) * phi(top / sp.sqrt(variance)) if facts.sign(variance) == 1 else sp.exp(factored(exponent))
+    )
+
+
+def complete_square(task: Task) -> Rewrite:
+    if not task.is_gaussian or task.is_standard_gaussian or task.low == ANYWHERE:
+        raise Stuck
+    x, v = task.x, task.facts.fresh("v", "w", "y", real=True)
+    curvature, slope = -2 * task.rates[x**2], task.rates.get(x, sp.S.Zero)
+    centre, steepness = factored(slope / curvature), sp.sqrt(factored(curvature))
+    rest = sp.Mul(x**task.power, *task.others).subs(x, centre + v / steepness)
+    rest = rest.replace(Phi, lambda z: Phi(straightened(z, v)))
+    start, stop = (end if end.is_infinite else factored((end - centre) * steepness) for end in (task.low, task.high))
+    height = bell(task.constant + slope * centre / 2, task.facts)
+    value = task.scale * sp.sqrt(2 * sp.pi) * height / steepness * sp.Integral(rest * phi(v), (v, start, stop))
+    return Substitution(task.old, task.weight * value, v, centre + v / steepness, start, stop)
+
+
+def _line_in_phi(task: Task) -> tuple[Expr, Expr]:
+    """(a, b) of an integrand phi(x) Phi(a + b x)."""
+    if not task.is_standard_gaussian or task.power != 0 or not task.others or task.low == ANYWHERE:
+        raise Stuck
+    if not (line := linear(task.others[0].args[0], task.x)):
+        raise Stuck
+    return factored(-line[0] * line[1]), line[0]
+
+
+def normal_difference(task: Task) -> Rewrite:
+    a, b = _line_in_phi(task)
+    if (task.low, task.high) != (-sp.oo, sp.oo):
+        raise Stuck
+    return task.by_lemmas(task.gaussian_scale, Instance("normal_difference", (a, b)))
+
+
+def owen(task: Task) -> Rewrite:
+    a, b = _line_in_phi(task)
+    side = -1 if task.prefers_upper else 1  # an upper tail is the lower one of the mirror image
+    ends = [(sign * side, end * side) for sign, end in ((1, task.high), (-1, task.low)) if end * side != -sp.oo]
+    instances = [
+        Instance("owen_centred", (h, side * b), sign, side < 0)
+        if a == 0
+        else Instance("owen_half_line", (a, side * b), sign, side < 0)
+        if h == 0
+        else Instance("owen", (h, neat(a / h), side * b), sign, side < 0)
+        for sign, h in ends
+    ]
+    return task.by_lemmas(task.gaussian_scale, *instances)
