@@ -7,7 +7,6 @@ definition, whatever the kernel said: that is the second opinion.
 from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
-from itertools import product
 
 import sympy as sp
 from mpmath import libmp
@@ -73,6 +72,9 @@ class Checker(Comparer):
 
     def reasoning(self, chain: Chain, digits: int = DIGITS) -> Reasoning:
         """All that is established of a result, but for its comparison with the definition."""
+        d = self.derivation
+        for mass in d.masses if chain is d.chains[0] else ():
+            self._adds_up(chain, "the area under a density", mass)
         try:
             self.kernel.refuse_divergence(chain)
         except CheckError as error:
@@ -83,11 +85,12 @@ class Checker(Comparer):
             "except_where": self._exceptions(chain),
             "steps": self.steps(chain),
             "claims": self.claims(chain, digits),
-            "forms": list(map(self.steps, self.derivation.forms(chain))),
+            "forms": list(map(self.steps, d.forms(chain))),
         }
         self._against_integrals(chain)
-        if chain is self.derivation.returned_by("failure"):
-            self._complementary(chain)
+        reliability = d.returned_by("reliability")
+        if chain is d.returned_by("failure") and reliability and not is_series(reliability.result + chain.result):
+            self._adds_up(chain, "R + F", reliability.result, chain.result)
         return found
 
     def against_definition(self, chain: Chain, index: int, digits: int) -> Sample:
@@ -253,22 +256,15 @@ class Checker(Comparer):
             digits = min(STEP_DIGITS, self.usual_digits(chain))
             self.require(what, chain.integral, chain.result, self.point(chain, index), digits)
 
-    def _complementary(self, failure: Chain) -> None:
-        """R + F = 1, which a density that does not add up to 1 would break."""
-        reliability, sums = (
-            self.derivation.returned_by("reliability"),
-            [("a density's area", [m]) for m in self.derivation.masses],
-        )
-        if reliability and not is_series(reliability.result):
-            sums.append(("R + F", [reliability.result, failure.result]))
-        for (what, parts), index in product(sums, range(ORDINARY_POINTS)):
-            point, digits = self.point(failure, index), min(STEP_DIGITS, self.usual_digits(failure))
+    def _adds_up(self, chain: Chain, what: str, *parts: Expr) -> None:
+        for index in range(ORDINARY_POINTS):
+            point, digits = self.point(chain, index), min(STEP_DIGITS, self.usual_digits(chain))
             try:
                 total = libmp.mpf_sum([self.value(part, point, digits) for part in parts], 400)
             except Undecided as error:
-                raise self.fault(f"{what} is undecided at {self.describe(point, failure.result)}: {error}") from None
+                raise self.fault(f"{what} is undecided at {self.describe(point, *parts)}: {error}") from None
             if agreeing_bits(total, libmp.fone) < bits_for(digits - 2):
-                where = self.describe(point, failure.result)
+                where = self.describe(point, *parts)
                 raise self.fault(f"{what} is {shown(total)}, not 1, at {where}: does every density add up to 1?")
 
     def evidence(self, chain: Chain) -> Evidence:

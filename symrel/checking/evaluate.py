@@ -239,8 +239,12 @@ class _Compiler:
         terms = list(operands(node))
         for sign in (1, -1):
             others = [term for term in terms if term != sign]
-            if len(terms) == 2 and len(others) == 1 and isinstance(growth := -sign * others[0], sp.exp):
-                difference = f"expm1({self.value(growth.args[0])}, prec)"
+            growth = -sign * others[0] if len(terms) == 2 and len(others) == 1 else None
+            if isinstance(growth, sp.exp) or (
+                isinstance(growth, sp.Pow) and not growth.exp.is_rational and growth.base.is_Add
+            ):
+                base, exponent = growth.as_base_exp()
+                difference = f"expm1({self.value(exponent * sp.log(base))}, prec)"
                 return f"neg({difference})" if sign == 1 else difference
         if all(term.is_integer or self.is_given(term) or self.is_given(-term) for term in terms):
             return self.fold("exact_add", terms, sp.Add)

@@ -5,6 +5,7 @@ from math import inf, log, log10, ulp
 from random import Random
 
 from mpmath import libmp
+from sympy import Expr
 
 from symrel._errors import InputError
 from symrel.checking.evaluate import Evaluator
@@ -25,7 +26,10 @@ class Sampler:
         self._bounds = [
             (o.high, Evaluator(o.low, derivation.definitions), o.strict) for o in derivation.orders if o.low != 0
         ]
-        self._caps = [(o.low, Evaluator(o.high, derivation.definitions)) for o in derivation.orders if o.low.is_Symbol]
+        self._neighbours: dict[tuple[Expr, bool], list[tuple[Expr, Evaluator]]] = {}  # those above, and those below
+        for order in derivation.orders:
+            for own, other, upper in ((order.low, order.high, True), (order.high, order.low, False)):
+                self._neighbours.setdefault((own, upper), []).append((other, Evaluator(other, derivation.definitions)))
         numbers = [(kind, libmp.to_float(Evaluator(value)({}, 17))) for kind, value in derivation.numbers]
         self._constants = {kind: value for kind, value in numbers if value}
         self._places = [value for kind, value in numbers if kind == "location"]
@@ -129,19 +133,23 @@ class Sampler:
 
         for parameter in self.derivation.parameters:
             symbol, drawn = parameter.symbol, value(parameter)
-            for cap in (cap for low, cap in self._caps if low == symbol and set(cap.inputs) <= point.keys()):
-                if drawn >= (top := libmp.to_float(cap(point, 17))):  # it goes as far below its cap as it was above
-                    floor = max(
-                        (
-                            libmp.to_float(low({}, 17))
-                            for high, low, _ in self._bounds
-                            if high == symbol and not low.inputs
-                        ),
-                        default=0.0 if symbol.is_nonnegative else -inf,
-                    )
-                    drawn = 2 * top - drawn if floor == -inf else floor + (top - floor) * random.random()
+            floor, cap = (self._end(symbol, point, upper) for upper in (False, True))
+            if not floor <= drawn <= cap:  # reflected into its range, or drawn anew where that has two ends
+                drawn = random.uniform(floor, cap) if cap - floor < inf else 2 * min(max(drawn, floor), cap) - drawn
             point[symbol] = round(drawn) if symbol.is_integer else drawn
         return point
+
+    def _end(self, symbol: Expr, point: Point, upper: bool) -> float:
+        """The nearest bound on a symbol that is known at a point which is still being drawn."""
+        ends = [inf] if upper else [0.0 if symbol.is_nonnegative else -inf]
+        reached = [symbol]
+        for near in reached:
+            for other, evaluator in self._neighbours.get((near, upper), ()):
+                if set(evaluator.inputs) <= point.keys():
+                    ends.append(libmp.to_float(evaluator(point, 17), rnd="n"))
+                elif other not in reached:
+                    reached.append(other)
+        return min(ends) if upper else max(ends)
 
     def _has_lengths(self) -> bool:
         """Without a location, only a ratio of scales reaches the far tails, and so must range widely."""

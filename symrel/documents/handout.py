@@ -88,11 +88,22 @@ def glossary(*expressions: Expr) -> str:
     return f"Here {'; '.join(entries)}." if entries else ""
 
 
+def _given_numbers(d: Derivation) -> dict[Expr, str]:
+    """The moves call a model's decimals by names, but beside symbols a reader expects the numbers."""
+    values = {symbol: d.definitions[symbol] for symbol in d.given if d.symbols}
+    return {
+        s: repr(float(v)).removesuffix(".0")
+        for s, v in values.items()
+        if v.is_Rational and sp.Rational(repr(float(v))) == v
+    }
+
+
 class _Handout:
     def __init__(self, derivation: Derivation, record: Record, worksheet: bool) -> None:
         self.d, self.record, self.worksheet = derivation, record, worksheet
         self.document = Document(derivation.title + " (worksheet)" * worksheet)
-        self.write, self.introduced, self.count = Typesetter(derivation.sign), set[Expr](), 0
+        self.numbers = _given_numbers(derivation)
+        self.write, self.introduced, self.count = Typesetter(derivation.sign, self.numbers), set(self.numbers), 0
         self.evidence = dict(zip(derivation.defined(), record["checks"], strict=True))
 
     def sentence(self, why: str | tuple[str | Basic, ...]) -> Iterator[Inline]:
@@ -113,6 +124,7 @@ class _Handout:
         self.where([symbol for symbol in self.d.abbreviations(expression) if symbol not in self.introduced])
 
     def where(self, symbols: list[Expr]) -> None:
+        symbols = [symbol for symbol in symbols if symbol not in self.numbers]
         self.introduced |= set(symbols)
         if symbols:
             equations = sp.Tuple(*(sp.Eq(s, self.d.definitions[s], evaluate=False) for s in symbols))
@@ -149,7 +161,7 @@ class _Handout:
                 self.claim(chain, claim.label, claim.expression, claim.misprint, verdict)
 
     def claim(self, chain: Chain, label: str, expression: Expr, misprint: str, verdict: ClaimVerdict) -> None:
-        if verdict["verdict"] == "wrong":
+        if "claimed" in verdict:
             inputs = ", ".join(f"{name} = {value:.6g}" for name, value in verdict["inputs"].items())
             how = f"is a misprint. {misprint} At {inputs} it gives {verdict['claimed']} for {verdict['derived']}:"
         elif verdict["verdict"] == "proved":
@@ -171,14 +183,17 @@ class _Handout:
                 self.write(p.symbol),
                 Styled(p.name, "code") if p.is_input else "",
                 p.meaning,
-                tuple(self.sentence((sp.Tuple(*assumptions(d, p)),))) or "real",
+                (
+                    *(tuple(self.sentence((sp.Tuple(*assumptions(d, p)),))) or ("real",)),
+                    ", whole" * bool(p.symbol.is_integer),
+                ),
             ]
             for p in d.parameters
         ]
         if rows:
             document.table(["Symbol", "In code", "Meaning", "Range"], rows)
         symbols = {parameter.symbol for parameter in d.parameters}
-        facts = [sp.Eq(s, d.definitions[s], evaluate=False) for s in d.given] + [
+        facts = [sp.Eq(s, d.definitions[s], evaluate=False) for s in d.given if s not in self.numbers] + [
             o.relation for o in d.orders if o.high not in symbols
         ]
         if facts:
@@ -232,7 +247,7 @@ class _Handout:
             steps, final = Counter(how == PROVED for how in evidence["steps"]), evidence["definition"]
             against = f"{final['digits']} digits at {final['points']} points"
             against += (
-                f", and 50 digits at {n} against its single integral"
+                f", and {final['digits_of_single_integral']} digits at {n} against its single integral"
                 if (n := final.get("points_of_single_integral"))
                 else ""
             )

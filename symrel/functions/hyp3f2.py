@@ -67,7 +67,10 @@ def _at_one(mp: MPContext, upper: tuple[mpf, ...], lower: tuple[mpf, ...]) -> mp
     For (1.3, -1.7, 3.8; 2.3, 5.3) at 50 digits mpmath's own takes 4 s, and this about 0.1 s.
     """
     excess = mp.fdot([*lower, *upper], [1, 1, -1, -1, -1])
-    (a1, a2, a3), (b1, b2) = upper, lower
+    (a1, a2, a3), (b1, b2) = sorted(upper), lower
+    if a1 < -8 and 0 < a2 < min(lower) and excess + a1 > 0:  # Thomae's relation has positive terms, and these cancel
+        weight = mp.gammaprod([b1, b2, excess], [a2, excess + a1, excess + a3])
+        return weight * _at_one(mp, (b1 - a2, b2 - a2, excess), (excess + a1, excess + a3))
     total, term, start = mp.zero, mp.one, 0
     stop = 2 * mp.prec + 8 * int(max(map(abs, (*upper, *lower))))
     while stop < _MOST_TERMS:

@@ -9,7 +9,7 @@ from sympy import Expr
 
 from symrel.functions.incomplete_gamma import GammaQ, legendre_fraction
 from symrel.functions.special import Notation, Special, Spelling, off_the_cut
-from symrel.functions.trees import expr
+from symrel.functions.trees import expr, operands
 from symrel.numerics.multiple import (
     Raw,
     by_mpmath,
@@ -43,6 +43,12 @@ class UpperGamma(Special):
 
     def written_out(self) -> Expr | None:
         return sp.gamma(self.args[0]) * GammaQ(*self.args) if self.args[0].is_positive else None
+
+    def twins(self) -> tuple[Expr, ...]:
+        """The recurrence, down and up."""
+        s, u = operands(self)
+        lower = (s - 1) * UpperGamma(s - 1, u) + u ** (s - 1) * sp.exp(-u)
+        return lower, (UpperGamma(s + 1, u) - u**s * sp.exp(-u)) / s if not s.is_zero else lower
 
     @classmethod
     def eval(cls, s: Expr, u: Expr) -> Expr | None:

@@ -72,9 +72,9 @@ def _system(d: Draft, law: Variable, side: SystemStrength) -> Variable:
         for piece, tails in zip(law.density, own, strict=True)
     ]
     if any(a.high != b.low for a, b in pairwise(density)):
-        return Variable(density)
+        return Variable(density, masses=law.masses)
     steady = _system(d, law.steady, side) if law.steady else None
-    return replace(_with_tails(density, [side.tails_from(*tails) for tails in own]), steady=steady)
+    return replace(_with_tails(density, [side.tails_from(*tails) for tails in own]), steady=steady, masses=law.masses)
 
 
 def _truncated(d: Draft, law: Variable, window: Piece) -> Variable:
@@ -114,4 +114,4 @@ def _truncated(d: Draft, law: Variable, window: Piece) -> Variable:
     if not mass.is_Atom:
         mass = d.abbreviate(d.fresh("Z").name, mass, positive=True)
     found = _with_tails([piece.times(1 / mass)], [(between(piece.low, X) / mass, between(X, piece.high) / mass)])
-    return replace(found, steady=by_area)
+    return replace(found, steady=by_area, masses=law.masses)

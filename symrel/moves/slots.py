@@ -148,7 +148,8 @@ def _slot(d: Draft, role: str, side: Quantity, key: str) -> Expr:
             slot = sp.Symbol(slot.name, positive=True)
             d.definitions[slot] = value
         d.given.setdefault(slot, kind)
-    if kind in POSITIVE and not (value.is_number or value.is_positive):
+    is_declared = value.is_Symbol and side.kind_of(key) == "real"  # its sign was a guess, which may have given way
+    if kind in POSITIVE and not (value.is_number or value.is_positive or is_declared):
         d.orders.append(Order(sp.S.Zero, value, strict=not isinstance(side, Mixture)))
     return slot
 

@@ -38,7 +38,8 @@ def changed_variable(
 
 def by_derivative(task: Task) -> Rewrite:
     """For a sum that stands in the integrand with its derivative, before multiplying out can tear that apart."""
-    sums = (inner for inner in _candidates(task) if any(own.is_Add for own in sp.Mul.make_args(inner)))
+    parts = ((inner, [own.as_base_exp() for own in sp.Mul.make_args(inner)]) for inner in _candidates(task))
+    sums = (inner for inner, factors in parts if any(base.is_Add and power in (1, -1) for base, power in factors))
     return _search(task, sums, inverting=False)
 
 

@@ -22,6 +22,7 @@ from symrel.documents.handout import handout
 from symrel.documents.mathematics import Typesetter
 from symrel.model.problem import Problem
 from symrel.model.quantity import Point, read_digits
+from symrel.model.system import System
 from symrel.moves import automatic
 from symrel.moves.algebra import shortest, tidy
 from symrel.moves.builder import DerivationBuilder, Recipe
@@ -249,7 +250,7 @@ def derive(
     title: str | None = None,
     time_limit: float = TIME_LIMIT,
     assume: Any = None,
-    system: Any = None,
+    system: System | None = None,
 ) -> Derived:
     """Derive and check R and F of a model, or carry out a written derivation: a shipped name, a file or a function.
 
@@ -263,7 +264,7 @@ def derive(
     if source is not None:
         d = derivation_of(source)
         return Derived(replace(d, title=title or d.title), _shipped.GENERATED)
-    return _of_model(Problem.read(stress, strength, criterion), name, title, time_limit, assume)
+    return _of_model(Problem.read(stress, strength, criterion, system), name, title, time_limit, assume)
 
 
 def referee(
@@ -275,7 +276,7 @@ def referee(
     failure: Any = None,
     digits: int = DIGITS,
     assume: Any = None,
-    system: Any = None,
+    system: System | None = None,
 ) -> Verdict:
     """Judge a published formula for R or F of a model: proved, agrees to `digits`, or wrong with a counterexample."""
     derived = derive(stress=stress, strength=strength, criterion=criterion, assume=assume, system=system)

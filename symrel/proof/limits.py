@@ -120,6 +120,9 @@ class _Growth:
             return top
         if self.trend(top) == 0:
             return self.of_settled(node, sp.S.Zero)
+        above, below = node.as_numer_denom()
+        if below.has(T):
+            return self.size(above).times(self.size(below).raised(-1))
         raise Undecided("its leading terms cancel")
 
     def of_exponential(self, exponent: Expr) -> Size:

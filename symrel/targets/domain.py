@@ -30,10 +30,12 @@ def guards(plan: Plan, output: Output, show: Callable[[Expr], str]) -> list[Guar
             with sp.evaluate(False):
                 found.append(Guard(broken.xreplace({plain: own}), f"{name} must be {rule}"))
 
+        fraction = symbol - helper("floor", symbol)
         if parameter.kind == "count":
-            fraction = symbol - helper("floor", symbol)
             guard(sp.Or(symbol < 1, symbol > MOST_TERMS, fraction > 0), f"a whole number from 1 to {MOST_TERMS}")
             continue
+        if parameter.symbol.is_integer:
+            guard(fraction > 0, "a whole number")
         if parameter.between:
             low, high = map(number, map(float, parameter.between))
             guard(sp.Or(symbol < low, symbol > high), f"between {float(low):g} and {float(high):g}")

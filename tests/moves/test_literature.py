@@ -7,6 +7,7 @@ import sympy as sp
 
 import symrel as sr
 from symrel.checking.evaluate import Evaluator
+from symrel.methods import System, system_reliability
 from symrel.model.problem import Problem
 from symrel.moves import automatic
 from symrel.moves.claims import read_claim
@@ -108,3 +109,22 @@ def test_three_variables_with_a_fuzzy_triangle_do_not_crash():
     d = Draft("model")
     automatic.solve(d, Problem.read("Exponential(rate=a)", "FuzzyTriangular(1, 2, 4)", "LinearCriterion(0, 1)"))
     assert not any(chain.result.has(sp.nan) for chain in d.finished().chains)
+
+
+@pytest.mark.parametrize("criterion", [None, "ExponentialCriterion(k)"])
+@pytest.mark.parametrize("system", [System.k_out_of_n(2, 3), System([0.25, 0.5, 0.25, 0])], ids=["2 of 3", "signature"])
+def test_a_system_closes_and_agrees_with_its_numbers(system, criterion):
+    model = {"stress": "Exponential(rate=b)", "strength": "Exponential(rate=a)", "criterion": criterion}
+    derived = sr.derive(**model, system=system)
+    numbers = {symbol: {"a": 0.5, "b": 2, "k": 3}[name] for name, symbol in derived.parameters.items()}
+    fixed = {"stress": sr.Exponential(rate=2), "strength": sr.Exponential(rate=0.5)}
+    expected = system_reliability(system, **fixed, criterion=criterion and sr.ExponentialCriterion(3))
+    assert (derived.method, derived.proved) == ("closed form", True)
+    assert float(derived.reliability.subs(numbers)) == pytest.approx(expected.reliability, rel=1e-13)
+
+
+def test_the_command_takes_a_system_of_a_users_components(cli):
+    burr = family("1 - (1 + x^c)^(-#)")
+    claim = "6*b/(2*a + b)/2 - 2*b/(3*a + b)"
+    run = cli("referee", "--stress", burr[0], "--strength", burr[1], "--k-out-of-n", 2, 3, "--reliability", claim)
+    assert run.out.startswith("proved")

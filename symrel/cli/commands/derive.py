@@ -3,6 +3,8 @@
 examples:
   symrel derive normal_fuzzy_limit
   symrel derive normal_fuzzy_limit --worksheet --out sheet.pdf     also writes sheet-answers.pdf
+  symrel derive --stress "Exponential(rate=b)" --strength "Exponential(rate=a)" --k-out-of-n 2 3
+  symrel derive --stress "Triangular(a, c, b)" --strength "Exponential(rate=r)" --assume "a >= 0"
   symrel derive --stress "Gamma(shape=k, scale=s)" --strength "Exponential(rate=0.001)" --out formulas
 
 --out is a file if its name ends in .txt, .md, .tex, .html or .pdf, or if --format is given. Otherwise it is
@@ -45,7 +47,7 @@ def put_document(document: "Callable[[bool], Document]", options: Namespace, ste
 
 def add_assumptions(parser: ArgumentParser) -> None:
     parser.add_argument("--assume", action="append", metavar="FACT", help='such as "a >= 0", "m real" or "n integer"')
-    parser.add_argument("--system", help='of components that each have the strength, such as "k_out_of_n(2, 3)"')
+    shared.add_system(parser, required=False)
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -71,8 +73,8 @@ def run(options: Namespace) -> None:
     shared.refuse_overwriting([out], [Path(options.source)] if options.source else [])
     if options.source is None and options.stress is not None:
         print("Deriving and checking ...", file=sys.stderr)
-    settings = {name: getattr(options, name) for name in ("name", "title", "time_limit", "assume", "system")}
-    derived = derive(options.source, **shared.model(options), **settings)
+    settings = {name: getattr(options, name) for name in ("name", "title", "time_limit", "assume")}
+    derived = derive(options.source, **shared.model(options), **settings, system=shared.system(options))
     if derived.method == "quadrature":
         print("No closed form: the result is the reduced integral.", file=sys.stderr)
     if is_folder:

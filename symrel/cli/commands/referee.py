@@ -24,8 +24,8 @@ def configure(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     from symrel.pipeline.derived import referee
 
-    settings = {name: getattr(options, name) for name in ("reliability", "failure", "digits", "assume", "system")}
-    verdict = referee(**shared.model(options), **settings)
+    settings = {name: getattr(options, name) for name in ("reliability", "failure", "digits", "assume")}
+    verdict = referee(**shared.model(options), **settings, system=shared.system(options))
     if options.json:
         shared.show({key: value for key, value in asdict(verdict).items() if value is not None}, as_json=True)
     else:
