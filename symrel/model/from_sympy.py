@@ -12,8 +12,8 @@ from symrel.model.text import plain_names
 _CONSTANTS = {sp.pi: "pi", sp.E: "exp(1)", sp.EulerGamma: "euler_gamma", sp.oo: "inf", -sp.oo: "-inf"}
 
 
-class _Printer(StrPrinter):  # type: ignore[misc]
-    def _print(self, node: Any, **settings: Any) -> Any:
+class _Printer(StrPrinter):
+    def _print(self, node: Any, **settings: Any) -> Any:  # type: ignore[override]
         if isinstance(node, sp.Atom) and node in _CONSTANTS:
             return _CONSTANTS[node]
         if isinstance(node, sp.Float) and node == sp.Float(float(node)):  # a double, which 15 digits would round
@@ -45,4 +45,4 @@ def from_sympy(expression: Any, label: str) -> str:
     for node in sp.preorder_traversal(expression):
         if fault := _fault(node):
             raise InputError(f"{label}: {node} {fault}")
-    return str(_Printer().doprint(expression))
+    return str(_Printer().doprint(expression))  # type: ignore[no-untyped-call]

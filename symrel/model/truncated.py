@@ -66,7 +66,7 @@ class Truncated(Composite):
         """The one nearest to zero of the points that the tails measure from, as the others round it away."""
         low, high = self._ends
         points = (low, high, np.clip(self.distribution.tail_origin, low, high))
-        return reduce(lambda a, b: np.where(abs(a) < abs(b), a, b)[()], points)
+        return np.choose(np.abs(np.broadcast_arrays(*points)).argmin(axis=0), points)
 
     @property
     def roundings(self) -> Any:

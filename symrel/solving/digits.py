@@ -58,7 +58,7 @@ def integral(d: Draft, problem: Problem, name: str) -> tuple[Draft, Expr]:
         fork = d.fork()
         found = probability(Reduction(fork, problem, closing), name == "failure", closing)
         # A fixed margin may lie exactly on a jump, and rounding would put it on either side.
-        jumps = found.atoms(sp.sign, sp.core.relational.Relational)
+        jumps: set[Any] = found.atoms(sp.sign, sp.core.relational.Relational)
         return fork, found.xreplace({jump: exact for jump in jumps if (exact := fork.unfolded(jump)).is_Atom})
 
     try:
@@ -70,7 +70,7 @@ def integral(d: Draft, problem: Problem, name: str) -> tuple[Draft, Expr]:
 def _lower_quantile(probability: Raw, prec: int) -> Raw:
     """z with Phi(z) = probability <= 1/2, by Newton's method on log Phi, which is concave."""
     if probability == libmp.fzero:
-        return libmp.fninf
+        return libmp.fninf  # type: ignore[no-any-return]
     prec += min(-min(multiple.magnitude(sub(probability, libmp.fhalf, 32)), 0), prec)
     target = multiple.log(probability, prec)
     z = neg(multiple.sqrt(multiple.shift(neg(target), 1), prec))

@@ -193,7 +193,7 @@ def _both_sides(problems: Sum, count: int, likely_safe: bool, again: bool = True
         and all(map(_stands_exactly, problems.quantities))
         and not np.any(problems.anchor)
     ):
-        spread = 0.0
+        spread = np.zeros(count)
     value, error = np.minimum(value, 1.0), error + spread
     if value.min() < SMALLEST:
         certain = _disjoint(problems.anchor, list(zip(problems.signs, problems.quantities, strict=True)), count)

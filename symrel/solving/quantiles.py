@@ -168,7 +168,8 @@ def _cuts(problems: Sum, count: int) -> Doubles | None:
             points.append(-problems.signs[0] * (problems.anchor + problems.offset + rest + sign * np.array(marks)))
     x = np.hstack([np.broadcast_to(part, (count, part.shape[-1])) for part in points])
     below, above = (outer.tail_at(x, 0.0, upper) for upper in (False, True))
-    return np.where(below < above, special.ndtri(below), -special.ndtri(above)).clip(_EDGES[0], _EDGES[-1])
+    scores: Doubles = np.where(below < above, special.ndtri(below), -special.ndtri(above))
+    return scores.clip(_EDGES[0], _EDGES[-1])
 
 
 def last_tail(sign: int, quantity: Quantity, anchor: Any, offset: Any) -> tuple[Any, Any]:
@@ -207,7 +208,7 @@ def probability(problems: Sum, count: int) -> Triple:
 
 def _trapezoid(problems: Sum, live: Flags) -> tuple[Doubles, Doubles, Doubles, Flags]:
     """The trapezoid rule, which is exact to rounding for a smooth integrand, and where it is not enough."""
-    (panels,) = live.any(axis=0).nonzero()
+    panels = np.flatnonzero(live.any(axis=0))
     window = slice(panels[0] * _PER_PANEL, (panels[-1] + 1) * _PER_PANEL + 1) if len(panels) else slice(0, 3)
     values, weights = _Values(problems, _GRID[window], len(live)), _WEIGHTS[window]
     value = values.g @ weights
@@ -216,7 +217,7 @@ def _trapezoid(problems: Sum, live: Flags) -> tuple[Doubles, Doubles, Doubles, F
     return value, error + noise, spread, error > TOLERANCE * value + noise / 16
 
 
-def _first_panels(live: Flags, cuts: Doubles | None) -> Triple:
+def _first_panels(live: Flags, cuts: Doubles | None) -> tuple[NDArray[np.intp], Doubles, Doubles]:
     """The live panels, divided at the cuts: the problem of each, its middle and half its width."""
     if cuts is None:
         owner, index = live.nonzero()

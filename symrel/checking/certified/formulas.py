@@ -26,7 +26,8 @@ class _Given(Formula):
     """Stands for a formula. Its operands are that formula and its complement, as SymPy expressions in X."""
 
     def evaluate(self, m: Any, values: Mapping[str, Any]) -> Expr:
-        return self.operands[0].xreplace({X: values["x"]})
+        formula: Expr = self.operands[0].xreplace({X: values["x"]})
+        return formula
 
     def complement(self) -> Formula:
         return _Given(self.head, self.operands[::-1])
@@ -50,7 +51,7 @@ class _Side:
         for point, *_ in branches.pieces(self.meant[0], X, *self.ends):
             # The two ends of a narrow gap are one kink, most likely a plain number if one lies there.
             if not any(coincide(point, known) for known in points):
-                plain = point.limit_denominator(1 << spans.prec // 8) if point.is_Rational else point
+                plain = point.limit_denominator(1 << spans.prec // 8) if isinstance(point, sp.Rational) else point
                 points.append(plain if coincide(point, plain) else point)
         return points[2:]
 
