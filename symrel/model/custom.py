@@ -66,7 +66,7 @@ class UserDefined(Quantity):
         if not isinstance(pairs, list | tuple | np.ndarray):  # a table, which does not iterate over its rows
             pairs = read_array(pairs, f"{self.family_name}: the points")
         if (
-            not np.iterable(pairs)
+            getattr(pairs, "ndim", 1) == 0
             or len(pairs) < 2
             or any(np.ndim(np.array(pair, dtype=object)) != 1 or len(pair) != 2 for pair in pairs)
         ):

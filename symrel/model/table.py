@@ -1,4 +1,7 @@
-"""The running integral of a positive function, tabulated so that both tails keep their digits."""
+"""The running integral of a positive function, tabulated so that both tails keep their digits.
+
+SciPy's quadratures give one area a call. A distribution needs the area up to thousands of points, and its inverse.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise

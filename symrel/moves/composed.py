@@ -8,6 +8,7 @@ import sympy as sp
 from sympy import Expr
 
 from symrel._errors import InputError
+from symrel.functions.symbolic import Special
 from symrel.model.quantity import Quantity
 from symrel.model.system import SystemStrength
 from symrel.model.truncated import Truncated
@@ -15,6 +16,9 @@ from symrel.moves.cuts import by_cuts
 from symrel.moves.draft import Draft
 from symrel.moves.slots import require_order
 from symrel.moves.variables import Piece, Variable, X, as_function, common_range, stepped, variable
+from symrel.record.assumptions import Order
+
+_LEAST_MASS = sp.Rational(1, 10**12)  # a formula divides by the mass, and would cancel beyond reach for much less
 
 
 def variable_of(d: Draft, side: Quantity) -> Variable:
@@ -99,6 +103,11 @@ def _truncated(d: Draft, law: Variable, window: Piece) -> Variable:
         return by_area
     (whole,), (piece,) = law.density, pieces
     lower, upper = _tails_on(d, law, whole)
+    if isinstance(upper, sp.exp) and piece.low != whole.low:  # measured from the low end, nothing underflows
+        start = upper.subs(X, piece.low)
+        upper, value = (sp.powsimp(own / start) for own in (upper, piece.value))
+        whole = replace(whole, low=piece.low)
+        lower, piece = 1 - upper, replace(piece, value=value)
 
     def between(low: Expr, high: Expr) -> Expr:
         if low == whole.low:
@@ -112,6 +121,9 @@ def _truncated(d: Draft, law: Variable, window: Piece) -> Variable:
 
     mass = between(piece.low, piece.high)
     if not mass.is_Atom:
+        if mass.has(Special) and not d.unfolded(mass).is_number:
+            d.orders.append(Order(_LEAST_MASS, mass, strict=False))
         mass = d.abbreviate(d.fresh("Z").name, mass, positive=True)
     found = _with_tails([piece.times(1 / mass)], [(between(piece.low, X) / mass, between(X, piece.high) / mass)])
-    return replace(found, steady=by_area, masses=law.masses)
+    is_one_tail = piece.low == whole.low or piece.high == whole.high
+    return replace(found, steady=Variable(found.density) if is_one_tail else by_area, masses=law.masses)

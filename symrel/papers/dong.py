@@ -9,6 +9,7 @@ import numpy as np
 import symrel as sr
 from symrel import _shipped, methods
 from symrel.methods._cuts import series_at_level
+from symrel.model.table import Table
 from symrel.papers.verdicts import Finding, formulas, judge
 
 STRESS = sr.Normal(mean=175.76, sd=33.33)
@@ -32,12 +33,10 @@ TABLE_4 = {
 
 
 def _over_levels(at_level: Callable[[Any], Any]) -> tuple[float, float]:
-    """The mean and standard deviation over a uniform level, with the level written as exp(-u^2)."""
-    nodes, weights = np.polynomial.legendre.leggauss(600)
-    u = 3.25 * (nodes + 1)
-    weights, values = weights * 6.5 * u * np.exp(-u * u), at_level(np.exp(-u * u))
-    mean = weights @ values / weights.sum()
-    return float(mean), float(np.sqrt(weights @ (values - mean) ** 2))
+    """The mean and standard deviation over a uniform level."""
+    with np.errstate(all="ignore"):
+        mean = Table(at_level, [0.0, 1.0], depth=60).total
+        return mean, Table(lambda level: (at_level(level) - mean) ** 2, [0.0, 1.0], depth=60).total ** 0.5
 
 
 def _simulated(item: str, printed: str, stress: Any, strength: Any, draws: int, terms: int | None = None) -> Finding:

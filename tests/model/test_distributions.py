@@ -3,6 +3,9 @@ import pytest
 from scipy import integrate, stats
 
 import symrel as sr
+from symrel.model import reading
+from symrel.model.families import Family
+from symrel.model.laws import ExponentialLaw
 
 TWINS = [
     (sr.Normal(3, 2), stats.norm(3, 2)),
@@ -152,3 +155,23 @@ def test_a_masked_parameter_masks_the_result():
     assert sr.Mixture([sr.Normal(np.ma.masked, 1), 2]).cdf(1) is np.ma.masked
     stress = stats.Normal(mu=np.ma.array([1.0, 2.0], mask=[0, 1]), sigma=1)
     assert sr.solve(stress=stress, strength=1).failure.tolist() == [0.5, None]
+
+
+def test_a_new_family_needs_only_its_class_and_its_export(monkeypatch):
+    class Lomax(Family):
+        _kinds, _law = {"shape": "shape", "scale": "scale"}, ExponentialLaw()
+
+        def __init__(self, *, shape, scale):
+            self._set(shape=shape, scale=scale)
+
+        def _standard(self, m, offset):
+            return self.shape * m.log1p(offset / self.scale)
+
+        def _offset(self, m, u):
+            return self.scale * m.expm1(u / self.shape)
+
+    monkeypatch.setattr(reading, "CONSTRUCTORS", dict(reading.CONSTRUCTORS))
+    reading.allow_in_text([Lomax])
+    for digits in (None, 16):
+        found = sr.solve(stress="Lomax(shape=3, scale=2)", strength="Lomax(shape=1, scale=2)", digits=digits)
+        assert float(found.failure) == pytest.approx(1 / 4, rel=1e-13)
