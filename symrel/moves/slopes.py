@@ -5,6 +5,7 @@ from dataclasses import replace
 import sympy as sp
 from sympy import Expr
 
+from symrel.functions.trees import expr
 from symrel.moves.algebra import neat, shortest
 from symrel.moves.draft import Draft
 from symrel.moves.reduction import Pair, Reduction
@@ -15,15 +16,20 @@ from symrel.record.assumptions import Assumptions
 def total_derivative(expression: Expr, parameter: Expr, d: Assumptions) -> Expr:
     """The derivative through the abbreviations, which stay in the result."""
     slope = sp.diff(expression, parameter)
-    for symbol in sorted(expression.free_symbols & d.definitions.keys(), key=sp.default_sort_key):
+    for symbol in sorted(d.definitions.keys() & expression.free_symbols, key=sp.default_sort_key):
         if parameter in d.unfolded(symbol).free_symbols:
             definition = d.definitions[symbol]
             inner = total_derivative(definition, parameter, d)
-            inner = inner.subs(definition, symbol) if definition.is_Pow and definition.exp == sp.S.Half else inner
+            if isinstance(definition, sp.Pow) and definition.exp == sp.S.Half:
+                inner = expr(inner.subs(definition, symbol))
             if definition.is_Mul and sp.denom(ratio := neat(inner / definition)).is_positive:
                 inner = shortest(inner, symbol * ratio)
             slope += sp.diff(expression, symbol) * inner
-    return slope.replace(sp.Heaviside, lambda x, *_: sp.Piecewise((0, x < 0), (sp.S.Half, sp.Eq(x, 0)), (1, True)))
+    return expr(slope.replace(sp.Heaviside, _step))
+
+
+def _step(x: Expr, *_: Expr) -> Expr:
+    return expr(sp.Piecewise((0, x < 0), (sp.S.Half, sp.Eq(x, 0)), (1, True)))
 
 
 def is_explicit(expression: Expr) -> bool:
@@ -41,7 +47,7 @@ def _lower_tail_slope(side: Variable, parameter: Expr, d: Draft) -> list[Piece] 
         lower, upper = (
             Variable([piece]).tail(up, d)[up] for up, piece in zip((False, True), side.density, strict=True)
         )
-        pieces = _changed([lower, upper.times(-1)], parameter, d)
+        pieces = _changed([lower, upper.times(sp.S.NegativeOne)], parameter, d)
     else:
         pieces = _changed(side.tail(False, d), parameter, d)
     usable = all(is_explicit(piece.value) and not piece.value.has(sp.Integral) for piece in pieces)
@@ -56,7 +62,7 @@ def _moved_by(pair: Pair, parameter: Expr, d: Draft) -> Expr:
         score = Variable(_changed(side.density, parameter, d))
         return expectation(score, pair.outer.tail(pair.outer_is_load), pair.x, d, name=False)
     shifts = (w * total_derivative(at, parameter, d) * as_function(pair.outer.density, at) for at, w in side.atoms)
-    return sign * (expectation(pair.outer, pieces, pair.x, d, name=False) - sp.Add(*shifts))
+    return expr(sign * (expectation(pair.outer, pieces, pair.x, d, name=False) - sp.Add(*shifts)))
 
 
 def slope_integral(reduction: Reduction, parameter: Expr) -> Expr:
@@ -64,7 +70,7 @@ def slope_integral(reduction: Reduction, parameter: Expr) -> Expr:
     pair = reduction.pair if reduction.is_stable else reduction.plain
     total = _moved_by(pair, parameter, d)
     if not any(piece.value.has(sp.Integral) for piece in pair.outer.density):
-        return total + _moved_by(pair.turned(pair.x), parameter, d)
+        return expr(total + _moved_by(pair.turned(pair.x), parameter, d))
     # The margin has no closed density: go inside the convolution.
     stress, strength, threshold = reduction.sides
     for side, is_stress in ((stress, True), (strength, False)):

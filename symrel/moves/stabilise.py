@@ -4,6 +4,7 @@ import sympy as sp
 from sympy import Expr
 
 from symrel.functions.symbolic import GeometricSum, Mills, Phi, hypot, phi
+from symrel.functions.trees import expr, operands
 from symrel.moves.algebra import collected, factored, neat, shortest, split_term, summands
 from symrel.moves.series import next_ratio
 from symrel.record.steps import INDEX
@@ -14,7 +15,7 @@ def reflected(expression: Expr) -> Expr:
     above, below = sp.together(expression).as_numer_denom()
     steps, bells = sp.S.Zero, dict[Expr, Expr]()
     for part, coefficient in collected(above).items():
-        z: Expr = part.args[0] if isinstance(part, Phi | phi) else None
+        z = operands(part)[0] if isinstance(part, Phi | phi) else sp.nan
         if isinstance(part, Phi) and (weight := factored(coefficient / z)).is_number:
             steps += weight * sp.Max(z, 0)
             bells[phi(z)] = bells.get(phi(z), 0) - weight * abs(z) * Mills(abs(z))
@@ -22,14 +23,14 @@ def reflected(expression: Expr) -> Expr:
             bells[part] = bells.get(part, 0) + coefficient
         else:
             steps += coefficient * part
-    return (steps + sp.Add(*(bell * weight for bell, weight in bells.items()))) / below
+    return expr((steps + sp.Add(*(bell * weight for bell, weight in bells.items()))) / below)
 
 
 def with_hypot(expression: Expr) -> Expr:
     """Square roots of two squares, which would overflow, as hypot."""
 
     def sides(node: Expr) -> list[Expr]:
-        if not (node.is_Pow and node.base.is_Add and len(node.base.args) == 2 and (2 * node.exp).is_odd):
+        if not (isinstance(node, sp.Pow) and node.base.is_Add and len(node.base.args) == 2 and (2 * node.exp).is_odd):
             return []
         roots = [sp.sqrt(term) for term in node.base.args if term.is_nonnegative]
         halves = any(
@@ -40,7 +41,7 @@ def with_hypot(expression: Expr) -> Expr:
         )
         return roots if len(roots) == 2 and not halves else []
 
-    return expression.replace(sides, lambda node: hypot(*sides(node)) ** (2 * node.exp))
+    return expr(expression.replace(sides, lambda node: hypot(*sides(node)) ** (2 * node.exp)))
 
 
 def _tilted(part: Expr) -> Expr:
@@ -54,7 +55,7 @@ def _tilted(part: Expr) -> Expr:
     if sp.count_ops(merged) >= sp.count_ops(sp.expand(exponent)):
         return part
     far = sp.exp(shortest(factored(merged), merged)) * Mills(-z) / sp.sqrt(2 * sp.pi)
-    return part / growths[0] / tails[0] * sp.Piecewise((far, z < 0), (growths[0] * tails[0], True))
+    return expr(part / growths[0] / tails[0] * sp.Piecewise((far, z < 0), (growths[0] * tails[0], True)))
 
 
 def terms(expression: Expr, inputs: set[Expr]) -> list[Expr]:
@@ -80,7 +81,7 @@ def _may_cancel(factor: Expr, inputs: set[Expr]) -> bool:
     base, power = factor.as_base_exp()
     if not (base.is_Add and power.is_Integer and power > 0) or base.is_nonnegative or base.is_nonpositive:
         return False
-    return not (base.free_symbols <= inputs and all(term.as_coeff_Mul()[1].is_Atom for term in base.args))
+    return not (base.free_symbols <= inputs and all(term.as_coeff_Mul()[1].is_Atom for term in operands(base)))
 
 
 def recurrent(term: Expr) -> tuple[Expr, Expr, Expr]:
@@ -92,13 +93,13 @@ def recurrent(term: Expr) -> tuple[Expr, Expr, Expr]:
         pair = [neat(part).as_coeff_Mul() for part in factor.args] if factor.is_Add else []
         if len(pair) != 2 or pair[0][0] != -pair[1][0] or not all(power.is_Pow for _, power in pair):
             continue
-        (weight, first), (_, second) = pair
-        count = sp.expand(first.exp / 2)
-        if sp.expand(first.exp - second.exp) != 0 or not count.is_integer:
+        weight, (first, power), (second, other) = pair[0][0], operands(pair[0][1]), operands(pair[1][1])
+        count = sp.expand(power / 2)
+        if sp.expand(power - other) != 0 or not count.is_integer:
             continue
-        small, large = (pick(abs(first.base), abs(second.base)) for pick in (sp.Min, sp.Max))
+        small, large = (pick(abs(first), abs(second)) for pick in (sp.Min, sp.Max))
         stand_in = sp.Symbol("_large", positive=True)
-        front = neat(term / factor * weight * (first.base**2 - second.base**2)) * stand_in ** (2 * count - 2)
+        front = neat(term / factor * weight * (first**2 - second**2)) * stand_in ** (2 * count - 2)
         start, ratio, _ = (part.xreplace({stand_in: large}) for part in recurrent(front))
         return start, ratio, GeometricSum(count, sp.Piecewise(((small / large) ** 2, large > 0), (1, True)))
     factors = sp.sift(sp.Mul.make_args(term), lambda factor: bool(next_ratio(factor).is_rational_function(INDEX)))

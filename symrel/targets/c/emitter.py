@@ -253,10 +253,10 @@ def _polynomial(mark: re.Match[str]) -> str:
 
 @cache
 def _helpers() -> dict[str, str]:
-    """The blocks of runtime.c by the name that each defines."""
-    source = Path(__file__).with_name("runtime.c").read_text(encoding="utf-8")
+    """The blocks of runtime.c and quadrature.c by the name that each defines."""
+    sources = [Path(__file__).with_name(name).read_text(encoding="utf-8") for name in ("runtime.c", "quadrature.c")]
     found = {}
-    for block in source.strip().split("\n\n")[1:]:
+    for block in (block for source in sources for block in source.strip().split("\n\n")[1:]):
         code = re.sub(r"/\*.*?\*/", "", block, flags=re.DOTALL)
         defined = re.search(r"\} (sr_\w+);" if "typedef struct" in code else r"(sr_\w+)\(", code)
         found[defined[1] if defined else ""] = block

@@ -16,7 +16,7 @@ from symrel.record.steps import INDEX
 from symrel.targets.domain import guards
 from symrel.targets.expressions import ATOM, CODE, LINE, SUM, Printer, wrapped
 from symrel.targets.fits import polynomial
-from symrel.targets.numpy import runtime
+from symrel.targets.numpy import quadrature, runtime
 from symrel.targets.plan import Lambda, Output, Parameters, Plan, Routine
 
 _NUMPY = "exp expm1 log log1p sqrt sin cos tan tanh sign floor".split()  # noqa: SIM905
@@ -123,7 +123,7 @@ def docstring(text: str, indent: int) -> list[str]:
 
 @cache
 def _helpers() -> dict[str, str]:
-    source = getsource(runtime) + getsource(layout)
+    source = getsource(runtime) + getsource(quadrature) + getsource(layout)
     lines, found = source.splitlines(), {}
     for node in ast.parse(source).body:
         if isinstance(node, ast.FunctionDef | ast.ClassDef | ast.Assign):

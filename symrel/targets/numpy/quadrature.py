@@ -1,0 +1,117 @@
+"""The helpers with which generated modules integrate, in logarithms. They are copied like those of runtime.py."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symrel.targets.numpy.runtime import _EPSILON, Operand, Values
+
+
+def _log_rise(u: Operand, log_u: Operand) -> Values:
+    """log |1 - exp(-u)|, even where u underflows."""
+    return np.where(log_u < -40, log_u, np.log(np.abs(np.expm1(-u))))
+
+
+def _log1p_exp(level: Operand) -> Values:
+    return np.logaddexp(0, level)
+
+
+class _Stretch:
+    """A range of integration in t, the logarithm of the distance from its end or of the odds between two."""
+
+    def __init__(self, integrand: Any, low: Values, high: Values, parameters: list[Values]) -> None:
+        self.integrand, self.low, self.high, self.parameters = integrand, low, high, parameters
+        self.centre, self.width = np.zeros(low.shape), np.full(low.shape, 88.0)
+        self.peak = np.full(low.shape, -np.inf)
+        (rows,) = (low < high)[:, 0].nonzero()
+        for _ in range(20):  # zoom in on the peak, wherever the unit of measure has put it
+            if not len(rows):
+                break
+            steps = self.width[rows] * np.arange(-8, 9)
+            level = np.pad(self.sample(rows, steps)[0], ((0, 0), (1, 1)), "edge")
+            # Under a huge logarithm the slope of dx/dt is rounded away; this restores it, to break the ties.
+            t = self.centre[rows] + steps
+            lean = np.where(np.isfinite(high - low)[rows], -np.abs(t), t)
+            best = (level[:, 1:-1] * (1 - _EPSILON * lean)).argmax(axis=1)[:, None]
+            before, peak, after = (np.take_along_axis(level, best + k, 1) for k in range(3))
+            self.centre[rows] = np.clip(self.centre[rows] + np.take_along_axis(steps, best, 1), -704, 704)
+            self.peak[rows] = np.maximum(self.peak[rows], peak)
+            rows = rows[(peak - np.minimum(before, after) > 2 + 1e-14 * np.abs(peak))[:, 0]]
+            self.width[rows] /= 8
+
+    def sample(self, rows: NDArray[np.integer], steps: Values) -> tuple[Values, Values]:
+        """log |integrand dx/dt| and its sign. x is anchor + offset, which keeps its digits near an end."""
+        low, high, growth = self.low[rows], self.high[rows], np.exp(steps / 2)
+        odds, length = np.exp(self.centre[rows]) * growth * growth, high - low
+        bounded = np.isfinite(length)
+        from_low = np.where(bounded, odds < 1, np.isfinite(low))
+        share = np.minimum(odds, 1) / (1 + odds)
+        distance = np.where(bounded, length * share, odds)
+        anchor, offset = np.where(from_low, low, high), np.where(from_low, distance, -distance)
+        level, sign = self.integrand(anchor, offset, *(parameter[rows] for parameter in self.parameters))
+        level = level + np.log(np.where(bounded, distance * (1 - share), distance))
+        return np.where(level < np.inf, level, -np.inf), sign
+
+    def area(self, scale: Values) -> Values:
+        """The integral, that of its absolute value and the error, over exp(scale): a double-exponential rule."""
+        result = np.zeros((3, len(scale)))
+        (rows,) = (self.peak > scale - 60)[:, 0].nonzero()
+        if not len(rows):
+            return result
+        width, scale, slack = 2 * self.width[rows], scale[rows], 4 * _EPSILON * np.abs(scale[rows, 0])
+        probes = np.arcsinh(1500 / width) * np.linspace(-1, 1, 41)
+        live = self.sample(rows, width * np.sinh(probes))[0] > np.minimum(scale - 45, self.peak[rows] - 4)
+        live[:, 20] = True
+        first, last = (np.maximum(live.argmax(axis=1) - 1, 0), np.minimum(41 - live[:, ::-1].argmax(axis=1), 40))
+        start, stop = (np.take_along_axis(probes, end[:, None], 1) for end in (first, last))
+        span, places, count = stop - start, np.arange(1, 32) / 32, 32
+        while len(rows):
+            u = start + span * places
+            level, sign = self.sample(rows, width * np.sinh(u))
+            sizes = np.exp(np.minimum(level - scale, 50)) * np.cosh(u) * (width * span / count)
+            before = result[0, rows]
+            result[0, rows] = before / 2 + np.where(sizes > 0, sizes * sign, 0).sum(axis=1)
+            result[1, rows] = result[1, rows] / 2 + sizes.sum(axis=1)
+            result[2, rows] = np.abs(result[0, rows] - before)
+            more = (result[2, rows] > (2e-13 + slack) * np.maximum(result[1, rows], 0.1)) & (count < 4096)
+            rows, start, span, width, scale, slack = (part[more] for part in (rows, start, span, width, scale, slack))
+            places, count = (np.arange(count) + 0.5) / count, 2 * count
+        return result
+
+
+def _integrate(parameters: tuple[Values, ...], *pieces: tuple[Any, ...]) -> tuple[Values, Values]:
+    """log |sum| and the sign of a sum of pieces: (integrand, low, high, landmarks...), or (log |term|, sign)."""
+    ends = [end for piece in pieces for end in piece if not callable(end)]
+    shape = np.broadcast_shapes((1,), *(np.shape(value) for value in (*parameters, *ends)))
+    logarithm, sign = np.empty((2, int(np.prod(shape))))
+    for start in range(0, len(sign), 256):
+        block = slice(start, start + 256)
+
+        def column(value: Values, block: slice = block) -> Values:
+            return np.broadcast_to(value, shape).flat[block].astype(np.float64)[:, None]
+
+        stretches, terms = ([], [(column(piece[0]), column(piece[1])) for piece in pieces if not callable(piece[0])])
+        for integrand, low, high, *marks in (piece for piece in pieces if callable(piece[0])):
+            cuts = np.sort([column(np.fmin(np.fmax(mark, low), high)) for mark in (low, high, *marks)], axis=0)
+            columns = [column(parameter) for parameter in parameters]
+            stretches += [_Stretch(integrand, cuts[k], cuts[k + 1], columns) for k in range(len(cuts) - 1)]
+        scale = np.max([s.peak + np.log(s.width) for s in stretches] + [level for level, _ in terms], axis=0)
+        total, size, error = sum((stretch.area(scale) for stretch in stretches), np.zeros((3, len(scale))))
+        total = total + sum(np.where(level == -np.inf, 0, s * np.exp(level - scale))[:, 0] for level, s in terms)
+        converged = error <= (1e-10 + 100 * _EPSILON * np.abs(scale[:, 0])) * np.maximum(size, 0.1)
+        value = np.where(converged, scale[:, 0] + np.log(np.abs(total)), np.nan)
+        logarithm[block] = np.where(np.abs(scale[:, 0]) > 1e15, scale[:, 0], value)  # there the peak says it all
+        sign[block] = np.sign(total)
+    return logarithm.reshape(shape), sign.reshape(shape)
+
+
+def _integral(parameters: tuple[Values, ...], *pieces: tuple[Any, ...]) -> Values:
+    logarithm, sign = _integrate(parameters, *pieces)
+    return sign * np.exp(logarithm)
+
+
+def _log_integral(parameters: tuple[Values, ...], *pieces: tuple[Any, ...]) -> Values:
+    """NaN near 0, where the logarithm of an integral has only absolute accuracy."""
+    logarithm = _integrate(parameters, *pieces)[0]
+    return np.where(logarithm < -0.5, logarithm, np.nan)
