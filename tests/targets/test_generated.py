@@ -15,6 +15,8 @@ import symrel as sr
 from symrel._shipped import GENERATED
 from symrel.generated import (
     exponential_fuzzy,
+    exponential_normal,
+    gamma_fuzzy_limit,
     line_segment,
     normal_fuzzy_limit,
     normal_fuzzy_limit_series,
@@ -174,3 +176,24 @@ def test_a_module_works_when_copied_alone(tmp_path):
     code = "import sys, limit; print(limit.reliability(175.76, 33.33, 260, 273), 'symrel' in sys.modules)"
     value, loaded = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True).split()
     assert (float(value), loaded) == (close(0.99658960236943441), "False")
+
+
+def test_a_sharp_step_of_little_weight_is_resolved():
+    rate, mean, sd = 1.49756736552937e-07, 0.4985825162158988, 5.237211298050192e-12
+    assert exponential_normal.reliability(rate, mean, sd) == close(-np.expm1(-rate * mean))
+
+
+def test_a_gamma_tail_keeps_its_digits_where_scipy_does_not():
+    with mp.workdps(40):
+        shape, safe, failed = 101.69, 4.75, 53.95
+        true = mp.quad(lambda x: mp.gammainc(shape, 0, x, regularized=True), mp.linspace(safe, failed, 30))
+        assert gamma_fuzzy_limit.reliability(shape, 1, safe, failed) == close(true / (mp.mpf(failed) - safe))
+
+
+@pytest.mark.parametrize(
+    "path", sorted(set(GENERATED.glob("*.json")) - {GENERATED / "index.json"}), ids=lambda p: p.stem
+)
+def test_every_shipped_step_is_proved(path):
+    found = record(path.stem)
+    assert found["proved"]
+    assert {step for check in found["checks"] for step in check["steps"]} <= {"proved symbolically"}

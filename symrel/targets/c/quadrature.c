@@ -66,7 +66,7 @@ static void sr_area(const sr_stretch *s, double scale, double sums[3])
             total += part > 0 ? part * value.sign : 0, size += part;
         }
         error = fabs(total - before);
-        if (!(error > (2e-13 + 4 * DBL_EPSILON * fabs(scale)) * fmax(size, 0.1))) break;
+        if (!(error > (2e-14 + 4 * DBL_EPSILON * fabs(scale)) * fmax(size, 0.1))) break;
     }
     sums[0] += total, sums[1] += size, sums[2] += error;
 }

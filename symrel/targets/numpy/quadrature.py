@@ -74,7 +74,7 @@ class _Stretch:
             result[0, rows] = before / 2 + np.where(sizes > 0, sizes * sign, 0).sum(axis=1)
             result[1, rows] = result[1, rows] / 2 + sizes.sum(axis=1)
             result[2, rows] = np.abs(result[0, rows] - before)
-            more = (result[2, rows] > (2e-13 + slack) * np.maximum(result[1, rows], 0.1)) & (count < 4096)
+            more = (result[2, rows] > (2e-14 + slack) * np.maximum(result[1, rows], 0.1)) & (count < 4096)
             rows, start, span, width, scale, slack = (part[more] for part in (rows, start, span, width, scale, slack))
             places, count = (np.arange(count) + 0.5) / count, 2 * count
         return result

@@ -174,13 +174,13 @@ def _log_gamma_tail(shape: Operand, u: Operand, upper: bool) -> Values:
     """The logarithm of a regularised incomplete gamma function, by a continued fraction far out."""
     shape, u = np.broadcast_arrays(shape, u)
     logarithm: Values = np.log((special.gammaincc if upper else special.gammainc)(shape, u))
-    # Beyond 4.5 standard deviations SciPy leaves its asymptotic expansion for a series that it cuts short.
-    wide = (shape > 1000) & (np.abs(u - shape) > 4 * np.sqrt(shape))
-    for above, side in ((True, (u > shape + 20) & np.isfinite(u)), (False, (u < shape) & (u > 0))):
+    # SciPy loses up to 1000 roundings beyond 0.4 shapes from the mean, and cuts a series short beyond 4.5 deviations.
+    wide = (shape > 10) & (np.abs(u - shape) > np.minimum(0.4 * shape, 4 * np.sqrt(shape)))
+    for above, side in ((True, (u > shape + np.where(wide, 0, 20)) & np.isfinite(u)), (False, (u < shape) & (u > 0))):
         if (far := side & (wide | (logarithm < -30) & (above == upper))).any():
             k, x = shape[far], u[far]
             fraction: Operand = 0.0
-            for n in range(48 if wide.any() else 24, 0, -1):
+            for n in range(48 if k.max() > 1000 else 24, 0, -1):
                 top, bottom = (n * (k - n), x - k + 2 * n + 1) if above else (n * x, k - x + n)
                 fraction = top / (bottom + fraction)
             tail = _log_gamma_kernel(k, x) - np.log((x - k + 1 if above else k - x) + fraction)
