@@ -101,7 +101,8 @@ class SystemStrength(Composite):
         return self.components[0]
 
     def __repr__(self) -> str:
-        return f"a system of {len(self.signature)} components, each {self.component!r}"
+        shares = ", ".join(map(str, self.signature))
+        return f"a system with the signature ({shares}), each of whose components is {self.component!r}"
 
     @property
     def tail_origin(self) -> Any:

@@ -52,7 +52,7 @@ def owen_half_line(a: Expr, b: Expr) -> Lemma:
 
 
 def gamma_below(shape: Expr, rate: Expr, order: Expr, odds: Expr) -> Lemma:
-    """The quotient of two gamma variables has a beta distribution in its odds [DLMF, sections 8.14 and 8.17]."""
+    """The quotient of two gamma variables has a beta distribution in its odds, with I as in [DLMF 8.17]."""
     integrand = X ** (shape - 1) * sp.exp(-rate * X) * GammaP(order, odds * rate * X)
     value = sp.gamma(shape) / rate**shape * BetaOdds(order, shape, odds)
     return Lemma(integrand, sp.S.Zero, sp.oo, value, sp.And(shape > 0, rate > 0, order > 0, odds > 0))
@@ -66,6 +66,7 @@ def gamma_above(shape: Expr, rate: Expr, order: Expr, odds: Expr) -> Lemma:
 
 
 def bessel(order: Expr, a: Expr, b: Expr) -> Lemma:
+    """[DLMF 10.32.10], with its variable scaled."""
     value = 2 * (b / a) ** (order / 2) * BesselK(order, 2 * sp.sqrt(a * b))
     return Lemma(X ** (order - 1) * sp.exp(-a * X - b / X), sp.S.Zero, sp.oo, value, sp.And(a > 0, b > 0))
 
@@ -77,17 +78,17 @@ def _beta_mean(a: Expr, b: Expr, function: Expr, mean: Expr, *conditions: Expr) 
 
 
 def gauss(a: Expr, b: Expr, c: Expr, z: Expr) -> Lemma:
-    """Euler's integral of 2F1."""
+    """Euler's integral of 2F1 [DLMF 15.6.1]."""
     return _beta_mean(a, b, (1 - z * X) ** -c, Hyp2F1(c, a, a + b, z), z < 1)
 
 
 def kummer(a: Expr, b: Expr, z: Expr) -> Lemma:
-    """Its confluent case."""
+    """Its confluent case [DLMF 13.4.1]."""
     return _beta_mean(a, b, sp.exp(z * X), Hyp1F1(a, a + b, z))
 
 
 def beta_below(a: Expr, b: Expr, c: Expr, d: Expr) -> Lemma:
-    """The chance that one beta variable lies below another: Euler's integral of 3F2, as I is a 2F1."""
+    """The chance that one beta variable lies below another: Euler's integral of 3F2 [DLMF 16.5.2], as I is a 2F1."""
     weight = (
         sp.gamma(a + c)
         * sp.gamma(a + b)

@@ -72,12 +72,13 @@ class Assumptions:
     def domain(self) -> tuple[str, ...]:
         """All that is assumed of the inputs, as text."""
         names = {p.symbol: sp.Symbol(p.name) for p in self.parameters if p.is_input}
-        signs = [
-            f"{n} > 0" if s.is_positive else f"{n} >= 0" if s.is_nonnegative else f"{n} real" for s, n in names.items()
-        ]
-        wholes = [f"{name} integer" for symbol, name in names.items() if symbol.is_integer]
         relations = [fact.xreplace(names) for fact in self.facts if fact.free_symbols <= names.keys()]
-        return (*signs, *wholes, *(str(fact).replace("**", "^") for fact in relations))
+        relations = [own.reversed if own.lhs.is_number else own for own in relations]
+        bounded = {own.lhs for own in relations if own.rhs.is_number}
+        signs = [f"{n} {'>' if s.is_positive else '>='} 0" for s, n in names.items() if s.is_nonnegative]
+        free = [f"{n} real" for s, n in names.items() if not (s.is_nonnegative or s.is_integer or n in bounded)]
+        wholes = [f"{name} integer" for symbol, name in names.items() if symbol.is_integer]
+        return tuple(dict.fromkeys((*signs, *free, *wholes, *(str(own).replace("**", "^") for own in relations))))
 
     def unfolded(self, expression: Expr, keep_given: bool = False) -> Expr:
         """With every abbreviation written out, or all but the names of a model's own numbers."""
