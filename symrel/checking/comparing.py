@@ -134,7 +134,7 @@ class Comparer:
 
     def in_range(self, chain: Chain, point: Point, or_zero: bool = False) -> bool:
         # Judged on the definition, or its first reduction, so that a wrong result cannot pick its own points.
-        integral = chain.definition if chain.integral is None else chain.integral
+        integral = chain.definition if chain.integral is None or depth(chain.integral) > 1 else chain.integral
         if depth(integral) != 1 or integral.has(sp.Limit):
             return True
         try:

@@ -71,11 +71,9 @@ def owen(task: Task) -> Rewrite:
     side = -1 if task.prefers_upper else 1  # an upper tail is the lower one of the mirror image
     ends = [(sign * side, end * side) for sign, end in ((1, task.high), (-1, task.low)) if end * side != -sp.oo]
     instances = [
-        Instance("owen_centred", (h, side * b), sign, side < 0)
-        if a == 0
-        else Instance("owen_half_line", (a, side * b), sign, side < 0)
-        if h == 0
-        else Instance("owen", (h, neat(a / h), side * b), sign, side < 0)
+        Instance("owen", (h, ratio, side * b), sign, side < 0)
+        if h != 0 and (ratio := neat(a / h)).is_nonzero
+        else Instance("owen_any_line", (h, a, side * b), sign, side < 0)
         for sign, h in ends
     ]
     return task.by_lemmas(task.gaussian_scale, *instances)

@@ -40,15 +40,12 @@ def owen(h: Expr, c: Expr, b: Expr) -> Lemma:
     return Lemma(phi(X) * Phi(c * h + b * X), -sp.oo, h, value, sp.Ne(c, 0))
 
 
-def owen_centred(h: Expr, b: Expr) -> Lemma:
-    """The same where the line passes through the origin."""
-    return Lemma(phi(X) * Phi(b * X), -sp.oo, h, Phi(h) / 2 - OwenT(h, b))
-
-
-def owen_half_line(a: Expr, b: Expr) -> Lemma:
-    """The same up to 0."""
+def owen_any_line(h: Expr, a: Expr, b: Expr) -> Lemma:
+    """The same where the line may pass through the origin, and the range may end at 0."""
     k = a / sp.sqrt(1 + b**2)
-    return Lemma(phi(X) * Phi(a + b * X), -sp.oo, sp.S.Zero, Phi(k) / 2 - OwenT(k, b))
+    cases = [(Phi(h) / 2 - OwenT(h, b), sp.Eq(a, 0)), (Phi(k) / 2 - OwenT(k, b), sp.Eq(h, 0))]
+    value = cases[1][0] if h == 0 else cases[0][0] if a == 0 else sp.Piecewise(*cases, (owen(h, a / h, b).value, True))
+    return Lemma(phi(X) * Phi(a + b * X), -sp.oo, h, value)
 
 
 def gamma_below(shape: Expr, rate: Expr, order: Expr, odds: Expr) -> Lemma:
@@ -113,7 +110,7 @@ def cauchy_difference(a: Expr, b: Expr) -> Lemma:
 
 LEMMAS: dict[str, Callable[..., Lemma]] = {
     lemma.__name__: lemma
-    for lemma in (normal_difference, owen, owen_centred, owen_half_line, gamma_below, gamma_above)
+    for lemma in (normal_difference, owen, owen_any_line, gamma_below, gamma_above)
     + (bessel, gauss, kummer, beta_below, beta_above, cauchy_difference)
 }
 
