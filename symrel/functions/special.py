@@ -97,7 +97,7 @@ class Special(sp.Function):
 
     # Its shape, for quadrature and for rigorous bounds
 
-    # If it is monotone in the last argument while the others are positive: where that starts, and its two limits.
+    # If strictly monotone in the last argument while the others are positive: where that starts, and its two limits.
     monotone: ClassVar[tuple[Expr, Expr | int, Expr | int] | None] = None
     turns = False  # whether it turns from flat to steep where the last argument is of order one
     shapes = 0  # how many of the first arguments narrow it as they grow

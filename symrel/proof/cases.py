@@ -130,7 +130,13 @@ class Case(Forms):
             return self.sign_of_form(constant)
         if set(parts) <= {0, 1} and is_free:
             raise Depends(symbol, self.expression(-constant / rational.simplest(parts[1], self.relations)))
-        # The logarithm rises, so it may be put on both sides of a comparison, or taken off.
+        # A monotone function may be taken off both sides of a comparison, and the logarithm may also be put on.
+        if set(parts) <= {0, 1} and isinstance(meaning, Special) and meaning.monotone:
+            other, (*shapes, place) = self.expression(-constant / parts[1]), meaning.args
+            for rival in (sign * call.args[-1] for call in other.atoms(Special) for sign in (1, -1)):
+                with suppress(Undecided):
+                    if self.same(other, meaning.func(*shapes, rival)):
+                        return leading * (meaning.monotone[2] - meaning.monotone[1]) * self.compare(place, rival)
         if set(parts) <= {0, 1} and symbol in self.logarithms:
             root = -constant / rational.simplest(parts[1], self.relations)
             return leading * self.sign_of_form(self.logarithms[symbol] - self.exp(root))

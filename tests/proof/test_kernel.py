@@ -44,6 +44,8 @@ TRUE = [
     (Abs(c - m), c - m),
     (Max(sqrt(a**2 + b**2), a), sqrt(a**2 + b**2)),
     (Max(log(1 + a), 0) + Min(Phi(m), 1), log(1 + a) + Phi(m)),
+    (Abs(Phi(m + a) + Phi(-m) - 1), Phi(m + a) - Phi(m)),
+    (Max(GammaQ(a, b), GammaQ(a, 2 * b)), GammaQ(a, b)),
     (Phi(m - a) + Phi(a - m) + GammaP(a, b) + GammaQ(a, b), 2),
     (BetaOdds(a, b, 2) + BetaOdds(b, a, Rational(1, 2)), 1),
     (gamma(a + 2) / gamma(a), a * (a + 1)),
@@ -63,6 +65,9 @@ FALSE = [
     ((m**2) ** a, m ** (2 * a)),
     (Abs(a - exp(b)), exp(b) - a),
     (Max(Phi(m), Rational(1, 2)), Phi(m)),
+    (Max(Phi(a), Phi(b)), Phi(a)),
+    (Max(GammaQ(a, b), GammaQ(a, 2 * b)), GammaQ(a, 2 * b)),
+    (Max(GammaP(a, b), GammaP(b, 2 * b)), GammaP(b, 2 * b)),
     (Integral((1 - exp(-x)) / x, (x, 0, 1)), Integral(1 / x, (x, 0, 1)) - Integral(exp(-x) / x, (x, 0, 1))),
     (Integral(x, (x, 0, a)), Integral(x, (x, 0, b))),
     (Integral(Abs(x), (x, m, c)), Integral(x, (x, m, c))),
@@ -212,7 +217,8 @@ INDEPENDENT = {
 
 @pytest.mark.parametrize("name", lemmas.LEMMAS)
 def test_each_lemma_against_a_numerical_integral(name):
-    for numbers in ((13, 7, 22, 4), (-9, 6, -15, 3), (25, -12, 8, 9), (-4, -30, -2, 1), (31, 14, 15, 26)):
+    zeros = [(0, 6, 7), (5, 0, 7), (0, 0, -7)] * (name == "owen_any_line")
+    for numbers in ((13, 7, 22, 4), (-9, 6, -15, 3), (25, -12, 8, 9), (-4, -30, -2, 1), (31, 14, 15, 26), *zeros):
         arguments = [Rational(n, 10) for n in numbers[: lemmas.LEMMAS[name].__code__.co_argcount]]
         if name.startswith(("gamma", "beta", "kummer", "bessel", "gauss")):
             arguments = [abs(own) + 1 for own in arguments[:-1]] + [
