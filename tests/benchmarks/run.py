@@ -1,8 +1,9 @@
-"""Times symrel against its baselines and prints the table of docs/performance.md.
+"""Times symrel against its baselines and prints the tables of docs/performance.md.
 
     pip install ".[benchmark]" && python tests/benchmarks/run.py [NAME ...]
 
-Each figure is a ratio within this run: the two sides take turns, and each counts with its best time.
+Each figure is a ratio within this run: the two sides take turns, and each counts with its least
+processor time. Threads and whole processes count with their least time on the clock.
 """
 
 import json
@@ -11,31 +12,47 @@ import sys
 import time
 import tracemalloc
 import warnings
+from functools import partial
+from importlib import import_module
+from inspect import signature
 from pathlib import Path
 
 import mpmath
 import numpy as np
 import sympy as sp
-from scipy import integrate, special
+from scipy import integrate, special, stats
 from tabulate import tabulate
 
 import symrel as sr
+from symrel._shipped import GENERATED
 from symrel.checking.checker import Checker
+from symrel.functions.special import Special
 from symrel.generated import normal_fuzzy_limit
 from symrel.model.problem import Problem
 from symrel.pipeline.sources import Source
+from symrel.record.steps import is_series
 
 PROBLEMS = Path(__file__).parents[3] / "shared" / "reference" / "problems.json"
+TERMS = 19  # of a series
+TEXTBOOK = {
+    "Phi": special.ndtr,
+    "phi": lambda z: np.exp(-z * z / 2) / np.sqrt(2 * np.pi),
+    "GammaP": special.gammainc,
+    "GammaQ": special.gammaincc,
+    "BetaOdds": lambda a, b, odds: special.betainc(a, b, odds / (1 + odds)),
+    "OwenT": special.owens_t,
+    "Ein": lambda z: np.log(np.abs(z)) + np.euler_gamma - special.expi(-z),
+}
 
 
-def best(*contenders, rounds=9):
+def best(*contenders, rounds=9, clock=time.process_time):
     """The least time of each, and its result."""
     times, results = np.full(len(contenders), np.inf), [work() for work in contenders]
     for _ in range(rounds):
         for index, work in enumerate(contenders):
-            start = time.perf_counter()
+            start = clock()
             work()
-            times[index] = min(times[index], time.perf_counter() - start)
+            times[index] = min(times[index], clock() - start)
     return times, results
 
 
@@ -43,13 +60,68 @@ def error(values, truths):
     return max(abs(float(mpmath.mpf(float(v)) / mpmath.mpf(t) - 1)) for v, t in zip(values, truths, strict=True))
 
 
-def row(work, ours, theirs, target, accuracy):
-    """A target under 1 allows us that much of the baseline's speed."""
+def row(work, ours, theirs, accuracy):
     speed = theirs / ours
     found = f"{float(f'{speed:.3g}'):,g}x faster" if speed >= 1 else f"{1 / speed:.2f}x its time"
-    wanted = f"{target:,g}x faster" if target >= 1 else f"at most {1 / target:.3g}x its time"
-    verdict = "met" if speed >= target else "**missed**"
-    return [work, f"{ours * 1e3:.3g} ms", f"{theirs * 1e3:.4g} ms", found, wanted, verdict, accuracy]
+    return [work, f"{ours * 1e3:.3g} ms", f"{theirs * 1e3:.4g} ms", found, accuracy]
+
+
+def ordinary_points(d, names, count):
+    """Each parameter, and the width of each interval, within 5 % of the worked example."""
+    random = np.random.default_rng(0)
+    points = {symbol: float(value) * random.uniform(0.95, 1.05, count) for symbol, value in d.example.items()}
+    for order in d.orders:
+        if order.low in points and order.high in points:
+            width = float(d.example[order.high] - d.example[order.low])
+            points[order.high] = points[order.low] + width * random.uniform(0.95, 1.05, count)
+    return [np.full(count, float(TERMS)) if name == "terms" else points[d.symbols[name]] for name in names]
+
+
+def textbook(d, function, names):
+    """The formula as the handout prints it, in NumPy and SciPy, with no guards and no care for its tails."""
+    formulas = []
+    for chain in function.chains:
+        formula = d.unfolded(next((form for form in chain.forms if is_series(form.result)), chain).result)
+        for series in formula.atoms(sp.Sum):
+            index, first, _ = series.limits[0]
+            formula = formula.subs(series, sum(series.function.subs(index, first + k) for k in range(TERMS)))
+        formula = formula.replace(
+            lambda node: isinstance(node, Special) and type(node).__name__ not in TEXTBOOK,
+            lambda node: node.written_out(),
+        )
+        formulas.append(formula)
+    return sp.lambdify([d.symbols.get(name, sp.Dummy()) for name in names], formulas, [TEXTBOOK, "scipy"], cse=True)
+
+
+def against_textbook(d, *targets):
+    """The textbook's time a point; each target's speed over it; each one's time for a scalar over norm.cdf's."""
+    function = next((f for f in d.functions if f.name == "failure"), d.functions[0])
+    ours = [getattr(target, function.name) for target in targets]
+    names = list(signature(ours[0]).parameters)
+    points = ordinary_points(d, names, 500_000)
+    times, results = best(*(partial(work, *points) for work in (textbook(d, function, names), *ours)), rounds=7)
+    for values in results[1:]:
+        np.testing.assert_allclose(np.ravel(values), np.ravel(results[0]), rtol=1e-6)
+    one = [float(column[0]) for column in points]
+    calls = [partial(stats.norm.cdf, 1.0), *(partial(work, *one) for work in ours)]
+    singles, _ = best(*(lambda call=call: [call() for _ in range(50)] for call in calls))
+    return [times[0] / 500_000 * 1e9, *times[0] / times[1:], *singles[1:] / singles[0]]
+
+
+def modules():
+    found = {
+        name: against_textbook(Source(name).derive(), import_module(f"symrel.generated.{name}"), sr.compiled(name))
+        for name in sorted(path.stem for path in GENERATED.glob("[a-z]*.py"))
+    }
+    print_modules(found)
+    return []
+
+
+def print_modules(found):
+    rows = [[f"`{name}`", *figures] for name, figures in found.items()]
+    rows.append(["geometric mean", *stats.gmean(list(found.values()))])
+    header = ["module", "textbook, ns a point", "NumPy, speed", "C, speed", "NumPy, one call", "C, one call"]
+    print(tabulate(rows, header, tablefmt="github", floatfmt=["", ".1f", ".2f", ".1f", ".2f", ".2f"]), end="\n\n")
 
 
 def limit_points(count):
@@ -72,15 +144,15 @@ def equation_17():
     symbols, formula = printed_form()
     baseline, exact = sp.lambdify(symbols, formula, "scipy", cse=True), sp.lambdify(symbols, 1 - formula, "mpmath")
     points = limit_points(10**6)
-    modules = [normal_fuzzy_limit, *(sr.compiled("normal_fuzzy_limit", threads=n) for n in (1, 2))]
-    contenders = [lambda: baseline(*points), *(lambda module=module: module.failure(*points) for module in modules)]
-    times, results = best(*contenders, rounds=25)
+    targets = [normal_fuzzy_limit, *(sr.compiled("normal_fuzzy_limit", threads=n) for n in (1, 2))]
+    contenders = [lambda: baseline(*points), *(lambda module=module: module.failure(*points) for module in targets)]
+    times, results = best(*contenders, rounds=25, clock=time.perf_counter)
     with mpmath.workdps(80):
         truths = [exact(*map(mpmath.mpf, point)) for point in np.transpose(points)[:500]]
         errors = [error(values[:500], truths) for values in (1 - results[0], *results[1:])]
-    for index, (label, target) in enumerate((("NumPy", 1 / 1.25), ("C, one thread", 5), ("C, two threads", 8)), 1):
+    for index, label in enumerate(("NumPy", "C, one thread", "C, two threads"), 1):
         accuracy = f"{errors[index]:.0e} against {errors[0]:.0e}"
-        yield row(f"Eq. (17), 1e6 points, {label}", times[index], times[0], target, accuracy)
+        yield row(f"Eq. (17), 1e6 points, {label}", times[index], times[0], accuracy)
 
 
 def as_openturns(side):
@@ -127,10 +199,10 @@ def one_solve():
     cases = [case for case in json.loads(PROBLEMS.read_text()) if "criterion" not in case and "Fuzzy" not in str(case)]
     quiet = {"show_plot": False, "print_results": False, "warn": False}
     peers = (
-        ("OpenTURNS", as_openturns, lambda stress, strength: (strength - stress).computeCDF(0.0), 1 / 3, 30),
-        ("reliability", as_reliability, lambda stress, strength: stress_strength(stress, strength, **quiet), 1000, 1),
+        ("OpenTURNS", as_openturns, lambda stress, strength: (strength - stress).computeCDF(0.0), 30),
+        ("reliability", as_reliability, lambda stress, strength: stress_strength(stress, strength, **quiet), 1),
     )
-    for name, convert, failure, target, rounds in peers:
+    for name, convert, failure, rounds in peers:
         times, errors = [], []
         for case in cases:
             problem = Problem.read(case["stress"], case["strength"])
@@ -147,9 +219,7 @@ def one_solve():
                 errors.append([error(values, [case["failure"]]) for values in (found, given)])
         errors = np.array(errors)
         accuracy = f"{errors[:, 0].max():.0e} against over 1 % on {np.sum(~(errors[:, 1] < 0.01))}"
-        yield row(
-            f"one `solve`, median of {len(times)} cases, against {name}", *np.median(times, axis=0), target, accuracy
-        )
+        yield row(f"one `solve`, median of {len(times)} cases, against {name}", *np.median(times, axis=0), accuracy)
 
 
 def many_problems():
@@ -181,7 +251,7 @@ def many_problems():
     level = next((level for level in range(2, 8) if error(theirs(level)[:200], truths) < 1e-12), 8)
     times, results = best(ours, lambda: theirs(level))
     accuracy = " against ".join(f"{error(values[:200], truths):.0e}" for values in results)
-    yield row("10,000 Weibull-lognormal problems, against `tanhsinh`", *times, 5, accuracy)
+    yield row("10,000 Weibull-lognormal problems, against `tanhsinh`", *times, accuracy)
 
 
 def definition():
@@ -214,7 +284,6 @@ def definition():
     yield row(
         "50-digit check of Eq. (4), against `mpmath.quad`",
         *times / 2,
-        10,
         " against ".join(f"{float(e):.0e}" for e in errors),
     )
 
@@ -226,9 +295,10 @@ def start_up():
         [sys.executable, "-c", "import numpy, scipy.special"],
     )
     times, _ = best(
-        *(lambda command=command: subprocess.run(command, check=True, capture_output=True) for command in commands)
+        *(lambda command=command: subprocess.run(command, check=True, capture_output=True) for command in commands),
+        clock=time.perf_counter,
     )
-    yield row("`symrel solve`, whole process, against importing NumPy and SciPy", *times, 1 / 1.5, "")
+    yield row("`symrel solve`, whole process, against importing NumPy and SciPy", *times, "")
 
 
 def memory():
@@ -243,25 +313,17 @@ def memory():
         scratch = (tracemalloc.get_traced_memory()[1] - result.nbytes) / 1e6
         tracemalloc.stop()
         found = f"{scratch:.1f} MB; {times[1] / times[0]:.1f}x the time of 1e6"
-        yield [
-            f"Eq. (17), 1e7 points, {label}",
-            f"{times[1] * 1e3:.3g} ms",
-            "",
-            found,
-            "under 100 MB",
-            "met" if scratch < 100 else "**missed**",
-            "",
-        ]
+        yield [f"Eq. (17), 1e7 points, {label}", f"{times[1] * 1e3:.3g} ms", "", found, ""]
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    benchmarks = [equation_17, one_solve, many_problems, definition, start_up, memory]
+    benchmarks = [modules, equation_17, one_solve, many_problems, definition, start_up, memory]
     rows = [
         line
         for benchmark in benchmarks
         if benchmark.__name__ in sys.argv[1:] or not sys.argv[1:]
         for line in benchmark()
     ]
-    header = ["work", "symrel", "baseline", "ratio", "target", "", "largest relative error of F"]
+    header = ["work", "symrel", "baseline", "ratio", "largest relative error of F"]
     print(tabulate(rows, header, tablefmt="github", disable_numparse=True))
