@@ -19,7 +19,7 @@ class hypot(Special):
     """sqrt(x^2 + y^2), which does not overflow."""
 
     is_positive = True
-    code = Code("np.hypot", "sr_hypot")
+    code = Code("_hypot", "sr_hypot")
 
     def written_out(self) -> Expr:
         return expr(sp.sqrt(sum(argument**2 for argument in self.args)))

@@ -2,58 +2,55 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import inf
+from sys import float_info
 
-import sympy as sp
-from sympy import Basic, Expr
+from sympy import Expr
 
 from symrel.functions.special import helper
 from symrel.model.quantity import SIGNED_LIMIT
-from symrel.model.symbolic import number
 from symrel.moves.series import MOST_TERMS
 from symrel.targets.plan import Output, Plan
 
 
 @dataclass(frozen=True)
 class Guard:
-    broken: Basic  # false for NaN, which passes through
+    """The value lies from `low` to `high`. NaN passes through."""
+
+    value: Expr
     message: str
+    low: Expr | float
+    high: float = inf
+    strict: bool = False  # whether it must not equal `low`
 
 
 def guards(plan: Plan, output: Output, show: Callable[[Expr], str]) -> list[Guard]:
     found = []
     for parameter in output.parameters:
-        name, symbol = parameter.name, sp.Symbol(str(parameter.symbol), real=True)
-
-        def guard(
-            broken: Basic, rule: str, name: str = name, plain: Expr = symbol, own: Expr = parameter.symbol
-        ) -> None:
-            with sp.evaluate(False):
-                found.append(Guard(broken.xreplace({plain: own}), f"{name} must be {rule}"))
-
+        symbol, must = parameter.symbol, f"{parameter.name} must be"
         fraction = symbol - helper("floor", symbol)
         if parameter.kind == "count":
-            guard(sp.Or(symbol < 1, symbol > MOST_TERMS, fraction > 0), f"a whole number from 1 to {MOST_TERMS}")
+            message = f"{must} a whole number from 1 to {MOST_TERMS}"
+            found += [Guard(symbol, message, 1, MOST_TERMS), Guard(fraction, message, 0, 0)]
             continue
-        if parameter.symbol.is_integer:
-            guard(fraction > 0, "a whole number")
+        if symbol.is_integer:
+            found.append(Guard(fraction, f"{must} a whole number", 0, 0))
         if parameter.between:
-            low, high = map(number, map(float, parameter.between))
-            guard(sp.Or(symbol < low, symbol > high), f"between {float(low):g} and {float(high):g}")
-        elif parameter.symbol.is_positive:
-            tests = symbol <= 0, sp.Ge(symbol, sp.oo, evaluate=False)
-            with sp.evaluate(False):
-                guard(sp.Or(*tests), "positive and finite")
-        elif parameter.symbol.is_nonnegative:
-            guard(sp.Or(symbol < 0, symbol > number(SIGNED_LIMIT)), "finite and not negative")
+            low, high = map(float, parameter.between)
+            found.append(Guard(symbol, f"{must} between {low:g} and {high:g}", low, high))
+        elif symbol.is_positive:
+            found.append(Guard(symbol, f"{must} positive and finite", 0, float_info.max, strict=True))
+        elif symbol.is_nonnegative:
+            found.append(Guard(symbol, f"{must} finite and not negative", 0, SIGNED_LIMIT))
         else:
-            guard(abs(symbol) > number(SIGNED_LIMIT), "finite")
+            found.append(Guard(symbol, f"{must} finite", -SIGNED_LIMIT, SIGNED_LIMIT))
     for value in plan.expressions(output):
-        found.append(Guard(sp.Gt(abs(value), number(SIGNED_LIMIT), evaluate=False), f"{show(value)} must be finite"))
+        found.append(Guard(value, f"{show(value)} must be finite", -SIGNED_LIMIT, SIGNED_LIMIT))
     for order in plan.rules(output):
-        low, high = (plan.derivation.unfolded(end) for end in (order.low, order.high))
+        below, above = (plan.derivation.unfolded(end) for end in (order.low, order.high))
         subject, other, words = (
-            (low, high, ("at most", "below")) if high.is_number else (high, low, ("at least", "above"))
+            (below, above, ("at most", "below")) if above.is_number else (above, below, ("at least", "above"))
         )
-        broken = (sp.Le if order.strict else sp.Lt)(high, low, evaluate=False)
-        found.append(Guard(broken, f"{show(subject)} must be {words[order.strict]} {show(other)}"))
+        message = f"{show(subject)} must be {words[order.strict]} {show(other)}"
+        found.append(Guard(above, message, below, strict=order.strict))
     return list(dict.fromkeys(found))

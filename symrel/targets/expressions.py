@@ -64,7 +64,7 @@ class Printer:
         shared: dict[Expr, Expr] = {}
         while repeated := _repeated([value, *(formula for _, formula in _ordered(value, known))]):
             kind = type(repeated).__name__
-            word = (kind in CODE and CODE[kind].word) or (kind.lstrip("_") if repeated.is_Function else "part")
+            word = (kind in CODE and CODE[kind].word) or (kind.lstrip("_") if repeated.is_Function else _word(repeated))
             subject = repeated.args[0] if repeated.is_Function and len(repeated.args) == 1 else None
             label = self.name(subject) if subject is not None and subject.is_Symbol else str(len(shared) + 1)
             name = f"{word}_{label}".lower()
@@ -264,9 +264,24 @@ def _ordered(value: Basic, known: dict[Basic, Expr], done: set[Basic] | None = N
             yield target, formula
 
 
+def _word(node: Expr) -> str:
+    """What to call a shared part that is no call of a function."""
+    if node.is_Add:
+        return "difference" if any(map(_is_negative, operands(node))) else "sum"
+    return "ratio" if node.is_Mul else "power" if node.is_Pow else type(node).__name__
+
+
+def _is_quotient(node: Expr) -> bool:
+    """Of the kind that can take a name without hiding an exponential from expm1."""
+    factors = _factors(node)
+    divides = any(isinstance(factor, sp.Pow) and factor.exp == -1 for factor in factors)
+    return divides and node.is_Mul and all(_exponent(factor) is None for factor in factors)
+
+
 def _repeated(expressions: list[Basic]) -> Expr | None:
     """The largest part worth a name that occurs twice."""
     counts = Counter(node for expression in expressions for node in sp.preorder_traversal(expression))
+    arguments = {argument for node in counts if node.is_Function for argument in node.args}
     candidates = [
         node
         for node, count in counts.items()
@@ -275,6 +290,7 @@ def _repeated(expressions: list[Basic]) -> Expr | None:
         and (
             node.is_Function
             or node.is_Add
+            or (node in arguments and _is_quotient(node))
             or isinstance(node, sp.Max | sp.Min)
             or (isinstance(node, sp.Pow) and node.exp != -1 and node.exp != -2)
         )
@@ -287,6 +303,17 @@ def _repeated(expressions: list[Basic]) -> Expr | None:
         key=lambda node: (sum(1 for _ in sp.preorder_traversal(node)), sp.default_sort_key(node)),
         default=None,
     )
+
+
+def _filled(pieces: list[str], width: int) -> list[str]:
+    """Arguments share a line while they fit. Two that have brackets do not, and nor do the terms of a sum."""
+    lines = pieces[:1]
+    for piece in pieces[1:]:
+        if lines[-1].endswith(",") and len(lines[-1] + piece) < width and not ("(" in lines[-1] and "(" in piece):
+            lines[-1] += f" {piece}"
+        else:
+            lines.append(piece)
+    return lines
 
 
 def wrapped(line: str, indent: int) -> list[str]:
@@ -302,7 +329,7 @@ def wrapped(line: str, indent: int) -> list[str]:
         cuts = [i + (marks == (", ",)) for i in range(len(line)) if not levels[i] and line.startswith(marks, i)]
         if cuts := [cut for cut in cuts if cut < len(line) - 1]:
             pieces = [line[a:b].strip() for a, b in zip([0, *cuts], [*cuts, len(line)], strict=True)]
-            return [row for piece in pieces for row in wrapped(piece, indent)]
+            return [row for piece in _filled(pieces, LINE - indent) for row in wrapped(piece, indent)]
     outer = [i for i, character in enumerate(line) if not levels[i] and character in "()[]{}"]
     if not outer:
         return [" " * indent + line]

@@ -42,11 +42,16 @@ def _mills(t: mpf) -> mpf:
     return (mp.ncdf(-z) / mp.npdf(z) - w) / w**2
 
 
-# Each is the correction to a leading term, so its error counts at a fraction of its size.
+def _reciprocal_gamma(t: mpf) -> mpf:
+    return t.context.rgamma(t + 1.5)
+
+
+# Each but the last is the correction to a leading term, so its error counts at a fraction of its size.
 _FITS = {
     "expm1": (_expm1, (-0.3466, 0.3466), 11, 2e-17),
     "log": (_log, (1e-30, 0.0295), 8, 1e-16),
     "mills": (_mills, (-1, 1 - 1e-15), 26, 2e-15),
+    "reciprocal_gamma": (_reciprocal_gamma, (-0.5, 0.5), 17, 2e-16),
 }
 
 

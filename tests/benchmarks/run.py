@@ -98,14 +98,16 @@ def against_textbook(d, *targets):
     function = next((f for f in d.functions if f.name == "failure"), d.functions[0])
     ours = [getattr(target, function.name) for target in targets]
     names = list(signature(ours[0]).parameters)
-    points = ordinary_points(d, names, 500_000)
+    (trial,), _ = best(partial(ours[0], *ordinary_points(d, names, 500)), rounds=1)
+    count = 500_000 if trial < 0.005 else 2000  # fewer where the module integrates
+    points = ordinary_points(d, names, count)
     times, results = best(*(partial(work, *points) for work in (textbook(d, function, names), *ours)), rounds=7)
     for values in results[1:]:
         np.testing.assert_allclose(np.ravel(values), np.ravel(results[0]), rtol=1e-6)
     one = [float(column[0]) for column in points]
     calls = [partial(stats.norm.cdf, 1.0), *(partial(work, *one) for work in ours)]
-    singles, _ = best(*(lambda call=call: [call() for _ in range(50)] for call in calls))
-    return [times[0] / 500_000 * 1e9, *times[0] / times[1:], *singles[1:] / singles[0]]
+    singles, _ = best(*(lambda call=call: [call() for _ in range(20)] for call in calls))
+    return [times[0] / count * 1e9, *times[0] / times[1:], *singles[1:] / singles[0]]
 
 
 def modules():

@@ -55,7 +55,7 @@ def test_both_tails_of_the_incomplete_gamma_function(shape, z):
     x = shape + z * shape**0.5
     small = gamma_tail(shape, x)
     with np.errstate(all="ignore"):
-        assert runtime._gamma_tail(shape, x, upper=z > 0)[0] == promised(small, z, shape)
+        assert runtime._gamma_tail(shape, x, upper=z > 0) == promised(small, z, shape)
         assert runtime._log_gamma_tail(np.array([shape]), x, upper=z < 0)[0] == promised(mp.log1p(-small), z, shape)
 
 
@@ -94,4 +94,4 @@ def test_only_the_polynomials_in_use_are_fitted(plans):
     python.module_source(plans["gamma_gamma"])
     assert fits.polynomial.cache_info().misses == 0
     c_source(plans["gamma_gamma"])
-    assert fits.polynomial.cache_info().misses == 2  # exp and log, and not the normal tail
+    assert fits.polynomial.cache_info().misses == 3  # exp, log and gamma, and not the normal tail

@@ -15,7 +15,7 @@ from symrel._errors import CheckError, InputError
 # Never -ffast-math: it drops NaN, and a library linked with it switches the whole process to flush tiny numbers.
 FLAGS = ["-std=c99", "-O3", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=fast", "-fPIC", "-shared"]
 TUNINGS: tuple[list[str], ...] = (
-    ["-march=native", "-mprefer-vector-width=512"],
+    ["-march=native", "-mprefer-vector-width=512", "--param=vect-epilogues-nomask=0"],
     ["-march=native"],
     ["-mcpu=native"],
     [],

@@ -4,13 +4,14 @@ import json
 import re
 import textwrap
 from functools import cache
+from math import isfinite
 from pathlib import Path
 
 import sympy as sp
 from sympy import Basic, Expr
 
 from symrel.record.steps import INDEX
-from symrel.targets.domain import guards
+from symrel.targets.domain import Guard, guards
 from symrel.targets.expressions import ATOM, CODE, LINE, Printer, wrapped
 from symrel.targets.fits import polynomial
 from symrel.targets.letters import GREEK, one_line
@@ -36,6 +37,11 @@ _PRELUDE = """#include <float.h>
 #else
 #define SR_INLINE static inline
 #endif
+#if __GNUC__ >= 8 || __clang_major__ >= 14
+#define SR_UNROLL _Pragma("GCC unroll 64") /* only an innermost loop vectorises */
+#else
+#define SR_UNROLL
+#endif
 #define SR_BLOCK 512"""
 _CONTRACT = """Each function fills result[0 .. count - 1] from arrays of that length, and keeps no state,
 so threads may share the work. It returns 0 when done, a positive status if a parameter is invalid,
@@ -60,7 +66,7 @@ def private(name: str) -> str:
 class CPrinter(Printer):
     functions = {name: f"sr_{name}" for name in ("exp", "expm1", "log", "log1p", "sign", "digamma", "log_ndtr")} | {
         **{name: name for name in ("sqrt", "floor", "sin", "cos", "tan", "tanh", "atan")},
-        **{"Abs": "fabs", "Max": "sr_max", "Min": "sr_min", "gamma": "tgamma", "gammaln": "sr_gammaln"},
+        **{"Abs": "fabs", "Max": "sr_max", "Min": "sr_min", "gamma": "sr_gamma", "gammaln": "sr_gammaln"},
         **{name: code.c for name, code in CODE.items()},
     }
     constants = {sp.pi: "3.141592653589793", sp.E: "2.718281828459045", sp.EulerGamma: "0.5772156649015329"}
@@ -92,6 +98,14 @@ class CPrinter(Printer):
 
     def choice(self, condition: str, value: str, otherwise: str) -> str:
         return f"sr_pick({condition}, {value}, {otherwise})"
+
+    def breach(self, guard: Guard) -> str:
+        """The test that a guard is broken."""
+        value, low = self.text(guard.value), guard.low
+        tests = [f"{value} > {guard.high!r}"] * isfinite(guard.high)
+        if isinstance(low, Expr) or isfinite(low):
+            tests.insert(0, f"{value} <{'=' * guard.strict} {self.text(low) if isinstance(low, Expr) else low}")
+        return " | ".join(f"({test})" for test in tests) or "0"
 
     def arguments(self) -> str:
         return ", ".join(map(self.name, self.routine.parameters))
@@ -245,10 +259,10 @@ def comment(text: str) -> list[str]:
 
 
 def _polynomial(mark: re.Match[str]) -> str:
-    """Even and odd powers apart, which halves the chain of operations that wait for one another."""
-    halves = [polynomial(mark[1])[::-1][k::2] for k in (0, 1)]
-    nested = ["\n        + t * t * (".join(map(repr, half)) + ")" * (len(half) - 1) for half in halves]
-    return f"\n        {nested[0]}\n        + t * ({nested[1]})"
+    """Every fourth power together, which shortens the chain of operations that wait for one another."""
+    parts = [polynomial(mark[1])[::-1][k::4] for k in range(4)]
+    a, b, c, d = ("\n        + (t * t) * (t * t) * (".join(map(repr, part)) + ")" * (len(part) - 1) for part in parts)
+    return f"\n        {a}\n        + (t * ({b})\n        + t * t * ({c}\n        + t * ({d})))"
 
 
 @cache
@@ -270,6 +284,18 @@ def _needed_helpers(code: str) -> list[str]:
         needed |= new
         queue += [_helpers()[name] for name in new]
     return [re.sub(r"@(\w+)@", _polynomial, block) for name, block in _helpers().items() if name in needed]
+
+
+def _quickened(function: list[str], name: str) -> list[str]:
+    """A copy of a route that calls the helpers' quick twins, so that it vectorises. Empty if it needs none."""
+
+    def twin(call: re.Match[str]) -> str:
+        return f"{call[0]}_quick" if f"{call[0]}_quick" in _helpers() else call[0]
+
+    lines = [re.sub(r"\bsr_\w+(?=\()", twin, line) for line in function]
+    if lines == function or not any(line.startswith("SR_INLINE") for line in function):
+        return []
+    return [line.replace(f"{private(name)}(", f"{private(name)}_quick(") for line in lines]
 
 
 class _Module:
@@ -294,10 +320,10 @@ class _Module:
             f"double {self.symbol(output)}_at({scalars})",
         )
 
-    def public(self, output: Output) -> list[list[str]]:
+    def public(self, output: Output, routes: tuple[str, ...]) -> list[list[str]]:
         words, status = self.words(output), f"sr_{ascii_name(output.name)}_status"
         rules = [
-            (self.printer.condition(g.broken), self.messages.index(g.message) + 1)
+            (self.printer.breach(g), self.messages.index(g.message) + 1)
             for g in guards(self.plan, output, self.python.text)
         ]
         checks = [
@@ -314,9 +340,9 @@ class _Module:
             *("{", *statement("double status = ", f"sr_pick({missing}, -1, 0)"), *checks, "    return status;", "}"),
         ]
         capped = "sr_min(value, 1)" if output.is_probability else "value"
-        passes = 1 + sum("_form_" in route for route in output.routes[1:2])
+        passes = 1 + sum("_form_" in route for route in output.routes[1:2] if routes == output.routes)
         body = []
-        for number, route in enumerate(output.routes[:passes]):
+        for number, route in enumerate(routes[:passes]):
             kept = f"({status}({point}) == 0)" + " & (result[row] != result[row])" * number
             body += [
                 f"        {'if (open > SR_BLOCK / 16) ' * number}for (size_t row = start; row < stop; row++) {{",
@@ -336,17 +362,21 @@ class _Module:
         body += ["            if (status < 0) continue;", "            double value = NAN;"]
         body += [
             line
-            for route in output.routes[1:]
+            for route in routes[1:]
             for line in statement("if (value != value) value = ", f"{private(route)}({point})", 12)
         ]
         body += ["            if (value != value) return -1;", f"            result[row] = {capped};", "        }"]
         array, scalar = self.heads(output)
+        # A narrow counter makes the compiler interleave four vectors, which keeps a short formula from waiting on
+        # its own results. It also makes four times the code.
+        is_short = output.function and routes == output.routes
+        counter = "short" if is_short else "size_t"
         loop = [
             *wrapped(array.replace("*result", "*restrict result"), 0),
             "{",
             "    for (size_t start = 0; start < count; start += SR_BLOCK) {",
             "        const size_t stop = count - start < SR_BLOCK ? count : start + SR_BLOCK;",
-            "        size_t open = 0; /* how many the first route leaves to the others */",
+            f"        {counter} open = 0; /* how many the first route leaves to the others */",
             *(*body, "    }", "    return 0;", "}"),
         ]
         call = f"{self.symbol(output)}(1, {''.join(f'&{word}, ' for word in words)}&result) ? NAN : result"
@@ -354,12 +384,17 @@ class _Module:
 
     def source(self) -> str:
         blocks: list[list[str]] = []
-        most = dict(self.printer.most)
+        most, quick = dict(self.printer.most), dict[str, tuple[str]]()
+        leading = {output.routes[0] for output in self.plan.outputs if output.function}
         for routine in self.plan.used(self.plan.outputs):
             printer = CPrinter(self.plan, routine, self.names)
             blocks += printer.source()
+            if routine.name in leading and (copy := _quickened(blocks[-1], routine.name)):
+                blocks.append(copy)
+                quick[routine.name] = (f"{routine.name}_quick",)
             most = {key: max(value, printer.most[key]) for key, value in most.items()}
-        blocks += [block for output in self.plan.outputs for block in self.public(output)]
+        for output in self.plan.outputs:
+            blocks += self.public(output, (*quick.get(output.routes[0], ()), *output.routes))
         cases = [
             f"    case {number}: return {json.dumps(text, ensure_ascii=False)};"
             for number, text in enumerate(["done", *self.messages])

@@ -5,6 +5,7 @@ import json
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from inspect import Parameter, Signature
+from math import isnan
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -15,6 +16,7 @@ from symrel.model.layout import Layout
 from symrel.targets.numpy.runtime import AccuracyError, _as_array
 
 _BLOCK = 1 << 16
+_PLAIN = {float, int, np.float64}
 
 
 def _evaluate(kernel: Any, message: Any, given: dict[str, Any], threads: int) -> Any:
@@ -57,14 +59,28 @@ def _evaluate(kernel: Any, message: Any, given: dict[str, Any], threads: int) ->
 
 
 def _function(library: ctypes.CDLL, message: Any, name: str, about: dict[str, Any], threads: int) -> Callable[..., Any]:
-    signature = Signature([Parameter(word, Parameter.POSITIONAL_OR_KEYWORD) for word in about["parameters"]])
+    words = about["parameters"]
+    signature = Signature([Parameter(word, Parameter.POSITIONAL_OR_KEYWORD) for word in words])
     kernels = [getattr(library, symbol) for symbol in about["symbols"]]
+    prototype = ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_double] * len(words))
+    scalars = [prototype((f"{symbol}_at", library)) for symbol in about["symbols"]]
+
+    def at_point(arguments: tuple[Any, ...]) -> list[np.float64]:
+        """Empty unless plain numbers give plain values. The arrays' route then says what is wrong."""
+        try:
+            values = [scalar(*arguments) for scalar in scalars] if _PLAIN.issuperset(map(type, arguments)) else []
+        except ctypes.ArgumentError:  # a vast integer
+            return []
+        return [] if any(map(isnan, values)) else list(map(np.float64, values))
 
     def function(*arguments: Any, **named: Any) -> Any:
-        given = dict(signature.bind(*arguments, **named).arguments)
-        values = [_evaluate(kernel, message, given, threads) for kernel in kernels]
+        if named or len(arguments) != len(words):
+            arguments = signature.bind(*arguments, **named).args
+        values = at_point(arguments) or [
+            _evaluate(kernel, message, dict(zip(words, arguments, strict=True)), threads) for kernel in kernels
+        ]
         return (
-            dict(zip(given, values, strict=True))
+            dict(zip(words, values, strict=True))
             if name == "gradient"
             else tuple(values)
             if len(values) > 1

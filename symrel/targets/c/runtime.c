@@ -1,5 +1,6 @@
 /* The helpers of generated C. The emitter copies the blocks that a source uses into it, and writes a fitted
-   polynomial for each @name@. The elementary functions have no branches and no calls, so loops vectorise. */
+   polynomial for each @name@. The elementary functions have no branches and no calls, so loops vectorise.
+   So has each NAME_quick, which does a fixed amount of work, and gives NaN where that is not enough for NAME. */
 
 static inline double sr_from_bits(uint64_t bits) { double x; memcpy(&x, &bits, sizeof x); return x; }
 
@@ -32,10 +33,10 @@ SR_INLINE double sr_small_expm1(double t)
 
 SR_INLINE double sr_exp(double x)
 {
-    const double magic = 0x1.8p52, held = sr_pick(x < -750, -750, sr_pick(x > 710, 710, x));
-    const double n = (held * 1.4426950408889634 + magic) - magic, half = n / 2 + magic;
-    const double rest = (held - n * 0x1.62e42feep-1) - n * 0x1.a39ef35793c76p-33;
-    return (1 + sr_small_expm1(rest)) * sr_two_to(half) * sr_two_to(n - (half - magic) + magic);
+    const double magic = 0x1.8p52, n = (x * 1.4426950408889634 + magic) - magic, half = n / 2 + magic;
+    const double rest = (x - n * 0x1.62e42feep-1) - n * 0x1.a39ef35793c76p-33, first = sr_two_to(half);
+    const double value = (first + first * sr_small_expm1(rest)) * sr_two_to(n - (half - magic) + magic);
+    return sr_pick((x < -750) | (x > 710), sr_pick(x < 0, 0, INFINITY), value);
 }
 
 SR_INLINE double sr_expm1(double x)
@@ -104,10 +105,11 @@ SR_INLINE sr_product sr_start(double coefficient)
     return product;
 }
 
-/* A factor of size exp(-y) inherits about y roundings from its argument. */
+/* A factor of size exp(-y) inherits about y roundings from its argument. Its leading bits give y within 0.06. */
 SR_INLINE sr_product sr_times(sr_product p, double factor)
 {
-    const double size = fabs(factor), roundings = p.roundings + 1 + fabs(sr_log(sr_max(size, 1e-307)));
+    const double size = fabs(factor), bits = sr_from_bits(sr_to_bits(size) >> 32 | 0x41f0000000000000u);
+    const double roundings = p.roundings + 1.06 + fabs(bits - (0x1p32 + 1023)) * 0.6931471805599453;
     const double floor = sr_pick((size < 1e-307) | (fabs(p.value * factor) < 1e-307), 1e-307, p.floor);
     const sr_product product = {p.value * factor, roundings, p.ceiling * sr_max(size, 1), floor};
     return product;
@@ -141,10 +143,18 @@ static inline double sr_apart(double low, double high)
     return sr_max(high, low + sr_max(DBL_EPSILON * fabs(low), 1e-280));
 }
 
+SR_INLINE double sr_ein_quick(double z)
+{
+    double sum = 0;
+    SR_UNROLL for (int k = 26; k > 0; k--) sum = z * (1.0 / k) * (1.0 / k - sum);
+    return sr_pick(fabs(z) < 2, sum, NAN);
+}
+
 /* The integral of (1 - exp(-t))/t from 0 to z. */
 static double sr_ein(double z)
 {
     double sum = 0;
+    if (fabs(z) < 2) return sr_ein_quick(z);
     if (z >= 2) {
         for (int k = 64; k > 0; k--) sum = k * k / (z + 2 * k + 1 - sum);
         return log(z) + 0.5772156649015329 + exp(-z) / (z + 1 - sum);
@@ -153,7 +163,7 @@ static double sr_ein(double z)
         for (int k = 40; k > 0; k--) sum = k / -z * (1 + sum);
         return log(-z) + 0.5772156649015329 + exp(-z) / z * (1 + sum);
     }
-    for (int k = z < -2 ? 130 : 26; k > 0; k--) sum = z / k * (1.0 / k - sum);
+    for (int k = 130; k > 0; k--) sum = z / k * (1.0 / k - sum);
     return sum;
 }
 
@@ -174,6 +184,22 @@ static double sr_owens_t(double h, double a)
         term = term * (a * a / (1 + a * a)) * 2 * k / (2 * k + 1) + poisson;
     }
     return sr_phi(h) * sr_phi(ah) * a / (1 + a * a) * sum;
+}
+
+SR_INLINE double sr_owens_t_quick(double h, double a)
+{
+    const int wide = fabs(a) > 1;
+    const double ah = fabs(a * h), twice = sr_square(sr_pick(wide, h, ah)), slope = sr_pick(wide, 1 / fabs(a), fabs(a));
+    const double share = slope * slope / (1 + slope * slope), first = sr_ndtr(-fabs(h)), second = sr_ndtr(-ah);
+    double sum = 0, term = 1, poisson = 1;
+    SR_UNROLL for (int k = 1; k < 60; k++) {
+        sum += term;
+        poisson *= twice * (1.0 / (2 * k + 1));
+        term = term * (share * (2.0 * k / (2 * k + 1))) + poisson;
+    }
+    const double own = sr_phi(h) * sr_phi(ah) * slope / (1 + slope * slope) * sum;
+    const double value = sr_pick(wide, (first + second) / 2 - first * second - own, own);
+    return sr_pick(term < 1e-17 * sum, sr_pick(a < 0, -value, value), NAN);
 }
 
 static double sr_digamma(double x)
@@ -198,25 +224,60 @@ static double sr_log_ratio(double top, double bottom)
     return fabs(logarithm) < 700 ? logarithm : log(fabs(top)) - log(fabs(bottom));
 }
 
-/* log Gamma(shape), less Stirling's formula for it. */
-static double sr_stirling_rest(double shape)
+SR_INLINE double sr_gamma_quick(double x)
 {
-    if (shape <= 10) return log(tgamma(shape)) - (shape - 0.5) * log(shape) + shape - 0.9189385332046728;
-    const double w = 1 / (shape * shape), last = 1.0 / 1188 - w * (691.0 / 360360 - w / 156);
-    return (1.0 / 12 - w * (1.0 / 360 - w * (1.0 / 1260 - w * (1.0 / 1680 - w * last)))) / shape;
+    const double whole = floor(x), part = x - whole, t = part - 0.5;
+    double product = 1;
+    SR_UNROLL for (int k = 1; k < 11; k++) product *= sr_pick(k < whole, part + k, 1);
+    const double reciprocal = sr_pick(x < 1, x, 1) * (@reciprocal_gamma@);
+    return sr_pick((x > 0) & (x < 12), product / reciprocal, NAN);
+}
+
+static double sr_gamma(double x) { return x > 0 && x < 12 ? sr_gamma_quick(x) : tgamma(x); }
+
+/* log Gamma(shape), less Stirling's formula for it. */
+SR_INLINE double sr_stirling_rest(double shape)
+{
+    const double direct = sr_log(sr_gamma_quick(shape)) - (shape - 0.5) * sr_log(shape) + shape - 0.9189385332046728;
+    const double w = 1 / (shape * shape), last = 1.0 / 1188 - w * (691.0 / 360360 - w * (1.0 / 156));
+    const double series = 1.0 / 12 - w * (1.0 / 360 - w * (1.0 / 1260 - w * (1.0 / 1680 - w * last)));
+    return sr_pick(shape <= 10, direct, series / shape);
 }
 
 /* Not lgamma, which writes to a global and so is not safe in threads. */
 static double sr_gammaln(double x) { return sr_stirling_rest(x) + (x - 0.5) * log(x) - x + 0.9189385332046728; }
 
 /* log(u^shape exp(-u)/Gamma(shape)), whose parts cancel where u is near the shape. */
-static double sr_log_gamma_kernel(double shape, double u)
+SR_INLINE double sr_kernel_from(double shape, double u, double log_ratio)
 {
     const double v = (u - shape) / (u + shape);
-    double deviance = 0;
-    for (int k = 25; k > 1; k -= 2) deviance = deviance * v * v + 1.0 / k;
-    deviance = fabs(v) < 0.2 ? v * (u - shape - 2 * shape * v * v * deviance) : u - shape - shape * sr_log_ratio(u, shape);
-    return 0.5 * log(shape) - 0.9189385332046728 - sr_stirling_rest(shape) - deviance;
+    double series = 0;
+    SR_UNROLL for (int k = 25; k > 1; k -= 2) series = series * (v * v) + 1.0 / k;
+    const double near = v * (u - shape - 2 * shape * v * v * series), far = u - shape - shape * log_ratio;
+    return 0.5 * sr_log(shape) - 0.9189385332046728 - sr_stirling_rest(shape) - sr_pick(fabs(v) < 0.2, near, far);
+}
+
+static double sr_log_gamma_kernel(double shape, double u) { return sr_kernel_from(shape, u, sr_log_ratio(u, shape)); }
+
+SR_INLINE double sr_log_gamma_kernel_quick(double shape, double u)
+{
+    return sr_pick((shape > 1e-3) & (u > 1e-290), sr_kernel_from(shape, u, sr_log(u / shape)), NAN);
+}
+
+/* A continued fraction, summed from its far end with no division: top/bottom, and the product of its numerators. */
+typedef struct { double top, bottom, product; } sr_fraction;
+
+SR_INLINE sr_fraction sr_deeper(sr_fraction f, double numerator, double denominator)
+{
+    const sr_fraction longer = {numerator * f.bottom, denominator * f.bottom + f.top, f.product * numerator};
+    return longer;
+}
+
+/* lead + the fraction, or NaN if its last term still counts. That term multiplies the bottom by at most `growth`. */
+SR_INLINE double sr_converged(double lead, sr_fraction f, double growth)
+{
+    const double value = lead + f.top / f.bottom;
+    return sr_pick(fabs(f.product) * growth < 3e-17 * value * f.bottom * f.bottom, value, NAN);
 }
 
 static double sr_log_gamma_density(double shape, double u) { return sr_log_gamma_kernel(shape, u) - log(u); }
@@ -248,6 +309,21 @@ static double sr_log_gamma_tail(double shape, double u, double upper)
 
 static double sr_gamma_tail(double shape, double u, double upper) { return exp(sr_log_gamma_tail(shape, u, upper)); }
 
+/* Legendre's fraction for the upper tail, or one for the lower tail at shape + 3, whose terms are all positive. */
+SR_INLINE double sr_gamma_tail_quick(double shape, double u, double upper)
+{
+    const int far = (u > shape) & (u > 2.5);
+    const double side = sr_pick(far, 1, 0), size = sr_pick(far, shape, u);
+    const double lead = sr_pick(far, u - shape + 1, shape + 3 - u);
+    sr_fraction f = {0, 1, 1};
+    SR_UNROLL for (int n = 48; n > 0; n--) f = sr_deeper(f, n * (size - side * n), lead + (1 + side) * n);
+    const double share = 1 / sr_converged(lead, f, lead + size + 96);
+    const double lower = (1 + u * (1 + u * (1 + u * share) / (shape + 2)) / (shape + 1)) / shape;
+    const double own = sr_exp(sr_log_gamma_kernel_quick(shape, u)) * sr_pick(far, share, lower);
+    const double value = sr_pick(far == (upper != 0), own, sr_pick(own < 0.75, 1 - own, NAN));
+    return sr_pick((shape < 500) & (u < 500), value, NAN);
+}
+
 static double sr_log_beta_density(double a, double b, double u, double rest)
 {
     const double n = a + b;
@@ -275,6 +351,24 @@ static double sr_beta_odds(double a, double b, double odds)
     }
     const double own = exp(sr_log_beta_density(p, q, u, rest) + log(u) + log(rest)) / fraction;
     return !mirrored ? own : own < 0.99 ? 1 - own : NAN;
+}
+
+/* By the usual continued fraction, and only where that cancels little. */
+SR_INLINE double sr_beta_odds_quick(double a, double b, double odds)
+{
+    const int mirrored = odds * (b + 1) > a + 1;
+    const double p = sr_pick(mirrored, b, a), q = sr_pick(mirrored, a, b), n = a + b;
+    const double u = sr_pick(mirrored, 1, odds) / (1 + odds), rest = sr_pick(mirrored, odds, 1) / (1 + odds);
+    sr_fraction f = {0, 1, 1};
+    SR_UNROLL for (int m = 24; m > 0; m--) {
+        f = sr_deeper(f, m * (q - m) * u, p + 2 * m);
+        f = sr_deeper(f, -(p + (m - 1)) * (n + (m - 1)) * u, p + (2 * m - 1));
+    }
+    const double fraction = sr_converged(p, f, 4 * (n + 48));
+    const double kernels = sr_log_gamma_kernel_quick(p, n * u) + sr_log_gamma_kernel_quick(q, n * rest);
+    const double own = sr_exp(kernels - sr_kernel_from(n, n, 0)) / fraction;
+    const double value = sr_pick(mirrored, sr_pick(own < 0.75, 1 - own, NAN), own);
+    return sr_pick((n < 200) & (32 * fraction > p) & (own > 1e-290), value, NAN);
 }
 
 /* A function of a series' index. */
@@ -320,6 +414,7 @@ static double sr_series_sum(double total, sr_terms terms, sr_sequence *bound)
     for (int index = 0; index <= 48; index++) {
         const double term = sr_next(&terms, index);
         total += term, error += (4 + 4 * index) * fabs(term);
+        if (fabs(term) > 1e-12 * fabs(total) && index < 48) continue; /* the bound is dear */
         if (bound(index + 1, terms.values) < DBL_EPSILON / 8 * fabs(total))
             return DBL_EPSILON * error < 5e-13 * fabs(total) && fabs(total) > 1e-290 ? total : NAN;
     }

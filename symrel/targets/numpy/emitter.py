@@ -2,6 +2,7 @@
 
 import ast
 import keyword
+import re
 import textwrap
 from collections.abc import Iterator
 from functools import cache
@@ -13,8 +14,8 @@ from sympy import Basic, Expr
 from symrel.model import layout
 from symrel.record.assumptions import code_name
 from symrel.record.steps import INDEX
-from symrel.targets.domain import guards
-from symrel.targets.expressions import ATOM, CODE, LINE, SUM, Printer, wrapped
+from symrel.targets.domain import Guard, guards
+from symrel.targets.expressions import ATOM, CODE, LINE, PRODUCT, SUM, Printer, wrapped
 from symrel.targets.fits import polynomial
 from symrel.targets.numpy import quadrature, runtime
 from symrel.targets.plan import Lambda, Output, Parameters, Plan, Routine
@@ -55,7 +56,17 @@ class PythonPrinter(Printer):
         return f"{text} ** {self.text(exponent, ATOM)}", ATOM
 
     def choice(self, condition: str, value: str, otherwise: str) -> str:
+        if not self.routine.is_integrand and re.search(r"\w\(", value + otherwise):  # a call is worth skipping
+            return f"_choose({condition}, lambda: {value}, lambda: {otherwise})"
         return f"np.where({condition}, {value}, {otherwise})"
+
+    def rule(self, guard: Guard) -> str:
+        value, low = self.text(guard.value), guard.low
+        if isinstance(low, Expr):
+            value, low = value + f" - {self.text(low, PRODUCT)}" * (low != 0), 0
+        high = repr(guard.high).replace("inf", "np.inf")
+        least = repr(5e-324 if guard.strict else low).replace("inf", "np.inf")
+        return f'({value}, {least}, {high}, "{guard.message}")'  # a message has only names, numbers and operators
 
     def passed_on(self, node: Basic) -> tuple[str, int]:
         if isinstance(node, Parameters):
@@ -82,7 +93,7 @@ class PythonPrinter(Printer):
                 f"{', '.join(map(self.name, target if isinstance(target, sp.Tuple) else [target]))} = ", code
             )
         code = self.text(value)
-        if not routine.is_integrand and "special." in "".join([*lines, code]):  # SciPy's results have no type
+        if not routine.is_integrand and re.search(r"special\.|_choose", "".join([*lines, code])):  # untyped
             result = self.name(sp.Symbol("result", local=True))
             return [*lines, *statement(f"{result}: {returns} = ", code), f"    return {result}"]
         return lines + statement("return ", code)
@@ -167,44 +178,30 @@ def summary(name: str, outputs: list[Output]) -> str:
 
 
 def _public(plan: Plan, names: dict[Expr, str]) -> Iterator[list[str]]:
-    checks: dict[tuple[str, ...], str] = {}
+    printer = PythonPrinter(plan.derivation, Routine("", "", (), sp.S.Zero), names)
+    domains: dict[tuple[tuple[str, ...], ...], str] = {}
     for name, outputs in groups(plan).items():
         parameters = [parameter.name for parameter in outputs[0].parameters]
-        printer = PythonPrinter(plan.derivation, Routine("", "", (), sp.S.Zero), names)
-        rules = guards(plan, outputs[0], printer.text)
-        body = tuple(
-            line
-            for rule in rules
-            for line in statement("", f"_require({printer.condition(rule.broken)}, {_quoted(rule.message)})")
-        )
-        check = checks.setdefault(body, f"_check_{name}" if checks else "_check")
+        rules = tuple(map(printer.rule, guards(plan, outputs[0], printer.text)))
+        domain = domains.setdefault((tuple(parameters), rules), f"_domain_{name}" if domains else "_domain")
         given = [f"{parameter}={parameter}" for parameter in parameters]
-        calls = [
-            f"_evaluate({', '.join([check, _tuple(output.routes), *['1.0'] * output.is_probability, *given])})"
-            for output in outputs
-        ]
+        lines = docstring(summary(name, outputs), 4)
         if name == "gradient":
-            returns, code = (
-                "dict[str, Result]",
-                "{" + ", ".join(f'"{p}": {call}' for p, call in zip(parameters, calls, strict=True)) + "}",
-            )
+            table = ", ".join(f'"{p}": {_tuple(o.routes)}' for p, o in zip(parameters, outputs, strict=True))
+            lines += statement("_routes: dict[str, tuple[Any, ...]] = ", f"{{{table}}}")
+            call = f"_evaluate({', '.join([domain, '_routes[_by]', *given])})"
+            returns, code = "dict[str, Result]", f"{{_by: {call} for _by in _routes}}"
         else:
-            returns, code = (
-                ("Result", calls[0])
-                if len(calls) == 1
-                else (f"tuple[{', '.join(['Result'] * len(calls))}]", _tuple(calls))
-            )
-        yield (
-            _signature(name, parameters, "ArrayLike", returns)
-            + docstring(summary(name, outputs), 4)
-            + statement("return ", code)
-        )
-        if check == f"_check_{name}" or len(checks) == 1 and name == next(iter(groups(plan))):
-            yield _signature(check, parameters, "Values", "None") + (list(body) or ["    pass"])
-
-
-def _quoted(message: str) -> str:
-    return f'"{message}"'  # only names, numbers and operators
+            calls = [
+                f"_evaluate({', '.join([domain, _tuple(output.routes), *['1.0'] * output.is_probability, *given])})"
+                for output in outputs
+            ]
+            several = f"tuple[{', '.join(['Result'] * len(calls))}]", _tuple(calls)
+            returns, code = ("Result", calls[0]) if len(calls) == 1 else several
+        yield _signature(name, parameters, "ArrayLike", returns) + lines + statement("return ", code)
+    for (own, rules), domain in domains.items():
+        rows = [row for rule in rules for row in wrapped(f"{rule},", 8)]
+        yield [*_signature(domain, list(own), "Values", "list[Rule]"), "    return [", *rows, "    ]"]
 
 
 def _tuple(items: tuple[str, ...] | list[str]) -> str:
@@ -213,8 +210,11 @@ def _tuple(items: tuple[str, ...] | list[str]) -> str:
 
 def module_source(plan: Plan, description: str = "") -> str:
     names = {parameter.symbol: parameter.name for output in plan.outputs for parameter in output.parameters}
-    blocks = sorted(_public(plan, names), key=lambda block: block[0].startswith("def _"))
-    blocks += [PythonPrinter(plan.derivation, routine, names).source() for routine in plan.used(plan.outputs)]
+    # The module opens with the formulas that a reader came for.
+    leading = {output.routes[0] for output in plan.outputs if output.function}
+    routines = {r.name: PythonPrinter(plan.derivation, r, names).source() for r in plan.used(plan.outputs)}
+    blocks = [lines for name, lines in routines.items() if name in leading]
+    blocks += [*_public(plan, names), *(lines for name, lines in routines.items() if name not in leading)]
     own = "\n\n\n".join("\n".join(block) for block in blocks)
     helpers = _needed_helpers(own)
     aliases, helpers = (

@@ -11,6 +11,7 @@ from symrel.model.layout import Layout
 Result = NDArray[np.float64] | np.float64
 Values = NDArray[np.float64]  # a block of doubles
 Operand = Values | float  # the same, or a constant
+Rule = tuple[Operand, float, float, str]  # a value, the least and the most that it may be, and the message
 _EPSILON = 2.0**-52
 _MILLS: tuple[float, ...] = ()  # the emitter writes the fitted coefficients here
 
@@ -19,19 +20,34 @@ class AccuracyError(ArithmeticError, ValueError):
     """Doubles cannot give this value to the promised accuracy."""
 
 
-def _require(broken: NDArray[np.bool], message: str) -> None:
-    if broken.any():
-        raise ValueError(message)
+def _span(value: Any) -> tuple[Any, Any]:
+    """The least and the greatest element. Both are NaN if one element is."""
+    return (value.min(initial=np.inf), value.max(initial=-np.inf)) if type(value) is np.ndarray else (value, value)
+
+
+def _mended(value: Any, doubtful: Any, careful: Any, *arguments: Any) -> Values:
+    """The value, with only its doubtful elements computed again by a slower function."""
+    result: Values = value
+    if (count := np.count_nonzero(doubtful)) and count == np.size(doubtful):
+        result = careful(*arguments)
+    elif count:
+        value, doubtful, *columns = np.broadcast_arrays(value, doubtful, *arguments)
+        result = value.astype(np.float64)
+        result[doubtful] = careful(*(column[doubtful] for column in columns))
+    return result
+
+
+def _choose(test: Any, yes: Any, no: Any) -> Any:
+    """np.where, but a branch that no element takes is not computed."""
+    taken = np.count_nonzero(test)
+    return no() if not taken else yes() if taken == np.size(test) else np.where(test, yes(), no())
 
 
 def _first_valid(routes: tuple[Any, ...], *parameters: Values) -> Values:
     """A route gives NaN where it is not accurate; only those elements go on to the next one."""
-    value = np.empty(len(parameters[0]) if parameters else 1)
-    value[:] = routes[0](*parameters)
+    value: Values = routes[0](*parameters)
     for route in routes[1:]:
-        (rows,) = np.isnan(value).nonzero()
-        if len(rows):
-            value[rows] = route(*(parameter[rows] for parameter in parameters))
+        value = _mended(value, value != value, route, *parameters)
     return value
 
 
@@ -48,34 +64,61 @@ def _as_array(value: Any, name: str, layout: "Layout") -> Any:
     raise ValueError(f"{name} must be a real number or an array of them")
 
 
-def _evaluate(check: Any, routes: tuple[Any, ...], most: float = np.inf, /, **given: ArrayLike) -> Result:
+def _evaluate(domain: Any, routes: tuple[Any, ...], most: float = np.inf, /, **given: ArrayLike) -> Result:
     """Broadcast and check the parameters, and work through them in blocks that stay in the cache."""
+
+    def accurate(*block: Values) -> Any:
+        value = _first_valid(routes, *block)
+        if (top := value.max() if type(value) is np.ndarray else value) != top:
+            where = ", ".join(f"{k}={p.item(np.argmax(value))!r}" for k, p in zip(given, block, strict=True))
+            raise AccuracyError(f"cancellation or overflow leaves no accurate value at {where}")
+        return np.minimum(value, most) if top > most else value
+
+    def checked(*block: Any) -> Any:
+        has_nan = False
+        for value, low, high, message in domain(*block):
+            if not low <= (span := _span(value))[0] <= span[1] <= high:
+                if np.any((value < low) | (value > high)):
+                    raise ValueError(message)
+                has_nan = True
+        return _mended(np.nan, ~np.isnan(block).any(axis=0), accurate, *block) if has_nan else accurate(*block)
+
     layout = Layout()
     arrays = [_as_array(value, name, layout) for name, value in given.items()]
-    flags: Any = ["external_loop", "buffered", "zerosize_ok"]
-    access: Any = [["readonly"]] * len(arrays) + [["writeonly", "allocate"]]
-    types = [np.float64] * len(access)
-    blocks: Any = np.nditer([*arrays, None], flags, access, types, casting="same_kind", buffersize=16384)
-    with blocks, np.errstate(all="ignore"):
-        for block in blocks:
-            *parameters, out = block if arrays else [block]
-            check(*parameters)
-            if not any(np.isnan(parameter.min()) for parameter in parameters):
-                out[:] = value = np.minimum(_first_valid(routes, *parameters), most)
-            else:
-                known = ~np.isnan(parameters).any(axis=0)
-                parameters, out[:] = [parameter[known] for parameter in parameters], np.nan
-                out[known] = value = np.minimum(_first_valid(routes, *parameters), most)
-            if np.isnan(value.min(initial=0)):
-                row = np.isnan(value).argmax()
-                where = ", ".join(f"{name}={float(p[row])!r}" for name, p in zip(given, parameters, strict=True))
-                raise AccuracyError(f"cancellation or overflow leaves no accurate value at {where}")
-        result: Result = layout.masked(blocks.operands[-1][()])
+    with np.errstate(all="ignore"):
+        if any(array.ndim for array in arrays):
+            flags: Any = ["external_loop", "buffered", "zerosize_ok"]
+            access: Any = [["readonly"]] * len(arrays) + [["writeonly", "allocate"]]
+            types = [np.float64] * len(access)
+            blocks: Any = np.nditer([*arrays, None], flags, access, types, casting="same_kind", buffersize=16384)
+            with blocks:
+                for *block, out in blocks:
+                    out[:] = checked(*block)
+                values = blocks.operands[-1]
+        else:  # arithmetic on scalars is ten times as quick as on arrays of one element
+            values = np.asarray(checked(*map(np.float64, arrays)), np.float64).flat[0]
+    result: Result = layout.masked(values)
     return result
 
 
-def _checked_sum(tolerance: float, *terms: tuple[Operand, ...]) -> Values:
+def _checked_sum(tolerance: float, *terms: tuple[Any, ...]) -> Values:
     """The sum of products (coefficient, factor, ...), or NaN where their rounding could pass the tolerance."""
+    total: Any = 0.0
+    bound = worst = 0.0
+    for product, *factors in terms:  # the extremes of a block bound its roundings, which mostly settles it
+        roundings = 1.0
+        for factor in factors:
+            low, high = _span(abs(factor))
+            product, roundings = product * factor, roundings + 1 + max(-np.log(low), np.log(high))
+        total, bound = total + product, bound + abs(product) * (roundings * _EPSILON / tolerance)
+        worst = max(worst, roundings)
+    if worst < 300 and _span(abs(total) - bound)[0] > 1e-150:
+        return np.asarray(total)
+    return _doubted_sum(tolerance, *terms)
+
+
+def _doubted_sum(tolerance: float, *terms: tuple[Operand, ...]) -> Values:
+    """The same, judged element by element, and with what underflow may hide."""
     total: Operand = 0.0
     error: Operand = 0.0
     for coefficient, *factors in terms:
@@ -101,15 +144,18 @@ def _complement(other: Operand) -> Values:
 def _log_probability(routes: tuple[Any, ...], others: tuple[Any, ...], *parameters: Values) -> Values:
     """The logarithm of a probability that doubles can hold, from its complement where it is near 1."""
     value = _first_valid(routes, *parameters)
-    logarithm, large = np.where(value >= 1e-300, np.log(value), np.nan), value > 0.5
-    if large.any():
-        logarithm[large] = np.log1p(-_first_valid(others, *(parameter[large] for parameter in parameters)))
-    return logarithm
+    logarithm = np.where(value >= 1e-300, np.log(value), np.nan)
+    return _mended(logarithm, value > 0.5, lambda *rows: np.log1p(-_first_valid(others, *rows)), *parameters)
 
 
 def _apart(low: Operand, high: Operand) -> Values:
     """`high`, moved a hair above `low` if they meet, so that a derivative there is its limit."""
     return np.maximum(high, low + np.maximum(_EPSILON * np.abs(low), 1e-280))
+
+
+def _hypot(x: Operand, y: Operand) -> Values:
+    root = np.sqrt(x * x + y * y)  # several times as quick as np.hypot
+    return _mended(root, (root < 1e-150) | (root > 1e150), np.hypot, x, y)
 
 
 def _phi(z: Operand) -> Values:
@@ -132,7 +178,7 @@ def _ein(z: Operand) -> Values:
     series: Operand = 0.0
     for k in range(26, 0, -1):
         series = z / k * (1 / k - series)
-    return np.where(np.abs(z) < 2, series, np.log(np.abs(z)) + np.euler_gamma - special.expi(-z))
+    return _mended(series, np.abs(z) >= 2, lambda z: np.log(abs(z)) + np.euler_gamma - special.expi(-z), z)
 
 
 def _geometric_sum(count: Operand, ratio: Operand) -> Values:
@@ -149,15 +195,23 @@ def _log_ratio(top: Operand, bottom: Operand) -> Values:
 
 def _stirling_rest(shape: Operand) -> Values:
     """log Gamma(shape), less Stirling's formula for it."""
-    series = np.polyval([1 / 156, -691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12], 1 / shape**2)
-    direct = special.gammaln(shape) - (shape - 0.5) * np.log(shape) + shape - 0.9189385332046728
-    return np.where(shape > 10, series / shape, direct)
+    w = 1 / np.square(shape, dtype=np.float64)
+    series = 1 / 12 - w * (1 / 360 - w * (1 / 1260 - w * (1 / 1680 - w * (1 / 1188 - w * (691 / 360360 - w / 156)))))
+    return _mended(
+        series / shape,
+        shape <= 10,
+        lambda k: special.gammaln(k) - (k - 0.5) * np.log(k) + k - 0.9189385332046728,
+        shape,
+    )
 
 
 def _deviance(shape: Operand, u: Operand) -> Values:
     """u - shape - shape log(u/shape), whose parts cancel where u is near the shape."""
     v = (u - shape) / (u + shape)
-    near = v * (u - shape - 2 * shape * v * v * np.polyval(1 / np.arange(25.0, 2, -2), v * v))
+    series: Operand = 0.0
+    for k in range(25, 1, -2):
+        series = (series + 1 / k) * v * v
+    near = v * (u - shape - 2 * shape * series)
     return np.where(np.abs(v) < 0.2, near, u - shape - shape * _log_ratio(u, shape))
 
 
@@ -170,26 +224,34 @@ def _log_gamma_density(shape: Operand, u: Operand) -> Values:
     return _log_gamma_kernel(shape, u) - np.log(u)
 
 
+def _scipy_gamma_tail(shape: Operand, u: Operand, upper: bool) -> Values:
+    """NaN beyond 0.4 shapes or 4 deviations from the mean, where SciPy loses 1000 roundings or cuts a series short."""
+    sound = (shape <= 10) | (np.abs(u - shape) <= np.minimum(0.4 * shape, 4 * np.sqrt(shape)))
+    return _mended(np.nan, sound | (u == 0) | np.isinf(u), special.gammaincc if upper else special.gammainc, shape, u)
+
+
 def _log_gamma_tail(shape: Operand, u: Operand, upper: bool) -> Values:
     """The logarithm of a regularised incomplete gamma function, by a continued fraction far out."""
-    shape, u = np.broadcast_arrays(shape, u)
-    logarithm: Values = np.log((special.gammaincc if upper else special.gammainc)(shape, u))
-    # SciPy loses up to 1000 roundings beyond 0.4 shapes from the mean, and cuts a series short beyond 4.5 deviations.
-    wide = (shape > 10) & (np.abs(u - shape) > np.minimum(0.4 * shape, 4 * np.sqrt(shape)))
-    for above, side in ((True, (u > shape + np.where(wide, 0, 20)) & np.isfinite(u)), (False, (u < shape) & (u > 0))):
-        if (far := side & (wide | (logarithm < -30) & (above == upper))).any():
-            k, x = shape[far], u[far]
-            fraction: Operand = 0.0
-            for n in range(48 if k.max() > 1000 else 24, 0, -1):
-                top, bottom = (n * (k - n), x - k + 2 * n + 1) if above else (n * x, k - x + n)
-                fraction = top / (bottom + fraction)
-            tail = _log_gamma_kernel(k, x) - np.log((x - k + 1 if above else k - x) + fraction)
-            logarithm[far] = tail if above == upper else np.log1p(-np.exp(tail))
-    return logarithm
+
+    def far(k: Values, x: Values, above: bool) -> Operand:
+        fraction: Operand = 0.0
+        gap = x - k + 1 if above else k - x
+        for n in range(48 if _span(k)[1] > 1000 else 24, 0, -1):
+            fraction = n * (k - n) / (gap + 2 * n + fraction) if above else n * x / (gap + n + fraction)
+        tail = _log_gamma_kernel(k, x) - np.log(gap + fraction)
+        return tail if above == upper else np.log1p(-np.exp(tail))
+
+    logarithm = np.log(_scipy_gamma_tail(shape, u, upper))
+    wide, tiny = np.isnan(logarithm), (logarithm < -30) & (u > 0) & np.isfinite(u)
+    high, low = (u > shape) & (wide | tiny & upper & (u > shape + 20)), (u < shape) & (wide | tiny & (not upper))
+    logarithm = _mended(logarithm, high, lambda k, x: far(k, x, above=True), shape, u)
+    return _mended(logarithm, low & (u > 0), lambda k, x: far(k, x, above=False), shape, u)
 
 
 def _gamma_tail(shape: Operand, u: Operand, upper: bool) -> Values:
-    return np.exp(_log_gamma_tail(np.atleast_1d(shape), u, upper))
+    value = _scipy_gamma_tail(shape, u, upper)
+    doubtful = np.isnan(value) | (value < 1e-13)
+    return _mended(value, doubtful, lambda k, x: np.exp(_log_gamma_tail(k, x, upper)), shape, u)
 
 
 def _log_beta_density(a: Operand, b: Operand, u: Operand, rest: Operand) -> Values:
@@ -220,14 +282,13 @@ def _beta_fraction(a: Operand, b: Operand, odds: Operand) -> Values:
 
 def _beta_odds(a: Operand, b: Operand, odds: Operand) -> Values:
     """The regularised incomplete beta function at odds/(1 + odds)."""
-    a, b, odds = np.broadcast_arrays(a, b, odds)
-    value: Values = np.where(odds < 1, special.betainc(a, b, odds / (1 + odds)), special.betaincc(b, a, 1 / (1 + odds)))
-    value[(odds > 0) & ((odds < 1e-300) | (a + b > 1e15))] = np.nan
+    # Rounding x moves the odds by 1 + odds roundings, so beyond 7 it starts from 1 - x. That is ten times as slow.
+    value = special.betainc(a, b, odds / (1 + odds))
+    value = _mended(value, odds > 7, lambda a, b, odds: special.betaincc(b, a, 1 / (1 + odds)), a, b, odds)
+    value = np.where((odds > 0) & ((odds < 1e-300) | (a + b > 1e15)), np.nan, value)
     # SciPy's intermediate results underflow before the value does, and some versions lose digits at large shapes.
-    doubtful = ((value < 1e-250) | (np.minimum(a, b) > 1000) & (value <= 1)) & (odds > 0) & (odds < 1e300)
-    if doubtful.any():
-        value[doubtful] = _beta_fraction(a[doubtful], b[doubtful], odds[doubtful])
-    return value
+    doubtful = ((value < 1e-250) | (a > 1000) & (b > 1000) & (value <= 1)) & (odds > 0) & (odds < 1e300)
+    return _mended(value, doubtful, _beta_fraction, a, b, odds)
 
 
 def _terms(first: Operand, ratio: Any, rest: Any) -> Any:
