@@ -51,6 +51,18 @@ def test_a_scalar_of_any_type_is_cast(kind, shape):
     np.testing.assert_allclose(values, np.full(shape, 1.41048100714827e-18), rtol=1e-12, strict=True)
 
 
+def test_a_single_point_has_the_errors_and_the_type_of_an_array():
+    module = sr.compiled(NAME)
+    assert type(value := module.failure(175.76, 33.33, 460, 480)) is np.float64
+    assert value == pytest.approx(module.failure([175.76], 33.33, 460, 480)[0], rel=1e-13, abs=0)
+    assert np.isnan(module.failure(np.nan, 1, 2, 3))
+    for arguments, name in (((0, 0, 2, 3), "sd"), ((0, 1, 3, 2), "failed"), ((0, 1, 2, 10**400), "failed")):
+        with pytest.raises(ValueError, match=f"^{name} must"):
+            module.failure(*arguments)
+    with pytest.raises(TypeError, match="failed"):
+        module.failure(0, 1, 2)
+
+
 def test_masks_labels_and_units_keep_their_meaning():
     module, sd = sr.compiled(NAME, threads=2), np.ma.masked_less(np.tile([33.33, -999], 40_000), 0)
     values = module.failure(175.76, sd, 460, 480)

@@ -47,7 +47,9 @@ def _first_valid(routes: tuple[Any, ...], *parameters: Values) -> Values:
     """A route gives NaN where it is not accurate; only those elements go on to the next one."""
     value: Values = routes[0](*parameters)
     for route in routes[1:]:
-        value = _mended(value, value != value, route, *parameters)
+        if not np.count_nonzero(missing := value != value):
+            break
+        value = _mended(value, missing, route, *parameters)
     return value
 
 
@@ -105,16 +107,20 @@ def _checked_sum(tolerance: float, *terms: tuple[Any, ...]) -> Values:
     """The sum of products (coefficient, factor, ...), or NaN where their rounding could pass the tolerance."""
     total: Any = 0.0
     bound = worst = 0.0
-    for product, *factors in terms:  # the extremes of a block bound its roundings, which mostly settles it
+    for product, *factors in terms:  # the extremes of a block bound its roundings, which settles most elements
         roundings = 1.0
         for factor in factors:
             low, high = _span(abs(factor))
             product, roundings = product * factor, roundings + 1 + max(-np.log(low), np.log(high))
         total, bound = total + product, bound + abs(product) * (roundings * _EPSILON / tolerance)
         worst = max(worst, roundings)
-    if worst < 300 and _span(abs(total) - bound)[0] > 1e-150:
-        return np.asarray(total)
-    return _doubted_sum(tolerance, *terms)
+
+    def careful(*parts: Values) -> Values:
+        stream = iter(parts)
+        return _doubted_sum(tolerance, *(tuple(next(stream) for _ in term) for term in terms))
+
+    sure = abs(total) - bound > np.exp(worst - 670)  # no underflow on the way can show above this
+    return _mended(total, ~sure, careful, *(part for term in terms for part in term))
 
 
 def _doubted_sum(tolerance: float, *terms: tuple[Operand, ...]) -> Values:
@@ -195,8 +201,9 @@ def _log_ratio(top: Operand, bottom: Operand) -> Values:
 
 def _stirling_rest(shape: Operand) -> Values:
     """log Gamma(shape), less Stirling's formula for it."""
-    w = 1 / np.square(shape, dtype=np.float64)
-    series = 1 / 12 - w * (1 / 360 - w * (1 / 1260 - w * (1 / 1680 - w * (1 / 1188 - w * (691 / 360360 - w / 156)))))
+    series: Operand = 0.0
+    for coefficient in (1 / 156, -691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12):
+        series = series / shape / shape + coefficient
     return _mended(
         series / shape,
         shape <= 10,
