@@ -62,7 +62,9 @@ class Printer:
         known: dict[Basic, Expr] = {symbol: with_hypot(formula) for symbol, formula in self.d.definitions.items()}
         known |= pending
         shared: dict[Expr, Expr] = {}
-        while repeated := _repeated([value, *(formula for _, formula in _ordered(value, known))]):
+        while repeated := (
+            _repeated(parts := [value, *(formula for _, formula in _ordered(value, known))]) or _buried(parts)
+        ):
             kind = type(repeated).__name__
             word = (kind in CODE and CODE[kind].word) or (kind.lstrip("_") if repeated.is_Function else _word(repeated))
             subject = repeated.args[0] if repeated.is_Function and len(repeated.args) == 1 else None
@@ -303,6 +305,19 @@ def _repeated(expressions: list[Basic]) -> Expr | None:
         key=lambda node: (sum(1 for _ in sp.preorder_traversal(node)), sp.default_sort_key(node)),
         default=None,
     )
+
+
+def _nesting(node: Basic) -> int:
+    """How many sums lie one inside another."""
+    return bool(node.is_Add) + max(map(_nesting, node.args)) if node.is_Add or node.is_Mul else 0
+
+
+def _buried(expressions: list[Basic]) -> Expr | None:
+    """An inner part of a deep polynomial. Unnamed, it is hard to read, and takes a type checker hours."""
+    nodes = (node for expression in expressions for node in sp.preorder_traversal(expression))
+    inner = (part for node in nodes if node.is_Add and _nesting(node) > 3 for part in sp.preorder_traversal(node))
+    sums = (part for part in inner if part.is_Add and _nesting(part) == 3 and 1 not in part.args)
+    return next((expr(part) for part in sums if not part.has(INDEX, Lambda, Parameters)), None)
 
 
 def _filled(pieces: list[str], width: int) -> list[str]:
