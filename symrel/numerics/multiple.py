@@ -8,12 +8,16 @@ import threading
 from collections.abc import Callable
 from fractions import Fraction
 from functools import lru_cache
-from math import log2
+from math import frexp, isfinite, log2
 from typing import SupportsFloat
 
 from mpmath import MPContext, libmp, mpf
 
-Raw = tuple[int, int, int, int]  # (sign, mantissa, exponent, bit count)
+from symrel.numerics import arithmetic
+
+Raw = arithmetic.Raw
+add, sub, mul, div = arithmetic.add, arithmetic.sub, arithmetic.mul, arithmetic.div
+from_man_exp = arithmetic.from_man_exp
 
 # mpmath has no types of its own.
 fzero: Raw = libmp.fzero
@@ -22,16 +26,11 @@ fone: Raw = libmp.fone
 finf: Raw = libmp.finf
 fninf: Raw = libmp.fninf
 fnan: Raw = libmp.fnan
-add: Callable[..., Raw] = libmp.mpf_add
-sub: Callable[..., Raw] = libmp.mpf_sub
-mul: Callable[..., Raw] = libmp.mpf_mul
 neg: Callable[[Raw], Raw] = libmp.mpf_neg
 shift: Callable[[Raw, int], Raw] = libmp.mpf_shift
 rounded: Callable[..., Raw] = libmp.mpf_pos
 less: Callable[[Raw, Raw], bool] = libmp.mpf_lt
 from_int: Callable[[int], Raw] = libmp.from_int
-from_man_exp: Callable[..., Raw] = libmp.from_man_exp
-from_float: Callable[[float], Raw] = libmp.from_float
 from_rational: Callable[..., Raw] = libmp.from_rational
 total: Callable[..., Raw] = libmp.mpf_sum
 _abs: Callable[[Raw], Raw] = libmp.mpf_abs
@@ -42,6 +41,7 @@ to_fixed: Callable[[Raw, int], int] = libmp.to_fixed
 
 NOTHING = -(1 << 12_100)  # the magnitude of zero
 _SATURATED = 4000
+_MINUS_HALF = neg(fhalf)
 MOST_TERMS = 200_000
 _LARGEST_PARAMETER = 12  # log2
 _THREAD = threading.local()
@@ -73,7 +73,16 @@ def is_finite(x: Raw) -> bool:
     return bool(x[1]) or x == fzero
 
 
+def from_float(x: float) -> Raw:
+    if not isfinite(x):
+        return finf if x > 0 else fninf if x < 0 else fnan
+    fraction, exponent = frexp(x)
+    return from_man_exp(int(fraction * 2.0**53), exponent - 53)
+
+
 def read(value: SupportsFloat, prec: int) -> Raw:
+    if isinstance(value, float):
+        return from_float(value)
     if isinstance(value, Fraction):
         # With room to spare, so that the difference of two long decimals keeps its digits.
         room = value.numerator.bit_length() + value.denominator.bit_length()
@@ -102,10 +111,6 @@ def agreeing_bits(x: Raw, y: Raw) -> float:
     return max(0, max(magnitude(x), magnitude(y)) - magnitude(sub(x, y, 16)) - 1)
 
 
-def div(x: Raw, y: Raw, prec: int) -> Raw:
-    return mul(x, finf, prec) if y == fzero else libmp.mpf_div(x, y, prec)
-
-
 @lru_cache(maxsize=128)
 def _exp_tables(bits: int) -> tuple[int, list[dict[int, int]], list[int]]:
     """log 2; room for exp of each leading byte of an argument; and Taylor's coefficients for the rest."""
@@ -121,11 +126,11 @@ def exp(x: Raw, prec: int) -> Raw:
 
     The tables save a fifth of the time at 200 bits.
     """
-    size = magnitude(x)
+    size = x[2] + x[3] if x[1] else NOTHING
     if size > _SATURATED:  # absurdly far out: stay monotone, so that a search for the peak can walk back
         return shift(fone, (-1) ** x[0] * (size << _SATURATED))
     if size > 20:
-        twos = to_int(libmp.mpf_div(x, libmp.mpf_ln2(size + 8), size + 8))
+        twos = to_int(div(x, libmp.mpf_ln2(size + 8), size + 8))
         return shift(exp(sub(x, mul(from_int(twos), libmp.mpf_ln2(size + prec + 8)), prec + 8), prec), twos)
     if size < -prec:
         return _exp(x, prec)
@@ -152,6 +157,7 @@ def expm1(x: Raw, prec: int) -> Raw:
     return sub(exp(x, prec + (max(0, -size) if x[1] else 0) + 4), fone, prec)
 
 
+@lru_cache(maxsize=16)  # a density and its tail take powers of the same number
 def log(x: Raw, prec: int) -> Raw:
     return fnan if x[0] else libmp.mpf_log(x, prec)
 
@@ -207,7 +213,13 @@ def tanh(x: Raw, prec: int) -> Raw:
 def gamma(x: Raw, prec: int) -> Raw:
     if x == fzero or (x[0] and x[2] >= 0) or magnitude(x) > _SATURATED:
         return fnan
-    return _gamma(x, prec)
+    if prec < 400 or x[0] or magnitude(x) > prec.bit_length():
+        return _gamma(x, prec)
+    # Near 0 mpmath spends seconds on a table for each high precision. Far enough out it takes Stirling's series.
+    work, rising = prec + 32, fone
+    for _ in range(prec // 4 + 32):
+        rising, x = mul(rising, x, work), add(x, fone, work)
+    return div(_gamma(x, work), rising, prec)
 
 
 def factorial(x: Raw, prec: int) -> Raw:
@@ -215,46 +227,63 @@ def factorial(x: Raw, prec: int) -> Raw:
 
 
 @lru_cache(maxsize=1024)
-def _roots(prec: int) -> tuple[Raw, Raw]:
-    """1/sqrt(2) and 1/sqrt(2 pi)."""
-    return sqrt(fhalf, prec), div(fone, sqrt(shift(libmp.mpf_pi(prec), 1), prec), prec)
+def _bell_height(prec: int) -> Raw:
+    return div(fone, sqrt(shift(libmp.mpf_pi(prec), 1), prec), prec)
 
 
 def phi(z: Raw, prec: int) -> Raw:
-    return mul(exp(neg(shift(mul(z, z, prec + 16), -1)), prec), _roots(prec)[1], prec)
+    return mul(exp(mul(mul(z, z, prec + 16), _MINUS_HALF), prec), _bell_height(prec), prec)
 
 
-def _is_tail(z: Raw, prec: int) -> bool:
-    """Whether Laplace's continued fraction is quicker here than the power series."""
-    return bool(less(from_int(prec // 3), mul(z, z, 16)))
-
-
-def Mills(z: Raw, prec: int) -> Raw:
-    """Phi(-z)/phi(z)."""
-    if z[0] or not _is_tail(z, prec):
-        return div(Phi(neg(z), prec), phi(z, prec), prec)
+def _mills(z: Raw, prec: int) -> Raw:
+    """For z >= 0: by Laplace's continued fraction far out, and by the power series of Phi elsewhere."""
     bits, size = prec + 16, min(libmp.to_float(z), 1e100)
-    step, fraction = to_fixed(div(fone, mul(z, z, bits), bits), bits) << bits, 0
-    for k in range(int((0.35 * bits / size) ** 2 + bits / (1.2 * log2(size))) + 4, 0, -1):
-        fraction = k * step // ((1 << bits) + fraction)
-    return div(fone, mul(z, from_man_exp((1 << bits) + fraction, -bits), bits), prec)
-
-
-def Phi(z: Raw, prec: int) -> Raw:
-    """At 200 bits it is 2 to 3 times as quick as mpmath's ncdf."""
-    if not is_finite(z):
-        return {finf: fone, fninf: fzero}.get(z, fnan)
-    if _is_tail(z, prec):
-        tail = mul(phi(z, prec), Mills(_abs(z), prec), prec)
-        return tail if z[0] else sub(fone, tail, prec)
-    # 1/2 + phi(z) (z + z^3/3 + z^5/15 + ...), with the bits that the lower tail cancels.
-    bits = prec + 16 + (int(0.73 * libmp.to_float(z) ** 2) if z[0] else 0)
+    if size * size > prec / 3:
+        step, fraction = to_fixed(div(fone, mul(z, z, bits), bits), bits) << bits, 0
+        for k in range(int((0.35 * bits / size) ** 2 + bits / (1.2 * log2(size))) + 4, 0, -1):
+            fraction = k * step // ((1 << bits) + fraction)
+        return div(fone, mul(z, from_man_exp((1 << bits) + fraction, -bits), bits), prec)
+    # 1/(2 phi(z)) - (z + z^3/3 + z^5/15 + ...), with the bits that they cancel.
+    bits += int(0.73 * size * size)
     bits += -bits % 32
     step, total, term, k = to_fixed(mul(z, z), bits), 0, 1 << bits, 1
     while term:
         total, k = total + term, k + 2
         term = (term * step >> bits) // k
-    return add(fhalf, mul(mul(from_man_exp(total, -bits), z, bits), phi(z, bits), bits), prec)
+    return sub(div(fhalf, phi(z, bits), bits), mul(from_man_exp(total, -bits), z, bits), prec)
+
+
+@lru_cache(maxsize=8192)
+def _mills_taylor(cell: int, bits: int) -> list[int]:
+    """Coefficients about z = cell/32, in steps of 1/32 and from the last. They follow from M' = z M - 1."""
+    first = to_fixed(_mills(from_man_exp(cell, -5), bits), bits)
+    terms = [first, (cell * first >> 10) - (1 << bits - 5)]
+    while abs(terms[-1]) + abs(terms[-2]) > 4:
+        terms.append((cell * terms[-1] + terms[-2] >> 10) // len(terms))
+    return terms[::-1]
+
+
+def Mills(z: Raw, prec: int) -> Raw:
+    """Phi(-z)/phi(z)."""
+    if z[0]:
+        return div(Phi(neg(z), prec), phi(z, prec), prec)
+    if prec > 320 or not z[1] or z[2] + z[3] > 5:
+        return _mills(z, prec) if is_finite(z) else fzero if z == finf else fnan
+    bits = (prec + 20 | 63) + 1
+    place, value = to_fixed(z, bits + 5), 0
+    step = place & (1 << bits) - 1
+    for coefficient in _mills_taylor(int(place >> bits), bits):
+        value = coefficient + (value * step >> bits)
+    return from_man_exp(value, -bits, prec)
+
+
+def Phi(z: Raw, prec: int) -> Raw:
+    if not z[1]:
+        return {finf: fone, fninf: fzero, fzero: fhalf}.get(z, fnan)
+    if not z[0] and 2 * (z[2] + z[3] - 1) > prec.bit_length():  # the tail is below the last place
+        return sub(fone, shift(fone, -prec), prec)
+    tail = mul(phi(z, prec + 4), Mills((0, z[1], z[2], z[3]), prec + 4), prec)
+    return tail if z[0] else sub(fone, tail, prec)
 
 
 def continued_fraction(first: int, terms: Callable[[int], tuple[int, int]], bits: int) -> Raw:
