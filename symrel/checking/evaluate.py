@@ -7,7 +7,7 @@ variable of integration is computed outside that integral.
 from bisect import bisect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cmp_to_key, reduce
+from functools import cmp_to_key, lru_cache, reduce
 from math import ceil, log2
 from types import CodeType
 from typing import SupportsFloat
@@ -21,7 +21,7 @@ from symrel._errors import InputError
 from symrel.functions.symbolic import Root, Special
 from symrel.functions.trees import bound, cases, comparison, expr, operands
 from symrel.moves.algebra import paired
-from symrel.moves.landmarks import Kinked, branch_points, landmarks, nested, separated, turning_points
+from symrel.moves.landmarks import Kinked, branch_points, breaks, landmarks, nested, separated, turning_points
 from symrel.numerics import multiple, precise
 from symrel.numerics.multiple import NeedsBits, Raw, TooSmall, Undecided, agreeing_bits, less, magnitude
 
@@ -38,6 +38,26 @@ def bits_for(digits: float) -> int:
     return ceil(digits * log2(10))
 
 
+@lru_cache(maxsize=256)
+def cuts(integrand: Expr, x: Expr, centres: bool) -> list[Expr]:
+    """The landmarks, with the kinks of one Max or Min inside another, and the steps of exp(-exp(x)).
+
+    Beyond such a step all is so flat and so small that no search for the peak finds its way back.
+    """
+    steps = [] if integrand.has(sp.Integral) else [e for e in integrand.atoms(sp.exp) if e.exp.has(sp.exp)]
+    zeros = breaks(integrand, centres) + [zero for step in steps for zero in breaks(step, centres=True)]
+    plain = {one for zero in zeros for one in _branches(zero, x)}
+    return sorted({cut for one in plain for cut in landmarks(sp.Abs(one, evaluate=False), x)}, key=sp.default_sort_key)
+
+
+def _branches(expression: Expr, x: Expr) -> set[Expr]:
+    """What it becomes with each choice in its Max and Min."""
+    choice = next((n for n in sp.preorder_traversal(expression) if isinstance(n, sp.Max | sp.Min) and n.has(x)), None)
+    if choice is None:
+        return {expression}
+    return {one for option in choice.args for one in _branches(expression.xreplace({choice: option}), x)}
+
+
 class _Run(precise.Effort):
     """One evaluation: its precision, and the most bits that a sum has cancelled."""
 
@@ -51,6 +71,12 @@ class _Run(precise.Effort):
         if multiple.is_finite(value) and any(term[1] for term in terms):
             self.lost = max(self.lost, min(max(map(magnitude, terms)) - magnitude(value), self.prec))
         return value
+
+    def exp(self, x: Raw) -> Raw:
+        """A huge exp(x) is only as good as the last place of x, and a tiny factor may bring it back into range."""
+        if not x[0]:
+            self.lost = max(self.lost, min(magnitude(x), self.prec))
+        return multiple.exp(x, self.prec)
 
     def series(self, term: Callable[[Raw], Raw], first: Raw, last: Raw) -> Raw:
         terms, top = [libmp.fzero], multiple.NOTHING
@@ -174,6 +200,8 @@ class _Compiler:
             return self.power(node.base, node.exp)
         if isinstance(node, sp.log) and node.args[0].is_Add and node.args[0].as_coeff_Add()[0] == 1:
             return f"log1p({self.value(node.args[0] - 1)}, prec)"
+        if isinstance(node, sp.exp) and self.is_outermost():
+            return f"run.exp({self.value(node.exp)})"
         if isinstance(node, Kinked):
             return self.value(node.args[0])
         if isinstance(node, Special):
@@ -209,12 +237,7 @@ class _Compiler:
                 and integrand.limits[0][1] == -sp.oo
                 and not integrand.function.has(x)
             )
-            marks = (
-                ends,
-                landmarks(integrand, x, centres=runs),
-                branch_points(integrand, x),
-                turning_points(integrand, x),
-            )
+            marks = (ends, cuts(integrand, x, centres=runs), branch_points(integrand, x), turning_points(integrand, x))
             limits, kinks, poles, turns = (", ".join(map(self.value, points)) for points in marks)
             moves = [self.depth(part) > 0 for part in (sp.Lambda(x, integrand), *ends)]
             if moves == [False, True, False]:  # mirrored, so that it is the upper limit that moves
@@ -230,6 +253,10 @@ class _Compiler:
         if node.is_Symbol:
             raise InputError(f"{node} is neither a parameter nor a variable of integration")
         raise InputError(f"symrel cannot evaluate {type(node).__name__}, as in {node}")
+
+    def is_outermost(self) -> bool:
+        """Outside every integral, where lost bits are counted."""
+        return all(scope.variable is None or scope.variable.is_integer for scope in self.scopes)
 
     def is_given(self, node: Expr) -> bool:
         node = self.definitions.get(node, node)
@@ -248,7 +275,7 @@ class _Compiler:
                 return f"neg({difference})" if sign == 1 else difference
         if all(term.is_integer or self.is_given(term) or self.is_given(-term) for term in terms):
             return self.fold("exact_add", terms, sp.Add)
-        if all(scope.variable is None or scope.variable.is_integer for scope in self.scopes):
+        if self.is_outermost():
             return f"run.total({', '.join(map(self.value, terms))})"
         return self.fold("add", terms, sp.Add)
 
@@ -296,11 +323,13 @@ class Evaluator:
 
     def once(self, point: Mapping[Expr, SupportsFloat], bits: int, prec: int) -> tuple[Raw, int]:
         """The value with integrals to `bits` and arithmetic to `prec`, and the bits that a sum cancelled."""
-        if missing := [symbol for symbol in self.inputs if symbol not in point]:
-            raise InputError(f"{missing[0]} is neither a parameter nor a variable of integration")
+        try:
+            inputs = [multiple.read(point[symbol], prec) for symbol in self.inputs]
+        except KeyError as missing:
+            raise InputError(f"{missing.args[0]} is neither a parameter nor a variable of integration") from None
         run = _Run(bits, prec)
         try:
-            return self._program([multiple.read(point[symbol], prec) for symbol in self.inputs], run, prec), run.lost
+            return self._program(inputs, run, prec), run.lost
         except NeedsBits as shortfall:
             if prec + shortfall.args[0] > bits + 1200:
                 raise TooSmall("its value is too small even for its logarithm") from None
