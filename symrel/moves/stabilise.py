@@ -3,9 +3,10 @@
 import sympy as sp
 from sympy import Expr
 
-from symrel.functions.symbolic import GeometricSum, Mills, Phi, hypot, phi
-from symrel.functions.trees import expr, operands
+from symrel.functions.symbolic import GeometricSum, Mills, Phi, Special, hypot, phi
+from symrel.functions.trees import bound, expr, operands
 from symrel.moves.algebra import collected, factored, neat, shortest, split_term, summands
+from symrel.moves.landmarks import nested
 from symrel.moves.series import next_ratio
 from symrel.record.steps import INDEX
 
@@ -105,6 +106,45 @@ def recurrent(term: Expr) -> tuple[Expr, Expr, Expr]:
     factors = sp.sift(sp.Mul.make_args(term), lambda factor: bool(next_ratio(factor).is_rational_function(INDEX)))
     ratio = factored(sp.Mul(*map(next_ratio, factors[True])))
     return sp.Mul(*factors[True]).subs(INDEX, 0), ratio, sp.Mul(*factors[False])
+
+
+def fragile(expression: Expr, groups: set[Expr]) -> list[Expr]:
+    """Positive pure numbers in it that can leave the range of doubles unseen, inside a function or a quotient."""
+    inner = [call.args[-1] for call in expression.atoms(Special)]
+    inner += [power.base for power in expression.atoms(sp.Pow) if power.base.is_Add]
+    powers = {power for part in inner for power in part.atoms(sp.Pow) if not power.exp.is_number}
+    named = groups & expression.free_symbols
+    return sorted((part for part in powers | named if part.is_positive), key=sp.default_sort_key)
+
+
+def unconvolved(integral: Expr) -> Expr:
+    """The integral of w(m) f(s) g(s + m) over s and m, as one over s and r = s + m.
+
+    Each density then has a variable of its own, so a narrow one is not lost in the rounding of s + m.
+    """
+    function, m, least, most = bound(nested(integral))
+    weight, inner = function.as_independent(sp.Integral, as_Add=False)
+    if not isinstance(inner, sp.Integral) or len(inner.limits) != 1 or inner.function.has(sp.Integral):
+        return integral
+    product, s, low, high = bound(inner)
+    r = sp.Symbol(f"{m}_plus_{s}", real=True)
+    ranges = []
+    for end, far in ((low, -sp.oo), (high, sp.oo)):
+        moving = [leaf for leaf in _leaves(end) if leaf.has(m)]
+        if len(moving) > 1 or any((leaf + m).has(m) for leaf in moving):
+            return integral
+        ranges.append((end.xreplace({moving[0]: far}), moving[0] + m) if moving else (end, far))
+    (first, start), (last, stop) = ranges
+    outside, inside = (weight * product).xreplace({m: r - s}).as_independent(r, as_Add=False)
+    ends = (
+        sp.Min(stop, sp.Max(start, s + end)) if not end.is_infinite else side
+        for end, side in ((least, start), (most, stop))
+    )
+    return expr(sp.Integral(outside * sp.Integral(inside, (r, *ends)), (s, first, last)))
+
+
+def _leaves(end: Expr) -> list[Expr]:
+    return [leaf for part in operands(end) for leaf in _leaves(part)] if isinstance(end, sp.Max | sp.Min) else [end]
 
 
 def is_safe(term: Expr) -> bool:

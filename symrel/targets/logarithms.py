@@ -1,11 +1,14 @@
 """An integrand as a logarithm and a sign, in a form that neither underflows nor loses digits near an end."""
 
+from functools import partial, reduce
+
 import sympy as sp
 from sympy import Basic, Expr
 from sympy.core.relational import Relational
 
 from symrel.functions.special import Special, helper
-from symrel.functions.trees import cases, expr
+from symrel.functions.symbolic import Phi, phi
+from symrel.functions.trees import cases, expr, operands
 from symrel.moves.landmarks import linear
 
 
@@ -68,6 +71,36 @@ def logarithm(expression: Expr) -> tuple[Expr, Expr]:
     return total, sign
 
 
+def is_product(expression: Expr, inputs: set[Expr]) -> bool:
+    """Whether nothing in it cancels but inputs, so that its logarithm is accurate at any size."""
+    if expression.is_Atom or expression.is_number or isinstance(expression, sp.exp | Phi | phi):
+        return True
+    if isinstance(expression, sp.Pow):
+        return is_product(expression.base, inputs)
+    if isinstance(expression, sp.log):
+        return _is_monomial(expression.args[0])
+    if expression.is_Mul or _is_positive_sum(expression):
+        return all(is_product(part, inputs) for part in operands(expression))
+    return bool(expression.is_Add and all({term, -term} & inputs for term in operands(expression)))
+
+
+def _is_monomial(node: Expr) -> bool:
+    return all(factor.as_base_exp()[0].is_Atom and factor.is_positive for factor in sp.Mul.make_args(node))
+
+
+def _is_positive_sum(base: Expr) -> bool:
+    return bool(base.is_Add) and all(term.is_nonnegative or _is_power_of_x(term) for term in operands(base))
+
+
+def _is_power_of_x(term: Expr) -> bool:
+    """A real power has a positive base, though SymPy cannot tell that of a Gap."""
+    return isinstance(term, sp.Pow) and not term.exp.is_integer
+
+
+def _may_overflow(term: Expr) -> bool:
+    return any(not power.is_number for power in term.atoms(sp.Pow)) or len(term.free_symbols) > 1
+
+
 def _known(base: Expr) -> tuple[Expr, Expr] | None:
     """The logarithm and the sign of what has a better logarithm than the plain one."""
     if base.is_number:
@@ -82,8 +115,10 @@ def _known(base: Expr) -> tuple[Expr, Expr] | None:
         if base.is_Add and isinstance(decay := 1 - side * base, sp.exp):
             level, sign = logarithm(-decay.args[0])
             return helper("_log_rise", -decay.args[0], level), side * sign
-    if base.is_Add and 1 in base.args and (rest := base - 1).is_Pow and not rest.exp.is_integer:
-        return helper("_log1p_exp", logarithm(rest)[0]), sp.S.One
+    if _is_positive_sum(base) and (base.has(sp.exp) or any(map(_may_overflow, operands(base)))):
+        return reduce(partial(helper, "_log_add"), (logarithm(term)[0] for term in operands(base))), sp.S.One
+    if isinstance(base, sp.log) and base.args[0].is_Mul and _is_monomial(base.args[0]):
+        return logarithm(logarithm(base.args[0])[0])
     if isinstance(base, Special):
         return None if (own := base.log_in_code()) is None else (own, sp.S.One)
     if isinstance(base, sp.gamma):

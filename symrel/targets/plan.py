@@ -1,34 +1,41 @@
 """Decides what a generated module computes, for any target language.
 
 Each value has routes, tried in order: its forms, its closed form, the complement of the opposite
-probability, and the integral. A route gives NaN where it is not accurate.
+probability, and a last resort in logarithms: the closed form if it is a product, or else the integral.
+A route gives NaN where it is not accurate.
 """
 
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import sympy as sp
 from sympy import Basic, Expr
 from sympy.core.function import AppliedUndef
 
 from symrel._errors import InputError
+from symrel.checking.evaluate import cuts
 from symrel.checking.summing import Series
 from symrel.functions.special import Special, helper
-from symrel.functions.symbolic import Phi
-from symrel.functions.trees import bound, operands
+from symrel.functions.symbolic import Phi, phi
+from symrel.functions.trees import bound, expr, operands
 from symrel.moves import series, stabilise
-from symrel.moves.algebra import collected, products, split_term
-from symrel.moves.landmarks import landmarks, nested
+from symrel.moves.algebra import collected, factored, products, split_term
+from symrel.moves.landmarks import nested
 from symrel.moves.slopes import is_explicit, total_derivative
 from symrel.record.assumptions import Order, Parameter
 from symrel.record.binding import depth
 from symrel.record.derivation import Derivation, Function
 from symrel.record.steps import COUNT, INDEX, Chain, is_series
-from symrel.targets.logarithms import Gap, logarithm, with_gaps
+from symrel.targets.logarithms import Gap, is_product, logarithm, with_gaps
 
 TERMS = Parameter("terms", COUNT, "count", "how many terms to add, from i = 0")
 _VALUE_TOLERANCE = sp.Rational(5, 10**13)
 _SLOPE_TOLERANCE = sp.Rational(1, 10**10)
 _LONGEST_SLOPE = 10  # terms
+_MOST_SLOPE_OPERATIONS = 250  # beyond this, even to count the terms takes seconds
+_RANGE = 170  # the logarithm of a number whose fourth power still fits a double
+_LONGEST_PRODUCT = 60  # operations
+_IN_LOGARITHMS = "In logarithms, where a factor leaves the range of doubles."
 # A gamma or beta law is 1/sqrt(shape) wide, so beyond this the rounding of x shows in its integrals.
 _LARGEST_SHAPE = sp.Integer(10**8)
 
@@ -106,22 +113,27 @@ class Plan:
         return [order for order in (*d.orders, *extra) if d.unfolded(order.high - order.low).free_symbols <= symbols]
 
 
-def plan(derivation: Derivation) -> Plan:
-    return _Planner(derivation).whole()
+def plan(derivation: Derivation, integrals_only: bool = False) -> Plan:
+    """`integrals_only` is for a result whose formula loses digits in doubles without knowing it."""
+    return _Planner(derivation, integrals_only).whole()
 
 
 def lacking(d: Derivation, expression: Expr) -> list[str]:
     """The functions in it that generated code cannot compute. A route that needs one is left out."""
-    calls = d.unfolded(expression).atoms(Special)
+    calls = sp.Tuple(expression, *(d.definitions[name] for name in d.abbreviations(expression))).atoms(Special)
     return sorted({type(call).__name__ for call in calls if not call.code and call.in_code() is None})
 
 
 class _Planner:
-    def __init__(self, derivation: Derivation) -> None:
-        self.d, self.plan = derivation, Plan(derivation)
+    def __init__(self, derivation: Derivation, integrals_only: bool) -> None:
+        self.d, self.plan, self.integrals_only = derivation, Plan(derivation), integrals_only
         self.inputs = {p.symbol for p in derivation.parameters} | set(derivation.given)
         self.inputs |= {s for s, value in derivation.definitions.items() if isinstance(value, sp.Max | sp.Min)}
         self.parameters: tuple[Parameter, ...] = ()
+        self.integrands: dict[tuple[object, ...], str] = {}  # the name of each, so that it is planned once
+        self.terms = cache(lambda expression: stabilise.terms(expression, self.inputs))
+        # Where a width may be zero, a formula can hold as a limit only.
+        self.is_exact = all(order.strict for order in derivation.orders)
 
     def add(self, name: str, comment: str, value: Expr, before: tuple[tuple[Basic, Expr], ...] = ()) -> str:
         symbols = tuple(parameter.symbol for parameter in self.parameters)
@@ -159,17 +171,19 @@ class _Planner:
 
     def routes(self, name: str, chain: Chain) -> tuple[str, ...]:
         routes = []
-        forms = [form for form in chain.forms if not lacking(self.d, form.result)]
+        forms = [form for form in chain.forms if not (self.integrals_only or lacking(self.d, form.result))]
         for number, form in enumerate(forms, 1):
             value, named = (self.series_sum(form), ()) if is_series(form.result) else _by_horner(form)
             comment = f"The series {form.symbol}." if is_series(form.result) else form.why
             where = sp.Piecewise((value, form.condition), (sp.nan, True), evaluate=form.condition == sp.true)
             routes.append(self.add(f"_{name}_form_{number}", comment if isinstance(comment, str) else "", where, named))
-        if not forms and not chain.result.has(sp.Integral) and not lacking(self.d, chain.working):
+        if not forms and self.is_formula(chain.working):
             if chain.working.is_polynomial():  # what a polynomial cancels, rounding its inputs would too
                 return (self.add(f"_{name}_formula", "", chain.working),)
             routes.append(self.add(f"_{name}_formula", "", self.formula(chain.working, _VALUE_TOLERANCE)))
-        if (pieces := self.pieces(f"_{name}", _integral_of(chain), signed=chain.integral is None)) is not None:
+        if (product := self.product(chain.working)) is not None:
+            routes.append(self.add(f"_{name}_product", _IN_LOGARITHMS, _from_logarithm(*product)))
+        elif (pieces := self.pieces(f"_{name}", _integral_of(chain), signed=chain.integral is None)) is not None:
             comment = "By quadrature of the defining integral."
             value = _within_reach(helper("_integral", Parameters(), *pieces), _integral_of(chain))
             routes.append(self.add(f"_{name}_integral", comment, value))
@@ -179,9 +193,35 @@ class _Planner:
             raise InputError(f"{self.d.name}: cannot write code for {chain.symbol}: {why}")
         return tuple(routes)
 
+    def is_formula(self, expression: Expr) -> bool:
+        return not (self.integrals_only or expression.has(sp.Integral) or lacking(self.d, expression))
+
+    def product(self, expression: Expr) -> tuple[Expr, Expr] | None:
+        """The logarithm and the sign of a closed form in which nothing cancels. That needs no quadrature."""
+        if not (self.is_exact and self.is_formula(expression)) or expression.has(sp.Sum, sp.Piecewise):
+            return None
+        if sp.count_ops(expression) > _LONGEST_PRODUCT or (whole := self.d.unfolded(expression)).has(sp.Max, sp.Min):
+            return None
+        if whole.has(Phi) and whole.has(sp.exp, phi):  # their logarithms can be huge, and cancel
+            return None
+        for form in (whole, self.d.unfolded(factored(expression)), _over_one_line(whole)):
+            if is_product(form, self.inputs):
+                level, sign = logarithm(form)
+                return stabilise.with_hypot(level), sign
+        return None
+
     def formula(self, expression: Expr, tolerance: Expr) -> Expr:
+        """Nobody has looked over the formula of a user's model, so it is trusted less far."""
+        if not self.d.is_awaited or self.product(expression) is not None:
+            return self.summed(expression, tolerance)
+        value = self.summed(expression, tolerance / 4)
+        parts = stabilise.fragile(expression, set(self.d.groups))
+        in_range = sp.And(*(sp.Lt(sp.Abs(sp.log(part, evaluate=False), evaluate=False), _RANGE) for part in parts))
+        return value if in_range == sp.true else sp.Piecewise((value, in_range), (sp.nan, True), evaluate=False)
+
+    def summed(self, expression: Expr, tolerance: Expr) -> Expr:
         tolerance /= max((call.code.roundings for call in expression.atoms(Special) if call.code), default=1)
-        terms = stabilise.terms(expression, self.inputs)
+        terms = self.terms(expression)
         if len(terms) == 1 and (terms[0].is_Add or stabilise.is_safe(terms[0])):
             return terms[0]
         products = [
@@ -197,28 +237,30 @@ class _Planner:
         for name, other in (("reliability", "failure"), ("failure", "reliability")):
             output, routes, first = outputs[name], outputs[name].routes, outputs[other].routes[0]
             is_regime = any(form.condition != sp.true for form in output.chain.forms)
-            if len(routes) > 1 and not is_regime:
+            if (len(routes) > 1 or routes[0].endswith("_integral")) and not is_regime:
                 self.parameters = output.parameters
                 value = helper("_complement", helper(first, Parameters()))
                 route = self.add(f"_{name}_complement", f"1 - {other}, where that is the smaller.", value)
-                self.plan.outputs[self.plan.outputs.index(output)] = replace(
-                    output, routes=(*routes[:-1], route, routes[-1])
-                )
+                place = max(len(routes) - 1, 1)  # before the last resort, unless that is all there is
+                routes = (*routes[:place], route, *routes[place:])
+                self.plan.outputs[self.plan.outputs.index(output)] = replace(output, routes=routes)
 
     def log_failure(self, failure: Output) -> None:
-        if (
-            pieces := self.pieces("_failure", _integral_of(failure.chain), signed=failure.chain.integral is None)
-        ) is None:
+        chain, integral = failure.chain, _integral_of(failure.chain)
+        if (product := self.product(chain.working)) is not None:
+            way, far = "product", product[0]
+        elif (pieces := self.pieces("_failure", integral, signed=chain.integral is None)) is not None:
+            way, far = "integral", _within_reach(helper("_log_integral", Parameters(), *pieces), integral)
+        else:
             return
         if isinstance(failure.chain.working, Phi):
             value = helper("log_ndtr", stabilise.with_hypot(failure.chain.working.args[0]))
         else:
             outputs = {output.name: sp.Tuple(*map(name_of, output.routes)) for output in self.plan.outputs}
             value = helper("_log_probability", outputs["failure"], outputs["reliability"], Parameters())
-        far = _within_reach(helper("_log_integral", Parameters(), *pieces), _integral_of(failure.chain))
         routes = (
             self.add("_log_failure_formula", "", value),
-            self.add("_log_failure_integral", "Below the range of doubles.", far),
+            self.add(f"_log_failure_{way}", "Below the range of doubles.", far),
         )
         self.plan.outputs.append(Output("log_failure", self.parameters, routes, failure.chain))
 
@@ -230,19 +272,23 @@ class _Planner:
             if not o.strict and o.high in self.inputs - set(d.given)
         )
         for parameter in self.parameters:
-            name, routes = f"slope_{parameter.name}", []
-            if not chain.result.has(sp.Integral):
+            name, routes, product = f"slope_{parameter.name}", [], None
+            if not (self.integrals_only or chain.result.has(sp.Integral)):
                 slope = total_derivative(chain.working, parameter.symbol, d)
                 if (
                     is_explicit(slope)
                     and not lacking(self.d, slope)
                     and not slope.has(sp.Piecewise)
-                    and len(stabilise.terms(slope, self.inputs)) <= _LONGEST_SLOPE
+                    and sp.count_ops(slope) <= _MOST_SLOPE_OPERATIONS
+                    and len(self.terms(slope)) <= _LONGEST_SLOPE
                 ):
                     routes.append(self.add(f"_{name}_formula", "", self.formula(slope, _SLOPE_TOLERANCE)))
+                    product = self.product(slope)
             symbol = parameter.symbol
             defined = d.slopes.get(symbol) if d.model else sp.diff(d.unfolded(chain.definition), symbol)
-            if (
+            if product is not None:
+                routes.append(self.add(f"_{name}_product", _IN_LOGARITHMS, _from_logarithm(*product)))
+            elif (
                 defined is not None
                 and is_explicit(defined)
                 and (pieces := self.pieces(f"_{name}", defined, signed=True)) is not None
@@ -271,8 +317,8 @@ class _Planner:
                 continue
             if not isinstance(integral, sp.Integral):
                 return None
-            function, x, low, high = bound(nested(integral))
-            marks = [mark for mark in landmarks(function, x, centres=True) if not self.is_outside(mark, low, high)]
+            function, x, low, high = bound(nested(stabilise.unconvolved(integral) if self.d.is_automatic else integral))
+            marks = [mark for mark in cuts(function, x, centres=True) if not self.is_outside(mark, low, high)]
             marks += [sp.S.Zero] * bool(not marks and low.is_infinite and high.is_infinite)
             parts = (
                 products(weight * function)
@@ -301,6 +347,7 @@ class _Planner:
             before = ((x, Gap(0)), (pair, helper("_integrate", sp.Tuple(*symbols, x), *pieces)))
             level, sign = level + pair[0], sign * pair[1]
         value = sp.Tuple(level, sign if signed else 1)
+        name = self.integrands.setdefault((symbols, value, before), name)
         self.plan.routines[name] = Routine(name, "", symbols, value, is_integrand=True, before=before)
         return name
 
@@ -331,6 +378,17 @@ def _integral_of(chain: Chain) -> Expr:
         if chain.result.has(sp.Integral)
         else chain.definition
     )
+
+
+def _from_logarithm(level: Expr, sign: Expr) -> Expr:
+    return expr(sign * helper("exp", level))
+
+
+def _over_one_line(expression: Expr) -> Expr:
+    """Factored as a rational function of its powers and calls, which stay as they are."""
+    parts = [p for p in expression.atoms(sp.Function, sp.Pow) if not (isinstance(p, sp.Pow) and p.exp.is_Integer)]
+    hidden = {part: sp.Dummy() for part in sorted(parts, key=sp.default_sort_key)}
+    return expr(sp.factor(expression.xreplace(hidden)).xreplace({dummy: part for part, dummy in hidden.items()}))
 
 
 def _within_reach(value: Expr, integral: Expr) -> Expr:
