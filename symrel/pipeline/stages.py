@@ -8,7 +8,6 @@ emit     Plan                 ->  source text                                   
 measure  source text          ->  its accuracy at seeded points, or an error      (pipeline/measuring.py)
 """
 
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from types import ModuleType
@@ -21,7 +20,7 @@ from symrel.documents import latex
 from symrel.documents.docstring import description
 from symrel.documents.handout import handout
 from symrel.pipeline import records
-from symrel.pipeline.measuring import OPTIONAL, Reference, measure
+from symrel.pipeline.measuring import OPTIONAL, PROGRESS, Reference, measure
 from symrel.pipeline.ownership import marked
 from symrel.record.derivation import Derivation
 from symrel.targets.numpy.emitter import groups, module_source
@@ -36,13 +35,6 @@ def load_module(name: str, source: str) -> ModuleType:
     return module
 
 
-def _by_quadrature_alone(whole: Plan) -> Plan:
-    outputs = [
-        replace(o, routes=tuple(r for r in o.routes if r.endswith("_integral")) or o.routes) for o in whole.outputs
-    ]
-    return replace(whole, outputs=outputs).without({"log_failure"})
-
-
 class Stages:
     """Carries a derivation through the stages, each once, and not at all where a stored record vouches for it."""
 
@@ -52,6 +44,10 @@ class Stages:
     @cached_property
     def _whole_plan(self) -> Plan:
         return plan(self.d)
+
+    @cached_property
+    def _integrating_plan(self) -> Plan:
+        return plan(self.d, integrals_only=True)
 
     @cached_property
     def _whole_source(self) -> str:
@@ -69,7 +65,15 @@ class Stages:
     @cached_property
     def checked(self) -> Record:
         """A record that has the checks, and perhaps no measurement yet."""
-        return self.stored or check(self.d)
+        if self.stored:
+            return self.stored
+        PROGRESS.info("Proving and checking ...")
+        return check(self.d)
+
+    def reuse(self, folder: Path) -> None:
+        """Let a record that an earlier run left in this folder stand for the measurement."""
+        self.folders += (folder,)
+        vars(self).pop("stored", None)
 
     @cached_property
     def reference(self) -> Reference:
@@ -91,10 +95,11 @@ class Stages:
         try:
             record["accuracy"] = self._measured(chosen)
         except CheckError:
-            if self.d.model is None:
+            if self.d.model is None or chosen.outputs[0].routes[0].endswith("_integral"):
                 raise
+            PROGRESS.info("The formula loses digits in doubles, so the code will integrate.")
             record["by_quadrature_alone"] = True
-            record["accuracy"] = self._measured(chosen := _by_quadrature_alone(chosen))
+            record["accuracy"] = self._measured(chosen := self._integrating_plan)
         if left_out := [name for name in OPTIONAL if name in groups(chosen) and name not in record["accuracy"]]:
             record["left_out"] = left_out
         return record
@@ -102,7 +107,7 @@ class Stages:
     @cached_property
     def plan(self) -> Plan:
         """What passed its measurement."""
-        chosen = _by_quadrature_alone(self._whole_plan) if self.record.get("by_quadrature_alone") else self._whole_plan
+        chosen = self._integrating_plan if self.record.get("by_quadrature_alone") else self._whole_plan
         return chosen.without(set(self.record.get("left_out", ())))
 
     @property

@@ -11,8 +11,11 @@ examples:
 a folder, which gets the module, its LaTeX and its accuracy record.
 """
 
+import logging
 import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -20,8 +23,6 @@ from symrel._errors import InputError
 from symrel.cli import options as shared
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
-
     from symrel.documents.blocks import Document
 
 
@@ -62,6 +63,21 @@ def configure(parser: ArgumentParser) -> None:
     shared.add_plot(parser, "the module's error over its domain")
 
 
+@contextmanager
+def _progress_shown() -> Iterator[None]:
+    from symrel.pipeline.measuring import PROGRESS
+
+    handler, level = logging.StreamHandler(sys.stderr), PROGRESS.level
+    PROGRESS.addHandler(handler)
+    PROGRESS.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        PROGRESS.removeHandler(handler)
+        PROGRESS.setLevel(level)
+
+
+@_progress_shown()
 def run(options: Namespace) -> None:
     from symrel.documents.formats import SUFFIXES
     from symrel.pipeline.derived import derive
@@ -72,13 +88,13 @@ def run(options: Namespace) -> None:
         raise InputError(f"{out} is a file of no known format: add --format, or name a folder")
     shared.refuse_overwriting([out], [Path(options.source)] if options.source else [])
     if options.source is None and options.stress is not None:
-        print("Deriving and checking ...", file=sys.stderr)
+        print("Deriving ...", file=sys.stderr)
     settings = {name: getattr(options, name) for name in ("name", "title", "time_limit", "assume")}
     derived = derive(options.source, **shared.model(options), **settings, system=shared.system(options))
     if derived.method == "quadrature":
         print("No closed form: the result is the reduced integral.", file=sys.stderr)
     if is_folder:
-        print("Measuring the generated code ...", file=sys.stderr)
+        derived.stages.reuse(out)
         for path in derived.write(out):
             print(f"wrote {path}", file=sys.stderr)
         suffix = next((suffix for suffix, format in SUFFIXES.items() if format == options.format), None)

@@ -1,0 +1,104 @@
+"""A model of built-in sides gives a module, which carries what it needs and says where it gives no value."""
+
+import json
+import runpy
+from pathlib import Path
+from random import Random
+
+import pytest
+import sympy as sp
+
+import symrel as sr
+from symrel.checking.evaluate import Evaluator, cuts
+from symrel.moves.stabilise import unconvolved
+from symrel.numerics.multiple import as_fraction
+from symrel.pipeline import measuring, stages
+from symrel.pipeline.sources import Source
+from symrel.targets.plan import plan
+
+PAIRINGS = runpy.run_path(str(Path(__file__).parent.parent / "benchmarks" / "sweep.py"))["pairings"]()
+WITH_A_NUMBER = [model for model in PAIRINGS if len(model) == 2 and {"x_1", "x_2"} & set(model.values())]
+x, m = sp.symbols("x m", real=True)
+
+
+def value(expression):
+    return float(as_fraction(Evaluator(expression)({}, 15)))
+
+
+@pytest.fixture(autouse=True)
+def few_points(monkeypatch):
+    monkeypatch.setattr(measuring.Reference, "size", 100)
+
+
+@pytest.mark.parametrize("model", Random(0).sample(WITH_A_NUMBER, 4), ids=lambda model: " ".join(model.values()))
+def test_a_seeded_pairing_gives_a_module(model):
+    assert {"reliability", "failure"} <= set(sr.derive(**model).module.__all__)
+
+
+def test_a_power_that_underflows_inside_a_function_goes_to_quadrature():
+    module = sr.derive(stress="Uniform(0, u)", strength="Weibull(shape=k, scale=s)").module
+    assert module.failure(u=1e-6, k=56, s=1) < 1e-300
+    assert module.failure(u=0.01, k=56, s=1) == pytest.approx(1e-112 / 57, rel=1e-12, abs=0)
+    assert module.reliability(u=2e9, k=34, s=1) == pytest.approx(float(sp.gamma(1 + 1 / 34)) / 2e9, rel=1e-12, abs=0)
+
+
+def test_a_product_needs_no_quadrature_even_below_the_range_of_doubles():
+    derived = sr.derive(stress="Exponential(rate=b)", strength="Exponential(rate=a)")
+    assert "_integrate" not in derived.stages.source
+    assert derived.module.log_failure(b=1e200, a=1e-200) == pytest.approx(-400 * float(sp.log(10)), rel=1e-14)
+    assert derived.module.gradient(b=1e200, a=1e-200)["a"] == pytest.approx(1e-200, rel=1e-10, abs=0)
+
+
+def test_a_repeated_integrand_is_planned_once():
+    routines = plan(Source("uniform_uniform").derive()).routines.values()
+    integrands = [(routine.value, routine.before) for routine in routines if routine.is_integrand]
+    assert len(set(integrands)) == len(integrands) > 0
+
+
+def test_the_record_says_where_a_function_declines_and_an_ordinary_input_may_not_be_there():
+    own = stages.Stages(Source("exponential_exponential").derive())
+    exact = stages.load_module("exact", stages.module_source(own.reference.plan)).failure
+    output = next(output for output in own.reference.plan.outputs if output.name == "failure")
+
+    def declining(point):
+        def failure(first, second):
+            if (first == point[output.parameters[0].symbol]).any():
+                raise ArithmeticError
+            return exact(first, second)
+
+        return measuring.measure(own.reference, {"failure": failure})["failure"]
+
+    point = own.reference.points(output, 50)[-1]
+    assert declining(point)["declined_at"] == [{p.name: point[p.symbol] for p in output.parameters}]
+    with pytest.raises(sr.CheckError, match="ordinary"):
+        declining(own.reference.ordinary(output)[0])
+
+
+def test_the_command_shows_progress_and_measures_once_and_the_library_is_quiet(cli, capsys, tmp_path):
+    command = ("derive", "--stress", "x", "--strength", "Exponential(rate=r)", "--out", tmp_path)
+    assert "Measuring failure" in cli(*command).err
+    record = json.loads(next(tmp_path.glob("*.json")).read_bytes())
+    assert "Measuring" not in cli(*command).err
+    assert json.loads(next(tmp_path.glob("*.json")).read_bytes()) == record
+    sr.derive(stress="x", strength="Exponential(rate=r)").write(tmp_path / "again")
+    assert capsys.readouterr() == ("", "")
+
+
+def test_a_true_value_survives_a_huge_factor_times_a_tiny_one():
+    derived = sr.derive(stress="Exponential(rate=r)", strength="Rayleigh(s)")
+    point = {derived.parameters["r"]: 3.7e52, derived.parameters["s"]: 2.9e38}
+    found = as_fraction(Evaluator(derived.failure)(point, 15))
+    assert float(found) == pytest.approx((3.7e52 * 2.9e38) ** -2, rel=1e-13, abs=0)
+
+
+def test_a_true_value_is_found_beyond_a_far_step():
+    integrand = sp.exp(-sp.exp(10**6 - x)) / (1 + x) ** 2
+    assert value(sp.Integral(integrand, (x, 0, sp.oo))) == pytest.approx(1e-6, rel=1e-5)
+
+
+def test_a_convolution_keeps_its_value_and_shows_its_kinks():
+    inner = sp.Integral(x * (x + m) ** 2, (x, *(sp.Min(3, sp.Max(1, end - m)) for end in (2, 6))))
+    assert set(cuts(inner, m, False)) == {-1, 1, 3, 5}
+    whole = sp.Integral(m * inner, (m, 0, 4))
+    assert m not in unconvolved(whole).atoms(sp.Symbol)
+    assert value(unconvolved(whole)) == pytest.approx(value(whole), rel=1e-13)
