@@ -9,6 +9,11 @@ SOURCE = "Y. G. Dong, X. Z. Chen, H. D. Cho and J. W. Kwon, Simulation of Fuzzy 
 i = sp.Symbol("i", integer=True, nonnegative=True)
 
 
+def _from_a_half(term: Expr) -> Expr:
+    """The frame that the printed series share."""
+    return sp.Add(sp.S.Half, Sum(term, (i, 0, oo)) / sqrt(2 * pi))
+
+
 class NormalStress:
     """The symbols that these derivations share: a normal stress, and an interval from `low` to `high`."""
 
@@ -18,21 +23,21 @@ class NormalStress:
         self.sd = d.parameter("sd", "scale", "standard deviation of the stress", symbol="sigma", example=33.33)
         if of_a_cut:
             low = d.parameter("low", "location", "lower end of the cut", symbol="a_lambda", example=255.5)
-            high = d.parameter(
-                "high", "location", "upper end of the cut", symbol="b_lambda", example=270.5, at_least=low
-            )
+            meaning = "upper end of the cut"
+            high = d.parameter("high", "location", meaning, symbol="b_lambda", example=270.5, at_least=low)
         else:
             low = d.parameter("safe", "location", "stress up to which the part is safe", symbol="a_1", example=260)
-            high = d.parameter(
-                "failed", "location", "stress from which it has failed", symbol="a_2", example=273, at_least=low
-            )
+            meaning = "stress from which it has failed"
+            high = d.parameter("failed", "location", meaning, symbol="a_2", example=273, at_least=low)
         self.low, self.high, self.s, self.z = low, high, d.variable("s"), d.variable("z")
         self.ends = d.abbreviate("z_1", self.standard(low)), d.abbreviate("z_2", self.standard(high))
         self.density = phi(self.standard(self.s)) / self.sd
-        self.membership = Piecewise((1, self.s <= low), ((high - self.s) / (high - low), self.s <= high), (0, True))
+        self.ramp = (high - self.s) / (high - low)
+        self.membership = Piecewise((1, self.s <= low), (self.ramp, self.s <= high), (0, True))
 
     def standard(self, x: Expr) -> Expr:
-        return (x - self.mean) / self.sd
+        z: Expr = (x - self.mean) / self.sd
+        return z
 
     def expectation(self, name: str, weight: Expr, why: str, upper: bool = False) -> Chain:
         chain = self.d.define(name, Integral(self.density * weight, (self.s, -oo, oo)), why)
@@ -51,7 +56,8 @@ class NormalStress:
 
     def cut(self, level: Expr) -> Expr:
         """Where the membership equals the level."""
-        return sp.collect(sp.solve(self.membership.args[1].expr - level, self.s)[0], level)
+        limit: Expr = sp.collect(sp.solve(self.ramp - level, self.s)[0], level)
+        return limit
 
     def stabilise(self, *results: Chain) -> None:
         z1, z2 = self.ends
@@ -68,19 +74,20 @@ class NormalStress:
         mean, sd, low, high = self.mean, self.sd, self.low, self.high
         steps = (high - mean) * Phi((high - mean) / sd) - (low - mean) * Phi((low - mean) / sd)
         bells = exp(-((high - mean) ** 2) / (2 * sd**2)) - exp(-((low - mean) ** 2) / (2 * sd**2))
-        return (steps + sd / sqrt(2 * pi) * bells) / (high - low)
+        formula: Expr = (steps + sd / sqrt(2 * pi) * bells) / (high - low)
+        return formula
 
     def printed_crisp_series(self, limit: Expr) -> Expr:
         """Eqs. (18) and (19)."""
         term = (-1) ** i / ((2 * i + 1) * 2**i * factorial(i)) * self.standard(limit) ** (2 * i + 1)
-        return sp.S.Half + Sum(term, (i, 0, oo)) / sqrt(2 * pi)
+        return _from_a_half(term)
 
     @property
     def printed_series(self) -> Expr:
         """Eqs. (20) and (22)."""
         powers = self.standard(self.high) ** (2 * (i + 1)) - self.standard(self.low) ** (2 * (i + 1))
         term = (-1) ** i / ((2 * i + 1) * 2 ** (i + 1) * factorial(i + 1)) * self.sd / (self.high - self.low) * powers
-        return sp.S.Half + Sum(term, (i, 0, oo)) / sqrt(2 * pi)
+        return _from_a_half(term)
 
     def crisp_series(self, name: str, limit: Expr, why: str) -> Chain:
         chain = self.below(name, limit, why).split(0).expand_in_series().integrate().simplify()
@@ -91,6 +98,11 @@ class NormalStress:
         chain = self.by_cuts(name, level, at_level, why).integrate().simplify()
         chain.remainder.substitute(self.z, self.standard(self.cut(level))).rewrite_in(*self.ends).integrate().simplify()
         return chain
+
+
+def _divided(expression: Expr) -> Expr:
+    (integral,) = expression.atoms(Integral)
+    return expression.subs(integral, Integral(sp.apart(integral.function), *integral.limits))
 
 
 def _level(d: Derivation) -> Expr:
@@ -105,14 +117,12 @@ def normal_fuzzy_limit(d: Derivation) -> None:
     reliability = model.expectation("R", model.membership, "Eq. (4): weight each stress by how far it is safe.")
     reliability.written_out().claim("Eq. (17)", model.printed_closed_form)
     why = "F gets a formula of its own, because 1 - R loses its digits just where F matters."
-    failure = model.expectation(
-        "F", Piecewise(*((sp.factor(1 - grade), case) for grade, case in model.membership.args)), why, upper=True
-    )
+    unsafe = Piecewise((0, model.s <= model.low), (sp.factor(1 - model.ramp), model.s <= model.high), (1, True))
+    failure = model.expectation("F", unsafe, why, upper=True)
 
     level = _level(d)
-    at_level = model.below(
-        "R_lambda", model.cut(level), "Eq. (7): cut the membership at a level, which leaves a sharp limit."
-    )
+    why = "Eq. (7): cut the membership at a level, which leaves a sharp limit."
+    at_level = model.below("R_lambda", model.cut(level), why)
     again = model.by_cuts("R_cuts", level, at_level.integrate(), "Eq. (8): averaging over the levels gives R again.")
     again.integrate().simplify().claim("Eq. (17)", model.printed_closed_form)
     reliability.limit("R_crisp", model.high, model.low, "As the two limits meet, the classical reliability returns.")
@@ -136,9 +146,8 @@ def normal_fuzzy_limit_series(d: Derivation) -> None:
     sharp.claim("Eq. (18)", model.printed_crisp_series(limit))
 
     level = _level(d)
-    at_level = model.crisp_series(
-        "R_lambda", model.cut(level), "The same for the limit that a cut of the membership leaves."
-    )
+    why = "The same for the limit that a cut of the membership leaves."
+    at_level = model.crisp_series("R_lambda", model.cut(level), why)
     at_level.claim("Eq. (19)", model.printed_crisp_series(model.high - (model.high - model.low) * level))
     series = model.averaged_series("R", level, at_level, "Eq. (8): average over the levels.")
     series.claim("Eq. (20)", model.printed_series)
@@ -179,9 +188,8 @@ def dong_example_1(d: Derivation) -> None:
     density = Piecewise((s / 9, s <= 3), ((6 - s) / 9, True))
     membership = Piecewise((1, s <= 4), (5 - s, s <= 5), (0, True))
     direct = d.define("R", Integral(density * membership, (s, 0, 6)), "Eq. (4).").split().integrate()
-    at_level = d.define(
-        "R_lambda", Integral(density, (s, 0, 5 - level)), "Eq. (7): the cut at a level is a sharp limit."
-    )
+    why = "Eq. (7): the cut at a level is a sharp limit."
+    at_level = d.define("R_lambda", Integral(density, (s, 0, 5 - level)), why)
     at_level.split(3).integrate().simplify().claim("Eq. (23)", sp.S.Half + (8 - 2 * level - level**2) / 18)
     again = d.define("R_cuts", Integral(at_level.definition, (level, 0, 1)), "Eq. (8).").use(at_level).integrate()
     for result in (direct, again):
@@ -200,9 +208,7 @@ def dong_example_2(d: Derivation) -> None:
     at_level = d.define("F_lambda", Integral((s - low) / (high - low) * falling, (s, low, 7)), why).integrate().factor()
     failure = Integral(at_level.definition, (level, 0, sp.Rational(1, 4)))
     reliability = d.define("R", 1 - failure, "Eq. (14), and R = 1 - F.").use(at_level)
-    reliability.apply(
-        lambda e: e.replace(Integral, lambda f, span: Integral(sp.apart(f), span)), "Divide the polynomials."
-    )
+    reliability.apply(_divided, "Divide the polynomials.")
     reliability.integrate().apply(lambda e: sp.expand(sp.expand_log(e, factor=True)), "Collect the numbers.")
     d.define("O", Integral(falling * (s - 6) / 4, (s, 6, 7)), "Eq. (9): density times membership.").integrate()
     d.note(

@@ -37,31 +37,17 @@ def line_segment(d: Derivation) -> None:
 
     def line(side: str, slope: float, intercept: float) -> tuple[Expr, Expr]:
         whose = SIDES[side]
-        return (
-            d.parameter(
-                f"{whose}_slope",
-                "gradient",
-                f"mean slope of the {whose}'s density",
-                symbol=f"tau_{side}",
-                example=slope,
-            ),
-            d.parameter(f"{whose}_intercept", "height", "its mean intercept", symbol=f"eta_{side}", example=intercept),
-        )
+        meaning = f"mean slope of the {whose}'s density"
+        tau = d.parameter(f"{whose}_slope", "gradient", meaning, symbol=f"tau_{side}", example=slope)
+        eta = d.parameter(f"{whose}_intercept", "height", "its mean intercept", symbol=f"eta_{side}", example=intercept)
+        return tau, eta
 
     def spread(side: str) -> tuple[Expr, Expr]:
         whose = SIDES[side]
         meaning = f"spread of the {whose}'s slope, on the side in question"
-        return (
-            d.parameter(f"{whose}_slope_spread", "gradient", meaning, symbol=f"delta_{side}", example=0, at_least=0),
-            d.parameter(
-                f"{whose}_intercept_spread",
-                "height",
-                "the same of its intercept",
-                symbol=f"gamma_{side}",
-                example=0.002,
-                at_least=0,
-            ),
-        )
+        delta = d.parameter(f"{whose}_slope_spread", "gradient", meaning, symbol=f"delta_{side}", example=0, at_least=0)
+        name, meaning = f"{whose}_intercept_spread", "the same of its intercept"
+        return delta, d.parameter(name, "height", meaning, symbol=f"gamma_{side}", example=0.002, at_least=0)
 
     (tau_s, eta_s), (tau_c, eta_c) = line("s", -0.015, 0.59), line("c", 0.002, -0.059)
     (delta_s, gamma_s), (delta_c, gamma_c) = spread("s"), spread("c")
@@ -72,21 +58,17 @@ def line_segment(d: Derivation) -> None:
     A1, A2, B1, B2 = (chain.result for chain in (a1, a2, b1, b2))
 
     mean = d.define("m_D", domination.mean, "The mean of a product of LR numbers is the product of the means.")
-    mean.integrate().claim(
-        "the printed mean", tau_s * tau_c * B1 + tau_s * eta_c * A1 + eta_s * tau_c * A2 + eta_s * eta_c * B2
-    )
+    printed_mean = tau_s * tau_c * B1 + tau_s * eta_c * A1 + eta_s * tau_c * A2 + eta_s * eta_c * B2
+    mean.integrate().claim("the printed mean", printed_mean)
     middle = (a + b) / 2
     p, q = (d.abbreviate("p", width * (tau_s * middle + eta_s)), d.abbreviate("q", width * (tau_c * middle + eta_c)))
     why = ("Bring in the interval probabilities ", p, " and ", q, " and the width ", width, ": the origin drops out.")
-    mean.rewrite_in(p, q, width, why=why).claim(
-        "the origin-free form", p * q / 2 + width**2 * (q * tau_s - p * tau_c) / 12
-    )
+    mean.rewrite_in(p, q, width, why=why)
+    mean.claim("the origin-free form", p * q / 2 + width**2 * (q * tau_s - p * tau_c) / 12)
     d.function("domination_mean", mean, summary="The mean of the fuzzy domination degree D.")
 
-    u, v = (
-        d.abbreviate("u", width * (delta_s * middle + gamma_s)),
-        d.abbreviate("v", width * (delta_c * middle + gamma_c)),
-    )
+    u = d.abbreviate("u", width * (delta_s * middle + gamma_s))
+    v = d.abbreviate("v", width * (delta_c * middle + gamma_c))
     rule = "To first order the {} spread of a product of positive LR numbers is each mean times the other's {} spread."
     spreads = [
         d.define(name, part, rule.format(side, side)).integrate().rewrite_in(p, q, u, v, width)

@@ -195,7 +195,7 @@ class Checker(Comparer):
 
     def _exceptions(self, chain: Chain) -> list[str]:
         """Where the proof does not reach. If the result has a value there, it must meet the definition."""
-        found: dict[str, None] = {}
+        found, what = dict[str, None](), f"the result for {chain.symbol}"
         for zero, exact in self.kernel.exceptions(chain).items() if chain.steps else ():
             terms = sp.sift(sp.Add.make_args(sp.expand(zero)), lambda term: term.could_extract_minus_sign())
             sides = sorted((sp.Add(*terms[False]), -sp.Add(*terms[True])), key=lambda side: (side.is_number, str(side)))
@@ -204,9 +204,7 @@ class Checker(Comparer):
             if place not in found and not is_series(chain.result) and self.evaluator(chain.condition).holds(point):
                 with suppress(Undecided):
                     if all(is_finite(self.value(own, point, _DEAR_DIGITS)) for own in (chain.result, chain.definition)):
-                        self.require(
-                            f"the result for {chain.symbol}", chain.definition, chain.result, point, _DEAR_DIGITS
-                        )
+                        self.require(what, chain.definition, chain.result, point, _DEAR_DIGITS)
             found[place] = None
         return list(found) * chain.is_result
 
@@ -223,15 +221,13 @@ class Checker(Comparer):
             if agreed >= wanted:
                 count += wanted == digits
                 continue
-            verdict, places = (
-                "wrong" if is_finite(right) and is_finite(claimed) else "undecided",
-                max(12, int(agreed) + 6),
-            )
+            verdict = "wrong" if is_finite(right) and is_finite(claimed) else "undecided"
+            places = max(12, int(agreed) + 6)
             found: ClaimVerdict = {"label": claim.label, "verdict": verdict, "inputs": self.named(point, ours, theirs)}
             doubts.append({**found, "derived": shown(right, places), "claimed": shown(claimed, places)})
             if verdict == "wrong":
                 return doubts[-1]
-        return next(iter(doubts), {"label": claim.label, "verdict": "agrees", "digits": digits, "points": count})
+        return doubts[0] if doubts else {"label": claim.label, "verdict": "agrees", "digits": digits, "points": count}
 
     def claims(self, chain: Chain, digits: int = DIGITS) -> list[ClaimVerdict]:
         verdicts = [self.claim(chain, claim, max(digits, DIGITS)) for claim in chain.claims]
@@ -240,9 +236,8 @@ class Checker(Comparer):
             holds = verdict["verdict"] in ("proved", "agrees")
             if not holds and not claim.misprint:
                 inputs = ", ".join(f"{name}={value!r}" for name, value in verdict["inputs"].items())
-                raise self.fault(
-                    f"{what} is {verdict['verdict']} at {inputs}: {verdict['claimed']} against {verdict['derived']}"
-                )
+                values = f"{verdict['claimed']} against {verdict['derived']}"
+                raise self.fault(f"{what} is {verdict['verdict']} at {inputs}: {values}")
             if holds and claim.misprint:
                 raise self.fault(f"{what} is marked as a misprint, but it holds")
         return verdicts
@@ -250,11 +245,15 @@ class Checker(Comparer):
     def _against_integrals(self, chain: Chain) -> None:
         """A model's result against its single integral, and against the one that generated code falls back on."""
         what, single = f"the result for {chain.symbol}, against its integral,", single_integral(chain)
-        for index in range(self.samples(chain) * (chain.integral is not None and single is not None)):
-            self.require(what, single, chain.result, self.point(chain, index), self.single_digits(chain))
-        for index in range(ORDINARY_POINTS * (chain.integral not in (None, single, chain.definition, chain.result))):
+        if chain.integral is None:
+            return
+        if single is not None:
+            for index in range(self.samples(chain)):
+                self.require(what, single, chain.result, self.point(chain, index), self.single_digits(chain))
+        if chain.integral not in (single, chain.definition, chain.result):
             digits = min(STEP_DIGITS, self.usual_digits(chain))
-            self.require(what, chain.integral, chain.result, self.point(chain, index), digits)
+            for index in range(ORDINARY_POINTS):
+                self.require(what, chain.integral, chain.result, self.point(chain, index), digits)
 
     def _adds_up(self, chain: Chain, what: str, *parts: Expr) -> None:
         for index in range(ORDINARY_POINTS):

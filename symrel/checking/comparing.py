@@ -10,6 +10,7 @@ from sympy import Expr
 from symrel._errors import CheckError
 from symrel.checking.evaluate import Evaluator, bits_for
 from symrel.checking.sampling import Sampler
+from symrel.functions.trees import expr, operands
 from symrel.moves.algebra import collected, factored
 from symrel.numerics.multiple import Diverges, Raw, TooSmall, Undecided, agreeing_bits, is_finite, magnitude
 from symrel.record.binding import depth
@@ -39,20 +40,14 @@ class Comparer:
 
         They cancel exactly but may be huge, and no precision could then find the terms that are left.
         """
-        if (
-            not self._ends
-            or expression.has(sp.Integral, sp.Sum)
-            or not all(set(e.inputs) <= point.keys() for e in map(self.evaluator, self._ends))
-        ):
+        are_known = (set(self.evaluator(end).inputs) <= point.keys() for end in self._ends)
+        if not self._ends or expression.has(sp.Integral, sp.Sum) or not all(are_known):
             return expression
         taken = []
         for end in self._ends:
             here = self.evaluator(end).once(point, 256, 256)[0]
-            options = [
-                node
-                for node in sp.preorder_traversal(self.derivation.definitions[end])
-                if not isinstance(node, sp.Max | sp.Min)
-            ]
+            nodes = sp.preorder_traversal(self.derivation.definitions[end])
+            options = (node for node in nodes if not isinstance(node, sp.Max | sp.Min))
             taken.append(next((node for node in options if self.evaluator(node).once(point, 256, 256)[0] == here), end))
         return self._in_case(expression, tuple(taken))
 
@@ -68,9 +63,8 @@ class Comparer:
         return {p.name: float(point[p.symbol]) for p in self.derivation.inputs(*expressions)}
 
     def describe(self, point: Point, *expressions: Expr) -> str:
-        return (
-            ", ".join(f"{name}={value!r}" for name, value in self.named(point, *expressions).items()) or "its numbers"
-        )
+        inputs = self.named(point, *expressions)
+        return ", ".join(f"{name}={value!r}" for name, value in inputs.items()) or "its numbers"
 
     def value(self, expression: Expr, point: Point, digits: float, confirm: bool = False) -> Raw:
         """An integral is computed once, unless it cancels or `confirm` asks for two precisions."""
@@ -80,9 +74,9 @@ class Comparer:
         if expression.has(sp.Limit):  # go so near that no parameter, in any unit, can tell
             decades = max((abs(log10(abs(float(value)))) for value in point.values() if float(value)), default=0)
             point = point | {_HUGE: 10 ** int(digits + decades + 20)}
-            expression = expression.replace(lambda node: isinstance(node, sp.Limit), _approached)
+            expression = expr(expression.replace(lambda node: isinstance(node, sp.Limit), _approached))
         evaluator, bits = self.evaluator(self.in_its_case(expression, point)), bits_for(digits) + 10
-        value, lost = None, bits
+        value, lost = libmp.fnan, bits
         if evaluator.integrates and not confirm:
             try:
                 value, lost = evaluator.once(point, bits, bits + 80)
@@ -145,5 +139,5 @@ class Comparer:
 
 
 def _approached(limit: Expr) -> Expr:
-    expression, parameter, point, _ = limit.args
-    return expression.subs(parameter, sp.sign(point) * _HUGE if point.is_infinite else point + 1 / _HUGE)
+    expression, parameter, point, _ = operands(limit)
+    return expr(expression.subs(parameter, sp.sign(point) * _HUGE if point.is_infinite else point + 1 / _HUGE))

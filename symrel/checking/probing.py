@@ -9,6 +9,7 @@ from mpmath import libmp
 from sympy import Expr
 
 from symrel.checking.evaluate import Evaluator
+from symrel.functions.trees import operands
 from symrel.moves.landmarks import breaks
 from symrel.numerics.multiple import Undecided, is_finite
 from symrel.record.derivation import Derivation, Point
@@ -22,7 +23,8 @@ def boundaries(d: Derivation, *expressions: Expr) -> list[Expr]:
     """Functions of the parameters at whose zeros the expressions may change their form, or the domain ends."""
     whole, inputs = d.unfolded(sp.Tuple(*expressions)), {p.symbol for p in d.inputs(*expressions)}
     poles = [power.base for power in whole.atoms(sp.Pow) if power.base.is_Add and not power.exp.is_nonnegative]
-    ends = [fact.lhs - fact.rhs for fact in d.facts] + [symbol for symbol in inputs if not symbol.is_positive]
+    ends = [low - high for low, high in map(operands, d.facts)]
+    ends += [symbol for symbol in inputs if not symbol.is_positive]
     found = (zero for zero in (*breaks(whole), *poles, *ends) if zero.free_symbols and zero.free_symbols <= inputs)
     return sorted({zero for zero in found if zero.is_nonzero is not True}, key=sp.default_sort_key)
 

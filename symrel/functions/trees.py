@@ -1,8 +1,13 @@
 """Typed ways into SymPy's trees. Its own annotations give every part as Basic, and most results as unknown."""
 
+from collections.abc import Iterable, Mapping
+from typing import TypeVar, cast
+
 import sympy as sp
 from sympy import Basic, Expr
+from sympy.logic.boolalg import Boolean
 
+Tree = TypeVar("Tree", Expr, Boolean, Basic)  # an expression, a condition, or a tuple of them
 _OPERATORS: dict[type, str] = {sp.Eq: "==", sp.Ne: "!=", sp.Lt: "<", sp.Le: "<=", sp.Gt: ">", sp.Ge: ">="}
 
 
@@ -13,8 +18,23 @@ def expr(value: object) -> Expr:
     return value
 
 
+def truth(condition: Basic | bool) -> Expr:
+    """A condition where an expression is declared, as the evaluator and the printers take both."""
+    return cast(Expr, sp.sympify(condition))
+
+
 def operands(node: Basic) -> tuple[Expr, ...]:
     return tuple(map(expr, node.args))
+
+
+def rebuilt(node: Expr, parts: Iterable[Basic]) -> Expr:
+    """The same operation on other operands."""
+    return expr(node.func(*parts))
+
+
+def exchanged(node: Expr, changes: Mapping[Expr, Expr]) -> Expr:
+    """SymPy's xreplace."""
+    return expr(node.xreplace(changes))
 
 
 def cases(node: sp.Piecewise) -> list[tuple[Expr, Basic]]:

@@ -5,9 +5,10 @@ from functools import lru_cache
 from itertools import combinations, product
 
 import sympy as sp
-from sympy import Expr
+from sympy import Basic, Expr
 
 from symrel.functions.symbolic import Phi, Special, hypot
+from symrel.functions.trees import expr, rebuilt
 
 _MOST_TERMS = 400
 
@@ -16,16 +17,10 @@ def summands(expression: Expr, x: Expr | None = None, powers: bool = True) -> li
     """Multiplies out the sums that hold x (or all of them), and leaves arguments and denominators alone."""
     if x is not None and not expression.has(x):
         return [expression]
-    if expression.is_Add:
+    if isinstance(expression, sp.Add):
         return [term for part in expression.args for term in summands(part, x, powers)]
-    factors = expression.args if expression.is_Mul else ()
-    if (
-        powers
-        and expression.is_Pow
-        and expression.base.is_Add
-        and expression.exp.is_Integer
-        and 1 < expression.exp <= 6
-    ):
+    factors = expression.args if isinstance(expression, sp.Mul) else ()
+    if powers and isinstance(expression, sp.Pow) and expression.base.is_Add and expression.exp in range(2, 7):
         factors = (expression.base,) * int(expression.exp)
     parts = [summands(factor, x, powers) for factor in factors]
     if not parts or sp.prod(map(len, parts)) > _MOST_TERMS:
@@ -38,11 +33,11 @@ def factored(expression: Expr) -> Expr:
     """`factor` for the rational skeleton alone: functions and powers that are not whole stay as they are."""
     opaque = [node for node in sp.preorder_traversal(expression) if _is_opaque(node)]
     names = {node: sp.Symbol(f"_{index}") for index, node in enumerate(dict.fromkeys(opaque))}
-    return sp.factor(expression.xreplace(names)).xreplace({name: node for node, name in names.items()})
+    return expr(sp.factor(expression.xreplace(names)).xreplace({name: node for node, name in names.items()}))
 
 
-def _is_opaque(node: Expr) -> bool:
-    if node.is_Pow:
+def _is_opaque(node: Basic) -> bool:
+    if isinstance(node, sp.Pow):
         return not node.exp.is_Integer and not node.is_number
     return isinstance(node, sp.Function | sp.Max | sp.Min | sp.Integral | sp.Sum)
 
@@ -57,14 +52,13 @@ def neat(expression: Expr) -> Expr:
     if expression.is_Atom or isinstance(expression, sp.Integral | sp.Sum | sp.Piecewise):
         return expression
     if isinstance(expression, sp.Function):
-        return expression.func(*(shortest(neat(a), sp.Add(*map(neat, summands(a)))) for a in expression.args))
-    if expression.is_Pow:
-        base = neat(expression.base)
-        return sp.Pow(base, neat(expression.exp))
+        return rebuilt(expression, (shortest(neat(a), sp.Add(*map(neat, summands(a)))) for a in expression.args))
+    if isinstance(expression, sp.Pow):
+        return expr(sp.Pow(neat(expression.base), neat(expression.exp)))
     expression = factored(expression.func(*map(neat, expression.args)))
     if len(expression.atoms(sp.gamma)) > 1:
         expression = factored(sp.expand_func(expression))
-    if not expression.is_Mul:
+    if not isinstance(expression, sp.Mul):
         return expression
     exponent, rest = sp.S.Zero, sp.S.One
     by_base: dict[Expr, Expr] = defaultdict(lambda: sp.S.Zero)
@@ -101,16 +95,16 @@ def _is_transcendental(factor: Expr) -> bool:
 
 def _spread(expression: Expr) -> list[Expr]:
     """Multiplies out only the sums that hold something transcendental."""
-    if expression.is_Add:
+    if isinstance(expression, sp.Add):
         return [term for part in expression.args for term in _spread(part)]
-    if not expression.is_Mul:
+    if not isinstance(expression, sp.Mul):
         return [expression]
-    parts = [_spread(f) if f.is_Add and any(map(_has_transcendental, f.args)) else [f] for f in expression.args]
+    parts = [_spread(f) if _is_transcendental_sum(f) else [f] for f in expression.args]
     return [sp.Mul(*choice) for choice in product(*parts)]
 
 
-def _has_transcendental(term: Expr) -> bool:
-    return bool(split_term(term)[1] != 1)
+def _is_transcendental_sum(factor: Expr) -> bool:
+    return isinstance(factor, sp.Add) and any(split_term(term)[1] != 1 for term in factor.args)
 
 
 def collected(expression: Expr) -> dict[Expr, Expr]:
@@ -135,14 +129,14 @@ def tidy(expression: Expr) -> Expr:
     """Like terms collected, over one denominator where they all have the same."""
     if expression.has(sp.Sum):
         parts = sp.sift(sp.Add.make_args(expression), lambda term: term.has(sp.Sum))
-        return tidy(sp.Add(*parts[False])) + sp.Add(*parts[True]).replace(sp.Sum, lambda f, span: sp.Sum(neat(f), span))
+        sums = sp.Add(*parts[True]).replace(sp.Sum, lambda f, span: sp.Sum(neat(f), span))
+        return expr(tidy(sp.Add(*parts[False])) + sums)
     terms = collected(expression)
     below = {sp.denom(coefficient) for coefficient in terms.values()}
     below = below if len(below) == 1 else {denominator.as_coeff_Mul()[1] for denominator in below}
     if len(terms) > 1 and len(below) == 1 and (denominator := below.pop()).free_symbols:
-        return (
-            sp.Add(*(factored(coefficient * denominator) * part for part, coefficient in terms.items())) / denominator
-        )
+        above = sp.Add(*(factored(coefficient * denominator) * part for part, coefficient in terms.items()))
+        return expr(above / denominator)
     return sp.Add(*(coefficient * part for part, coefficient in terms.items()))
 
 

@@ -29,7 +29,7 @@ class Assumed:
 
     def bounds(self, name: str, upper: bool) -> list[tuple[Fraction, bool]]:
         """The numbers that a symbol is said to stay below or above, each with whether strictly."""
-        pairs = ((own[not upper], own[upper], own.strict) for own in self.inequalities)
+        pairs = ((low, high, strict) if upper else (high, low, strict) for low, high, strict in self.inequalities)
         return [(n.operands[0], strict) for s, n, strict in pairs if s.operands == (name,) and n.head == "number"]
 
     def frees(self, name: str) -> bool:
@@ -37,10 +37,10 @@ class Assumed:
         below_zero = any(number <= 0 for number, _ in self.bounds(name, upper=True))
         return name in self.real or below_zero or bool(self.bounds(name, upper=False))
 
-    def sign(self, name: str) -> dict[str, int]:
-        """As keywords of a parameter's declaration."""
+    def floor(self, name: str, guess: int | None) -> tuple[int | None, int | None]:
+        """`above` and `at_least` of a parameter's declaration."""
         least, strict = max(self.bounds(name, upper=False), default=(-1, False))
-        return {"above": 0} if (least, strict) > (0, False) else {"at_least": 0} if least == 0 else {}
+        return 0 if (least, strict) > (0, False) else None, 0 if (least, strict) == (0, False) else guess
 
 
 def _inequalities(text: str, condition: object) -> Iterator[Inequality]:
@@ -69,7 +69,6 @@ def read_assumptions(assume: object, symbols: Sequence[str]) -> Assumed:
             inequalities += _inequalities(text, parse(own, {}, conditions=True))
     used = {*said["real"], *said["integer"], *(n for own in inequalities for side in own[:2] for n in side.names)}
     if unknown := sorted(used - set(symbols)):
-        raise InputError(
-            f"an assumption uses {unknown[0]}, but the model's symbols are: {', '.join(symbols) or 'none'}"
-        )
+        known = ", ".join(symbols) or "none"
+        raise InputError(f"an assumption uses {unknown[0]}, but the model's symbols are: {known}")
     return Assumed(frozenset(said["real"]), frozenset(said["integer"]), tuple(inequalities))

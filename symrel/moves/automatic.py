@@ -67,9 +67,7 @@ def solve(
     if taken := [name for name in _NAMES.values() if name in d.functions]:
         raise InputError(f"the function name {taken[0]} is taken")
     d.masses += [mass for side in reduction.sides for mass in side.masses]
-    chains = {
-        failure: define(d, "F" if failure else "R", reduction.definition(failure), _WHY[failure]) for failure in _NAMES
-    }
+    chains = {failure: define(d, "RF"[failure], reduction.definition(failure), _WHY[failure]) for failure in _NAMES}
     is_closed = closing and _close(chains, reduction)
     for failure, chain in chains.items():
         if is_closed:
@@ -79,9 +77,8 @@ def solve(
         chain.record = replace(chain.record, integral=reduction.stable(failure))
         d.functions[_NAMES[failure]] = (chain,), "", None, ()
     if not is_closed:
-        expanded = [
-            _expand(chains, reduction, pair, number) for number, pair in enumerate(reduction.ways, 1) if closing
-        ]
+        ways = reduction.ways if closing else []
+        expanded = [_expand(chains, reduction, pair, number) for number, pair in enumerate(ways, 1)]
         d.notes.append(_SERIES if any(expanded) else _NO_CLOSED_FORM)
     if closing or all(side.tails for side in reduction.sides):  # other tails would need a search too
         _record_slopes(d, reduction)

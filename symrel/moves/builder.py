@@ -52,8 +52,8 @@ class DerivationBuilder:
         *,
         symbol: str | None = None,
         example: float | None = None,
-        above: Expr | None = None,
-        at_least: Expr | None = None,
+        above: Expr | float | None = None,
+        at_least: Expr | float | None = None,
         between: tuple[float, float] | None = None,
     ) -> Expr:
         """Declare an input: `name` in code, `symbol` in print. Its kind sets its sign and how it is sampled."""

@@ -8,9 +8,12 @@ from typing import Self
 
 import sympy as sp
 from sympy import Expr
+from sympy.core.relational import Relational
+from sympy.logic.boolalg import Boolean
 
 from symrel._errors import CheckError, InputError
 from symrel._usage import explained
+from symrel.functions.trees import expr, operands, truth
 from symrel.model.symbolic import in_field_notation
 from symrel.moves import integration, series, stabilise
 from symrel.moves.algebra import collected, factored, neat, tidy
@@ -54,7 +57,7 @@ class ChainBuilder(Line):
     def _add(self, expression: Expr, why: Sentence) -> Self:
         return self.append(Step(expression, why))
 
-    def split(self, *points: Expr, why: Sentence = "") -> Self:
+    def split(self, *points: Expr | float, why: Sentence = "") -> Self:
         """Cut each range at these points, or else where its integrand changes from one case to the next."""
 
         def compare(first: Expr, second: Expr) -> int:
@@ -67,18 +70,16 @@ class ChainBuilder(Line):
             cuts = [sp.sympify(point) for point in points] or landmarks(function, x)
             inside = [point for point in cuts if points or compare(low, point) < 0 < compare(high, point)]
             ends = [low, *sorted(inside, key=cmp_to_key(compare)), high]
-            return sp.Add(
-                *(sp.Integral(f, (x, a, b)) for a, b in pairwise(ends) if (f := case(function, x, a, b)) != 0)
-            )
+            pieces = ((case(function, x, a, b), (x, a, b)) for a, b in pairwise(ends))
+            return sp.Add(*(sp.Integral(piece, span) for piece, span in pieces if piece != 0))
 
         def case(function: Expr, x: Expr, low: Expr, high: Expr) -> Expr:
             inside = high - 1 if low.is_infinite else low + 1 if high.is_infinite else (low + high) / 2
-            tests = function.atoms(sp.core.relational.Relational)
-            return function.xreplace({t: t.func(compare(*(side.subs(x, inside) for side in t.args)), 0) for t in tests})
+            sides = {test: [side.subs(x, inside) for side in operands(test)] for test in function.atoms(Relational)}
+            return expr(function.xreplace({test: test.func(compare(*own), 0) for test, own in sides.items()}))
 
-        reason = (
-            ("Split the range at ", sp.Tuple(*points), ".") if points else "Split the range where the cases change."
-        )
+        at_points = "Split the range at ", sp.Tuple(*points), "."
+        reason = at_points if points else "Split the range where the cases change."
         return self._add(each_integral(self.result, cut), why or reason)
 
     def substitute(self, new: Expr, formula: Expr, why: Sentence = "") -> Self:
@@ -88,9 +89,8 @@ class ChainBuilder(Line):
             try:
                 return changed_variable(function, x, low, high, new, formula, self.draft) if formula.has(x) else None
             except Stuck:
-                raise self._stuck(
-                    f"cannot show that {formula} is monotone in {x}: an assumption may be missing"
-                ) from None
+                cause = f"cannot show that {formula} is monotone in {x}: an assumption may be missing"
+                raise self._stuck(cause) from None
 
         reason = "Substitute ", sp.Eq(new, formula, evaluate=False), "."
         return self.rewrite(why or reason, *rewrites(self.result, change))
@@ -187,10 +187,10 @@ class ChainBuilder(Line):
         self.record = replace(self.record, claims=(*self.record.claims, claim))
         return self
 
-    def form(self, why: Sentence = "", when: Expr = True) -> "ChainBuilder":
+    def form(self, why: Sentence = "", when: Boolean | bool = True) -> "ChainBuilder":
         """Start a form of this result for generated code, used where `when` holds. Forms are tried in order."""
         own = self.record
-        chain = ChainBuilder(self.draft, Chain(own.symbol, own.working, why, condition=sp.sympify(when), rests_on=own))
+        chain = ChainBuilder(self.draft, Chain(own.symbol, own.working, why, condition=truth(when), rests_on=own))
         self.branches.append(chain)
         return chain
 
@@ -215,7 +215,7 @@ class ChainBuilder(Line):
 
 
 def _taylor_of(call: Expr, small: Expr, order: int) -> Expr:
-    t, (argument,) = sp.Symbol("_t"), call.args
+    t, (argument,) = sp.Symbol("_t"), operands(call)
     centre, derivative, total = argument.subs(small, 0), call.func(t), sp.S.Zero
     for degree in range(order + 1):
         total += derivative.subs(t, centre) * (argument - centre) ** degree / sp.factorial(degree)
@@ -234,6 +234,6 @@ def retouched(expression: Expr) -> Expr:
 
     def integral(function: Expr, x: Expr, low: Expr, high: Expr) -> Expr:
         constant, rest = sp.Mul(*map(neat, sp.Mul.make_args(function))).as_independent(x, as_Add=False)
-        return constant * sp.Integral(rest, (x, neat(low), neat(high)))
+        return expr(constant * sp.Integral(rest, (x, neat(low), neat(high))))
 
     return sp.Add(*map(neat, sp.Add.make_args(each_integral(expression, integral))))

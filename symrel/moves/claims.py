@@ -8,13 +8,14 @@ from sympy import Expr
 
 from symrel._errors import InputError
 from symrel.functions.symbolic import GammaP, GammaQ, UpperGamma
+from symrel.functions.trees import exchanged
 from symrel.model import symbolic
 from symrel.model.formula import Formula
 from symrel.model.quantity import read_value
 from symrel.model.text import parse, parse_formula, plain_names
 from symrel.record.assumptions import code_name
 
-_LOGIC: dict[str, Callable[..., Expr]] = {
+_LOGIC: dict[str, Callable[..., object]] = {
     **{"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "!=": sp.Ne, "&": sp.And, "|": sp.Or},
     "Piecewise": lambda *parts: sp.Piecewise(*zip(parts[::2], parts[1::2], strict=True)),
 }
@@ -24,11 +25,8 @@ _SPELLINGS = {
     **{"Abs": "abs(u)", "S": "u", "Rational": "u/v", "factorial": "gamma(u + 1)", "arctan": "atan(u)"},
     **{"sinh": "(exp(u) - exp(-u))/2", "cosh": "(exp(u) + exp(-u))/2", "acot": "atan(1/u)"},
     **{"asin": "2*atan(u/(1 + sqrt(1 - u^2)))", "acos": "pi/2 - 2*atan(u/(1 + sqrt(1 - u^2)))"},
-    **{
-        "binomial": "gamma(u + 1)/(gamma(v + 1)*gamma(u - v + 1))",
-        "E1": "expint(1, u)",
-        "Heaviside": "(1 + sign(u))/2",
-    },
+    **{"binomial": "gamma(u + 1)/(gamma(v + 1)*gamma(u - v + 1))"},
+    **{"E1": "expint(1, u)", "Heaviside": "(1 + sign(u))/2"},
 }
 _FOLDED = {"Max": "max", "Min": "min", "And": "&", "Or": "|", "Eq": "==", "Ne": "!="}
 
@@ -53,9 +51,10 @@ def _folded(head: str, *arguments: object) -> Formula:
 
 
 def _piecewise(*cases: object) -> Formula:
-    if not cases or not all(isinstance(case, list) and len(case) == 2 for case in cases):
+    pairs = [case for case in cases if isinstance(case, list) and len(case) == 2]
+    if not cases or len(pairs) < len(cases):
         raise InputError("the claim: write Piecewise((value, condition), ..., (value, True))")
-    return _node("Piecewise", *(part for case in cases for part in case))
+    return _node("Piecewise", *(part for pair in pairs for part in pair))
 
 
 def _hyper(*arguments: object) -> Formula:
@@ -70,7 +69,8 @@ _CALLS = {"Piecewise": _piecewise, "hyper": _hyper}
 _CALLS |= {name: partial(_spelled, name) for name in _SPELLINGS} | {n: partial(_folded, h) for n, h in _FOLDED.items()}
 
 
-def _evaluated(formula: Formula, values: Mapping[str, Expr]) -> Expr:
+def _evaluated(formula: Formula, values: Mapping[str, Expr]) -> object:
+    """An expression or a condition."""
     if formula.head in ("number", "name"):
         return formula.evaluate(symbolic, values)
     parts = {f"_{place}": _evaluated(operand, values) for place, operand in enumerate(formula.operands)}
@@ -90,7 +90,7 @@ def read_claim(claim: object, symbols: Mapping[str, Expr]) -> Expr:
     try:
         if isinstance(claim, sp.Basic):
             own = {symbol: meant(plain_names(str(symbol)), {}) for symbol in claim.free_symbols}
-            claimed = symbolic.in_field_notation(claim.xreplace(own))
+            claimed: object = symbolic.in_field_notation(claim.xreplace(own))
         else:
             value = parse(claim, _CALLS, conditions=True) if isinstance(claim, str) else read_value(claim, "the claim")
             (formula,) = _node("a formula", value).operands
@@ -102,4 +102,4 @@ def read_claim(claim: object, symbols: Mapping[str, Expr]) -> Expr:
     # The regularised functions are meant at any order, as Gamma(s, u)/Gamma(s).
     free = (call for call in claimed.atoms(GammaP, GammaQ) if not call.args[0].is_positive)
     upper = {call: UpperGamma(*call.args) / sp.gamma(call.args[0]) for call in free}
-    return claimed.xreplace({call: own if isinstance(call, GammaQ) else 1 - own for call, own in upper.items()})
+    return exchanged(claimed, {call: own if isinstance(call, GammaQ) else 1 - own for call, own in upper.items()})

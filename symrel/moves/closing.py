@@ -1,7 +1,6 @@
 """Tries to close a sum of integrals: standardise, name the groups, apply the rules."""
 
 import sympy as sp
-from sympy import Expr
 
 from symrel._errors import CheckError
 from symrel.moves.algebra import one_sided
@@ -12,20 +11,21 @@ from symrel.moves.task import Stuck
 from symrel.moves.variables import Piece, X
 from symrel.record.steps import Rewrite
 
-Parts = list[tuple[Expr, Piece, Piece]]
+Parts = list[tuple[sp.Integral, Piece, Piece]]
 
 
 def standardise(chain: ChainBuilder, parts: Parts, prefer: int) -> None:
     """In each integral, go to the standard variable of its first (0) or its second (1) piece."""
-    d, changes, equations = chain.draft, list[Rewrite](), dict[Expr, None]()
+    d, changes, equations = chain.draft, list[Rewrite](), dict[sp.Eq, None]()
     for integral, *pieces in parts:
-        usable = [p for p in (pieces[prefer], pieces[1 - prefer]) if p.standard is not None and not p.is_polynomial]
-        if usable:
-            x, low, high = integral.limits[0]
-            new = d.fresh("u", "t", positive=True) if usable[0].positive else d.fresh("z", "t")
-            formula = usable[0].standard.subs(X, x)  # type: ignore[union-attr]
-            changes.append(changed_variable(integral.function, x, low, high, new, formula, d))
-            equations[sp.Eq(new, formula, evaluate=False)] = None
+        for piece in (pieces[prefer], pieces[1 - prefer]):
+            if piece.standard is not None and not piece.is_polynomial:
+                x, low, high = integral.limits[0]
+                new = d.fresh("u", "t", positive=True) if piece.positive else d.fresh("z", "t")
+                formula = piece.standard.subs(X, x)
+                changes.append(changed_variable(integral.function, x, low, high, new, formula, d))
+                equations[sp.Eq(new, formula, evaluate=False)] = None
+                break
     if changes:
         ending = "." if len(equations) == 1 else ", each where it applies."
         chain.rewrite(("Standardise: substitute ", sp.Tuple(*equations), ending), *changes)

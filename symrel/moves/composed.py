@@ -9,6 +9,7 @@ from sympy import Expr
 
 from symrel._errors import InputError
 from symrel.functions.symbolic import Special
+from symrel.functions.trees import expr
 from symrel.model.quantity import Quantity
 from symrel.model.system import SystemStrength
 from symrel.model.truncated import Truncated
@@ -40,10 +41,8 @@ def _tails_on(d: Draft, law: Variable, piece: Piece) -> tuple[Expr, Expr]:
     def on_piece(part: Piece) -> Expr:
         if common_range(piece, part, d, name=False) is None:
             return sp.S.Zero
-        covers = all(
-            a == b or d.sign(b - a) == 1 or a == -sp.oo or b == sp.oo
-            for a, b in ((part.low, piece.low), (piece.high, part.high))
-        )
+        margins = (part.low, piece.low), (piece.high, part.high)
+        covers = all(a == b or d.sign(b - a) == 1 or a == -sp.oo or b == sp.oo for a, b in margins)
         return part.value if covers else as_function([part], X)
 
     lower, upper = (_plain(sp.Add(*map(on_piece, law.tail(upper)))) for upper in (False, True))
@@ -52,18 +51,18 @@ def _tails_on(d: Draft, law: Variable, piece: Piece) -> tuple[Expr, Expr]:
 
 def _plain(expression: Expr) -> Expr:
     """With the integrals of polynomials worked out, which takes no search."""
-    return expression.replace(
-        lambda node: isinstance(node, sp.Integral) and node.function.is_polynomial(*node.variables) is True,
-        lambda node: node.doit(),
-    )
+
+    def is_easy(node: sp.Basic) -> bool:
+        return isinstance(node, sp.Integral) and node.function.is_polynomial(*node.variables) is True
+
+    return expr(expression.replace(is_easy, lambda node: node.doit()))
 
 
 def _with_tails(density: list[Piece], inside: list[tuple[Expr, Expr]]) -> Variable:
     """A law whose pieces follow one another, from both tails on each."""
     above, below = stepped(density[0].low, density[-1].high, None, None)
-    lower, upper = (
-        [replace(piece, value=tails[side]) for piece, tails in zip(density, inside, strict=True)] for side in (0, 1)
-    )
+    pairs = list(zip(density, inside, strict=True))
+    lower, upper = ([replace(piece, value=tails[side]) for piece, tails in pairs] for side in (0, 1))
     return Variable(density, [], (lower + above, below + upper))
 
 
@@ -87,15 +86,12 @@ def _truncated(d: Draft, law: Variable, window: Piece) -> Variable:
         require_order(d, window.low, law.density[0].high, strict=True)
     ranges = [(piece, common_range(window, piece, d)) for piece in law.density]
     pieces = [replace(piece, low=ends[0], high=ends[1], origin=None) for piece, ends in ranges if ends]
-    held = [
-        (at, sp.Piecewise((w, d.unfolded(sp.And(window.low <= at, at <= window.high))), (0, True)))
-        for at, w in law.atoms
-    ]
+    tested = ((at, weight, d.unfolded(sp.And(window.low <= at, at <= window.high))) for at, weight in law.atoms)
+    held = [(at, sp.Piecewise((weight, is_inside), (0, True))) for at, weight, is_inside in tested]
     atoms = [(at, weight) for at, weight in held if weight != 0]
     t = sp.Symbol("t_1", real=True)
-    area = _plain(
-        sp.Add(*(sp.Integral(p.value.subs(X, t), (t, p.low, p.high)) for p in pieces), *(w for _, w in atoms))
-    )
+    areas = (sp.Integral(piece.value.subs(X, t), (t, piece.low, piece.high)) for piece in pieces)
+    area = _plain(sp.Add(*areas, *(weight for _, weight in atoms)))
     if area == 0:
         raise InputError("Truncated: low and high must hold some of the distribution's probability")
     by_area = Variable([piece.times(1 / area) for piece in pieces], [(at, weight / area) for at, weight in atoms])
@@ -116,8 +112,8 @@ def _truncated(d: Draft, law: Variable, window: Piece) -> Variable:
             return upper.subs(X, low)
         (below, before), (above, beyond) = ([tail.subs(X, end) for end in (low, high)] for tail in (lower, upper))
         if lower.is_Add or upper.is_Add:  # 1 minus the other tail, whose difference says the same
-            return above - beyond if lower.is_Add else before - below
-        return before * above - below * beyond  # which, unlike either difference, cancels in neither far tail
+            return expr(above - beyond if lower.is_Add else before - below)
+        return expr(before * above - below * beyond)  # which, unlike either difference, cancels in neither far tail
 
     mass = between(piece.low, piece.high)
     if not mass.is_Atom:

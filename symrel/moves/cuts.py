@@ -4,6 +4,7 @@ import sympy as sp
 from sympy import Expr
 
 from symrel.functions.symbolic import Root
+from symrel.functions.trees import expr
 from symrel.model import symbolic as special
 from symrel.model.custom import CustomFuzzy
 from symrel.model.quantity import Quantity
@@ -25,9 +26,8 @@ def cut(side: Quantity, level: Expr) -> tuple[Expr, Expr]:
         return low, high
     t = sp.Symbol("_t", real=True)
     membership = formula_of(side, side.user_function, t)
-    return Root(membership - level, sp.Tuple(t, side.low, side.peak)), Root(
-        level - membership, sp.Tuple(t, side.peak, side.high)
-    )
+    rising, falling = sp.Tuple(t, side.low, side.peak), sp.Tuple(t, side.peak, side.high)
+    return Root(membership - level, rising), Root(level - membership, falling)
 
 
 def by_cuts(d: Draft, side: Quantity) -> Variable:
@@ -37,9 +37,8 @@ def by_cuts(d: Draft, side: Quantity) -> Variable:
     if isinstance(side, CustomFuzzy):
         height = sp.Integral(1 / (high - low), (level, 0, sp.Max(0, sp.Min(1, formula_of(side, side.user_function)))))
         return Variable([Piece(side.low, side.peak, height), Piece(side.peak, side.high, height)])
-    grade = d.declare(
-        d.fresh("h", "g").name, "positive", "a grade of membership", example=0.5, between=(0, 1), is_input=False
-    )
+    name = d.fresh("h", "g").name
+    grade = d.declare(name, "positive", "a grade of membership", example=0.5, between=(0, 1), is_input=False)
     width = factored(high - low)
     why = "Every cut up to the grade of a value holds that value, and adds one over its width to the density there."
     chain = define(d, d.fresh("f").name, sp.Integral(1 / width, (level, 0, grade)), why, is_result=False)
@@ -58,12 +57,8 @@ def by_cuts(d: Draft, side: Quantity) -> Variable:
         # In terms of the distance from the core, which is positive, so that roots of squares resolve.
         distance = sp.Symbol("_distance", positive=True)
         membership = roots(sign * (end - edge) - distance, level)[0]
-        value = density.subs(grade, membership)
-        value = (
-            tidy(value)
-            .replace(sp.log, lambda u, x=distance: sp.log(straightened(u, x)))
-            .subs(distance, sign * (X - edge))
-        )
+        plain = tidy(density.subs(grade, membership)).replace(sp.log, lambda u, x=distance: sp.log(straightened(u, x)))
+        value = expr(plain).subs(distance, sign * (X - edge))
         far = sp.limit(end, level, 0, "+")
         ends = (sign * sp.oo if far.has(sp.oo, -sp.oo) else far, edge)
         pieces.append(with_standard(piece(ends[::-sign], value, membership.subs(distance, sign * (X - edge)))))

@@ -4,12 +4,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass, field, fields, replace
+from operator import and_
 from typing import Any, Self, get_args
 
 import sympy as sp
-from sympy import Expr
+from sympy import Basic, Expr
 
 from symrel._errors import InputError
+from symrel.functions.trees import truth
 from symrel.model.problem import Problem
 from symrel.model.quantity import NONNEGATIVE, POSITIVE, Kind, exact
 from symrel.model.symbolic import in_field_notation
@@ -21,9 +23,8 @@ from symrel.record.steps import Chain, Rewrite, Sentence, Step
 
 def identifier(name: str, role: str) -> str:
     if not isinstance(name, str) or not name.isidentifier() or name.startswith("_"):
-        raise InputError(
-            f"{role} must be a name of letters, digits and underscores that starts with a letter: {name!r}"
-        )
+        rule = "a name of letters, digits and underscores that starts with a letter"
+        raise InputError(f"{role} must be {rule}: {name!r}")
     return name
 
 
@@ -51,11 +52,9 @@ class Line:
     def bound_by(self, bound: Expr, why: Sentence) -> None:
         self.bound = type(self)(self.draft, Chain(sp.Symbol("B_n"), bound, why))
 
-    def holds_where(self, condition: Expr, is_asymptotic: bool = False) -> None:
-        own = self.record
-        self.record = replace(
-            own, condition=own.condition & condition, is_asymptotic=own.is_asymptotic or is_asymptotic
-        )
+    def holds_where(self, condition: Basic, is_asymptotic: bool = False) -> None:
+        both = truth(and_(self.record.condition, condition))
+        self.record = replace(self.record, condition=both, is_asymptotic=self.record.is_asymptotic or is_asymptotic)
 
     @contextmanager
     def as_one_step(self, why: Sentence) -> Iterator[None]:
@@ -113,11 +112,7 @@ class Draft(Assumptions):
             for name, (lines, summary, total, nonnegative) in self.functions.items()
         )
         own: dict[str, Any] = {entry.name: getattr(self, entry.name) for entry in fields(Derivation)}
-        own |= {
-            "chains": list(map(record, self.chains)),
-            "functions": list(functions),
-            "groups": frozenset(self.groups),
-        }
+        own.update(chains=list(map(record, self.chains)), functions=list(functions), groups=frozenset(self.groups))
         own = {key: tuple(value) if isinstance(value, list) else copy(value) for key, value in own.items()}
         return Derivation(**own)
 
@@ -133,8 +128,8 @@ class Draft(Assumptions):
 
     def declare(
         self, name: str, kind: Kind, meaning: str = "", *, symbol: str | None = None, example: float | None = None,
-        above: Expr | None = None, at_least: Expr | None = None, between: tuple[float, float] | None = None,
-        is_input: bool = True, is_whole: bool = False,
+        above: Expr | float | None = None, at_least: Expr | float | None = None,
+        between: tuple[float, float] | None = None, is_input: bool = True, is_whole: bool = False,
     ) -> Expr:  # fmt: skip
         if kind not in get_args(Kind):
             raise InputError(f"the kind of {name} must be one of {', '.join(get_args(Kind))}, not {kind!r}")
@@ -155,7 +150,7 @@ class Draft(Assumptions):
             self.example[declared] = exact(example)
         for bound, strict in ((above, True), (at_least, False)):
             if bound is not None and bound != 0:
-                self.orders.append(Order(in_field_notation(bound), declared, strict))
+                self.orders.append(Order(in_field_notation(sp.sympify(bound, strict=True)), declared, strict))
         return declared
 
     def variable(self, name: str, **assumptions: bool) -> Expr:
@@ -164,7 +159,7 @@ class Draft(Assumptions):
         self.taken.add(name)
         return sp.Symbol(name, **{"real": True} | assumptions)
 
-    def fresh(self, *names: str, **assumptions: bool) -> Expr:
+    def fresh(self, *names: str, **assumptions: bool) -> sp.Symbol:
         """A symbol with the first name that is free. It stays free: bound variables may share a name."""
         numbered = (f"{names[0].split('_')[0]}_{index}" for index in range(1, 1000))
         taken = self.taken | {parameter.name for parameter in self.parameters}

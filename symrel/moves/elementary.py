@@ -4,6 +4,7 @@ import sympy as sp
 from sympy import Expr
 
 from symrel.functions.symbolic import BetaDensity, Ein, GammaDensity, GammaP, GammaQ, Phi
+from symrel.functions.trees import expr
 from symrel.moves.algebra import factored, neat, summands
 from symrel.moves.landmarks import linear
 from symrel.moves.task import ANYWHERE, Stuck, Task
@@ -45,7 +46,7 @@ def exponential_integral(task: Task) -> Rewrite:
 def linearity(task: Task) -> Rewrite:
     function = task.function.replace(lambda e: isinstance(e, GammaDensity | BetaDensity), lambda e: e.written_out())
     parts: dict[Expr, Expr] = {}
-    for term in summands(function, task.x):
+    for term in summands(expr(function), task.x):
         factors = (sp.expand_power_base(factor, deep=False) for factor in sp.Mul.make_args(term))
         constant, rest = sp.Mul(*factors).as_independent(task.x, as_Add=False)
         rest = sp.powsimp(rest, combine="exp")

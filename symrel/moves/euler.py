@@ -24,7 +24,7 @@ def gamma_integral(task: Task) -> Rewrite:
             raise Stuck
         return task.by_primitive(task.scale * sp.exp(task.constant) * Ei(rate * part) / degree)
     rising = task.sign(degree) > 0
-    extremes = {sp.S.Zero: sp.S.Zero if rising else sp.oo, sp.oo: sp.oo if rising else sp.S.Zero}
+    extremes: dict[Expr, Expr] = {sp.S.Zero: sp.S.Zero if rising else sp.oo, sp.oo: sp.oo if rising else sp.S.Zero}
     first, last = [extremes.get(end, -rate * end**degree) for end in (task.low, task.high)][:: 1 if rising else -1]
     if task.facts.sign(shape) != 1:
         if first == 0:
@@ -47,7 +47,7 @@ def beta_integral(task: Task) -> Rewrite:
     if len(task.others) != 1:
         raise Stuck
     (other,) = task.others
-    if isinstance(other, GammaP | GammaQ) and list(task.rates) == [x] and (task.low, task.high) == (0, sp.oo):
+    if isinstance(other, GammaP | GammaQ) and list(task.rates) == [x] and task.spans(0, sp.oo):
         rate, (order, argument) = -task.rates[x], other.args
         odds = factored(argument / (x * rate))
         if odds.has(x) or min(task.sign(rate), task.sign(odds), task.sign(shape)) <= 0:
@@ -55,13 +55,8 @@ def beta_integral(task: Task) -> Rewrite:
         lemma = "gamma_below" if isinstance(other, GammaP) else "gamma_above"
         return task.by_lemmas(task.scale * sp.exp(task.constant), Instance(lemma, (shape, rate, order, odds)))
     base, power = other.as_base_exp()
-    if (
-        task.rates
-        or base != 1 - x
-        or power.has(x)
-        or min(task.sign(shape), task.sign(power + 1)) <= 0
-        or task.low == ANYWHERE
-    ):
+    is_beta = not task.rates and base == 1 - x and not power.has(x)
+    if not is_beta or min(task.sign(shape), task.sign(power + 1)) <= 0 or task.low == ANYWHERE:
         raise Stuck
     share, first, last = (BetaOdds(shape, power + 1, end / (1 - end)) for end in (x, task.low, task.high))
     whole = task.scale * sp.gamma(shape) * sp.gamma(power + 1) / sp.gamma(shape + power + 1)
@@ -70,7 +65,7 @@ def beta_integral(task: Task) -> Rewrite:
 
 def bessel(task: Task) -> Rewrite:
     x = task.x
-    if task.others or set(task.rates) != {x, 1 / x} or (task.low, task.high) != (0, sp.oo):
+    if task.others or set(task.rates) != {x, 1 / x} or not task.spans(0, sp.oo):
         raise Stuck
     if max(map(task.sign, task.rates.values())) >= 0:
         raise Stuck
@@ -103,7 +98,7 @@ def hypergeometric(task: Task) -> Rewrite:
     x, (scale, powers, others) = task.x, _lines(task)
     a, b = (factored(powers.pop(line, sp.S.Zero) + 1) for line in (x, 1 - x))
     extras = len(powers) + len(others) + len(task.rates)
-    if (task.low, task.high) != (0, 1) or extras != 1 or min(task.sign(a), task.sign(b)) <= 0:
+    if not task.spans(0, 1) or extras != 1 or min(task.sign(a), task.sign(b)) <= 0:
         raise Stuck
     for line, power in powers.items():
         first, last = line.subs(x, 0), line.subs(x, 1)
@@ -129,7 +124,7 @@ def shift(task: Task) -> Rewrite:
 def to_unit_interval(task: Task) -> Rewrite:
     """Maps the range to (0, 1) by a line or by odds, if that leaves Euler's integral."""
     (_, powers, others), x, low, high = _lines(task), task.x, task.low, task.high
-    if others or low.is_infinite or (low, high) == (0, 1) or set(task.rates) - {x} or not powers:
+    if others or low.is_infinite or task.spans(0, 1) or set(task.rates) - {x} or not powers:
         raise Stuck
     outside = [line for line in powers if all(factored(line.subs(x, end)) != 0 for end in (low, high) if end != sp.oo)]
     if high != sp.oo and len(outside) + len(task.rates) < 2:

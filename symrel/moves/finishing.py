@@ -6,8 +6,10 @@ from itertools import combinations
 
 import sympy as sp
 from sympy import Expr
+from sympy.logic.boolalg import Boolean
 
 from symrel.functions.symbolic import phi
+from symrel.functions.trees import expr, operands
 from symrel.moves.algebra import factored, one_sided, shortest, tidy
 from symrel.moves.chain import ChainBuilder
 from symrel.moves.draft import Draft
@@ -36,25 +38,23 @@ def write_out(chain: ChainBuilder, always: bool) -> None:
         chain.record = replace(chain.record, compact=compact)
 
 
-def _cases(expression: Expr, d: Draft, condition: Expr) -> Iterator[tuple[Expr, Expr]]:
+def _cases(expression: Expr, d: Draft, condition: Boolean) -> Iterator[tuple[Expr, Boolean]]:
     """The expression without max, min and abs, under each order of their arguments that the assumptions allow."""
     kinks = [own for own in sp.postorder_traversal(expression) if isinstance(own, sp.Max | sp.Min | sp.Abs)]
     if not kinks:
         yield expression, condition
         return
     kink = kinks[0]
-    first, second, *others = (*kink.args, -kink.args[0]) if isinstance(kink, sp.Abs) else kink.args
+    first, second, *others = (*kink.args, -kink.args[0]) if isinstance(kink, sp.Abs) else operands(kink)
     signs = Kernel(d).signs(first - second) - {0}
     sign = None if len(signs) > 1 else sum(signs)
-    for low, high in (
-        [(first, second), (second, first)] if sign is None else [(first, second)[:: -1 if sign == 1 else 1]]
-    ):
+    rising, falling = (first, second), (second, first)
+    for low, high in [rising, falling] if sign is None else [falling if sign == 1 else rising]:
         case, taken = d.fork(), low if isinstance(kink, sp.Min) else high
         case.orders += [Order(low, high, strict=False)] * (sign is None)
         value = kink.func(taken, *others) if others else taken
-        resolved = expression.xreplace({sp.log(kink): -sp.oo, 1 / kink: sp.oo} if value == 0 else {}).xreplace(
-            {kink: value}
-        )
+        infinite = {sp.log(kink): -sp.oo, 1 / kink: sp.oo} if value == 0 else {}
+        resolved = expression.xreplace(infinite).xreplace({kink: value})
         yield from _cases(resolved, case, condition & sp.Le(low, high) if sign is None else condition)
 
 
@@ -71,9 +71,8 @@ def _spellings(expression: Expr) -> Iterator[Expr]:
         yield (expression := shortest(expression, tidy(apart), tidy(sp.powsimp(apart))))
         yield (product := factored(expression))
         for symbol in sorted(product.free_symbols, key=str):
-            yield sp.Mul(
-                *(sp.collect(own, symbol, factored) if own.is_Add else own for own in sp.Mul.make_args(product))
-            )
+            factors = sp.Mul.make_args(product)
+            yield sp.Mul(*(sp.collect(own, symbol, factored) if own.is_Add else own for own in factors))
 
 
 def with_beta(expression: Expr) -> Expr:
@@ -87,4 +86,4 @@ def with_beta(expression: Expr) -> Expr:
                 return gathered(product * (sp.beta(*first.args, *second.args) * whole / (first * second)) ** side)
         return product
 
-    return shortest(expression, expression.replace(lambda node: node.is_Mul and node.has(sp.gamma), gathered))
+    return shortest(expression, expr(expression.replace(lambda node: node.is_Mul and node.has(sp.gamma), gathered)))

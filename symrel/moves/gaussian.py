@@ -4,6 +4,7 @@ import sympy as sp
 from sympy import Expr
 
 from symrel.functions.symbolic import Phi, phi
+from symrel.functions.trees import expr, operands
 from symrel.moves.algebra import factored, neat, straightened
 from symrel.moves.draft import Draft
 from symrel.moves.landmarks import linear
@@ -24,16 +25,12 @@ def gaussian(task: Task) -> Rewrite:
 
 def bell(exponent: Expr, facts: Draft) -> Expr:
     """exp(exponent), as a normal density where the exponent is minus half a square."""
-    coefficient, parts = (
-        sp.factor_list(sp.numer(factored(-2 * exponent))) if exponent.is_rational_function() else (0, [])
-    )
-    if not parts or any(power % 2 for _, power in parts):
-        return sp.exp(factored(exponent))
-    top = sp.Mul(*(part ** (power // 2) for part, power in parts))
-    variance = factored(top**2 / (-2 * exponent))
-    return (
-        sp.sqrt(2 * sp.pi) * phi(top / sp.sqrt(variance)) if facts.sign(variance) == 1 else sp.exp(factored(exponent))
-    )
+    parts = sp.factor_list(sp.numer(factored(-2 * exponent)))[1] if exponent.is_rational_function() else []
+    if parts and not any(power % 2 for _, power in parts):
+        top = sp.Mul(*(part ** (power // 2) for part, power in parts))
+        if facts.sign(variance := factored(top**2 / (-2 * exponent))) == 1:
+            return expr(sp.sqrt(2 * sp.pi) * phi(top / sp.sqrt(variance)))
+    return expr(sp.exp(factored(exponent)))
 
 
 def complete_square(task: Task) -> Rewrite:
@@ -54,14 +51,14 @@ def _line_in_phi(task: Task) -> tuple[Expr, Expr]:
     """(a, b) of an integrand phi(x) Phi(a + b x)."""
     if not task.is_standard_gaussian or task.power != 0 or not task.others or task.low == ANYWHERE:
         raise Stuck
-    if not (line := linear(task.others[0].args[0], task.x)):
+    if not (line := linear(operands(task.others[0])[0], task.x)):
         raise Stuck
     return factored(-line[0] * line[1]), line[0]
 
 
 def normal_difference(task: Task) -> Rewrite:
     a, b = _line_in_phi(task)
-    if (task.low, task.high) != (-sp.oo, sp.oo):
+    if not task.spans(-sp.oo, sp.oo):
         raise Stuck
     return task.by_lemmas(task.gaussian_scale, Instance("normal_difference", (a, b)))
 
@@ -69,7 +66,8 @@ def normal_difference(task: Task) -> Rewrite:
 def owen(task: Task) -> Rewrite:
     a, b = _line_in_phi(task)
     side = -1 if task.prefers_upper else 1  # an upper tail is the lower one of the mirror image
-    ends = [(sign * side, end * side) for sign, end in ((1, task.high), (-1, task.low)) if end * side != -sp.oo]
+    signed = (sp.S.One, task.high), (-sp.S.One, task.low)
+    ends = [(sign * side, end * side) for sign, end in signed if end * side != -sp.oo]
     instances = [
         Instance("owen", (h, ratio, side * b), sign, side < 0)
         if h != 0 and (ratio := neat(a / h)).is_nonzero

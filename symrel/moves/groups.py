@@ -3,6 +3,7 @@
 import sympy as sp
 from sympy import Expr
 
+from symrel.functions.trees import expr, rebuilt
 from symrel.moves.algebra import factored, neat, straightened
 from symrel.moves.chain import ChainBuilder, retouched
 from symrel.moves.draft import Draft
@@ -23,17 +24,17 @@ def _kind(d: Draft, symbol: Expr) -> str:
 def _group(d: Draft, value: Expr, *names: str) -> Expr:
     """The value in terms of groups, naming a new one if those there are do not reach."""
     reduced = neat(value.xreplace(d.eliminated))
-    free = sorted((s for s in reduced.free_symbols if _kind(d, s) not in _WITHOUT_UNIT), key=sp.default_sort_key)
+    symbols = sorted(map(expr, reduced.free_symbols), key=sp.default_sort_key)
+    free = [symbol for symbol in symbols if _kind(d, symbol) not in _WITHOUT_UNIT]
     number, core = neat(value).as_independent(*value.free_symbols, as_Add=False)
     if core.is_Atom or (not free and sp.count_ops(reduced) < 4 and reduced.is_rational_function()):
         return reduced
     if d.sign(core) == -1 or (d.sign(core) is None and number.is_negative):
         number, core = -number, -core
     if not core.is_rational_function():
-        return number * _new(d, core, names)
-    power = sp.gcd_list([factor.as_base_exp()[1] for factor in sp.Mul.make_args(core)]) * (
-        -1 if sp.numer(core) == 1 else 1
-    )
+        return expr(number * _new(d, core, names))
+    common = expr(sp.gcd_list([factor.as_base_exp()[1] for factor in sp.Mul.make_args(core)]))
+    power = -common if sp.numer(core) == 1 else common
     core = sp.Mul(*(base ** (exponent / power) for base, exponent in core.as_powers_dict().items()))
     symbol = _new(d, core, names)
     gap = sp.numer(sp.together(core.xreplace(d.eliminated) - symbol))
@@ -44,7 +45,7 @@ def _group(d: Draft, value: Expr, *names: str) -> Expr:
             solved = {unknown: line[1]}
             d.eliminated = {key: known.xreplace(solved) for key, known in d.eliminated.items()} | solved
             break
-    return number * symbol**power
+    return expr(number * symbol**power)
 
 
 def _new(d: Draft, value: Expr, names: tuple[str, ...]) -> Expr:
@@ -68,12 +69,14 @@ def name_groups(chain: ChainBuilder) -> None:
         if not expression.has(x) or expression.is_Atom:
             return expression
         if isinstance(expression, sp.Function):
-            return expression.func(*(argument(part, x) if part.has(x) else part for part in expression.args))
-        if expression.is_Pow and expression.base.is_Add and expression.exp.is_negative and expression.exp.is_Integer:
-            return argument(expression.base, x) ** expression.exp
-        if expression.is_Pow and len(expression.exp.free_symbols) > 1 and expression.exp.is_positive:
-            return inside(expression.base, x) ** _new(d, expression.exp, _NAMES[1:])
-        return expression.func(*(inside(part, x) for part in expression.args))
+            return rebuilt(expression, (argument(part, x) if part.has(x) else part for part in expression.args))
+        if isinstance(expression, sp.Pow):
+            base, power = expression.args
+            if base.is_Add and power.is_negative and power.is_Integer:
+                return expr(argument(base, x) ** power)
+            if len(power.free_symbols) > 1 and power.is_positive:
+                return inside(base, x) ** _new(d, power, _NAMES[1:])
+        return rebuilt(expression, (inside(part, x) if isinstance(part, Expr) else part for part in expression.args))
 
     def limits(function: Expr, x: Expr, *ends: Expr) -> Expr:
         return sp.Integral(function, (x, *(end if end.is_number else _group(d, end, f"{x}_1") for end in ends)))

@@ -8,18 +8,20 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TypeVar
 
 import sympy as sp
 from sympy import Expr
 
+from symrel.functions.trees import bound
 from symrel.moves import elementary, euler, gaussian, partial_fractions, substitution
 from symrel.moves.draft import Draft
 from symrel.moves.task import Stuck, Task
 from symrel.record.binding import bind, replaced
-from symrel.record.steps import InnerFunction, Instance, Rewrite, Sentence, Step, Substitution
+from symrel.record.steps import InnerFunction, Rewrite, Sentence, Step, Substitution
 
 _MOST_STEPS = 24
+Kind = TypeVar("Kind", bound=Rewrite)
 Rule = Callable[[Task], Rewrite]
 RULES: list[tuple[Rule, str]] = [
     (elementary.exponential_integral, "Recognise the entire exponential integral Ein."),
@@ -45,7 +47,7 @@ RULES: list[tuple[Rule, str]] = [
 _SEARCHING = (substitution.by_derivative, substitution.by_inverse)  # they look ahead, with the other rules alone
 
 
-def innermost(expression: Expr) -> list[Expr]:
+def innermost(expression: Expr) -> list[sp.Integral]:
     """The integrals that hold no other."""
     found = (node for node in sp.preorder_traversal(expression) if isinstance(node, sp.Integral))
     inner = (node if len(node.limits) == 1 else bind(sp.Integral, node.function, node.limits[0]) for node in found)
@@ -68,12 +70,13 @@ def steps(expression: Expr, facts: Draft, upper: bool, searching: bool = True) -
     tasks: dict[tuple[Expr, ...], Task] = {}
     failed: set[tuple[Rule, tuple[Expr, ...]]] = set()
 
-    def applied(rule: Rule, *integral: Expr) -> Rewrite | None:
+    def applied(rule: Rule, function: Expr, x: Expr, low: Expr, high: Expr) -> Rewrite | None:
+        integral = function, x, low, high
         if (rule, integral) not in failed and (searching or rule not in _SEARCHING):
             if integral not in tasks:
                 tasks[integral] = Task.of(*integral, facts, upper, partial(closed, facts=facts, searching=False))
             with suppress(Stuck):
-                return _in_variable(rule(tasks[integral]), tasks[integral].x, integral[1])
+                return _in_variable(rule(tasks[integral]), tasks[integral].x, x)
         failed.add((rule, integral))
         return None
 
@@ -87,19 +90,14 @@ def steps(expression: Expr, facts: Draft, upper: bool, searching: bool = True) -
             return
 
 
-def _in_variable(part: Any, working: Expr, x: Expr) -> Any:
+def _in_variable(rewrite: Kind, working: Expr, x: Expr) -> Kind:
     """A rewrite in the integral's own variable, where its task has worked with a positive twin of it."""
-    if working == x or not isinstance(part, Rewrite | Instance | tuple | sp.Basic):
-        return part
-    if isinstance(part, sp.Basic):
-        return replaced(part, {working: x})
-    parts = [_in_variable(own, working, x) for own in (part if isinstance(part, tuple) else vars(part).values())]
-    return tuple(parts) if isinstance(part, tuple) else type(part)(*parts)
+    return rewrite if working == x else rewrite.mapped(lambda part: replaced(part, {working: x}))
 
 
 def _substituting(certificate: tuple[Rewrite, ...]) -> Sentence:
     sides = (
-        (own.old.limits[0][0] if isinstance(own, Substitution) else own.variable, own.formula)
+        (bound(own.old)[1] if isinstance(own, Substitution) else own.variable, own.formula)
         for own in certificate
         if isinstance(own, Substitution | InnerFunction)
     )
@@ -114,6 +112,6 @@ def closed(expression: Expr, facts: Draft, upper: bool = False, searching: bool 
 
 def searched(integral: Expr, facts: Draft) -> Iterator[InnerFunction]:
     """The substitution after which the rules close an integral, if the search finds one."""
-    task = Task.of(integral.function, *integral.limits[0], facts, False, partial(closed, facts=facts, searching=False))
+    task = Task.of(*bound(integral), facts, False, partial(closed, facts=facts, searching=False))
     with suppress(Stuck):
-        yield _in_variable(substitution.by_inverse(task), task.x, integral.limits[0][0])
+        yield _in_variable(substitution.by_inverse(task), task.x, bound(integral)[1])

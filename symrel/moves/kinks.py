@@ -10,6 +10,7 @@ import sympy as sp
 from sympy import Expr
 
 from symrel._errors import InputError
+from symrel.functions.trees import expr, operands
 from symrel.moves.algebra import neat, tidy
 from symrel.moves.draft import Draft
 from symrel.moves.landmarks import breaks, landmarks, roots
@@ -30,18 +31,19 @@ def cases(expression: Expr, d: Draft) -> list[Piece]:
         return sign
 
     def resolved(node: Expr) -> Expr:
+        parts = operands(node)
         if isinstance(node, sp.Max | sp.Min):
             wanted = 1 if isinstance(node, sp.Max) else -1
-            return reduce(lambda a, b: a if compare(a.subs(X, inside), b.subs(X, inside)) == wanted else b, node.args)
-        sign = sp.S(compare(node.args[0].subs(X, inside), sp.S.Zero))
-        return sign * node.args[0] if isinstance(node, sp.Abs) else node.func(sign)
+            return reduce(lambda a, b: a if compare(a.subs(X, inside), b.subs(X, inside)) == wanted else b, parts)
+        sign = compare(parts[0].subs(X, inside), sp.S.Zero)
+        return sign * parts[0] if isinstance(node, sp.Abs) else expr(node.func(sign))
 
     ends, pieces = [-sp.oo, *sorted(landmarks(expression, X), key=cmp_to_key(compare)), sp.oo], []
     step = sp.Symbol("_step", positive=True)
     for low, high in pairwise(ends):
         beside = high - step if low.is_infinite else low + step if high.is_infinite else (low + high) / 2
         inside = X if len(ends) == 2 else beside
-        value = tidy(expression.replace(lambda node: isinstance(node, _KINKED) and node.has(X), resolved))
+        value = tidy(expr(expression.replace(lambda node: isinstance(node, _KINKED) and node.has(X), resolved)))
         if value != 0:
             pieces.append(Piece(low, high, neat(value) if not value.is_Add else value))
     return pieces

@@ -3,22 +3,22 @@
 from itertools import combinations
 
 import sympy as sp
-from sympy import Expr
+from sympy import Basic, Expr
 from sympy.core.relational import Relational
 
 from symrel.functions.symbolic import Root, Special
-from symrel.functions.trees import bound
+from symrel.functions.trees import bound, expr, operands
 
 
 class Kinked(Special):
     """Kinked(value, x, *points) is the value. It names the points at which x makes a kink that `roots` cannot find."""
 
     @classmethod
-    def eval(cls, value: Expr, x: Expr, *points: Expr) -> Expr:
+    def eval(cls, value: Expr, x: Expr, *points: Expr) -> Expr | None:
         return value if x.is_number or not points else None
 
     def _eval_derivative(self, symbol: Expr) -> Expr:
-        return Kinked(sp.diff(self.args[0], symbol), *self.args[1:])
+        return expr(Kinked(sp.diff(self.args[0], symbol), *self.args[1:]))
 
 
 def linear(expression: Expr, x: Expr) -> tuple[Expr, Expr] | None:
@@ -49,7 +49,7 @@ def roots(expression: Expr, x: Expr) -> list[Expr]:
     return []
 
 
-def breaks(expression: Expr, centres: bool = False) -> list[Expr]:
+def breaks(expression: Basic, centres: bool = False) -> list[Expr]:
     """Expressions whose zeros are landmarks."""
     found: list[Expr] = []
     walk = sp.preorder_traversal(expression)
@@ -70,9 +70,9 @@ def breaks(expression: Expr, centres: bool = False) -> list[Expr]:
         elif isinstance(node, Relational):
             found.append(node.lhs - node.rhs)
         elif isinstance(node, sp.Max | sp.Min):
-            found += [a - b for a, b in combinations(node.args, 2)]
+            found += [a - b for a, b in combinations(operands(node), 2)]
         elif isinstance(node, sp.Abs | sp.sign | sp.Heaviside):
-            found.append(node.args[0])
+            found.append(operands(node)[0])
         elif centres and isinstance(node, Special):
             found += node.centres()
         elif centres and isinstance(node, sp.Pow) and not node.exp.is_Integer:
@@ -108,8 +108,9 @@ def landmarks(integrand: Expr, x: Expr, centres: bool = False) -> list[Expr]:
     return _solved(breaks(integrand, centres), x)
 
 
-def nested(integral: Expr) -> Expr:
+def nested(integral: Expr) -> sp.Integral:
     """SymPy merges an integral of an integral; this gives the outer one with the inner as its integrand."""
+    assert isinstance(integral, sp.Integral)
     *inner, outer = integral.limits
     if not inner:
         return integral
@@ -118,7 +119,7 @@ def nested(integral: Expr) -> Expr:
 
 def separated(integral: Expr, outer: list[Expr]) -> Expr | None:
     """An inner integral as a factor times one that is the same at every outer point, if a shift makes it so."""
-    integrand, (x, low, high) = integral.args
+    integrand, x, low, high = bound(integral)
     if not outer or high != sp.oo or low.is_infinite or not sp.Tuple(integrand, low).has(*outer):
         return None
     shifted = integrand.subs(x, low + x).replace(sp.exp, lambda u: sp.exp(sp.expand_mul(u)))

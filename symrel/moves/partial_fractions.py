@@ -3,6 +3,7 @@
 import sympy as sp
 from sympy import Expr
 
+from symrel.functions.trees import expr
 from symrel.moves.algebra import factored, summands
 from symrel.moves.landmarks import linear
 from symrel.moves.task import ANYWHERE, Stuck, Task
@@ -39,38 +40,38 @@ def rational(task: Task) -> Rewrite:
 
 
 def _logarithm(argument: Expr) -> Expr:
-    return sp.expand_log(sp.log(ratio)) if (ratio := factored(argument)).is_Pow else sp.log(ratio)
+    return expr(sp.expand_log(sp.log(ratio)) if (ratio := factored(argument)).is_Pow else sp.log(ratio))
 
 
 def _integrated(fraction: Expr, x: Expr, logarithms: dict[Expr, Expr]) -> Expr:
     """The primitive of one fraction, less its logarithm, whose weight is noted under its monic argument."""
     if fraction.is_polynomial(x):
-        return sp.Poly(fraction, x).integrate().as_expr()
+        return expr(sp.Poly(fraction, x).integrate().as_expr())
     base, power = sp.denom(fraction).as_independent(x, as_Add=False)[1].as_base_exp()
     degree, monic = sp.degree(base, x), sp.Poly(base, x).monic().as_expr()
     above = factored(fraction * monic**power)
     if degree > 2 or (degree == 2 and power > 1) or sp.diff(above, x, degree) != 0:
         raise Stuck
     if power > 1:
-        return above * monic ** (1 - power) / (1 - power)
+        return expr(above * monic ** (1 - power) / (1 - power))
     logarithms[monic] = logarithms.get(monic, sp.S.Zero) + (above if degree == 1 else sp.diff(above, x) / 2)
     if degree == 1:
         return sp.S.Zero
     centre = -sp.diff(monic, x).subs(x, 0) / 2
     if not (square := factored(monic.subs(x, centre))).is_positive:
         raise Stuck
-    return above.subs(x, centre) / sp.sqrt(square) * sp.atan((x - centre) / sp.sqrt(square))
+    return expr(above.subs(x, centre) / sp.sqrt(square) * sp.atan((x - centre) / sp.sqrt(square)))
 
 
 def _at_infinity(primitive: Expr, end: Expr) -> Expr:
     """Only its arc tangents do not die away."""
     angles = sp.Add(*(term for term in sp.Add.make_args(primitive) if term.has(sp.atan)))
-    return angles.replace(sp.atan, lambda _: sp.sign(end) * sp.pi / 2)
+    return expr(angles.replace(sp.atan, lambda _: sp.sign(end) * sp.pi / 2))
 
 
 def cauchy_difference(task: Task) -> Rewrite:
     angles = [factor for factor in task.others if isinstance(factor, sp.atan)]
-    if len(angles) != 1 or (task.low, task.high) != (-sp.oo, sp.oo) or not (line := linear(angles[0].args[0], task.x)):
+    if len(angles) != 1 or not task.spans(-sp.oo, sp.oo) or not (line := linear(angles[0].args[0], task.x)):
         raise Stuck
     if (scale := factored(task.function / angles[0] * (1 + task.x**2))).has(task.x):
         raise Stuck

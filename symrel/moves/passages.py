@@ -37,9 +37,8 @@ def _everywhere(function: Expr, x: Expr) -> Expr:
 def _threshold_to_stress(line: Line, reduction: Reduction, failure: bool, merged: Expr) -> None:
     """From the margin's density against the criterion to that of stress plus threshold against the strength."""
     (stress, strength, threshold), s, m, r = reduction.sides, reduction.s, reduction.m, reduction.r
-    load, capacity, grade = (
-        partial(as_function, own) for own in (stress.density, strength.density, threshold.tail(failure))
-    )
+    load, capacity = partial(as_function, stress.density), partial(as_function, strength.density)
+    grade = partial(as_function, threshold.tail(failure))
     by_margin, by_strength = _everywhere(capacity(s + m) * grade(m), m), _everywhere(capacity(r) * grade(r - s), r)
     tail = as_function(strength.tail(not failure, line.draft), r)
     by_parts = _everywhere(as_function(threshold.density, r - s) * tail, r)

@@ -130,10 +130,8 @@ class Reduction:
         parts = list(meetings(first.density, moved, self.s, d))
         definition = sp.Add(*(part[0] for part in parts))
         chain = define(d, d.fresh("g").name, definition, f"The density of the {name}.", is_result=False)
-        if not any(
-            attempt(chain, parts, prefer, False, trial=True) and attempt(chain, parts, prefer, False)
-            for prefer in (0, 1)
-        ):
+        promising = (prefer for prefer in (0, 1) if attempt(chain, parts, prefer, False, trial=True))
+        if not any(attempt(chain, parts, prefer, False) for prefer in promising):
             raise Stuck
         density = chain.written_out().result
         d.eliminated = {}

@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import sympy as sp
 from sympy import Expr
+from sympy.logic.boolalg import Boolean
 
 from symrel._errors import InputError
 from symrel.functions.symbolic import phi
+from symrel.functions.trees import expr
 from symrel.moves.draft import Draft
 from symrel.moves.task import Stuck
 from symrel.record.steps import COUNT, INDEX, Rewrite, Taylor, Termwise
@@ -24,7 +26,7 @@ class Expansion(NamedTuple):
     expression: Expr
     certificate: Rewrite
     bound: Expr  # on the remainder after n terms
-    converges: Expr  # where it does; false if it is only asymptotic
+    converges: Boolean  # where it does; false if it is only asymptotic
 
 
 def expanded(expression: Expr, facts: Draft) -> Expansion:
@@ -47,7 +49,7 @@ def expanded(expression: Expr, facts: Draft) -> Expansion:
         base, degree = power.as_base_exp()
 
         def term(index: Expr, variable: Expr, rate: Expr = rate, degree: Expr = degree) -> Expr:
-            return rate**index * variable ** (degree * index) / sp.factorial(index)
+            return expr(rate**index * variable ** (degree * index) / sp.factorial(index))
 
         general = (-1) ** INDEX * sp.Integral(rest * term(INDEX, base), integral.limits[0])
         bound = abs(weight) * sp.Integral(abs(rest) * term(COUNT, abs(base)), integral.limits[0])
@@ -58,7 +60,7 @@ def expanded(expression: Expr, facts: Draft) -> Expansion:
             expression.xreplace({integral: sp.S.Zero}) + sp.Sum(weight * general, (INDEX, 0, sp.oo)),
             Taylor(integral, sp.Sum(general, (INDEX, 0, sp.oo)), parts[0]),
             bound if ordered else sp.Abs(bound, evaluate=False),
-            rival < 1 if (sign := facts.sign(1 - rival)) is None else sp.S(sign == 1),
+            rival < 1 if (sign := facts.sign(1 - rival)) is None else sp.true if sign == 1 else sp.false,
         )
     raise Stuck
 
@@ -75,10 +77,10 @@ def termwise(function: Expr, x: Expr, low: Expr, high: Expr) -> Rewrite | None:
 
 def next_ratio(factor: Expr) -> Expr:
     """factor(i + 1)/factor(i)."""
-    if factor.is_Pow and not factor.base.has(INDEX):
-        return factor.base ** sp.expand(factor.exp.subs(INDEX, INDEX + 1) - factor.exp)
+    if isinstance(factor, sp.Pow) and not factor.base.has(INDEX):
+        return expr(factor.base ** sp.expand(factor.exp.subs(INDEX, INDEX + 1) - factor.exp))
     ratio = sp.powsimp(sp.expand_func(factor.subs(INDEX, INDEX + 1) / factor).rewrite(sp.gamma))
-    return sp.gammasimp(ratio) if ratio.has(sp.gamma) else ratio
+    return expr(sp.gammasimp(ratio) if ratio.has(sp.gamma) else ratio)
 
 
 def parts(expression: Expr) -> tuple[Expr, Expr]:
@@ -94,4 +96,4 @@ def parts(expression: Expr) -> tuple[Expr, Expr]:
 
 def partial(expression: Expr, count: Expr = COUNT) -> Expr:
     offset, term = parts(expression)
-    return offset + sp.Sum(term, (INDEX, 0, count - 1))
+    return expr(offset + sp.Sum(term, (INDEX, 0, count - 1)))

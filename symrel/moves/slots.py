@@ -1,12 +1,12 @@
 """Gives every parameter of a problem a SymPy value in a derivation, with the assumptions that its family makes."""
 
 from itertools import pairwise
-from typing import Any
 
 import sympy as sp
 from sympy import Expr
 
 from symrel._errors import InputError
+from symrel.functions.trees import expr
 from symrel.model import symbolic as special
 from symrel.model.composite import Composite
 from symrel.model.custom import UserDefined
@@ -61,26 +61,20 @@ def _only_shifts(function: Formula, name: str) -> bool:
     """Whether a parameter is only ever subtracted from x or from its logarithm."""
     if function.head in ("number", "name"):
         return name not in function.names
-    if (
-        function.head == "-"
-        and function.operands[1] == Formula("name", (name,))
-        and function.operands[0].names == ("x",)
-    ):
+    is_subtracted = function.head == "-" and function.operands[1] == Formula("name", (name,))
+    if is_subtracted and function.operands[0].names == ("x",):
         return True
     return all(_only_shifts(operand, name) for operand in function.operands)
 
 
 def _starts_at_zero(side: Quantity) -> bool:
-    return not isinstance(side, Composite | FuzzyNumber) and _is_zero(
-        side.with_values(_bare(side)).support_in(special)[0]
-    )
+    if isinstance(side, Composite | FuzzyNumber):
+        return False
+    bare = {key: 0 if _is_zero(value) else sp.Dummy() for key, value in side.as_given.items()}
+    return _is_zero(side.with_values(bare).support_in(special)[0])
 
 
-def _bare(side: Quantity) -> dict[str, Any]:
-    return {key: 0 if _is_zero(value) else sp.Dummy() for key, value in side.as_given.items()}
-
-
-def _is_zero(value: Any) -> bool:
+def _is_zero(value: object) -> bool:
     return not isinstance(value, Formula) and bool(value == 0)
 
 
@@ -113,21 +107,20 @@ def _declare_symbols(d: Draft, problem: Problem, shown: bool, assumed: Assumed) 
         if whole and isinstance(side, Truncated) and _starts_at_zero(side.distribution):
             inside = 0
         kind = kind if whole or kind not in POSITIVE else "positive"
-        is_required = kind in POSITIVE and any(
-            leaf.kind_of(key) != "real" and _kind(leaf, key) in POSITIVE for _, leaf, key in whole
-        )
+        needs = (leaf.kind_of(key) != "real" and _kind(leaf, key) in POSITIVE for _, leaf, key in whole)
+        is_required = kind in POSITIVE and any(needs)
         if is_required and name in assumed.real:
             raise InputError(f"{name} cannot be assumed real: as the {meaning} it must be positive")
         if assumed.frees(name) and not is_required:
             kind, inside = "real" if kind in POSITIVE else kind, None
-        signs = {"at_least": inside} | assumed.sign(name)
+        above, at_least = assumed.floor(name, inside)
         letter = notation(role, side, key, shared) if shown else None
-        d.declare(name, kind, meaning, symbol=letter, is_whole=name in assumed.whole, **signs)
+        d.declare(name, kind, meaning, symbol=letter, above=above, at_least=at_least, is_whole=name in assumed.whole)
 
 
 def _value(d: Draft, given: Formula) -> Expr:
     symbols = {p.name: p.symbol for p in d.parameters}
-    return given.evaluate(special, {name: symbols[code_name(name)] for name in given.names})
+    return expr(given.evaluate(special, {name: symbols[code_name(name)] for name in given.names}))
 
 
 def _slot(d: Draft, role: str, side: Quantity, key: str) -> Expr:
@@ -145,7 +138,7 @@ def _slot(d: Draft, role: str, side: Quantity, key: str) -> Expr:
         slot = d.named(value, notation(role, side, key))
         if kind in POSITIVE and not slot.is_positive and not value.is_number and fresh:
             del d.definitions[slot]
-            slot = sp.Symbol(slot.name, positive=True)
+            slot = sp.Symbol(str(slot), positive=True)
             d.definitions[slot] = value
         d.given.setdefault(slot, kind)
     is_declared = value.is_Symbol and side.kind_of(key) == "real"  # its sign was a guess, which may have given way
@@ -166,33 +159,28 @@ def require_order(d: Draft, low: Expr, high: Expr, strict: bool) -> None:
 def _filled(d: Draft, role: str, side: Quantity, may_collapse: bool) -> Quantity:
     if side.array_shape:
         raise InputError(f"the {role} holds arrays; this needs single numbers or symbols")
-    if not isinstance(
-        side.user_function if isinstance(side, UserDefined) and not side.user_points else Formula.of(0), Formula
-    ):
+    if isinstance(side, UserDefined) and not side.user_points and not isinstance(side.user_function, Formula):
         raise InputError(
             f"the {role} is a Python function or a SciPy distribution, which only doubles can evaluate; "
             "give it as an expression"
         )
     if isinstance(side, UserDefined) and side.user_points:
         parts = side.weighted_parts()
-        return _mixed(
-            [_filled(d, role, part, may_collapse) for _, part in parts], [special.number(w) for w, _ in parts]
-        )
+        filled = [_filled(d, role, part, may_collapse) for _, part in parts]
+        return _mixed(filled, [special.number(weight) for weight, _ in parts])
     values = {key: _slot(d, role, side, key) for key in side.as_given}
     if isinstance(side, Mixture):
-        total = sp.simplify(sum(values.values()))
+        total = sp.simplify(sp.Add(*values.values()))
         if not total.is_number or abs(total - 1) > 1e-14:
             raise InputError(f"the weights of the {role} must add up to 1 whatever the symbols, as p and 1 - p do")
         return _mixed([_filled(d, role, part, False) for part in side.components], [w / total for w in values.values()])
     if isinstance(side, Composite):
         side = side.with_components(_filled(d, role, part, False) for part in side.components)
     ends = [values[key] for key in side.in_order]
-    if (
-        ends
-        and d.unfolded(ends[0] - ends[-1]) == 0
-        or (not ends and isinstance(side, FuzzyNumber) and values["left"] == values["right"] == 0)
-    ):
-        return Point(0).with_values({"value": ends[0] if ends else values["peak"]})
+    if ends and d.unfolded(ends[0] - ends[-1]) == 0:
+        return Point(0).with_values({"value": ends[0]})
+    if not ends and isinstance(side, FuzzyNumber) and values["left"] == values["right"] == 0:
+        return Point(0).with_values({"value": values["peak"]})
     for low, high in pairwise(ends):
         require_order(d, low, high, strict=len(ends) == 2 and not (may_collapse and side.may_collapse))
     if len(ends) > 2:

@@ -4,15 +4,17 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
+from typing import cast
 
 import sympy as sp
 from sympy import Expr
 
+from symrel.functions.trees import bound, expr
 from symrel.moves.algebra import factored, neat, straightened
 from symrel.moves.draft import Draft
 from symrel.moves.landmarks import linear, roots
 from symrel.moves.task import ANYWHERE, Stuck, Task, sign_between
-from symrel.record.steps import InnerFunction, Rewrite, Substitution
+from symrel.record.steps import InnerFunction, Substitution
 
 _MOST_CANDIDATES = 6
 
@@ -36,14 +38,14 @@ def changed_variable(
     return Substitution(sp.Integral(function, (x, low, high)), value, new, inverse[0], *ends)
 
 
-def by_derivative(task: Task) -> Rewrite:
+def by_derivative(task: Task) -> InnerFunction:
     """For a sum that stands in the integrand with its derivative, before multiplying out can tear that apart."""
     parts = ((inner, [own.as_base_exp() for own in sp.Mul.make_args(inner)]) for inner in _candidates(task))
     sums = (inner for inner, factors in parts if any(base.is_Add and power in (1, -1) for base, power in factors))
     return _search(task, sums, inverting=False)
 
 
-def by_inverse(task: Task) -> Rewrite:
+def by_inverse(task: Task) -> InnerFunction:
     return _search(task, _candidates(task), inverting=True)
 
 
@@ -51,16 +53,17 @@ def _candidates(task: Task) -> list[Expr]:
     """The curved functions of x that stand inside another, the largest first."""
     x, found = task.x, dict[Expr, None]()
     for node in sp.preorder_traversal(task.function):
-        is_outer = isinstance(node, sp.Function) or (node.is_Pow and not (node.exp.is_Integer and node.exp > 0))
+        is_root = isinstance(node, sp.Pow) and not (node.exp.is_Integer and node.exp > 0)
+        is_outer = is_root or isinstance(node, sp.Function)
         for part in (part for argument in node.args for part in sp.preorder_traversal(argument) if is_outer):
             if isinstance(part, Expr) and part.has(x) and not linear(part, x):
                 found[part.as_independent(x, as_Add=False)[1]] = None
-        if node.is_Pow and node.base.has(x) and not node.exp.is_number and not linear(node.base, x):
+        if isinstance(node, sp.Pow) and node.base.has(x) and not node.exp.is_number and not linear(node.base, x):
             found[node.base] = None
     return sorted(found, key=sp.count_ops, reverse=True)[:_MOST_CANDIDATES]
 
 
-def _search(task: Task, candidates: Iterable[Expr], inverting: bool) -> Rewrite:
+def _search(task: Task, candidates: Iterable[Expr], inverting: bool) -> InnerFunction:
     """The first inner function after which the other rules close the integral."""
     for inner in candidates if ANYWHERE not in (task.low, task.high) else ():
         with suppress(Stuck):
@@ -72,14 +75,15 @@ def _search(task: Task, candidates: Iterable[Expr], inverting: bool) -> Rewrite:
 
 def with_inner(old: Expr, inner: Expr, facts: Draft, inverting: bool) -> InnerFunction:
     """The integral in the variable u = inner(x)."""
-    function, (x, low, high) = old.function, old.limits[0]
+    function, x, low, high = bound(old)
     slope = sp.diff(inner, x)
     direction = sign_between(facts, neat(slope), x, low, high) or sign_between(facts, sp.factor(slope), x, low, high)
     if not direction:
         raise Stuck
     ends = [_value_at(inner, x, end, side, direction) for end, side in ((low, "+"), (high, "-"))]
     u = facts.fresh("v", "w", "y") if str(x) != "v" else facts.fresh("w", "y")
-    if facts.sign(ends[::direction][0]) in (0, 1):
+    least, most = ends[::direction]
+    if facts.sign(least) in (0, 1):
         u = sp.Symbol(u.name, positive=True)
     integrand = function.xreplace({inner: u}) / slope.xreplace({inner: u})
     known, left = integrand.as_independent(x, as_Add=False)
@@ -92,12 +96,10 @@ def with_inner(old: Expr, inner: Expr, facts: Draft, inverting: bool) -> InnerFu
         if not inverting or not (inverse := roots(gap, x) or roots(inner - u, x)):
             raise Stuck
         integrand = _normal(integrand.xreplace({x: inverse[0]}), u)
-    constant, rest = _drawn_apart(
-        integrand, u, partial(sign_between, facts, x=u, low=ends[::direction][0], high=ends[::direction][1])
-    )
+    constant, rest = _drawn_apart(integrand, u, partial(sign_between, facts, x=u, low=least, high=most))
     if sp.Tuple(constant, rest, *ends).has(sp.nan, sp.zoo, sp.I, sp.Limit, sp.AccumBounds):
         raise Stuck
-    value = direction * neat(constant) * sp.Integral(rest, (u, *ends[::direction]))
+    value = direction * neat(constant) * sp.Integral(rest, (u, least, most))
     return InnerFunction(old, value, u, inner, constant * rest, *ends)
 
 
@@ -111,17 +113,11 @@ def _drawn_apart(product: Expr, u: Expr, sign: Callable[[Expr], int | None]) -> 
         if not (base.has(u) and base.is_rational_function(u)) or None in signs:
             powers[base] += power
             continue
-        powers[
-            sp.Mul(
-                *((own if not own.has(u) else side) ** times for (own, times), side in zip(parts, signs, strict=True))
-            )
-        ] += power
-        for (own, times), side in zip(parts, signs, strict=True):
+        signed = list(zip(parts, signs, strict=True))
+        powers[sp.Mul(*((side if own.has(u) else own) ** times for (own, times), side in signed))] += power
+        for (own, times), side in signed:
             powers[side * own] += times * power if own.has(u) else 0
-    constant, rest = sp.Mul(*(base ** factored(power) for base, power in powers.items())).as_independent(
-        u, as_Add=False
-    )
-    return constant, rest
+    return sp.Mul(*(base ** factored(power) for base, power in powers.items())).as_independent(u, as_Add=False)
 
 
 def _value_at(formula: Expr, x: Expr, end: Expr, side: str, direction: int) -> Expr:
@@ -138,16 +134,16 @@ def _normal(expression: Expr, x: Expr) -> Expr:
     """Powers, logarithms and exponentials of x drawn apart, so that the substitution cancels."""
     if not expression.has(x) or expression.is_Atom:
         return expression
-    parts = [_normal(argument, x) for argument in expression.args]
+    parts = [_normal(argument, x) for argument in cast(tuple[Expr, ...], expression.args)]
     if expression.is_Pow:
-        return sp.expand_power_base(sp.Pow(*parts), deep=False)
+        return expr(sp.expand_power_base(sp.Pow(*parts), deep=False))
     if isinstance(expression, sp.Function):
         parts = [straightened(part, x) for part in parts]
         if isinstance(expression, sp.log):
-            return sp.expand_log(sp.log(*parts))
+            return expr(sp.expand_log(sp.log(*parts)))
         if isinstance(expression, sp.exp):
             logs = [term for term in sp.Add.make_args(parts[0]) if isinstance(term.as_independent(x)[1], sp.log)]
             powers = (term.as_independent(x) for term in logs)
-            return sp.exp(parts[0] - sp.Add(*logs)) * sp.Mul(*(log.args[0] ** power for power, log in powers))
+            return expr(sp.exp(parts[0] - sp.Add(*logs)) * sp.Mul(*(log.args[0] ** power for power, log in powers)))
     rebuilt = expression.func(*parts)
     return straightened(rebuilt, x) if rebuilt.is_Add else rebuilt

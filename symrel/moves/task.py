@@ -7,6 +7,7 @@ import sympy as sp
 from sympy import Expr
 
 from symrel.functions.symbolic import GammaP, GammaQ, Phi, Special, phi
+from symrel.functions.trees import expr
 from symrel.moves.algebra import factored, neat, summands
 from symrel.moves.draft import Draft
 from symrel.moves.landmarks import linear
@@ -52,12 +53,8 @@ class Task:
     def of(function: Expr, x: Expr, low: Expr, high: Expr, facts: Draft, upper: bool, close: Closer) -> "Task":
         """Where the range is positive the variable is told so, which lets SymPy draw its powers apart."""
         has_roots = any(power.base.has(x) and not power.exp.is_integer for power in function.atoms(sp.Pow))
-        if (
-            has_roots
-            and not x.is_positive
-            and ANYWHERE not in (low, high)
-            and sign_between(facts, x, x, low, high) == 1
-        ):
+        is_definite = ANYWHERE not in (low, high)
+        if has_roots and is_definite and not x.is_positive and sign_between(facts, x, x, low, high) == 1:
             positive = sp.Symbol(str(x), positive=True)
             function, x = function.xreplace({x: positive}), positive
             plain = (own for own in function.atoms(sp.Pow) if not any(part.has(x) for part in own.base.atoms(sp.Add)))
@@ -66,7 +63,10 @@ class Task:
         return Task(rest, x, low, high, facts, upper, close, weight)
 
     def __post_init__(self) -> None:
-        self.scale, self.power, self.exponent, self.others = sp.S.One, sp.S.Zero, sp.S.Zero, []
+        self.scale: Expr = sp.S.One
+        self.power: Expr = sp.S.Zero
+        self.exponent: Expr = sp.S.Zero
+        self.others: list[Expr] = []
         for factor in sp.Mul.make_args(self.function):
             base, power = factor.as_base_exp()
             if not factor.has(self.x):
@@ -93,6 +93,9 @@ class Task:
             raise Stuck
         return sign
 
+    def spans(self, low: Expr | int, high: Expr | int) -> bool:
+        return bool(self.low == low and self.high == high)
+
     def integral(self, function: Expr) -> Expr:
         constant, rest = function.as_independent(self.x, as_Add=False)
         return constant * sp.Integral(rest, (self.x, self.low, self.high)) if function != 0 else function
@@ -101,7 +104,7 @@ class Task:
         return Task(function, self.x, self.low, self.high, self.facts, self.upper, self.close)
 
     @property
-    def old(self) -> Expr:
+    def old(self) -> sp.Integral:
         return sp.Integral(self.weight * self.function, (self.x, self.low, self.high))
 
     def by_primitive(self, primitive: Expr, value: Expr | None = None) -> Rewrite:
@@ -117,10 +120,10 @@ class Task:
         """With neat arguments, and with those cases taken that the assumptions decide."""
         signs = {test: self.facts.sign(test.lhs - test.rhs) for test in value.atoms(sp.core.relational.Relational)}
         value = value.xreplace({test: test.func(sign, 0) for test, sign in signs.items() if sign is not None})
-        return value.replace(lambda node: isinstance(node, Special), lambda call: call.func(*map(neat, call.args)))
+        return expr(value.replace(lambda e: isinstance(e, Special), lambda call: call.func(*map(neat, call.args))))
 
     def between(self, primitive: Expr) -> Expr:
-        return self.at(primitive, self.high) - self.at(primitive, self.low)
+        return expr(self.at(primitive, self.high) - self.at(primitive, self.low))
 
     def at(self, primitive: Expr, point: Expr) -> Expr:
         if point == ANYWHERE:
@@ -138,7 +141,7 @@ class Task:
         """The limit of this product. Exponential decay beats every power."""
         side, decay = sp.sign(point), self.function
         for factor in self.others:
-            if factor.is_Pow and linear(factor.base, self.x) and not factor.exp.has(self.x):
+            if isinstance(factor, sp.Pow) and linear(factor.base, self.x) and not factor.exp.has(self.x):
                 decay = decay / factor * self.x**factor.exp
                 continue
             if not isinstance(factor, Phi | GammaP | GammaQ) or not (line := linear(factor.args[-1], self.x)):
@@ -176,4 +179,4 @@ class Task:
 
     @property
     def gaussian_scale(self) -> Expr:
-        return self.scale * sp.exp(self.constant) * sp.sqrt(2 * sp.pi)
+        return expr(self.scale * sp.exp(self.constant) * sp.sqrt(2 * sp.pi))

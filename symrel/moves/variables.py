@@ -11,6 +11,7 @@ import sympy as sp
 from sympy import Expr
 
 from symrel.functions.symbolic import Phi, phi
+from symrel.functions.trees import expr
 from symrel.model import bounded
 from symrel.model import symbolic as special
 from symrel.model.custom import CustomCriterion, CustomDistribution, UserDefined
@@ -49,9 +50,9 @@ class Piece:
 
     def moved(self, sign: int, shift: Expr) -> "Piece":
         """The same function of sign * X + shift."""
-        ends = [sign * (end - shift) for end in (self.low, self.high)][::sign]
+        low, high = [sign * (end - shift) for end in (self.low, self.high)][::sign]
         standard = None if self.standard is None else self.standard.subs(X, sign * X + shift)
-        return Piece(*ends, self.value.subs(X, sign * X + shift), standard, self.positive)  # type: ignore[call-arg]
+        return Piece(low, high, self.value.subs(X, sign * X + shift), standard, self.positive)
 
 
 @dataclass
@@ -71,21 +72,17 @@ class Variable:
             return self.tails[upper]
         pieces = [piece for at, weight in self.atoms for piece in stepped(at, at, None, None, weight)[upper]]
         for part in self.density:
-            whole, lower, higher = (
-                _area(part, *ends, d) for ends in ((part.low, part.high), (part.low, X), (X, part.high))
-            )
-            pieces += (
-                replace(piece, standard=part.standard, positive=part.positive)
-                for piece in stepped(part.low, part.high, lower, higher, whole)[upper]
-            )
+            ranges = (part.low, part.high), (part.low, X), (X, part.high)
+            whole, lower, higher = (_area(part, *ends, d) for ends in ranges)
+            plain = stepped(part.low, part.high, lower, higher, whole)[upper]
+            pieces += (replace(piece, standard=part.standard, positive=part.positive) for piece in plain)
         return pieces
 
 
 def closed_areas(side: Variable, expression: Expr, d: Draft) -> Iterator[Rewrite]:
     """Closes those integrals in an expression that are parts of the variable's tails."""
-    wholes = [(piece, [piece]) for piece in side.density] + [
-        (own, side.density) for own in (side.stated or Variable()).density
-    ]
+    wholes = [(piece, [piece]) for piece in side.density]
+    wholes += [(own, side.density) for own in (side.stated or Variable()).density]
     for whole, parts in wholes if side.tails is None else ():
         areas = [own for own in innermost(expression) if own.function == whole.value.subs(X, _PASSED)]
         if areas and not (lower := as_function(Variable(parts).tail(False, d), X)).has(sp.Integral):
@@ -98,18 +95,16 @@ def closed_areas(side: Variable, expression: Expr, d: Draft) -> Iterator[Rewrite
 def _area(piece: Piece, low: Expr, high: Expr, d: Draft | None) -> Expr:
     """The area under a piece from its low end or X to its high end or X."""
     t = _PASSED
-    integral = attempt = sp.Integral(piece.value.subs(X, t), (t, low, high))
+    integral = sp.Integral(piece.value.subs(X, t), (t, low, high))
     if d is None:
         return integral
     for change in _changes(piece, t, d):
-        # The substitution is worked out on the whole range, whose ends are known, and then cut at X.
-        here = (
-            sp.Symbol("_here", **{"real": True} | change.variable.assumptions0) if change else low if low == X else high
-        )
-        if change:
-            cut = (low == X, high == X)[
-                :: -1 if change.new.atoms(sp.Integral).pop().limits[0][1] != change.start else 1
-            ]
+        attempt: Expr = integral
+        here = low if low == X else high
+        if change:  # it is worked out on the whole range, whose ends are known, and then cut at X
+            here = sp.Symbol("_here", **{"real": True} | change.variable.assumptions0)
+            is_falling = change.new.atoms(sp.Integral).pop().limits[0][1] != change.start
+            cut = (high == X, low == X) if is_falling else (low == X, high == X)
             attempt = each_integral(change.new, partial(_cut_short, here=here, cut=cut))
         if not (found := closed(attempt, d, searching=False)).has(sp.Integral):
             return tidy(tidy(found).subs(here, change.inner.subs(t, X) if change else here))
@@ -132,8 +127,8 @@ def _changes(piece: Piece, t: Expr, d: Draft) -> Iterator[_Change | None]:
         with suppress(Stuck):
             own = changed_variable(function, t, piece.low, piece.high, u, inner := piece.standard.subs(X, t), d)
             yield _Change(own.new, u, inner, own.start)
-    for own in searched(sp.Integral(function, (t, piece.low, piece.high)), d):
-        yield _Change(own.new, own.variable, own.formula, own.start)
+    for found in searched(sp.Integral(function, (t, piece.low, piece.high)), d):
+        yield _Change(found.new, found.variable, found.formula, found.start)
 
 
 def _cut_short(function: Expr, u: Expr, *ends: Expr, here: Expr, cut: tuple[bool, ...]) -> Expr:
@@ -154,9 +149,8 @@ def _single(
     low: Expr, high: Expr, density: Expr, lower: Expr, upper: Expr, standard: Expr | None, positive: bool
 ) -> Variable:
     low, high = sp.sympify(low), sp.sympify(high)
-    tails = [
-        [replace(p, standard=standard, positive=positive) for p in tail] for tail in stepped(low, high, lower, upper)
-    ]
+    plain = stepped(low, high, lower, upper)
+    tails = [[replace(piece, standard=standard, positive=positive) for piece in tail] for tail in plain]
     return Variable([Piece(low, high, density, standard, positive)], [], (tails[0], tails[1]))
 
 
@@ -171,7 +165,7 @@ def ramp(low: Expr, high: Expr) -> Variable:
 
 
 def formula_of(side: UserDefined, formula: Formula, x: Expr = X) -> Expr:
-    return formula.evaluate(special, side.parameters | {"x": x})
+    return expr(formula.evaluate(special, side.parameters | {"x": x}))
 
 
 def variable(side: Quantity, derived: Callable[[Quantity], Variable]) -> Variable:
@@ -198,9 +192,8 @@ def variable(side: Quantity, derived: Callable[[Quantity], Variable]) -> Variabl
 
 def _by_cdf(low: Expr, high: Expr, cdf: Expr) -> Variable:
     slope = sp.diff(cdf, X).replace(sp.DiracDelta, lambda *_: sp.S.Zero)  # a jump shows in the mass
-    piece = replace(
-        with_standard(Piece(low, high, cdf)), value=shortest(slope, factored(slope)) if slope.is_Add else slope
-    )
+    density = shortest(slope, factored(slope)) if slope.is_Add else slope
+    piece = replace(with_standard(Piece(low, high, cdf)), value=density)
     rest = ratio if not sp.numer(ratio := factored(1 - cdf)).is_Add and not cdf.is_Add else 1 - cdf
     found = _single(low, high, piece.value, cdf, rest, piece.standard, piece.positive)
     found.masses.append(sp.Integral(piece.value.subs(X, _PASSED), (_PASSED, low, high)))
@@ -216,9 +209,9 @@ def _without_cancelling(tail: Expr, other: Expr) -> Expr | None:
         return tail
     base, power = other.as_base_exp()
     if isinstance(other, sp.exp | Phi):
-        return 1 - other if isinstance(other, sp.exp) else Phi(-other.args[0])
+        return expr(1 - other if isinstance(other, sp.exp) else Phi(-other.args[0]))
     if not power.is_number:
-        return 1 - sp.exp(power * sp.log(base))
+        return expr(1 - sp.exp(power * sp.log(base)))
     return ratio if not sp.numer(ratio := factored(tail)).is_Add else None
 
 
@@ -242,17 +235,12 @@ def with_standard(piece: Piece) -> Piece:
                 return replace(piece, standard=X, positive=True)
             if line := linear(argument, X):
                 if kind is sp.exp and piece.low.is_finite != piece.high.is_finite:
-                    return replace(
-                        piece,
-                        standard=abs(line[0]) * (X - piece.low if piece.low.is_finite else piece.high - X),
-                        positive=True,
-                    )
+                    distance = X - piece.low if piece.low.is_finite else piece.high - X
+                    return replace(piece, standard=abs(line[0]) * distance, positive=True)
                 return replace(piece, standard=-argument if kind is Phi else argument, positive=kind in (sp.log, Phi))
-    return (
-        replace(piece, standard=X - piece.low, positive=True)
-        if piece.low.is_finite and not piece.is_polynomial
-        else piece
-    )
+    if piece.low.is_finite and not piece.is_polynomial:
+        return replace(piece, standard=X - piece.low, positive=True)
+    return piece
 
 
 def as_function(pieces: list[Piece], x: Expr, is_load: bool = False) -> Expr:
@@ -260,9 +248,9 @@ def as_function(pieces: list[Piece], x: Expr, is_load: bool = False) -> Expr:
     if any(a.high != b.low for a, b in pairwise(pieces)):
         return sp.Add(*(as_function([piece], x, is_load) for piece in pieces))
     before = sp.Le if is_load else sp.Lt
-    cases = [(0, before(x, piece.low)) for piece in pieces[:1] if piece.low != -sp.oo]
-    cases += [(piece.value.subs(X, x), True if piece.high == sp.oo else before(x, piece.high)) for piece in pieces]
-    return sp.Piecewise(*cases, (0, True))
+    below = [(0, before(x, piece.low)) for piece in pieces[:1] if piece.low != -sp.oo]
+    cases = [(piece.value.subs(X, x), True if piece.high == sp.oo else before(x, piece.high)) for piece in pieces]
+    return sp.Piecewise(*below, *cases, (0, True))
 
 
 def common_range(first: Piece, second: Piece, d: Draft, name: bool = True) -> tuple[Expr, Expr] | None:
@@ -287,7 +275,7 @@ def common_range(first: Piece, second: Piece, d: Draft, name: bool = True) -> tu
 
 def meetings(
     outer: list[Piece], inner: list[Piece], x: Expr, d: Draft, name: bool = True
-) -> Iterator[tuple[Expr, Piece, Piece]]:
+) -> Iterator[tuple[sp.Integral, Piece, Piece]]:
     """The integral of each product of two pieces, with those pieces."""
     for first, second in product(outer, inner):
         if (ends := common_range(first, second, d, name)) and (integrand := first.value * second.value) != 0:
@@ -315,9 +303,8 @@ def difference(second: Variable, first: Variable, x: Expr, d: Draft) -> Variable
     """The law of second - first, with the convolution left as integrals over x."""
     total = sp.Symbol("_total", real=True)
     moved = [piece.moved(1, total) for piece in second.density]
-    density = [
-        Piece(-sp.oo, sp.oo, part[0].subs(total, X)) for part in meetings(first.density, moved, x, d, name=False)
-    ]
+    parts = meetings(first.density, moved, x, d, name=False)
+    density = [Piece(-sp.oo, sp.oo, integral.subs(total, X)) for integral, _, _ in parts]
     density += [piece.moved(1, at).times(weight) for at, weight in first.atoms for piece in second.density]
     density += [piece.moved(-1, at).times(weight) for at, weight in second.atoms for piece in first.density]
     return Variable(density, [(b - a, v * w) for (a, v), (b, w) in product(first.atoms, second.atoms)])

@@ -5,6 +5,7 @@ from functools import partial, singledispatch
 import sympy as sp
 from sympy import Expr
 
+from symrel.functions.trees import expr, operands
 from symrel.proof import equality, lemmas
 from symrel.proof.cases import Case
 from symrel.proof.equality import Area, linear_parts, put, require_convergent, require_equal, require_nonnegative
@@ -144,20 +145,20 @@ def _termwise(rewrite: steps.Termwise, case: Case) -> Expr:
     recurs = partial(require_equal, first=put(term, index, index + 1), second=ratio * term)
     equality.for_every_index(case, index, lambda each: each.pieces(*area[1:], recurs))
     require_convergent(case, area._replace(function=put(term, index, sp.S.Zero)))
-    return integral(offset, *area[1:]) + bind(sp.Sum, integral(term, *area[1:]), (index, 0, sp.oo))
+    return sp.Add(integral(offset, *area[1:]), bind(sp.Sum, integral(term, *area[1:]), (index, 0, sp.oo)))
 
 
 @value.register
 def _without_first_term(rewrite: steps.FirstTerm, case: Case) -> Expr:
     term, index, last = equality.series_of(rewrite.old)
     require(last is sp.oo, "it needs an infinite series here")
-    return put(term, index, sp.S.Zero) + bind(sp.Sum, term, (index, 1, sp.oo))
+    return expr(put(term, index, sp.S.Zero) + bind(sp.Sum, term, (index, 1, sp.oo)))
 
 
 @value.register
 def _limit(rewrite: steps.LimitTaken, case: Case) -> Expr:
     require(isinstance(rewrite.old, sp.Limit), "it needs a limit here")
-    function, x, point, side = rewrite.old.args
+    function, x, point, side = operands(rewrite.old)
     require(point.is_infinite or str(side) in ("+", "-"), "it takes limits from one side only")
     other = sp.sign(point) if point.is_infinite else point + int(f"{side}1")
     function, x, end, other = Area(function, x, point, other).smooth(case)[0]

@@ -20,7 +20,7 @@ from sympy import Expr
 from symrel.functions.symbolic import Special
 from symrel.proof import rational
 from symrel.proof.normal import INFINITE, Forms
-from symrel.proof.rational import Undecided
+from symrel.proof.rational import Coefficients, Undecided
 
 Outcome = TypeVar("Outcome")
 Ends = tuple[Expr, Expr]
@@ -96,7 +96,7 @@ class Case(Forms):
     def _solved_sign(self, polynomial: Expr) -> int:
         """Tries each symbol as the unknown, of those that move with the innermost variable if any does."""
         self._attempts += 1
-        symbols = sorted(polynomial.free_symbols, key=str, reverse=True)
+        symbols = sorted(polynomial.atoms(sp.Symbol), key=str, reverse=True)
         moves = {symbol: self.expression(symbol).free_symbols for symbol in symbols}
         innermost = [x for x in self.ranges if any(x in own for own in moves.values())][-1:]
         if polynomial not in self._pending and len(self._pending) < _DEEPEST_SIGN and self._attempts < _MOST_SIGNS:
@@ -114,11 +114,12 @@ class Case(Forms):
                 self._pending.pop()
         raise Undecided(f"it cannot tell the sign of {self.expression(polynomial)}")
 
-    def _sign_in(self, symbol: Expr, parts: dict[Expr, Expr], is_free: bool) -> int:
+    def _sign_in(self, symbol: Expr, parts: Coefficients, is_free: bool) -> int:
         """Of a polynomial in one symbol. A free one is no atom, and no atom in the coefficients depends on it."""
         meaning, degree, constant = self.meanings.get(symbol), max(parts), parts.get(0, sp.S.Zero)
-        ends = (0, 1) if isinstance(meaning, Special) and meaning.is_probability else self.ranges.get(symbol)
-        finite = ends if ends and set(ends) != INFINITE and all(power.is_Integer for power in parts) else ()
+        is_probability = isinstance(meaning, Special) and meaning.is_probability
+        ends = (sp.S.Zero, sp.S.One) if is_probability else self.ranges.get(symbol)
+        finite = ends if ends and set(ends) != INFINITE and all(power % 1 == 0 for power in parts) else ()
         if finite or symbol.is_positive:
             weights = self._on_range(parts, *finite) if finite else parts.values()
             if len(signs := set(map(self.sign_of_form, weights)) - {0}) < 2:
@@ -136,7 +137,7 @@ class Case(Forms):
             for rival in (sign * call.args[-1] for call in other.atoms(Special) for sign in (1, -1)):
                 with suppress(Undecided):
                     if self.same(other, meaning.func(*shapes, rival)):
-                        return leading * (meaning.monotone[2] - meaning.monotone[1]) * self.compare(place, rival)
+                        return leading * int(meaning.monotone[2] - meaning.monotone[1]) * self.compare(place, rival)
         if set(parts) <= {0, 1} and symbol in self.logarithms:
             root = -constant / rational.simplest(parts[1], self.relations)
             return leading * self.sign_of_form(self.logarithms[symbol] - self.exp(root))
@@ -157,11 +158,11 @@ class Case(Forms):
                         return start or away
         raise Undecided
 
-    def _on_range(self, parts: dict[Expr, Expr], *ends: Expr) -> list[Expr]:
+    def _on_range(self, parts: Coefficients, *ends: Expr) -> list[Expr]:
         """Bernstein's coefficients: between the ends, the polynomial is their sum with positive weights."""
-        points = ((sp.sign(end), 0) if end in INFINITE else (self.form(sp.S(end)), 1) for end in ends)
+        points = ((sp.sign(end), 0) if end in INFINITE else (self.form(end), 1) for end in ends)
         above, below = (np.array(row, dtype=object) for row in zip(*points, strict=True))
-        rows = ([np.array([part])] + [above] * k + [below] * (max(parts) - k) for k, part in parts.items())
+        rows = ([np.array([part])] + [above] * int(k) + [below] * int(max(parts) - k) for k, part in parts.items())
         return list(np.sum([reduce(np.convolve, row) for row in rows], axis=0))
 
 

@@ -10,8 +10,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import sympy as sp
-from sympy import Expr
+from sympy import Basic, Expr
 
+from symrel.functions.trees import Tree
 from symrel.proof import limits
 from symrel.proof.cases import Case, Depends
 from symrel.proof.rational import Undecided
@@ -41,7 +42,7 @@ class Area(NamedTuple):
         return [Area(function, self.x, low, high) for low, high, function in pieces]
 
 
-def put(expression: Expr, symbol: Expr, value: Expr) -> Expr:
+def put(expression: Tree, symbol: Expr, value: Expr) -> Tree:
     """Substitution, unless an integral or a sum inside would capture a symbol."""
     bound = {name for node in expression.atoms(*BINDING) for name in bound_by(node)}
     if symbol != value and bound & {symbol, *value.free_symbols}:
@@ -49,8 +50,8 @@ def put(expression: Expr, symbol: Expr, value: Expr) -> Expr:
     return expression if symbol == value else replaced(expression, {symbol: value})
 
 
-def bound_by(node: Expr) -> list[Expr]:
-    return [node.args[1]] if isinstance(node, sp.Limit) else node.variables
+def bound_by(node: Basic) -> list[Basic]:
+    return node.variables if isinstance(node, sp.Integral | sp.Sum) else [node.args[1]]
 
 
 def linear_parts(case: Case, expression: Expr) -> dict[Expr, Expr]:
@@ -111,7 +112,7 @@ def series_of(total: Expr) -> tuple[Expr, Expr, Expr]:
     return put(total.function, old, index + first), index, last - first
 
 
-def _require_equal_sums(case: Case, *sides: list[tuple[Expr, Expr]]) -> None:
+def _require_equal_sums(case: Case, *sides: list[tuple[Expr, sp.Sum]]) -> None:
     if any(len(side) != 1 for side in sides):
         raise Undecided("it compares one sum with one sum only")
     (left, (first, index, count)), (right, (second, _, other)) = ((s[0][0], series_of(s[0][1])) for s in sides)
@@ -184,11 +185,11 @@ def require_nonnegative(case: Case, expression: Expr) -> None:
             raise Undecided("an integrand may be negative")
 
 
-def reachable(case: Case, node: Expr, wanted: Callable[[Expr], bool], work: Callable[[Case, Expr], object]) -> None:
-    """Does the work on each wanted part that this case reaches, in every case of the variables bound around it."""
-    if wanted(node):
-        work(case, node)
-    elif not any(map(wanted, _parts(node))):
+def reachable(case: Case, node: Basic, wanted: Expr, work: Callable[[Case], object]) -> None:
+    """Does the work wherever this case reaches the wanted part, in every case of the variables bound around it."""
+    if node == wanted:
+        work(case)
+    elif wanted not in _parts(node):
         return
     elif isinstance(node, sp.Integral):
         function, x, low, high = Area.of(node)
@@ -203,7 +204,7 @@ def reachable(case: Case, node: Expr, wanted: Callable[[Expr], bool], work: Call
             reachable(case, part, wanted, work)
 
 
-def _parts(node: Expr) -> Iterator[Expr]:
+def _parts(node: Basic) -> Iterator[Basic]:
     for part in Area.of(node) if isinstance(node, sp.Integral) else node.args:
         yield part
         yield from _parts(part)

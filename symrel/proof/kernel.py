@@ -14,13 +14,15 @@ It trusts SymPy's arithmetic, factoring and differentiation, and what each speci
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache, partial
-from typing import Any
+from functools import cache, cached_property, partial
+from typing import TYPE_CHECKING
 
 import sympy as sp
-from sympy import Expr
+from sympy import Basic, Expr
+from sympy.logic.boolalg import Boolean
 
 from symrel._errors import CheckError
+from symrel.functions.trees import expr
 from symrel.proof import calculus, equality
 from symrel.proof.cases import Case, Region, in_every_case
 from symrel.proof.equality import Area, require_equal
@@ -29,7 +31,7 @@ from symrel.proof.normal import Undefined
 from symrel.proof.rational import Undecided
 from symrel.record.assumptions import Assumptions
 from symrel.record.binding import replaced
-from symrel.record.steps import Chain, Earlier, Instance, Rewrite, Step
+from symrel.record.steps import Chain, Earlier, Rewrite, Step
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,8 @@ class Verdict:
 @dataclass(frozen=True)
 class _Domain:
     symbols: tuple[Expr, ...]
-    facts: tuple[Expr, ...]
-    condition: Expr
+    facts: tuple[Basic, ...]
+    condition: Basic
     formulas: tuple[Expr, ...]  # the definition, the result, and all between
     left_out: dict[Expr, dict[Expr, Expr]] = field(default_factory=dict, compare=False)  # what is 0, and where
 
@@ -82,7 +84,7 @@ class _Domain:
         return False
 
 
-def _fails(case: Case, fact: Expr) -> bool:
+def _fails(case: Case, fact: Basic) -> bool:
     with suppress(Undecided):
         return not case.holds(fact)
     return False
@@ -99,7 +101,7 @@ def _require_value(case: Case, expression: Expr) -> None:
             case.pieces(x, low, high, partial(_require_value, expression=function))
 
 
-def _vanishing(case: Case, culprit: Expr | None) -> Expr:
+def _vanishing(case: Case, culprit: Basic | None) -> Expr:
     """The factor of a denominator that is zero in this case, for the statement of what is proved."""
     factors = sp.Mul.make_args(sp.numer(sp.factor(culprit))) if culprit is not None else ()
     with suppress(Undecided):
@@ -109,7 +111,8 @@ def _vanishing(case: Case, culprit: Expr | None) -> Expr:
 
 class Kernel:
     def __init__(self, assumptions: Assumptions) -> None:
-        self._unfolded, self._facts = lru_cache(None)(assumptions.unfolded), assumptions.facts
+        self._unfolded = assumptions.unfolded if TYPE_CHECKING else cache(assumptions.unfolded)  # cache hides its type
+        self._facts = assumptions.facts
         self._auxiliary = [parameter.symbol for parameter in assumptions.parameters if not parameter.is_input]
         self._domains: dict[_Domain, _Domain] = {}
         self._verdicts: dict[tuple[_Domain, Expr, Step], Verdict] = {}
@@ -146,7 +149,7 @@ class Kernel:
         # An intermediate result may be infinite at an end of its argument's range, if it is not used there.
         domain = self._domain(chain if chain.definition.has(*self._auxiliary) else replace(chain, steps=()))
 
-        def examine(case: Case, integral: Expr) -> None:
+        def examine(integral: Expr, case: Case) -> None:
             try:
                 equality.require_convergent(case, Area.of(integral))
             except Divergent:
@@ -156,8 +159,8 @@ class Kernel:
                     raise CheckError(f"the integral {integral} diverges{where}") from None
 
         for integral in sorted(self._unfolded(chain.definition).atoms(sp.Integral), key=sp.default_sort_key):
-            within = partial(equality.reachable, node=self._unfolded(chain.definition), wanted=integral.__eq__)
-            _verdict(partial(domain.require, partial(within, work=examine)))
+            within = partial(equality.reachable, node=self._unfolded(chain.definition), wanted=integral)
+            _verdict(partial(domain.require, partial(within, work=partial(examine, integral))))
 
     def _domain(self, chain: Chain) -> _Domain:
         """With those facts that bear on the chain's symbols."""
@@ -167,7 +170,7 @@ class Kernel:
         for fact in self._facts * len(self._facts):
             symbols |= fact.free_symbols if fact.free_symbols & symbols else set()
         facts = tuple(fact for fact in self._facts if fact.free_symbols & symbols)
-        domain = _Domain(tuple(sorted(symbols, key=sp.default_sort_key)), facts, condition, formulas)
+        domain = _Domain(tuple(sorted(map(expr, symbols), key=sp.default_sort_key)), facts, condition, formulas)
         return self._domains.setdefault(domain, domain)
 
     def _step(self, domain: _Domain, start: Expr, step: Step) -> None:
@@ -175,41 +178,34 @@ class Kernel:
         for passed in step.via:
             self._step(domain, start, passed)
             start = passed.expression
-        start, end, rewrites = self._deeply((start, step.expression, step.certificate))
+        # No abbreviation may be left anywhere: their declared signs are the moves' guesses.
+        start, end = self._unfolded(start), self._unfolded(step.expression)
+        rewrites = [rewrite.mapped(self._unfolded) for rewrite in step.certificate]
         for rewrite in rewrites:
             verify = partial(self._rewrite, rewrite)
-            domain.require(partial(equality.reachable, node=start, wanted=rewrite.old.__eq__, work=verify))
+            domain.require(partial(equality.reachable, node=start, wanted=rewrite.old, work=verify))
         if (reached := replaced(start, {rewrite.old: rewrite.new for rewrite in rewrites})) != end:
             domain.require(partial(require_equal, first=reached, second=end))
 
-    def _deeply(self, part: Any) -> Any:
-        """With no abbreviation left anywhere: their declared signs are the moves' guesses."""
-        if isinstance(part, Rewrite | Instance):
-            return type(part)(*map(self._deeply, vars(part).values()))
-        if isinstance(part, tuple):
-            return tuple(map(self._deeply, part))
-        return self._unfolded(part) if isinstance(part, sp.Basic) else part
-
-    def _rewrite(self, rewrite: Rewrite, case: Case, _: Expr) -> None:
+    def _rewrite(self, rewrite: Rewrite, case: Case) -> None:
         reached = self._recalled(rewrite, case) if isinstance(rewrite, Earlier) else calculus.value(rewrite, case)
         require_equal(case, reached, rewrite.new)
 
     def _recalled(self, rewrite: Earlier, case: Case) -> Expr:
         calculus.require(self.proves(rewrite.chain), f"it uses {rewrite.chain.symbol}, which is not proved")
         domain = self._domain(rewrite.chain)
-        parts = sp.Tuple(
-            *domain.formulas[:2], domain.condition, *domain.facts, *(_own_sign(symbol) for symbol in domain.symbols)
-        )
+        definition, result = domain.formulas[:2]
+        facts = [domain.condition, *domain.facts, *map(_own_sign, domain.symbols)]
         for symbol, value in rewrite.values:
             calculus.require(value.is_integer or not symbol.is_integer, f"{symbol} must be a whole number")
-            parts = equality.put(parts, symbol, value)
-        definition, result, *facts = parts
+            definition, result = (equality.put(own, symbol, value) for own in (definition, result))
+            facts = [equality.put(fact, symbol, value) for fact in facts]
         calculus.require(all(map(case.holds, facts)), f"an assumption of {rewrite.chain.symbol} fails here")
         require_equal(case, rewrite.old, definition)
         return result
 
 
-def _own_sign(symbol: Expr) -> Expr:
+def _own_sign(symbol: Expr) -> Boolean:
     return (sp.Gt if symbol.is_positive else sp.Ge)(symbol, 0, evaluate=False) if symbol.is_nonnegative else sp.true
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import sympy as sp
 from sympy import Expr
+from sympy.logic.boolalg import Boolean
 
 from symrel.functions.symbolic import BesselK, BetaOdds, GammaP, GammaQ, Hyp1F1, Hyp2F1, Hyp3F2, OwenT, Phi, phi
 from symrel.record.steps import Instance
@@ -23,7 +24,7 @@ class Lemma(NamedTuple):
     low: Expr
     high: Expr
     value: Expr
-    condition: Expr = sp.true
+    condition: Boolean = sp.true
 
 
 def normal_difference(a: Expr, b: Expr) -> Lemma:
@@ -68,7 +69,7 @@ def bessel(order: Expr, a: Expr, b: Expr) -> Lemma:
     return Lemma(X ** (order - 1) * sp.exp(-a * X - b / X), sp.S.Zero, sp.oo, value, sp.And(a > 0, b > 0))
 
 
-def _beta_mean(a: Expr, b: Expr, function: Expr, mean: Expr, *conditions: Expr) -> Lemma:
+def _beta_mean(a: Expr, b: Expr, function: Expr, mean: Expr, *conditions: Boolean) -> Lemma:
     """That a function has this mean under the beta distribution."""
     integrand, beta = X ** (a - 1) * (1 - X) ** (b - 1) * function, sp.gamma(a) * sp.gamma(b) / sp.gamma(a + b)
     return Lemma(integrand, sp.S.Zero, sp.S.One, beta * mean, sp.And(a > 0, b > 0, *conditions))
@@ -86,15 +87,10 @@ def kummer(a: Expr, b: Expr, z: Expr) -> Lemma:
 
 def beta_below(a: Expr, b: Expr, c: Expr, d: Expr) -> Lemma:
     """The chance that one beta variable lies below another: Euler's integral of 3F2 [DLMF 16.5.2], as I is a 2F1."""
-    weight = (
-        sp.gamma(a + c)
-        * sp.gamma(a + b)
-        * sp.gamma(c + d)
-        / (sp.gamma(a + b + c) * sp.gamma(a) * sp.gamma(c + 1) * sp.gamma(d))
-    )
-    return _beta_mean(
-        a, b, BetaOdds(c, d, X / (1 - X)), weight * Hyp3F2(c, 1 - d, a + c, c + 1, a + b + c), c > 0, d > 0
-    )
+    above = sp.gamma(a + c) * sp.gamma(a + b) * sp.gamma(c + d)
+    below = sp.gamma(a + b + c) * sp.gamma(a) * sp.gamma(c + 1) * sp.gamma(d)
+    mean = above / below * Hyp3F2(c, 1 - d, a + c, c + 1, a + b + c)
+    return _beta_mean(a, b, BetaOdds(c, d, X / (1 - X)), mean, c > 0, d > 0)
 
 
 def beta_above(a: Expr, b: Expr, c: Expr, d: Expr) -> Lemma:

@@ -7,6 +7,7 @@ import sympy as sp
 from sympy import Expr
 
 from symrel.functions.symbolic import Special
+from symrel.functions.trees import expr, operands, rebuilt
 from symrel.proof.cases import Case
 from symrel.proof.normal import INFINITE
 from symrel.proof.rational import Undecided
@@ -31,7 +32,7 @@ class Size(NamedTuple):
     def times(self, other: "Size") -> "Size":
         return Size(self.factor * other.factor, *(a + b for a, b in zip(self[1:], other[1:], strict=True)))
 
-    def raised(self, power: Expr) -> "Size":
+    def raised(self, power: Expr | int) -> "Size":
         return Size(self.factor**power, *(part * power for part in self[1:]))
 
     @property
@@ -42,12 +43,12 @@ class Size(NamedTuple):
 def _multiplied_out(expression: Expr) -> list[Expr]:
     """Its terms. Arguments, denominators and parts without t stay as they are."""
     base, power = expression.as_base_exp()
-    if expression.is_Add and expression.has(T):
+    if isinstance(expression, sp.Add) and expression.has(T):
         return [term for part in expression.args for term in _multiplied_out(part)]
     if not expression.has(T) or not (expression.is_Mul or (base.is_Add and power.is_Integer and power > 1)):
         return [expression]
-    terms = [sp.S.One]
-    for factor in expression.args if expression.is_Mul else [base] * power:
+    terms: list[Expr] = [sp.S.One]
+    for factor in expression.args if isinstance(expression, sp.Mul) else [base] * int(power):
         if len(terms := [term * part for part in _multiplied_out(factor) for term in terms]) > _MOST_TERMS:
             raise Undecided("it has too many terms for a limit")
     return terms
@@ -77,11 +78,11 @@ class _Growth:
         if not expression.has(T):
             return expression
         if _is_continuous(expression):
-            return self.case.fixed(expression.func(*expression.args[:-1], self.limit(expression.args[-1])))
+            return self.case.fixed(expression.func(*expression.args[:-1], self.limit(operands(expression)[-1])))
         with suppress(Undecided):  # part by part, which asks for the fewest signs
             whole = sp.Add(*_multiplied_out(expression))
-            if (whole.is_Add or whole.is_Mul) and not INFINITE & set(limits := list(map(self.limit, whole.args))):
-                return whole.func(*limits)
+            if isinstance(whole, sp.Add | sp.Mul) and not INFINITE & set(limits := list(map(self.limit, whole.args))):
+                return rebuilt(whole, limits)
         size = self.size(expression)
         if self.case.same(size.factor, sp.S.Zero) or (trend := self.trend(size)) < 0:
             return sp.S.Zero
@@ -92,11 +93,11 @@ class _Growth:
             return Size(sp.S.One, sp.S.One) if node == T else Size(node)
         if node.is_Add:
             return self.of_sum(node)
-        if node.is_Mul:
+        if isinstance(node, sp.Mul):
             return self.size(node.args[0]).times(self.size(sp.Mul(*node.args[1:])))
-        if node.is_Pow and not node.exp.has(T):
+        if isinstance(node, sp.Pow) and not node.exp.has(T):
             return self.size(node.base).raised(node.exp)
-        if node.is_Pow or isinstance(node, sp.exp):
+        if isinstance(node, sp.Pow | sp.exp):
             return self.of_exponential(node.exp * sp.log(node.base))
         if isinstance(node, sp.log):
             inner = self.size(node.args[0])
@@ -161,15 +162,15 @@ def _is_continuous(node: Expr) -> bool:
     return isinstance(node, Special | sp.atan | sp.sin | sp.cos) and not sp.Tuple(*node.args[:-1]).has(T)
 
 
-def _written_out(call: Expr) -> Expr:
+def _written_out(call: Special) -> Expr:
     return call if (plain := call.written_out()) is None else plain
 
 
 def _path(end: Expr, other: Expr) -> Expr:
     """Runs to one end of a range from inside as t grows."""
     if end.is_infinite:
-        return sp.sign(end) * T
-    return end + (sp.sign(other) if other.is_infinite else other - end) / T
+        return expr(sp.sign(end) * T)
+    return expr(end + (sp.sign(other) if other.is_infinite else other - end) / T)
 
 
 def limit(case: Case, function: Expr, x: Expr, end: Expr, other: Expr) -> Expr:

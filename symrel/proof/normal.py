@@ -10,9 +10,11 @@ from functools import reduce
 from math import prod
 
 import sympy as sp
-from sympy import Expr
+from sympy import Basic, Expr
+from sympy.core.relational import Relational
 
 from symrel.functions.symbolic import Special
+from symrel.functions.trees import cases, exchanged, expr, operands, rebuilt
 from symrel.proof import rational
 from symrel.proof.rational import Undecided
 
@@ -26,7 +28,7 @@ _LARGEST_SHIFT = 60
 class Undefined(Undecided):
     """An expression has no value in this case, because of its part `culprit`."""
 
-    culprit: Expr | None = None
+    culprit: Basic | None = None
 
 
 class Forms:
@@ -67,24 +69,23 @@ class Forms:
             return int(sp.sign(node)) if node in INFINITE else 0
         if isinstance(node, sp.log):
             return -(self.sign(node.args[0]) == 0) or max(self.infinity(node.args[0]), 0)
-        if node.is_Pow and isinstance(node.base, sp.Max) and 0 in node.base.args:
+        if isinstance(node, sp.Pow) and isinstance(node.base, sp.Max) and 0 in node.base.args:
             return int(self.sign(node.base) == 0 and self.sign(node.exp) < 0)
-        signs = [self.infinity(part) for part in node.args] if node.is_Add or node.is_Mul or node.is_Pow else []
+        parts = node.args if isinstance(node, sp.Add | sp.Mul | sp.Pow) else ()
+        signs = list(map(self.infinity, parts))
         if sum(map(abs, signs)) != 1:
             return 0
-        if node.is_Pow:
+        if isinstance(node, sp.Pow):
             is_even = bool(node.exp.is_even)
             return int(signs[0] != 0 and (signs[0] > 0 or is_even) and self.sign(node.exp) > 0)
-        finite = [
-            self.sign(own) if node.is_Mul else self.form(own) for own, s in zip(node.args, signs, strict=True) if not s
-        ]
+        finite = [self.sign(own) if node.is_Mul else self.form(own) for own in parts if not self.infinity(own)]
         return sum(signs) * (prod(finite) if node.is_Mul else 1)
 
-    def holds(self, condition: Expr) -> bool:
+    def holds(self, condition: Basic) -> bool:
         if isinstance(condition, sp.And | sp.Or):
             return (all if isinstance(condition, sp.And) else any)(map(self.holds, condition.args))
-        if condition.is_Relational:
-            return bool(condition.func(self.compare(*condition.args), 0))
+        if isinstance(condition, Relational):
+            return bool(condition.func(self.compare(*operands(condition)), 0))
         if condition not in (sp.true, sp.false):
             raise Undecided(f"it knows no condition like {condition}")
         return bool(condition)
@@ -92,11 +93,12 @@ class Forms:
     def branch(self, node: Expr) -> Expr:
         """What a Piecewise, Max, Min, Abs or sign comes to in this case."""
         if isinstance(node, sp.Piecewise):
-            return next((value for value, condition in node.args if self.holds(condition)), sp.nan)
+            return next((value for value, condition in cases(node) if self.holds(condition)), sp.nan)
         if isinstance(node, sp.Max | sp.Min):
             wanted = 1 if isinstance(node, sp.Max) else -1
-            return reduce(lambda best, other: other if self.compare(other, best) == wanted else best, node.args)
-        return self.sign(node.args[0]) * (node.args[0] if isinstance(node, sp.Abs) else sp.S.One)
+            return reduce(lambda best, other: other if self.compare(other, best) == wanted else best, operands(node))
+        (inner,) = operands(node)
+        return expr(self.sign(inner) * (inner if isinstance(node, sp.Abs) else sp.S.One))
 
     def smooth(self, node: Expr) -> Expr:
         """The expression with its branches taken, which makes it smooth throughout this case."""
@@ -105,11 +107,11 @@ class Forms:
             return self.smooth(self.branch(node))
         if (plain := _plainer(node)) is not None:
             return self.smooth(plain)
-        return node.func(*map(self.smooth, node.args)) if node.has(*BRANCHING, Special, sp.tanh) else node
+        return rebuilt(node, map(self.smooth, operands(node))) if node.has(*BRANCHING, Special, sp.tanh) else node
 
     def expression(self, form: Expr) -> Expr:
         """A form in no case's own terms."""
-        return form.xreplace(self.meanings)
+        return exchanged(form, self.meanings)
 
     def form(self, node: Expr) -> Expr:
         if node not in self._forms:
@@ -123,9 +125,9 @@ class Forms:
     def _new_form(self, node: Expr) -> Expr:
         if node.is_Symbol or node.is_Rational:
             return self.form(self.chart[node]) if node in self.chart else node
-        if node.is_Add or node.is_Mul:
-            return node.func(*map(self.form, node.args))
-        if node.is_Pow:
+        if isinstance(node, sp.Add | sp.Mul):
+            return rebuilt(node, map(self.form, node.args))
+        if isinstance(node, sp.Pow):
             return self._power(self.form(node.base), node.exp)
         if isinstance(node, sp.exp | Special) and (sign := self.infinity(node.args[-1])):
             return self.form(node.func(*node.args[:-1], sign * sp.oo))
@@ -213,14 +215,15 @@ class Forms:
         known = next((atom for atom, relation in self.relations.items() if relation == (1, base)), None)
         atom = known or self._atom(self.expression(base), positive=True)
         self.relations[atom] = 1, base
-        return base ** (power // 1) * atom ** (power % 1)
+        return expr(base ** (power // 1) * atom ** (power % 1))
 
     def _call(self, node: Expr) -> Expr:
-        arguments = tuple(rational.simplest(self.form(argument), self.relations) for argument in node.args)
-        numbers = (form if form.is_Rational else own for form, own in zip(arguments, node.args, strict=True))
+        given = operands(node)
+        arguments = tuple(rational.simplest(self.form(argument), self.relations) for argument in given)
+        numbers = (form if form.is_Rational else own for form, own in zip(arguments, given, strict=True))
         if (valued := node.func(*numbers)).func != node.func or valued.args != node.args:
             return self.form(valued)
-        positive = node.positive_arguments if isinstance(node, Special) else node.args * isinstance(node, sp.gamma)
+        positive = node.positive_arguments if isinstance(node, Special) else given * isinstance(node, sp.gamma)
         if any(self.sign(argument) <= 0 for argument in positive):
             raise Undecided(f"it knows {type(node).__name__} for positive arguments only")
         if (known := self._known(node)) is not None:
@@ -238,22 +241,22 @@ class Forms:
 
     def _known(self, call: Expr) -> Expr | None:
         """The form of a call in terms of an atom that there is."""
-        forms = [self.form(argument) for argument in call.args]
+        forms = [self.form(argument) for argument in operands(call)]
         for atom, arguments in ((atom, own) for atom, (kind, own) in list(self._calls.items()) if kind == call.func):
             gaps = [new - old for new, old in zip(forms, arguments, strict=True)]
             if all(rational.vanishes(gap, self.relations) for gap in gaps):
                 return atom
             shift = rational.simplest(gaps[0], self.relations) if call.func == sp.gamma else sp.nan
             if shift.is_Integer and abs(shift) < _LARGEST_SHIFT:
-                rise = sp.Mul(*((arguments if shift > 0 else forms)[0] + k for k in range(abs(shift))))
-                return atom * rational.simplest(rise, self.relations) ** sp.sign(shift)
+                rise = sp.Mul(*((arguments if shift > 0 else forms)[0] + k for k in range(abs(int(shift)))))
+                return expr(atom * rational.simplest(rise, self.relations) ** sp.sign(shift))
         return None
 
 
 def _plainer(node: Expr) -> Expr | None:
     """A function that is defined by simpler ones, written out."""
     if isinstance(node, sp.factorial):
-        return sp.gamma(node.args[0] + 1)
+        return expr(sp.gamma(node.args[0] + 1))
     if isinstance(node, sp.tanh | sp.tan):
-        return node.rewrite(sp.exp if isinstance(node, sp.tanh) else "sincos")
+        return expr(node.rewrite(sp.exp if isinstance(node, sp.tanh) else "sincos"))
     return node.written_out() if isinstance(node, Special) else None

@@ -1,10 +1,11 @@
 """Exact arithmetic on quotients of polynomials. Positive symbols may have fractional powers."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from functools import lru_cache, reduce
 from math import lcm, prod
 from operator import attrgetter, or_
+from typing import cast
 
 import sympy as sp
 from sympy import Expr
@@ -13,6 +14,7 @@ from sympy.polys.rings import PolyElement, PolyRing
 
 Relations = Mapping[Expr, tuple[int, Expr]]  # symbol -> (n, p): its n-th power is the polynomial p in older symbols
 Factors = tuple[Expr, dict[Expr, Expr]]  # a rational number, and polynomials with their exponents
+Coefficients = dict[Expr | int, Expr]  # by the exponent of one symbol
 _MOST_TERMS = 20_000
 _MOST_FACTORED = 150  # terms, or degree. To leave a polynomial whole can only lose a proof.
 
@@ -54,10 +56,11 @@ def _multiplied_out(value: Expr, symbols: tuple[Expr, ...], used: tuple[tuple[Ex
     roots = [power for power in sp.Tuple(value, *used).atoms(sp.Pow) if power.exp.q > 1]
     orders = [lcm(*(power.exp.q for power in roots if power.base == symbol)) for symbol in symbols]
     ring = _ring(tuple(symbol ** sp.Rational(1, order) for symbol, order in zip(symbols, orders, strict=True)))
+    zero: PolyElement = ring.zero
 
-    def raised(base: Expr, power: Expr) -> PolyElement:
+    def raised(base: Expr, power: Expr | int) -> PolyElement:
         if base.is_Symbol:
-            return ring.gens[symbols.index(base)] ** int(power * orders[symbols.index(base)])
+            return cast(PolyElement, ring.gens[symbols.index(base)] ** int(power * orders[symbols.index(base)]))
         return product([above(base)] * int(power))
 
     def product(parts: list[PolyElement]) -> PolyElement:
@@ -68,16 +71,16 @@ def _multiplied_out(value: Expr, symbols: tuple[Expr, ...], used: tuple[tuple[Ex
         return total
 
     def above(node: Expr) -> PolyElement:
-        if node.is_Add:
+        if isinstance(node, sp.Add):
             lacking = ((term, _below(node) - _below(term)) for term in node.args)
             terms = (product([above(term), *(raised(*item) for item in lack.items())]) for term, lack in lacking)
-            return sum(terms, ring.zero)
-        if node.is_Mul:
+            return sum(terms, zero)
+        if isinstance(node, sp.Mul):
             return product([above(factor) for factor in node.args])
-        if node.is_Rational:
-            return ring.ground_new(sp.QQ(node.p, node.q))
+        if isinstance(node, sp.Rational):
+            return cast(PolyElement, ring.ground_new(sp.QQ(node.p, node.q)))
         base, power = node.as_base_exp()
-        return raised(base, power) if power.p > 0 else ring.one
+        return raised(base, power) if power.is_positive else ring.one
 
     total = above(value)
     for symbol, degree, equal in used:
@@ -85,8 +88,8 @@ def _multiplied_out(value: Expr, symbols: tuple[Expr, ...], used: tuple[tuple[Ex
         period, parts = degree * orders[place], dict[int, PolyElement]()
         for monomial, coefficient in total.items():
             times, left = divmod(monomial[place], period)
-            parts.setdefault(times, ring.zero.copy())[(*monomial[:place], left, *monomial[place + 1 :])] = coefficient
-        total = sum((product([part, raised(equal, times)]) for times, part in parts.items()), ring.zero)
+            parts.setdefault(times, zero.copy())[(*monomial[:place], left, *monomial[place + 1 :])] = coefficient
+        total = sum((product([part, raised(equal, times)]) for times, part in parts.items()), zero)
     return total
 
 
@@ -112,7 +115,7 @@ def _factored(polynomial: PolyElement) -> Factors:
 
 def factors(value: Expr, relations: Relations) -> Factors:
     """value = the number times the product of the powers. Each base is a symbol or a sum."""
-    content, found = sp.S.One, Counter[Expr]()
+    content, found = sp.S.One, defaultdict[Expr, Expr](lambda: sp.S.Zero)
     for base, power in (factor.as_base_exp() for factor in sp.Mul.make_args(value) if not factor.is_Rational):
         if base.is_Symbol:
             found[base] += power
@@ -131,9 +134,9 @@ def simplest(value: Expr, relations: Relations) -> Expr:
     return sp.Mul(content, *(part**times for part, times in parts.items()))
 
 
-def coefficients(polynomial: Expr, symbol: Expr) -> dict[Expr, Expr]:
-    """Of a polynomial that is multiplied out, by the exponent of the symbol."""
-    found: dict[Expr, Expr] = {}
+def coefficients(polynomial: Expr, symbol: Expr) -> Coefficients:
+    """Of a polynomial that is multiplied out."""
+    found: Coefficients = {}
     for coefficient, power in (term.as_coeff_exponent(symbol) for term in sp.Add.make_args(polynomial)):
         found[power] = found.get(power, sp.S.Zero) + coefficient
     return found

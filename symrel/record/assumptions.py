@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
-from sympy import Expr
+from sympy import Basic, Expr
 
+from symrel.functions.trees import Tree, truth
 from symrel.model.quantity import Kind
 from symrel.model.symbolic import number
 from symrel.record.binding import replaced
@@ -44,7 +45,7 @@ class Order:
 
     @property
     def relation(self) -> Expr:
-        return (sp.Lt if self.strict else sp.Le)(self.low, self.high, evaluate=False)
+        return truth((sp.Lt if self.strict else sp.Le)(self.low, self.high, evaluate=False))
 
 
 class Assumptions:
@@ -80,16 +81,15 @@ class Assumptions:
         wholes = [f"{name} integer" for symbol, name in names.items() if symbol.is_integer]
         return tuple(dict.fromkeys((*signs, *free, *wholes, *(str(own).replace("**", "^") for own in relations))))
 
-    def unfolded(self, expression: Expr, keep_given: bool = False) -> Expr:
+    def unfolded(self, expression: Tree, keep_given: bool = False) -> Tree:
         """With every abbreviation written out, or all but the names of a model's own numbers."""
-        definitions = {
-            s: e for s, e in self.definitions.items() if not (keep_given and s in self.given and e.is_number)
-        }
+        kept = self.given if keep_given else ()
+        definitions = {s: e for s, e in self.definitions.items() if not (s in kept and e.is_number)}
         while expression.free_symbols & definitions.keys():
             expression = replaced(expression, definitions)
         return expression
 
-    def abbreviations(self, *expressions: Expr) -> list[Expr]:
+    def abbreviations(self, *expressions: Basic) -> list[Expr]:
         """Those that the expressions need, in the order of their definition."""
         needed = {symbol for expression in expressions for symbol in expression.free_symbols}
         for symbol, definition in reversed(list(self.definitions.items())):

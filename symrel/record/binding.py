@@ -4,33 +4,42 @@ SymPy's constructors lift every Piecewise to the top of the integrand, even out 
 tests. That changes the value, so whatever may meet such an expression goes through here, and not through xreplace.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import TypeVar, cast
 
 import sympy as sp
-from sympy import Expr
+from sympy import Basic, Expr
+
+from symrel.functions.trees import Tree, expr
 
 BINDING = (sp.Integral, sp.Sum, sp.Limit)
+Binder = TypeVar("Binder", sp.Integral, sp.Sum)
 
 
-def bind(kind: type, function: Expr, *limits: tuple[Expr, ...]) -> Expr:
+def bind(kind: type[Binder], function: Expr, *limits: Sequence[Expr | int]) -> Binder:
     """An Integral or a Sum. One directly within another is merged with it, as SymPy has it."""
-    function, inner = (function.function, function.limits) if isinstance(function, kind) else (sp.S(function), ())
+    function, inner = (function.function, function.limits) if isinstance(function, kind) else (sp.sympify(function), ())
     node = sp.Expr.__new__(kind, function, *inner, *(sp.Tuple(*span) for span in limits))
     node.is_commutative = True
     return node
 
 
-def integral(function: Expr, x: Expr, low: Expr, high: Expr) -> Expr:
+def integral(function: Expr, x: Expr, low: Expr, high: Expr) -> sp.Integral:
     return bind(sp.Integral, function, (x, low, high))
 
 
 def body(node: Expr) -> Expr:
     """What stands under the outermost sign of a merged integral or sum."""
-    return bind(node.func, node.function, *node.limits[:-1]) if len(node.limits) > 1 else node.function
+    assert isinstance(node, sp.Integral | sp.Sum)
+    return expr(bind(node.func, node.function, *node.limits[:-1]) if len(node.limits) > 1 else node.function)
 
 
-def replaced(node: Expr, changes: Mapping[Expr, Expr]) -> Expr:
+def replaced(node: Tree, changes: Mapping[Expr, Expr]) -> Tree:
     """As xreplace, and it also sees the inner one of two merged integrals."""
+    return cast(Tree, _replaced(node, changes))
+
+
+def _replaced(node: Basic, changes: Mapping[Expr, Expr]) -> object:
     if node in changes or not node.has(*BINDING):
         return node.xreplace(changes)
     if isinstance(node, sp.Integral | sp.Sum):
@@ -39,7 +48,7 @@ def replaced(node: Expr, changes: Mapping[Expr, Expr]) -> Expr:
     return node if parts == node.args else node.func(*parts)
 
 
-def depth(expression: Expr) -> int:
+def depth(expression: Basic) -> int:
     """How deeply integrals are nested."""
     inner = max(map(depth, expression.args), default=0)
     return inner + len(expression.limits) if isinstance(expression, sp.Integral) else inner

@@ -6,12 +6,16 @@ why. What the step changes beyond them must be plain algebra, which takes in lin
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Self, cast
 
 import sympy as sp
-from sympy import Expr
+from sympy import Basic, Expr
 
-Sentence = str | tuple[str | Expr, ...]  # text, or text and expressions in turn
+from symrel.functions.trees import exchanged, truth
+
+Sentence = str | tuple[str | Basic, ...]  # text, or text and expressions in turn
 INDEX = sp.Symbol("i", integer=True, nonnegative=True)  # of a series
 COUNT = sp.Symbol("n", integer=True, positive=True)  # of the terms in a partial sum
 
@@ -22,6 +26,18 @@ class Rewrite:
 
     old: Expr
     new: Expr
+
+    def mapped(self, change: Callable[[Expr], Expr]) -> Self:
+        """With a change made to every expression in it."""
+
+        def deeply(part: object) -> object:
+            if isinstance(part, Rewrite | Instance):
+                return cast(type, type(part))(*map(deeply, vars(part).values()))
+            if isinstance(part, tuple):
+                return tuple(map(deeply, part))
+            return change(part) if isinstance(part, Expr) else part
+
+        return cast(Self, deeply(self))
 
 
 @dataclass(frozen=True)
@@ -140,7 +156,7 @@ class Chain:
     steps: tuple[Step, ...] = ()
     claims: tuple[Claim, ...] = ()
     forms: tuple[Chain, ...] = ()  # of the result, for generated code
-    condition: Expr = sp.true  # where the result holds
+    condition: Expr = truth(True)  # where the result holds
     remainder: Chain | None = None  # of a series: the bound on what is left after n terms
     is_asymptotic: bool = False  # of a series that keeps that bound but does not converge
     rests_on: Chain | None = None  # whose result the definition is made of
@@ -157,7 +173,7 @@ class Chain:
         """The result as generated code takes it."""
         whole = self.result if self.compact is None else self.compact
         finite = {own for own in whole.atoms(sp.Sum) if all(end.is_Integer for end in own.limits[-1][1:])}
-        return whole.xreplace({own: own.doit(deep=False) for own in finite})
+        return exchanged(whole, {own: own.doit(deep=False) for own in finite})
 
     @property
     def starts(self) -> tuple[Expr, ...]:
