@@ -97,7 +97,7 @@ def _by_lemmas(rewrite: steps.ByLemmas, case: Case) -> Expr:
 def _swapped(rewrite: steps.Swap, case: Case) -> Expr:
     """Tonelli's theorem. The inner variable then runs over the whole line, and the integrand is 0 off the region."""
     function, x, low, high = Area.of(rewrite.old)
-    y = sp.Symbol(f"_swapped{len(case.ranges)}", real=True)
+    y = sp.Symbol(f"__swapped{len(case.ranges)}", real=True)
 
     def within(inside: Case) -> Expr:
         total = sp.S.Zero

@@ -28,6 +28,7 @@ Ends = tuple[Expr, Expr]
 _MOST_CASES = 1500  # with their pieces, for one equation
 _MOST_CUTS = 8  # within one another
 _MOST_SIGNS, _DEEPEST_SIGN = 300, 7
+_MOST_CALLS = 6  # of exp and log in a root. Those that close in on a double zero grow into towers without end.
 
 
 @dataclass
@@ -46,7 +47,7 @@ class Case(Forms):
             raise Undecided("it falls into too many cases")
         super().__init__(chart)
         self.ranges, self._spent = ranges, spent
-        self.next_variable = sp.Symbol(f"_x{len(self.ranges)}", real=True)
+        self.next_variable = sp.Symbol(f"__x{len(self.ranges)}", real=True)
         self._signs: dict[Expr, int] = {}
         self._pending: list[Expr] = []
         self._attempts = 0
@@ -61,7 +62,10 @@ class Case(Forms):
     def inside(self, x: Expr, low: Expr, high: Expr) -> "Case":
         """This case, with x anywhere between two ends that may come in either order."""
         own = self.next_variable
-        inner = Case({**self.chart, x: own}, {**self.ranges, own: (self.fixed(low), self.fixed(high))}, self._spent)
+        ranges = {**self.ranges, own: (self.fixed(low), self.fixed(high))}
+        if sp.Tuple(*self.chart.values(), *ranges.values()).has(x):
+            raise Undecided(f"{x} is both free and bound")
+        inner = Case({**self.chart, x: own}, ranges, self._spent)
         if x.is_nonnegative and inner.sign(x) < 0 or x.is_nonpositive and inner.sign(x) > 0:
             raise Undecided(f"{x} is declared with a sign that its range does not have")
         return inner
@@ -160,6 +164,8 @@ class Case(Forms):
 
     def _on_range(self, parts: Coefficients, *ends: Expr) -> list[Expr]:
         """Bernstein's coefficients: between the ends, the polynomial is their sum with positive weights."""
+        if max(parts) > rational.HIGHEST_POWER:
+            raise Undecided("a power is too high")
         points = ((sp.sign(end), 0) if end in INFINITE else (self.form(end), 1) for end in ends)
         above, below = (np.array(row, dtype=object) for row in zip(*points, strict=True))
         rows = ([np.array([part])] + [above] * int(k) + [below] * int(max(parts) - k) for k, part in parts.items())
@@ -188,10 +194,12 @@ class Region(NamedTuple):
     def whole(symbols: Iterable[Expr]) -> "Region":
         """All values that the symbols' own signs allow."""
         signs = ((s, {k: True for k in ("positive", "nonnegative") if s.assumptions0.get(k)}) for s in symbols)
-        return Region(tuple((s, sp.Symbol(f"_{s}_", real=True, **sign)) for s, sign in signs))
+        return Region(tuple((s, sp.Symbol(f"__{s}_{k}", real=True, **sign)) for k, (s, sign) in enumerate(signs)))
 
     def split(self, symbol: Expr, root: Expr) -> list["Region"]:
-        gap = sp.Symbol(f"_gap{len(self.chart):03}", positive=True)
+        if len(root.atoms(sp.exp, sp.log)) > _MOST_CALLS:
+            raise Undecided("it falls into too many cases")
+        gap = sp.Symbol(f"__gap{len(self.chart):03}", positive=True)
         below = [root / (1 + gap)] if symbol.is_positive else [] if symbol.is_nonnegative else [root - gap]
         values = (root, *below, root + gap)
         return [Region((*self.chart, (symbol, value)), self.is_thin or value is root) for value in values]

@@ -11,14 +11,17 @@ from typing import NamedTuple
 
 import sympy as sp
 from sympy import Basic, Expr
+from sympy.core.function import Application
+from sympy.core.relational import Relational
 
-from symrel.functions.trees import Tree
+from symrel.functions.trees import Tree, bound, cases
 from symrel.proof import limits
 from symrel.proof.cases import Case, Depends
 from symrel.proof.rational import Undecided
 from symrel.record.binding import BINDING, body, replaced
 
 _LONGEST_SUM = 200  # that is written out
+_POINTWISE = (sp.Add, sp.Mul, sp.Pow, Application, Relational, sp.Tuple)  # they depend on their parts' values alone
 
 
 class Area(NamedTuple):
@@ -44,8 +47,8 @@ class Area(NamedTuple):
 
 def put(expression: Tree, symbol: Expr, value: Expr) -> Tree:
     """Substitution, unless an integral or a sum inside would capture a symbol."""
-    bound = {name for node in expression.atoms(*BINDING) for name in bound_by(node)}
-    if symbol != value and bound & {symbol, *value.free_symbols}:
+    taken = {name for node in expression.atoms(*BINDING) for name in bound_by(node)}
+    if symbol != value and taken & {symbol, *value.free_symbols}:
         raise Undecided(f"{symbol} or a symbol of {value} is bound twice")
     return expression if symbol == value else replaced(expression, {symbol: value})
 
@@ -106,17 +109,24 @@ def series_of(total: Expr) -> tuple[Expr, Expr, Expr]:
     """(general term, index, last index) of a sum, counted from 0."""
     if not isinstance(total, sp.Sum) or len(total.limits) > 1 or not total.limits[0][1].is_Integer:
         raise Undecided("it needs a single sum from a whole number here")
-    (old, first, last), index = total.limits[0], sp.Symbol("_i", integer=True, nonnegative=True)
-    if old.is_nonnegative and not sp.Integer(first).is_nonnegative or old.is_positive and first == 0:
+    (old, first, last), index = total.limits[0], sp.Symbol("__i", integer=True, nonnegative=True)
+    if index in total.free_symbols:
+        raise Undecided("it cannot go inside two sums")
+    if old.is_nonpositive or (old.is_nonnegative and first < 0) or (old.is_positive and first == 0):
         raise Undecided(f"{old} is declared with a sign that its range does not have")
     return put(total.function, old, index + first), index, last - first
+
+
+def _runs_forwards(case: Case, last: Expr) -> bool:
+    """A sum from 0 that ends below -1 takes its terms at negative indices."""
+    return case.compare(last, sp.S.NegativeOne) >= 0
 
 
 def _require_equal_sums(case: Case, *sides: list[tuple[Expr, sp.Sum]]) -> None:
     if any(len(side) != 1 for side in sides):
         raise Undecided("it compares one sum with one sum only")
     (left, (first, index, count)), (right, (second, _, other)) = ((s[0][0], series_of(s[0][1])) for s in sides)
-    if not case.same(count, other) or not (count is sp.oo or case.sign(count + 1) >= 0):
+    if not case.same(count, other) or not _runs_forwards(case, count):
         raise Undecided("the sums have different limits")
     for_every_index(case, index, lambda each: require_equal(each, left * first, right * second))
 
@@ -149,7 +159,7 @@ def _require_equal_areas(case: Case, terms: list[_Term]) -> None:
 
 
 def _require_equal_between(case: Case, terms: list[_Term], low: Expr, high: Expr) -> None:
-    x = sp.Symbol(f"_y{len(case.ranges)}", real=True)
+    x = sp.Symbol(f"__y{len(case.ranges)}", real=True)
     sides = [[(t.weight, put(t.area.function, t.area.x, x)) for t in terms if t.side == side] for side in (0, 1)]
     for weight, _ in (*sides[0], *sides[1]):
         case.form(weight)
@@ -164,6 +174,8 @@ def _require_equal_between(case: Case, terms: list[_Term], low: Expr, high: Expr
                 raise
             except Undecided:
                 for weight, function in side:
+                    if case.same(weight, sp.S.Zero):  # which may be what is left of infinity minus infinity
+                        raise
                     case.pieces(x, low, high, partial(require_nonnegative, expression=weight * function))
 
 
@@ -191,17 +203,22 @@ def reachable(case: Case, node: Basic, wanted: Expr, work: Callable[[Case], obje
         work(case)
     elif wanted not in _parts(node):
         return
-    elif isinstance(node, sp.Integral):
+    elif isinstance(node, sp.Integral) and wanted not in node.variables:
         function, x, low, high = Area.of(node)
         case.pieces(x, low, high, lambda inside: reachable(inside, function, wanted, work))
         reachable(case, sp.Tuple(low, high), wanted, work)
-    elif isinstance(node, sp.Sum) and len(node.limits) == 1 and (node.limits[0][1]).is_nonnegative:
-        for_every_index(case, node.variables[0], lambda each: reachable(each, node.function, wanted, work))
-    elif isinstance(node, BINDING):
-        raise Undecided(f"it cannot go inside this {type(node).__name__}")
-    else:
-        for part in [case.branch(node)] if isinstance(node, sp.Piecewise) else node.args:
+    elif isinstance(node, sp.Sum) and _runs_forwards(case, series_of(node)[2]):
+        _, index, first, last = bound(node)
+        if first < 0 or sp.Tuple(index, first, last).has(wanted):
+            raise Undecided("it cannot go inside a sum from below 0, or into its limits")
+        for_every_index(case, index, lambda each: reachable(each, node.function, wanted, work))
+    elif isinstance(node, sp.Piecewise):
+        reachable(case, sp.Tuple(*(condition for _, condition in cases(node)), case.branch(node)), wanted, work)
+    elif isinstance(node, _POINTWISE):
+        for part in node.args:
             reachable(case, part, wanted, work)
+    else:
+        raise Undecided(f"it cannot go inside this {type(node).__name__}")
 
 
 def _parts(node: Basic) -> Iterator[Basic]:

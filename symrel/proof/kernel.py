@@ -1,7 +1,8 @@
 """Verifies the certificates of steps, and so says which steps, results and claims are proved.
 
 A step is proved if its two sides are equal for all parameters that meet the assumptions. The one exception is a set
-without volume on which a formula of its chain has no value, such as a = b for one that divides by b - a.
+without volume on which a formula of its chain has no value, such as a = b for one that divides by b - a. Symbols are
+real, and a side may be infinite. Whatever the kernel does not understand is not proved.
 
     kernel      goes through steps and their rewrites
     calculus    the side conditions of each kind of rewrite;  lemmas: the integrals that are taken on trust
@@ -27,7 +28,7 @@ from symrel.proof import calculus, equality
 from symrel.proof.cases import Case, Region, in_every_case
 from symrel.proof.equality import Area, require_equal
 from symrel.proof.limits import Divergent
-from symrel.proof.normal import Undefined
+from symrel.proof.normal import INFINITE, Undefined
 from symrel.proof.rational import Undecided
 from symrel.record.assumptions import Assumptions
 from symrel.record.binding import replaced
@@ -92,7 +93,8 @@ def _fails(case: Case, fact: Basic) -> bool:
 
 def _require_value(case: Case, expression: Expr) -> None:
     for whole, weight in equality.linear_parts(case, expression).items():
-        case.form(weight)
+        if weight not in INFINITE:
+            case.form(weight)
         if isinstance(whole, sp.Sum):
             term, index, _ = equality.series_of(whole)
             _require_value(case.at(index, sp.S.Zero), term)
@@ -101,7 +103,7 @@ def _require_value(case: Case, expression: Expr) -> None:
             case.pieces(x, low, high, partial(_require_value, expression=function))
 
 
-def _vanishing(case: Case, culprit: Basic | None) -> Expr:
+def _vanishing(case: Case, culprit: Expr | None) -> Expr:
     """The factor of a denominator that is zero in this case, for the statement of what is proved."""
     factors = sp.Mul.make_args(sp.numer(sp.factor(culprit))) if culprit is not None else ()
     with suppress(Undecided):
@@ -118,11 +120,14 @@ class Kernel:
         self._verdicts: dict[tuple[_Domain, Expr, Step], Verdict] = {}
 
     def steps(self, chain: Chain) -> list[Verdict]:
-        domain = self._domain(chain)
-        for start, step in zip(chain.starts, chain.steps, strict=True):
-            if (domain, start, step) not in self._verdicts:
-                self._verdicts[domain, start, step] = _verdict(partial(self._step, domain, start, step))
-        return [self._verdicts[domain, start, step] for start, step in zip(chain.starts, chain.steps, strict=True)]
+        with suppress(RecursionError):
+            domain = self._domain(chain)
+            keys = [(domain, start, step) for start, step in zip(chain.starts, chain.steps, strict=True)]
+            for key in keys:
+                if key not in self._verdicts:
+                    self._verdicts[key] = _verdict(partial(self._step, *key))
+            return [self._verdicts[key] for key in keys]
+        return [Verdict("it is nested too deeply")] * len(chain.steps)
 
     def proves(self, chain: Chain) -> bool:
         """Whether every step from the definition to the result is proved."""
@@ -135,17 +140,23 @@ class Kernel:
 
     def exceptions(self, chain: Chain) -> dict[Expr, dict[Expr, Expr]]:
         """The thin sets that the proofs of a chain leave out: what is zero on each, and one of its points."""
-        self.steps(chain)
-        return dict(self._domain(chain).left_out)
+        return dict(self._domain(chain).left_out) if any(self.steps(chain)) else {}
 
     def signs(self, expression: Expr) -> set[int]:
         """All that the expression may take, leaving out where it has no value."""
-        expression, found = self._unfolded(expression), set[int]()
-        domain = self._domain(Chain(sp.S.One, expression))
-        return found if _verdict(lambda: domain.require(lambda case: found.add(case.sign(expression)))) else {-1, 0, 1}
+        found = set[int]()
+
+        def find() -> None:
+            whole = self._read(expression)
+            self._domain(Chain(sp.S.One, whole)).require(lambda case: found.add(case.sign(whole)))
+
+        return found if _verdict(find) else {-1, 0, 1}
 
     def refuse_divergence(self, chain: Chain) -> None:
         """Raises CheckError if an innermost integral of the definition certainly diverges for some parameters."""
+        _verdict(partial(self._refuse_divergence, chain))
+
+    def _refuse_divergence(self, chain: Chain) -> None:
         # An intermediate result may be infinite at an end of its argument's range, if it is not used there.
         domain = self._domain(chain if chain.definition.has(*self._auxiliary) else replace(chain, steps=()))
 
@@ -178,14 +189,21 @@ class Kernel:
         for passed in step.via:
             self._step(domain, start, passed)
             start = passed.expression
-        # No abbreviation may be left anywhere: their declared signs are the moves' guesses.
-        start, end = self._unfolded(start), self._unfolded(step.expression)
-        rewrites = [rewrite.mapped(self._unfolded) for rewrite in step.certificate]
+        start, end = self._read(start), self._read(step.expression)
+        rewrites = [rewrite.mapped(self._read) for rewrite in step.certificate]
         for rewrite in rewrites:
             verify = partial(self._rewrite, rewrite)
             domain.require(partial(equality.reachable, node=start, wanted=rewrite.old, work=verify))
-        if (reached := replaced(start, {rewrite.old: rewrite.new for rewrite in rewrites})) != end:
+        reached = replaced(start, {rewrite.old: rewrite.new for rewrite in rewrites})
+        if reached != end or end.has(sp.nan, sp.zoo, sp.I, sp.AccumBounds):
             domain.require(partial(require_equal, first=reached, second=end))
+
+    def _read(self, expression: Expr) -> Expr:
+        """With no abbreviation left, as their declared signs are the moves' guesses, and no symbol that misleads."""
+        for symbol in (whole := self._unfolded(expression)).atoms(sp.Symbol):
+            calculus.require(not symbol.name.startswith("__"), f"the name {symbol} is kept for the kernel")
+            calculus.require(_is_plain(symbol), f"{symbol} is declared with more than a sign and wholeness")
+        return whole
 
     def _rewrite(self, rewrite: Rewrite, case: Case) -> None:
         reached = self._recalled(rewrite, case) if isinstance(rewrite, Earlier) else calculus.value(rewrite, case)
@@ -194,19 +212,33 @@ class Kernel:
     def _recalled(self, rewrite: Earlier, case: Case) -> Expr:
         calculus.require(self.proves(rewrite.chain), f"it uses {rewrite.chain.symbol}, which is not proved")
         domain = self._domain(rewrite.chain)
-        definition, result = domain.formulas[:2]
-        facts = [domain.condition, *domain.facts, *map(_own_sign, domain.symbols)]
+        (definition, result), there = domain.formulas[:2], case
         for symbol, value in rewrite.values:
-            calculus.require(value.is_integer or not symbol.is_integer, f"{symbol} must be a whole number")
             definition, result = (equality.put(own, symbol, value) for own in (definition, result))
-            facts = [equality.put(fact, symbol, value) for fact in facts]
-        calculus.require(all(map(case.holds, facts)), f"an assumption of {rewrite.chain.symbol} fails here")
+        for symbol, value in rewrite.values[::-1]:
+            calculus.require(symbol.is_Symbol and not there.infinity(value), f"{symbol} cannot be {value}")
+            calculus.require(value.is_integer or not symbol.is_integer, f"{symbol} must be a whole number")
+            there = there.at(symbol, value)
+            calculus.require(there.holds(_own_sign(symbol)), f"{value} lacks the sign of {symbol}")
+        facts = (domain.condition, *domain.facts, *map(_own_sign, domain.symbols))
+        calculus.require(all(map(there.holds, facts)), f"an assumption of {rewrite.chain.symbol} fails here")
+        for formula in domain.formulas if domain.left_out else ():  # what its proof leaves out must not be met here
+            _require_value(there, formula)
         require_equal(case, rewrite.old, definition)
         return result
 
 
 def _own_sign(symbol: Expr) -> Boolean:
-    return (sp.Gt if symbol.is_positive else sp.Ge)(symbol, 0, evaluate=False) if symbol.is_nonnegative else sp.true
+    size = -symbol if symbol.is_nonpositive else symbol
+    return (sp.Gt if size.is_positive else sp.Ge)(size, 0, evaluate=False) if size.is_nonnegative else sp.true
+
+
+@cache
+def _is_plain(symbol: sp.Symbol) -> bool:
+    """SymPy simplifies by all that is declared of a symbol, and the kernel checks only this much."""
+    checked = ("real", "integer", "positive", "nonnegative", "negative", "nonpositive", "assumed")
+    twin = sp.Symbol(symbol.name, **{key: True for key in checked if symbol.assumptions0.get(key)})
+    return bool(twin.assumptions0 == symbol.assumptions0)
 
 
 def _point(case: Case, domain: _Domain) -> dict[Expr, Expr]:
@@ -221,4 +253,8 @@ def _verdict(proof: Callable[[], object]) -> Verdict:
         proof()
     except Undecided as error:
         return Verdict(str(error) or ("an integral diverges" if isinstance(error, Divergent) else "it is undecided"))
+    except CheckError:
+        raise
+    except Exception as error:  # SymPy refuses what is malformed or not real with errors of any kind
+        return Verdict(f"it does not understand this: {type(error).__name__}")
     return Verdict()

@@ -14,7 +14,7 @@ from sympy.logic.boolalg import Boolean
 from symrel.functions.symbolic import BesselK, BetaOdds, GammaP, GammaQ, Hyp1F1, Hyp2F1, Hyp3F2, OwenT, Phi, phi
 from symrel.record.steps import Instance
 
-X = sp.Symbol("_lemma", real=True)
+X = sp.Symbol("__lemma", real=True)
 
 
 class Lemma(NamedTuple):

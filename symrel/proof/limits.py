@@ -12,7 +12,7 @@ from symrel.proof.cases import Case
 from symrel.proof.normal import INFINITE
 from symrel.proof.rational import Undecided
 
-T = sp.Symbol("_t", positive=True)
+T = sp.Symbol("__t", positive=True)
 _MOST_DERIVATIVES = 4
 _MOST_TERMS = 200
 

@@ -21,14 +21,13 @@ from symrel.proof.rational import Undecided
 INFINITE = frozenset({sp.oo, -sp.oo})
 BRANCHING = (sp.Piecewise, sp.Max, sp.Min, sp.Abs, sp.sign)
 _SMOOTH = (sp.sin, sp.cos, sp.atan)
-_HIGHEST_POWER = 1000
 _LARGEST_SHIFT = 60
 
 
 class Undefined(Undecided):
     """An expression has no value in this case, because of its part `culprit`."""
 
-    culprit: Basic | None = None
+    culprit: Expr | None = None
 
 
 class Forms:
@@ -118,7 +117,8 @@ class Forms:
             try:
                 self._forms[node] = self._new_form(node)
             except Undefined as error:
-                error.culprit = node.args[0] if error.culprit is None and node.args else error.culprit
+                if error.culprit is None and node.args and isinstance(node.args[0], Expr):
+                    error.culprit = node.args[0]
                 raise
         return self._forms[node]
 
@@ -148,7 +148,7 @@ class Forms:
         raise Undecided(f"it has no rule for {type(node).__name__}")
 
     def _atom(self, meaning: Expr, **sign: bool) -> Expr:
-        atom = sp.Symbol(f"_atom{len(self.meanings):03}", real=True, **sign)
+        atom = sp.Symbol(f"__atom{len(self.meanings):03}", real=True, **sign)
         self.meanings[atom] = meaning
         return atom
 
@@ -208,7 +208,7 @@ class Forms:
         return sp.Mul(*(self._root(base, weight) for base, weight in zip(list(self.exponents), weights, strict=True)))
 
     def _root(self, base: Expr, power: Expr) -> Expr:
-        if not base.is_Symbol and abs(power) > _HIGHEST_POWER:
+        if not base.is_Symbol and abs(power) > rational.HIGHEST_POWER:
             raise Undecided("a power is too high")
         if power.is_Integer or (base.is_Symbol and base.is_positive):
             return base**power

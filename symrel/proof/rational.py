@@ -15,6 +15,7 @@ from sympy.polys.rings import PolyElement, PolyRing
 Relations = Mapping[Expr, tuple[int, Expr]]  # symbol -> (n, p): its n-th power is the polynomial p in older symbols
 Factors = tuple[Expr, dict[Expr, Expr]]  # a rational number, and polynomials with their exponents
 Coefficients = dict[Expr | int, Expr]  # by the exponent of one symbol
+HIGHEST_POWER = 1000  # that is multiplied out
 _MOST_TERMS = 20_000
 _MOST_FACTORED = 150  # terms, or degree. To leave a polynomial whole can only lose a proof.
 
@@ -61,6 +62,8 @@ def _multiplied_out(value: Expr, symbols: tuple[Expr, ...], used: tuple[tuple[Ex
     def raised(base: Expr, power: Expr | int) -> PolyElement:
         if base.is_Symbol:
             return cast(PolyElement, ring.gens[symbols.index(base)] ** int(power * orders[symbols.index(base)]))
+        if power > HIGHEST_POWER:
+            raise Undecided("a power is too high")
         return product([above(base)] * int(power))
 
     def product(parts: list[PolyElement]) -> PolyElement:
@@ -144,7 +147,7 @@ def coefficients(polynomial: Expr, symbol: Expr) -> Coefficients:
 
 def combination(value: Expr, basis: list[Expr], relations: Relations) -> list[Expr] | None:
     """Rational weights with which the basis adds up to the value, if there are any."""
-    weights = sp.symbols(f"_weight:{len(basis) + 1}")
+    weights = sp.symbols(f"__weight:{len(basis) + 1}")
     numerator = _numerator(sp.Add(*map(prod, zip(weights, [*basis, value], strict=True))), relations)
     columns = {numerator.ring.symbols.index(w): k for k, w in enumerate(weights) if w in numerator.ring.symbols}
     rows: dict[tuple[int, ...], dict[int, Expr]] = {}

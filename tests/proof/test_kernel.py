@@ -9,12 +9,12 @@ import sympy as sp
 from sympy import Abs, Integral, Max, Min, Piecewise, Rational, Sum, exp, factorial, gamma, log, oo, sign, sqrt
 
 from symrel import CheckError
-from symrel.functions.symbolic import BetaOdds, GammaP, GammaQ, OwenT, Phi, phi
+from symrel.functions.symbolic import BetaOdds, Ein, GammaP, GammaQ, OwenT, Phi, Root, phi
 from symrel.moves.draft import Draft
 from symrel.proof import lemmas
 from symrel.proof.kernel import Kernel
 from symrel.record import steps
-from symrel.record.binding import integral
+from symrel.record.binding import integral, replaced
 from symrel.record.steps import INDEX as i
 from symrel.record.steps import ByParts, Chain, Primitive, Step, Substitution
 
@@ -23,6 +23,7 @@ a, b = D.declare("a", "positive"), D.declare("b", "positive")
 m, w = D.declare("m", "real"), D.declare("w", "spread")
 c = D.declare("c", "real", at_least=m)
 x, y, u = sp.symbols("x y u", real=True)
+j, k = sp.symbols("j k", integer=True)
 
 
 def proved(first, second, *certificate):
@@ -76,6 +77,12 @@ FALSE = [
     (Sum(a**i / factorial(i), (i, 0, oo)), Sum(a**i / factorial(i), (i, 1, oo))),
     (Sum(sign(i) / factorial(i), (i, 0, oo)), Sum(1 / factorial(i), (i, 0, oo))),
     (Sum((-a) ** i / factorial(i), (i, 0, oo)), Sum(a**i / factorial(i), (i, 0, oo))),
+    tuple(Sum(b * Sum(a**n / factorial(j), (j, 0, oo)) / factorial(i) ** 2, (i, 0, oo)) for n in (i, j)),
+    (steps.COUNT, sp.Symbol("n", integer=True, positive=True, assumed=True)),
+    (sp.Dummy("d", real=True), sp.Dummy("d", real=True)),
+    (Integral(sp.Symbol("__y0", real=True), (x, 0, 1)), Integral(x, (x, 0, 1))),
+    (sp.Add(*(n * Integral(exp(sp.sin(x)), (x, 0, oo)) for n in (a + 1, -a, -1))), 0),
+    (sign(exp(m) - 1 - m), 1),
 ]
 
 
@@ -87,6 +94,52 @@ def test_algebra_is_proved(first, second):
 @pytest.mark.parametrize(("first", "second"), FALSE, ids=str)
 def test_what_is_false_anywhere_is_not_proved(first, second):
     assert not proved(first, second) and not proved(second, first)
+
+
+@pytest.mark.parametrize(
+    ("start", "old", "new"),
+    [
+        (Piecewise((1, m > 0), (0, True)), m, a),
+        (Sum(a**j, (j, 0, Abs(k))), Abs(k), k),
+        (Sum(Abs(j), (j, 0, k)), Abs(j), j),
+        (Sum((-1) ** j * (-1) ** (j + 2 * k), (j, sp.S.Half, oo)), (-1) ** j * (-1) ** (j + 2 * k), sp.S.One),
+        (Sum(k, (j, 0, oo)), j, k),
+        (Integral(y, (x, 0, 1)), x, y),
+        (Root(Max(m, c) - 1, sp.Tuple(m, -2, 0)), Max(m, c), c),
+        (sp.Subs(Max(m, c), m, c + 1), Max(m, c), c),
+        (sp.Derivative(Max(m, c), m), Max(m, c), c),
+    ],
+    ids=str,
+)
+def test_a_rewrite_is_verified_wherever_it_is_made(start, old, new):
+    assert not proved(start, replaced(start, {old: new}), steps.Rewrite(old, new))
+
+
+def test_what_is_not_understood_is_not_proved():
+    deep, area = m, Integral(x, (x, 0, 1))
+    for _ in range(3000):
+        deep = sp.atan(deep, evaluate=False)
+    for odd in (sp.nan, sp.I * a, sp.AccumBounds(0, 1)):
+        assert not proved(odd, odd)
+    for odd in (deep, (a + 1) ** 10**6, Integral(Abs(2 * x**10**6 - 1), (x, 0, 1))):
+        assert not proved(odd, 1)
+    assert Kernel(D).signs(deep) == {-1, 0, 1}
+    for cited in (("none", ()), ("owen", (a,)), ("gauss", (sp.I, a, a, a))):
+        assert not proved(area, 1, steps.ByLemmas(area, sp.S.One, (steps.Instance(*cited),)))
+    assert not by(Substitution, area, 1, u**2, u**2, 0, 1)
+    assert not by(steps.LimitTaken, sp.Limit(Ein(x), x, oo), 1)
+
+
+def test_a_symbol_may_declare_only_what_the_kernel_checks():
+    odd = sp.Symbol("odd", odd=True)
+    zero = (odd + 1) ** 2 - odd**2 - 2 * odd - 1
+    old, new = (Sum(sp.cos(sp.pi * own) / 2**odd, (odd, 0, oo)) for own in (odd + zero * a, odd))
+    assert not proved(old, new, steps.Rewrite(odd + zero * a, odd))
+
+
+def test_an_infinite_limit_is_a_value_and_excuses_no_case():
+    assert by(steps.LimitTaken, sp.Limit((a * x + 1) ** 2 / x, x, oo), oo)
+    assert not by(steps.LimitTaken, sp.Limit((m * x + 1) ** 2 / x, x, oo), oo)
 
 
 def test_a_primitive_needs_its_limits_and_no_pole():
@@ -164,6 +217,22 @@ def test_an_earlier_result_is_used_only_where_it_holds_and_if_it_is_proved():
     assert not used(Chain(good.symbol, old, steps=(Step(1 / a, ""),)), a + b)
 
 
+def recalled(formulas, old, new, *values):
+    chain = Chain(sp.Symbol("G"), formulas[0], steps=tuple(Step(sp.S(own), "") for own in formulas[1:]))
+    return proved(old, new, steps.Earlier(sp.S(old), sp.S(new), chain, sp.sympify(values)))
+
+
+def test_an_earlier_result_is_not_used_on_the_thin_set_that_its_proof_leaves_out():
+    formulas = Piecewise((2, sp.Eq(a, b)), (1, True)), (a**2 - b**2) / (a - b) / (a + b), 1
+    assert recalled(formulas, 1, 1, (a, b + 1)) and not recalled(formulas, 2, 1, (a, b))
+
+
+def test_an_earlier_result_takes_values_for_symbols_only_and_within_their_signs():
+    formulas, p = (sqrt(a**2 + 2 * a + 1), a + 1), sp.Symbol("p", positive=True)
+    assert recalled(formulas, 3, 3, (a, p), (p, 2)) and not recalled(formulas, 1, -1, (a, p), (p, -2))
+    assert not recalled(formulas, formulas[0], 7, (a + 1, 7))
+
+
 def test_a_lemma_needs_its_instance_and_its_conditions():
     def instance(rate, power):
         old = Integral(x**power * exp(-rate * x) * GammaP(b, rate * x), (x, 0, oo))
@@ -171,6 +240,11 @@ def test_a_lemma_needs_its_instance_and_its_conditions():
         return proved(old, value := lemmas.stated(cited).value, steps.ByLemmas(old, value, (cited,)))
 
     assert instance(b, a - 1) and not instance(b, a) and not instance(m, a - 1)
+
+
+def test_an_argument_cannot_hold_the_variable_of_a_lemma():
+    old, cited = Integral(phi(x) * Phi(2 * x), (x, -oo, oo)), steps.Instance("normal_difference", (lemmas.X, sp.S.One))
+    assert not proved(old, value := lemmas.stated(cited).value, steps.ByLemmas(old, value, (cited,)))
 
 
 def test_a_claim_is_proved_only_of_a_proved_result():
