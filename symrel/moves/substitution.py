@@ -132,7 +132,7 @@ def _value_at(formula: Expr, x: Expr, end: Expr, side: str, direction: int) -> E
 
 def _normal(expression: Expr, x: Expr) -> Expr:
     """Powers, logarithms and exponentials of x drawn apart, so that the substitution cancels."""
-    if not expression.has(x) or expression.is_Atom:
+    if not expression.has(x) or expression.is_Atom or isinstance(expression, sp.Piecewise):
         return expression
     parts = [_normal(argument, x) for argument in cast(tuple[Expr, ...], expression.args)]
     if expression.is_Pow:
