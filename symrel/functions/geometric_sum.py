@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from symrel.functions.special import Code, Special
 from symrel.numerics.multiple import Raw, div, expm1, fzero, log, mul
-
-if TYPE_CHECKING:
-    pass
 
 
 class GeometricSum(Special):
     """1 + q + ... + q^(n - 1)."""
 
-    is_positive = True
     code = Code("_geometric_sum", "sr_geometric_sum")
+
+    def _eval_is_positive(self) -> bool | None:
+        return all(argument.is_positive for argument in self.args) or None
 
     @staticmethod
     def raw(count: Raw, ratio: Raw, prec: int) -> Raw:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from itertools import accumulate, pairwise, permutations, product
-from typing import TYPE_CHECKING
 
 import sympy as sp
 from mpmath import MPContext, libmp, mpf
@@ -13,10 +12,6 @@ from symrel._errors import InputError
 from symrel.functions.special import Notation, Special, Spelling
 from symrel.functions.trees import expr
 from symrel.numerics.multiple import Raw, Undecided, by_mpmath, fnan, fone, fzero, less, neg
-
-if TYPE_CHECKING:
-    pass
-
 
 _MOST_TERMS = 40_000
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import sympy as sp
 from sympy import Expr
 
@@ -11,15 +9,15 @@ from symrel.functions.special import Code, Special
 from symrel.functions.trees import expr
 from symrel.numerics.multiple import Raw, add, mul, sqrt
 
-if TYPE_CHECKING:
-    pass
-
 
 class hypot(Special):
     """sqrt(x^2 + y^2), which does not overflow."""
 
-    is_positive = True
+    is_nonnegative = True
     code = Code("_hypot", "sr_hypot")
+
+    def _eval_is_positive(self) -> bool | None:
+        return any(argument.is_nonzero for argument in self.args) or None
 
     def written_out(self) -> Expr:
         return expr(sp.sqrt(sum(argument**2 for argument in self.args)))

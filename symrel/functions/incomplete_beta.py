@@ -35,8 +35,10 @@ if TYPE_CHECKING:
 class BetaDensity(Special):
     """u^(a - 1) v^(b - 1)/B(a, b). It takes v = 1 - u as well, which keeps the digits of both ends."""
 
-    is_positive = True
     shapes = 2
+
+    def _eval_is_positive(self) -> bool | None:
+        return all(argument.is_positive for argument in self.args) or None
 
     def written_out(self) -> Expr:
         a, b, u, rest = self.args

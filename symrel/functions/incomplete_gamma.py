@@ -42,8 +42,10 @@ if TYPE_CHECKING:
 class GammaDensity(Special):
     """u^(k - 1) exp(-u)/Gamma(k)."""
 
-    is_positive = True
     shapes = 1
+
+    def _eval_is_positive(self) -> bool | None:
+        return all(argument.is_positive for argument in self.args) or None
 
     def written_out(self) -> Expr:
         shape, u = self.args

@@ -2,15 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import sympy as sp
 from sympy import Basic
 
 from symrel.functions.trees import bound
-
-if TYPE_CHECKING:
-    pass
 
 
 class Root(sp.Expr):

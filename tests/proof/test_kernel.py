@@ -9,7 +9,7 @@ import sympy as sp
 from sympy import Abs, Integral, Max, Min, Piecewise, Rational, Sum, exp, factorial, gamma, log, oo, sign, sqrt
 
 from symrel import CheckError
-from symrel.functions.symbolic import BetaOdds, Ein, GammaP, GammaQ, OwenT, Phi, Root, phi
+from symrel.functions.symbolic import BetaOdds, Ein, GammaDensity, GammaP, GammaQ, OwenT, Phi, Root, hypot, phi
 from symrel.moves.draft import Draft
 from symrel.proof import lemmas
 from symrel.proof.kernel import Kernel
@@ -59,6 +59,8 @@ FALSE = [
     (Piecewise((2, (a > 3 * b) & (a < Rational(3000001, 1000000) * b)), (1, True)), 1),
     (Piecewise((2, sp.Eq(a, 7 * b)), (1, True)), 1),
     (sign(w), 1),
+    (sign(hypot(m, c)), 1),
+    (Abs(GammaDensity(2, m)), GammaDensity(2, m)),
     (sign(c - m), 1),
     (sign(Max(0, a - b)), 1),
     (sqrt(m**2 - 2 * m + 1), m - 1),
@@ -244,7 +246,8 @@ def test_a_lemma_needs_its_instance_and_its_conditions():
 
 def test_an_argument_cannot_hold_the_variable_of_a_lemma():
     old, cited = Integral(phi(x) * Phi(2 * x), (x, -oo, oo)), steps.Instance("normal_difference", (lemmas.X, sp.S.One))
-    assert not proved(old, value := lemmas.stated(cited).value, steps.ByLemmas(old, value, (cited,)))
+    value = lemmas.stated(cited).value
+    assert not proved(old, value, steps.ByLemmas(old, value, (cited,)))
 
 
 def test_a_claim_is_proved_only_of_a_proved_result():
