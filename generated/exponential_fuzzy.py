@@ -8,7 +8,7 @@ Formula
     R_F = k λ₂/((k + λ₁) (λ₁ + λ₂))
     F_F = λ₁ (k + λ₁ + λ₂)/((k + λ₁) (λ₁ + λ₂))
 
-Parameters (they broadcast, and NaN passes through)
+Parameters (they broadcast; NaN and masks pass through; labels must agree; units are refused)
     strength_rate (λ₁): rate of the strength
     stress_rate (λ₂): rate of the stress
     k (k): rate at which a margin becomes safe
@@ -22,11 +22,16 @@ Source
     S. Eryilmaz and G. Y. Tütüncü, Stress strength reliability in the presence of fuzziness, Eq. (3) and
         Example 1.
 
+Proof
+    Every step from the definitions to the results is proved.
+
 Accuracy (largest relative error found; the promise is 1e-12, or 10 x the condition number x 2^-52)
-    reliability: 3.4e-16 where 1e-12 is allowed, over 10000 points
-    failure: 4.6e-16 where 1e-12 is allowed, over 10000 points
-    log_failure: 4.2e-16 where 1e-12 is allowed, over 1000 points
-    gradient: 0 where 1e-08 is allowed, over 100 points
+    reliability: 3.4e-16 where 1e-12 is allowed, over 10000 of 10000 points; 0 declined
+    failure: 4.6e-16 where 1e-12 is allowed, over 10000 of 10000 points; 0 declined
+    log_failure: 4.2e-16 where 1e-12 is allowed, over 1000 of 1000 points; 0 declined
+    gradient: 1.8e-16 where 1e-08 is allowed, over 99 of 100 points; 0 declined
+    A declined point gives an error and no value. Any others left out lie beyond doubles.
+    The gradient's error is that of p dF/dp, over F plus the sizes of them all; 1e-8 is promised.
     The record beside this file gives their inputs.
 """
 
@@ -38,169 +43,115 @@ from numpy.typing import ArrayLike, NDArray
 __all__ = ["AccuracyError", "failure", "gradient", "log_failure", "reliability"]
 
 Result = NDArray[np.float64] | np.float64
-Values = Any  # doubles: a block of them, or one
-_EPSILON = 2.0**-52
+Values = NDArray[np.float64]  # a block of doubles
+Operand = Values | float  # the same, or a constant
+Rule = tuple[Operand, float, float, str]  # a value, the least and the most that it may be, and the message
+_CARRIED = {
+    ("units", "unit"): "carries a unit: convert all values to one unit, and give their magnitudes",
+    ("std_dev", "uncertainty", "rad"): "carries an uncertainty: give a plain number",
+    ("pspace",): "is a sympy.stats random variable: give a plain number",
+}
 
 
-def reliability(strength_rate: ArrayLike, stress_rate: ArrayLike, k: ArrayLike) -> Result:
-    """The reliability R."""
-    return _evaluate(
-        _check,
-        (_reliability_form_1, _reliability_complement, _reliability_integral),
-        1.0,
-        strength_rate=strength_rate,
-        stress_rate=stress_rate,
-        k=k
-    )
-
-
-def failure(strength_rate: ArrayLike, stress_rate: ArrayLike, k: ArrayLike) -> Result:
-    """The failure probability F, which is not computed as 1 - R where that would lose digits."""
-    return _evaluate(
-        _check,
-        (_failure_form_1, _failure_complement, _failure_integral),
-        1.0,
-        strength_rate=strength_rate,
-        stress_rate=stress_rate,
-        k=k
-    )
-
-
-def log_failure(strength_rate: ArrayLike, stress_rate: ArrayLike, k: ArrayLike) -> Result:
-    """The natural logarithm of F, which goes on below the range of doubles."""
-    return _evaluate(
-        _check,
-        (_log_failure_formula, _log_failure_integral),
-        strength_rate=strength_rate,
-        stress_rate=stress_rate,
-        k=k
-    )
-
-
-def gradient(strength_rate: ArrayLike, stress_rate: ArrayLike, k: ArrayLike) -> dict[str, Result]:
-    """The derivative of F by each parameter."""
-    return {
-        "strength_rate": _evaluate(
-            _check,
-            (_slope_strength_rate_formula, _slope_strength_rate_integral),
-            strength_rate=strength_rate,
-            stress_rate=stress_rate,
-            k=k
-        ),
-        "stress_rate": _evaluate(
-            _check,
-            (_slope_stress_rate_formula, _slope_stress_rate_integral),
-            strength_rate=strength_rate,
-            stress_rate=stress_rate,
-            k=k
-        ),
-        "k": _evaluate(
-            _check,
-            (_slope_k_formula, _slope_k_integral),
-            strength_rate=strength_rate,
-            stress_rate=stress_rate,
-            k=k
-        )
-    }
-
-
-def _check(strength_rate: Values, stress_rate: Values, k: Values) -> None:
-    _require((strength_rate <= 0) | (strength_rate >= np.inf), "strength_rate must be positive and finite")
-    _require((stress_rate <= 0) | (stress_rate >= np.inf), "stress_rate must be positive and finite")
-    _require((k <= 0) | (k >= np.inf), "k must be positive and finite")
-
-
-def _reliability_form_1(strength_rate: Values, stress_rate: Values, k: Values) -> Values:
+def _reliability_form_1(strength_rate: Values, stress_rate: Values, k: Values) -> Operand:
     """Ratios of rates have no unit, so no unit makes them overflow."""
     rho = strength_rate / stress_rate
     kappa = strength_rate / k
     return 1 / (1 + kappa) / (1 + rho)
 
 
-def _reliability_integrand_1(
-    anchor: Values, offset: Values, strength_rate: Values, stress_rate: Values, k: Values
-) -> tuple[Values, Values]:
-    gap_1 = anchor + offset
-    return (
-        _log_ratio(strength_rate, strength_rate + stress_rate)
-        + _log_rise(gap_1 * k, np.log(k) + np.log(np.abs(gap_1)))
-        + np.log(stress_rate)
-        - gap_1 * strength_rate,
-        1
-    )
-
-
-def _reliability_integral(strength_rate: Values, stress_rate: Values, k: Values) -> Values:
-    """By quadrature of the defining integral."""
-    return _integral((strength_rate, stress_rate, k), (_reliability_integrand_1, 0, np.inf))
-
-
-def _failure_form_1(strength_rate: Values, stress_rate: Values, k: Values) -> Values:
+def _failure_form_1(strength_rate: Values, stress_rate: Values, k: Values) -> Operand:
     """Ratios of rates have no unit, so no unit makes them overflow."""
     rho = strength_rate / stress_rate
     kappa = strength_rate / k
     return (kappa + rho + kappa * rho) / (1 + kappa) / (1 + rho)
 
 
-def _failure_integrand_1(
-    anchor: Values, offset: Values, strength_rate: Values, stress_rate: Values, k: Values
-) -> tuple[Values, Values]:
-    return (
-        stress_rate * (anchor + offset)
-        + _log_ratio(strength_rate, strength_rate + stress_rate)
-        + np.log(stress_rate),
-        1
+def reliability(strength_rate: ArrayLike, stress_rate: ArrayLike, k: ArrayLike) -> Result:
+    """The reliability R."""
+    return _evaluate(
+        _domain, (_reliability_form_1, _reliability_complement, _reliability_product), 1.0,
+        strength_rate=strength_rate, stress_rate=stress_rate, k=k
     )
 
 
-def _failure_integrand_2(
-    anchor: Values, offset: Values, strength_rate: Values, stress_rate: Values, k: Values
-) -> tuple[Values, Values]:
-    gap_1 = anchor + offset
-    return (
-        _log_ratio(strength_rate, strength_rate + stress_rate)
-        + np.log(stress_rate)
-        - gap_1 * k
-        - gap_1 * strength_rate,
-        1
+def failure(strength_rate: ArrayLike, stress_rate: ArrayLike, k: ArrayLike) -> Result:
+    """The failure probability F, which is not computed as 1 - R where that would lose digits."""
+    return _evaluate(
+        _domain, (_failure_form_1, _failure_complement, _failure_product), 1.0, strength_rate=strength_rate,
+        stress_rate=stress_rate, k=k
     )
 
 
-def _failure_integral(strength_rate: Values, stress_rate: Values, k: Values) -> Values:
-    """By quadrature of the defining integral."""
-    return _integral(
-        (strength_rate, stress_rate, k), (_failure_integrand_1, -np.inf, 0), (_failure_integrand_2, 0, np.inf)
+def log_failure(strength_rate: ArrayLike, stress_rate: ArrayLike, k: ArrayLike) -> Result:
+    """The natural logarithm of F, which goes on below the range of doubles."""
+    return _evaluate(
+        _domain, (_log_failure_formula, _log_failure_product), strength_rate=strength_rate,
+        stress_rate=stress_rate, k=k
     )
 
 
-def _reliability_complement(strength_rate: Values, stress_rate: Values, k: Values) -> Values:
+def gradient(strength_rate: ArrayLike, stress_rate: ArrayLike, k: ArrayLike) -> dict[str, Result]:
+    """The derivative of F by each parameter."""
+    _routes: dict[str, tuple[Any, ...]] = {
+        "strength_rate": (_slope_strength_rate_formula, _slope_strength_rate_product),
+        "stress_rate": (_slope_stress_rate_formula, _slope_stress_rate_product),
+        "k": (_slope_k_formula, _slope_k_product)
+    }
+    return {
+        _by: _evaluate(
+            _domain, _routes[_by], strength_rate=strength_rate, stress_rate=stress_rate, k=k
+        ) for _by in _routes
+    }
+
+
+def _domain(strength_rate: Values, stress_rate: Values, k: Values) -> list[Rule]:
+    return [
+        (strength_rate, 5e-324, 1.7976931348623157e+308, "strength_rate must be positive and finite"),
+        (stress_rate, 5e-324, 1.7976931348623157e+308, "stress_rate must be positive and finite"),
+        (k, 5e-324, 1.7976931348623157e+308, "k must be positive and finite"),
+    ]
+
+
+def _reliability_product(strength_rate: Values, stress_rate: Values, k: Values) -> Operand:
+    """In logarithms, where a factor leaves the range of doubles."""
+    return np.exp(_log_ratio(k, k + strength_rate) + _log_ratio(stress_rate, strength_rate + stress_rate))
+
+
+def _failure_product(strength_rate: Values, stress_rate: Values, k: Values) -> Operand:
+    """In logarithms, where a factor leaves the range of doubles."""
+    return np.exp(
+        _log_ratio(strength_rate, k + strength_rate)
+        + _log_ratio(k + strength_rate + stress_rate, strength_rate + stress_rate)
+    )
+
+
+def _reliability_complement(strength_rate: Values, stress_rate: Values, k: Values) -> Operand:
     """1 - failure, where that is the smaller."""
     return _complement(_failure_form_1(strength_rate, stress_rate, k))
 
 
-def _failure_complement(strength_rate: Values, stress_rate: Values, k: Values) -> Values:
+def _failure_complement(strength_rate: Values, stress_rate: Values, k: Values) -> Operand:
     """1 - reliability, where that is the smaller."""
     return _complement(_reliability_form_1(strength_rate, stress_rate, k))
 
 
-def _log_failure_formula(strength_rate: Values, stress_rate: Values, k: Values) -> Values:
+def _log_failure_formula(strength_rate: Values, stress_rate: Values, k: Values) -> Operand:
     return _log_probability(
-        (_failure_form_1, _failure_complement, _failure_integral),
-        (_reliability_form_1, _reliability_complement, _reliability_integral),
-        strength_rate,
-        stress_rate,
-        k
+        (_failure_form_1, _failure_complement, _failure_product),
+        (_reliability_form_1, _reliability_complement, _reliability_product), strength_rate, stress_rate, k
     )
 
 
-def _log_failure_integral(strength_rate: Values, stress_rate: Values, k: Values) -> Values:
+def _log_failure_product(strength_rate: Values, stress_rate: Values, k: Values) -> Operand:
     """Below the range of doubles."""
-    return _log_integral(
-        (strength_rate, stress_rate, k), (_failure_integrand_1, -np.inf, 0), (_failure_integrand_2, 0, np.inf)
+    return (
+        _log_ratio(strength_rate, k + strength_rate)
+        + _log_ratio(k + strength_rate + stress_rate, strength_rate + stress_rate)
     )
 
 
-def _slope_strength_rate_formula(strength_rate: Values, stress_rate: Values, k: Values) -> Values:
+def _slope_strength_rate_formula(strength_rate: Values, stress_rate: Values, k: Values) -> Operand:
     return (
         k
         / (k + strength_rate)
@@ -212,23 +163,18 @@ def _slope_strength_rate_formula(strength_rate: Values, stress_rate: Values, k: 
     )
 
 
-def _slope_strength_rate_integrand_1(
-    anchor: Values, offset: Values, strength_rate: Values, stress_rate: Values, k: Values
-) -> tuple[Values, Values]:
-    part_2 = strength_rate + stress_rate
-    gap_1 = anchor + 1 / part_2 + offset
-    gap_3 = anchor + offset
-    return (
-        _log_ratio(gap_1, part_2) + np.log(k) + np.log(stress_rate) - gap_3 * k - gap_3 * strength_rate,
-        np.sign(gap_1)
+def _slope_strength_rate_product(strength_rate: Values, stress_rate: Values, k: Values) -> Operand:
+    """In logarithms, where a factor leaves the range of doubles."""
+    return np.exp(
+        np.log(k)
+        + np.log(stress_rate)
+        + np.log(k + 2 * strength_rate + stress_rate)
+        - 2 * np.log(k + strength_rate)
+        - 2 * np.log(strength_rate + stress_rate)
     )
 
 
-def _slope_strength_rate_integral(strength_rate: Values, stress_rate: Values, k: Values) -> Values:
-    return _integral((strength_rate, stress_rate, k), (_slope_strength_rate_integrand_1, 0, np.inf))
-
-
-def _slope_stress_rate_formula(strength_rate: Values, stress_rate: Values, k: Values) -> Values:
+def _slope_stress_rate_formula(strength_rate: Values, stress_rate: Values, k: Values) -> Operand:
     return (
         -k
         / (k + strength_rate)
@@ -238,25 +184,14 @@ def _slope_stress_rate_formula(strength_rate: Values, stress_rate: Values, k: Va
     )
 
 
-def _slope_stress_rate_integrand_1(
-    anchor: Values, offset: Values, strength_rate: Values, stress_rate: Values, k: Values
-) -> tuple[Values, Values]:
-    gap_1 = anchor + offset
-    return (
-        np.log(k)
-        + np.log(strength_rate)
-        - gap_1 * k
-        - gap_1 * strength_rate
-        - 2 * np.log(strength_rate + stress_rate),
-        -1
+def _slope_stress_rate_product(strength_rate: Values, stress_rate: Values, k: Values) -> Operand:
+    """In logarithms, where a factor leaves the range of doubles."""
+    return -np.exp(
+        _log_ratio(k, k + strength_rate) + np.log(strength_rate) - 2 * np.log(strength_rate + stress_rate)
     )
 
 
-def _slope_stress_rate_integral(strength_rate: Values, stress_rate: Values, k: Values) -> Values:
-    return _integral((strength_rate, stress_rate, k), (_slope_stress_rate_integrand_1, 0, np.inf))
-
-
-def _slope_k_formula(strength_rate: Values, stress_rate: Values, k: Values) -> Values:
+def _slope_k_formula(strength_rate: Values, stress_rate: Values, k: Values) -> Operand:
     return (
         -strength_rate
         / (k + strength_rate)
@@ -266,195 +201,175 @@ def _slope_k_formula(strength_rate: Values, stress_rate: Values, k: Values) -> V
     )
 
 
-def _slope_k_integrand_1(
-    anchor: Values, offset: Values, strength_rate: Values, stress_rate: Values, k: Values
-) -> tuple[Values, Values]:
-    gap_1 = anchor + offset
-    return (
-        _log_ratio(gap_1, strength_rate + stress_rate)
-        + np.log(strength_rate)
+def _slope_k_product(strength_rate: Values, stress_rate: Values, k: Values) -> Operand:
+    """In logarithms, where a factor leaves the range of doubles."""
+    return -np.exp(
+        _log_ratio(strength_rate, strength_rate + stress_rate)
         + np.log(stress_rate)
-        - gap_1 * k
-        - gap_1 * strength_rate,
-        -np.sign(gap_1)
+        - 2 * np.log(k + strength_rate)
     )
-
-
-def _slope_k_integral(strength_rate: Values, stress_rate: Values, k: Values) -> Values:
-    return _integral((strength_rate, stress_rate, k), (_slope_k_integrand_1, 0, np.inf))
 
 
 class AccuracyError(ArithmeticError, ValueError):
     """Doubles cannot give this value to the promised accuracy."""
 
 
-def _require(broken: Values, message: str) -> None:
-    if broken.any():
-        raise ValueError(message)
+def _span(value: Any) -> tuple[Any, Any]:
+    """The least and the greatest element. Both are NaN if one element is."""
+    return (value.min(initial=np.inf), value.max(initial=-np.inf)) if type(value) is np.ndarray else (value, value)
+
+
+def _mended(value: Any, doubtful: Any, careful: Any, *arguments: Any) -> Values:
+    """The value, with only its doubtful elements computed again by a slower function."""
+    result: Values = value
+    if (count := np.count_nonzero(doubtful)) and count == np.size(doubtful):
+        result = careful(*arguments)
+    elif count:
+        value, doubtful, *columns = np.broadcast_arrays(value, doubtful, *arguments)
+        result = value.astype(np.float64)
+        result[doubtful] = careful(*(column[doubtful] for column in columns))
+    return result
 
 
 def _first_valid(routes: tuple[Any, ...], *parameters: Values) -> Values:
     """A route gives NaN where it is not accurate; only those elements go on to the next one."""
-    value = np.empty(len(parameters[0]) if parameters else 1)
-    value[:] = routes[0](*parameters)
+    value: Values = routes[0](*parameters)
     for route in routes[1:]:
-        (rows,) = np.isnan(value).nonzero()
-        if len(rows):
-            value[rows] = route(*(parameter[rows] for parameter in parameters))
+        if not np.count_nonzero(missing := value != value):
+            break
+        value = _mended(value, missing, route, *parameters)
     return value
 
 
-def _as_arrays(given: dict[str, Any]) -> list[Any]:
-    arrays = [np.asarray(value) for value in given.values()]
-    for name, array in zip(given, arrays, strict=True):
-        numbers = array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat)
-        if array.dtype.kind not in "biuf" and not numbers:
-            raise ValueError(f"{name} must be a real number or an array of them")
-    return [array.astype(np.float64) if array.dtype.kind == "O" else array for array in arrays]
+def _as_array(value: Any, name: str, layout: "Layout") -> Any:
+    if type(value) in (float, int, np.float64, np.ndarray) and (array := np.asarray(value)).dtype.kind in "biuf":
+        return array
+    if (array := layout.read(value, name)).dtype.kind in "biuf":
+        return array
+    try:
+        if array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat):
+            return array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError):  # a symbol, an interval or a vast integer
+        pass
+    raise ValueError(f"{name} must be a real number or an array of them")
 
 
-def _evaluate(check: Any, routes: tuple[Any, ...], most: float = np.inf, /, **given: ArrayLike) -> Result:
+def _evaluate(domain: Any, routes: tuple[Any, ...], most: float = np.inf, /, **given: ArrayLike) -> Result:
     """Broadcast and check the parameters, and work through them in blocks that stay in the cache."""
-    arrays = _as_arrays(given)
-    flags: Any = ["external_loop", "buffered", "zerosize_ok"]
-    access: Any = [["readonly"]] * len(arrays) + [["writeonly", "allocate"]]
-    types = [np.float64] * len(access)
-    blocks: Any = np.nditer([*arrays, None], flags, access, types, casting="same_kind", buffersize=16384)
-    with blocks, np.errstate(all="ignore"):
-        for block in blocks:
-            *parameters, out = block if arrays else [block]
-            check(*parameters)
-            if not any(np.isnan(parameter.min()) for parameter in parameters):
-                out[:] = value = np.minimum(_first_valid(routes, *parameters), most)
-            else:
-                known = ~np.isnan(parameters).any(axis=0)
-                parameters, out[:] = [parameter[known] for parameter in parameters], np.nan
-                out[known] = value = np.minimum(_first_valid(routes, *parameters), most)
-            if np.isnan(value.min(initial=0)):
-                row = np.isnan(value).argmax()
-                where = ", ".join(f"{name}={float(p[row])!r}" for name, p in zip(given, parameters, strict=True))
-                raise AccuracyError(f"cancellation or overflow leaves no accurate value at {where}")
-        result: Result = blocks.operands[-1][()]
+
+    def accurate(*block: Values) -> Any:
+        value = _first_valid(routes, *block)
+        if (top := value.max() if type(value) is np.ndarray else value) != top:
+            where = ", ".join(f"{k}={p.item(np.argmax(value))!r}" for k, p in zip(given, block, strict=True))
+            raise AccuracyError(f"cancellation or overflow leaves no accurate value at {where}")
+        return np.minimum(value, most) if top > most else value
+
+    def checked(*block: Any) -> Any:
+        has_nan = False
+        for value, low, high, message in domain(*block):
+            if not low <= (span := _span(value))[0] <= span[1] <= high:
+                if np.any((value < low) | (value > high)):
+                    raise ValueError(message)
+                has_nan = True
+        return _mended(np.nan, ~np.isnan(block).any(axis=0), accurate, *block) if has_nan else accurate(*block)
+
+    layout = Layout()
+    arrays = [_as_array(value, name, layout) for name, value in given.items()]
+    with np.errstate(all="ignore"):
+        if any(array.ndim for array in arrays):
+            flags: Any = ["external_loop", "buffered", "zerosize_ok"]
+            access: Any = [["readonly"]] * len(arrays) + [["writeonly", "allocate"]]
+            types = [np.float64] * len(access)
+            blocks: Any = np.nditer([*arrays, None], flags, access, types, casting="same_kind", buffersize=16384)
+            with blocks:
+                for *block, out in blocks:
+                    out[:] = checked(*block)
+                values = blocks.operands[-1]
+        else:  # arithmetic on scalars is ten times as quick as on arrays of one element
+            values = np.asarray(checked(*map(np.float64, arrays)), np.float64).flat[0]
+    result: Result = layout.masked(values)
     return result
 
 
-def _complement(other: Values) -> Values:
+def _complement(other: Operand) -> Values:
     return np.where(other <= 0.5, 1 - other, np.nan)
 
 
 def _log_probability(routes: tuple[Any, ...], others: tuple[Any, ...], *parameters: Values) -> Values:
     """The logarithm of a probability that doubles can hold, from its complement where it is near 1."""
     value = _first_valid(routes, *parameters)
-    logarithm, large = np.where(value >= 1e-300, np.log(value), np.nan), value > 0.5
-    if large.any():
-        logarithm[large] = np.log1p(-_first_valid(others, *(parameter[large] for parameter in parameters)))
-    return logarithm
+    logarithm = np.where(value >= 1e-300, np.log(value), np.nan)
+    return _mended(logarithm, value > 0.5, lambda *rows: np.log1p(-_first_valid(others, *rows)), *parameters)
 
 
-def _log_ratio(top: Values, bottom: Values) -> Values:
+def _log_ratio(top: Operand, bottom: Operand) -> Values:
     """log |top/bottom|, even where the quotient leaves the range of doubles."""
     logarithm = np.log(np.abs(top / bottom))
     return np.where(np.abs(logarithm) < 700, logarithm, np.log(np.abs(top)) - np.log(np.abs(bottom)))
 
 
-def _log_rise(u: Values, log_u: Values) -> Values:
-    """log |1 - exp(-u)|, even where u underflows."""
-    return np.where(log_u < -40, log_u, np.log(np.abs(np.expm1(-u))))
+class Layout:
+    """The masks and the labels of values that are paired element by element."""
 
+    def __init__(self) -> None:
+        self.masks: list[Any] = []
+        self.labels: dict[tuple[int, str], tuple[str, Any]] = {}  # (axis from the end, kind) -> owner, label
 
-class _Stretch:
-    """A range of integration in t, the logarithm of the distance from its end or of the odds between two."""
+    def read(self, value: Any, name: str) -> Any:
+        """The value as a bare array, with NaN where it is masked."""
+        array = self._unwrap(value, name)
+        if type(array) is np.ndarray:
+            return array
+        self.masks.append(np.ma.getmaskarray(array))
+        return np.where(self.masks[-1], np.nan, array.data)
 
-    def __init__(self, integrand: Any, low: Values, high: Values, parameters: list[Values]) -> None:
-        self.integrand, self.low, self.high, self.parameters = integrand, low, high, parameters
-        self.centre, self.width = np.zeros(low.shape), np.full(low.shape, 88.0)
-        self.peak = np.full(low.shape, -np.inf)
-        (rows,) = (low < high)[:, 0].nonzero()
-        for _ in range(20):  # zoom in on the peak, wherever the unit of measure has put it
-            if not len(rows):
-                break
-            steps = self.width[rows] * np.arange(-8, 9)
-            level = np.pad(self.sample(rows, steps)[0], ((0, 0), (1, 1)), "edge")
-            # Under a huge logarithm the slope of dx/dt is rounded away; this restores it, to break the ties.
-            t = self.centre[rows] + steps
-            lean = np.where(np.isfinite(high - low)[rows], -np.abs(t), t)
-            best = (level[:, 1:-1] * (1 - _EPSILON * lean)).argmax(axis=1)[:, None]
-            before, peak, after = (np.take_along_axis(level, best + k, 1) for k in range(3))
-            self.centre[rows] = np.clip(self.centre[rows] + np.take_along_axis(steps, best, 1), -704, 704)
-            self.peak[rows] = np.maximum(self.peak[rows], peak)
-            rows = rows[(peak - np.minimum(before, after) > 2 + 1e-14 * np.abs(peak))[:, 0]]
-            self.width[rows] /= 8
-
-    def sample(self, rows: Values, steps: Values) -> tuple[Values, Values]:
-        """log |integrand dx/dt| and its sign. x is anchor + offset, which keeps its digits near an end."""
-        low, high, growth = self.low[rows], self.high[rows], np.exp(steps / 2)
-        odds, length = np.exp(self.centre[rows]) * growth * growth, high - low
-        bounded = np.isfinite(length)
-        from_low = np.where(bounded, odds < 1, np.isfinite(low))
-        share = np.minimum(odds, 1) / (1 + odds)
-        distance = np.where(bounded, length * share, odds)
-        anchor, offset = np.where(from_low, low, high), np.where(from_low, distance, -distance)
-        level, sign = self.integrand(anchor, offset, *(parameter[rows] for parameter in self.parameters))
-        level = level + np.log(np.where(bounded, distance * (1 - share), distance))
-        return np.where(level < np.inf, level, -np.inf), sign
-
-    def area(self, scale: Values) -> Values:
-        """The integral, that of its absolute value and the error, over exp(scale): a double-exponential rule."""
-        result = np.zeros((3, len(scale)))
-        (rows,) = (self.peak > scale - 60)[:, 0].nonzero()
-        if not len(rows):
+    def masked(self, result: Any) -> Any:
+        """The result, masked wherever one of the values is."""
+        if not self.masks:
             return result
-        width, scale, slack = 2 * self.width[rows], scale[rows], 4 * _EPSILON * np.abs(scale[rows, 0])
-        probes = np.arcsinh(1500 / width) * np.linspace(-1, 1, 41)
-        live = self.sample(rows, width * np.sinh(probes))[0] > np.minimum(scale - 45, self.peak[rows] - 4)
-        live[:, 20] = True
-        first, last = (np.maximum(live.argmax(axis=1) - 1, 0), np.minimum(41 - live[:, ::-1].argmax(axis=1), 40))
-        start, stop = (np.take_along_axis(probes, end[:, None], 1) for end in (first, last))
-        span, places, count = stop - start, np.arange(1, 32) / 32, 32
-        while len(rows):
-            u = start + span * places
-            level, sign = self.sample(rows, width * np.sinh(u))
-            sizes = np.exp(np.minimum(level - scale, 50)) * np.cosh(u) * (width * span / count)
-            before = result[0, rows]
-            result[0, rows] = before / 2 + np.where(sizes > 0, sizes * sign, 0).sum(axis=1)
-            result[1, rows] = result[1, rows] / 2 + sizes.sum(axis=1)
-            result[2, rows] = np.abs(result[0, rows] - before)
-            more = (result[2, rows] > (2e-13 + slack) * np.maximum(result[1, rows], 0.1)) & (count < 4096)
-            rows, start, span, width, scale, slack = (part[more] for part in (rows, start, span, width, scale, slack))
-            places, count = (np.arange(count) + 0.5) / count, 2 * count
-        return result
+        mask = np.any([np.broadcast_to(mask, np.shape(result)) for mask in self.masks], axis=0)
+        return np.ma.array(result, mask=mask)[()]
 
+    def label(self, axis: int, kind: str, name: str, label: Any) -> None:
+        owner, known = self.labels.setdefault((axis, kind), (name, label))
+        if not (known.equals(label) if kind == "index" else known == label):
+            raise ValueError(
+                f"{name} and {owner} have different labels ({kind}), and would be paired by position: "
+                "align them first, or give plain arrays"
+            )
 
-def _integrate(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> tuple[Values, Values]:
-    """log |sum| and the sign of a sum of pieces: (integrand, low, high, landmarks...), or (log |term|, sign)."""
-    ends = [end for piece in pieces for end in piece if not callable(end)]
-    shape = np.broadcast_shapes((1,), *(np.shape(value) for value in (*parameters, *ends)))
-    logarithm, sign = np.empty((2, int(np.prod(shape))))
-    for start in range(0, len(sign), 256):
-        block = slice(start, start + 256)
+    def _unwrap(self, value: Any, name: str) -> Any:
+        match value:
+            case memoryview():
+                pass
+            case [*items] if not set(map(type, items)) <= {float, int, np.float64}:
+                parts = [self._unwrap(item, name) for item in items]
+                if len({part.shape for part in parts}) > 1:
+                    raise ValueError(f"{name} must have rows of one length")
+                return np.stack(parts) if set(map(type, parts)) == {np.ndarray} else np.ma.stack(parts)
+        self._inspect(value, name)
+        array = np.asanyarray(value)
+        bare, mask = np.asarray(array), getattr(array, "mask", None)
+        if bare.dtype.kind in "cmMV":
+            raise ValueError(f"{name} must be a real number or an array of them, not {bare.dtype}")
+        if bare.dtype.kind == "O" and not isinstance(value, list) and (bare.ndim or bare.item() is not value):
+            bare = self._unwrap(np.where(False if mask is None else mask, 0, bare).tolist(), name)
+        return bare if mask is None else np.ma.array(bare, mask=mask)
 
-        def column(value: Values, block: slice = block) -> Values:
-            return np.broadcast_to(value, shape).flat[block].astype(np.float64)[:, None]
-
-        stretches, terms = ([], [(column(piece[0]), column(piece[1])) for piece in pieces if not callable(piece[0])])
-        for integrand, low, high, *marks in (piece for piece in pieces if callable(piece[0])):
-            cuts = np.sort([column(np.fmin(np.fmax(mark, low), high)) for mark in (low, high, *marks)], axis=0)
-            columns = [column(parameter) for parameter in parameters]
-            stretches += [_Stretch(integrand, cuts[k], cuts[k + 1], columns) for k in range(len(cuts) - 1)]
-        scale = np.max([s.peak + np.log(s.width) for s in stretches] + [level for level, _ in terms], axis=0)
-        total, size, error = sum((stretch.area(scale) for stretch in stretches), np.zeros((3, len(scale))))
-        total = total + sum(np.where(level == -np.inf, 0, s * np.exp(level - scale))[:, 0] for level, s in terms)
-        converged = error <= (1e-10 + 100 * _EPSILON * np.abs(scale[:, 0])) * np.maximum(size, 0.1)
-        value = np.where(converged, scale[:, 0] + np.log(np.abs(total)), np.nan)
-        logarithm[block] = np.where(np.abs(scale[:, 0]) > 1e15, scale[:, 0], value)  # there the peak says it all
-        sign[block] = np.sign(total)
-    return logarithm.reshape(shape), sign.reshape(shape)
-
-
-def _integral(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> Values:
-    logarithm, sign = _integrate(parameters, *pieces)
-    return sign * np.exp(logarithm)
-
-
-def _log_integral(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> Values:
-    return _integrate(parameters, *pieces)[0]
+    def _inspect(self, value: Any, name: str) -> None:
+        found: dict[str, Any] = {}
+        if hasattr(value, "iloc"):  # pandas, whose labels are attributes too
+            for axis, index in enumerate(value.axes, -value.ndim):
+                self.label(axis, "index", name, index)
+            return
+        if hasattr(value, "dims") and hasattr(value, "indexes"):  # xarray
+            for axis, dimension in enumerate(value.dims, -len(value.dims)):
+                self.label(axis, "dimension", name, dimension)
+                if dimension in value.indexes:
+                    self.label(axis, "index", name, value.indexes[dimension])
+            found, value = value.attrs, getattr(value, "data", None)
+        elif isinstance(value, np.ma.MaskedArray):
+            value = value.data
+        for attributes, refusal in _CARRIED.items():
+            if any(found.get(word) or getattr(value, word, None) is not None for word in attributes):
+                raise ValueError(f"{name} {refusal}")

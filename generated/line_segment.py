@@ -17,7 +17,7 @@ Formula
     u = l (δ_s (a/2 + b/2) + γ_s)
     v = l (δ_c (a/2 + b/2) + γ_c)
 
-Parameters (they broadcast, and NaN passes through)
+Parameters (they broadcast; NaN and masks pass through; labels must agree; units are refused)
     left (a): left end of the interval
     right (b): right end of the interval
     stress_slope (τ_s): mean slope of the stress's density
@@ -47,13 +47,17 @@ Source
     J. D. Wang and T. S. Liu, Fuzzy Reliability Using a Discrete Stress-Strength Interference Model, Eqs.
         (3), (6) and (A-2).
 
+Proof
+    Every step from the definitions to the results is proved.
+
 Accuracy (largest relative error found; the promise is 1e-12, or 10 x the condition number x 2^-52)
-    coefficients_A_1: 1 where 3.5e+45 is allowed, over 10000 points
-    coefficients_A_2: 1 where 3.5e+45 is allowed, over 10000 points
-    coefficients_B_1: 1 where 3.5e+45 is allowed, over 10000 points
-    coefficients_B_2: 1 where 3.5e+45 is allowed, over 10000 points
-    domination_mean: 1 where 3.5e+45 is allowed, over 10000 points
-    domination_spread: 1 where 3.5e+45 is allowed, over 10000 points
+    coefficients_A_1: 1 where 3.5e+45 is allowed, over 10000 of 10000 points; 0 declined
+    coefficients_A_2: 1 where 3.5e+45 is allowed, over 10000 of 10000 points; 0 declined
+    coefficients_B_1: 1 where 3.5e+45 is allowed, over 10000 of 10000 points; 0 declined
+    coefficients_B_2: 1 where 3.5e+45 is allowed, over 10000 of 10000 points; 0 declined
+    domination_mean: 1 where 3.5e+45 is allowed, over 10000 of 10000 points; 0 declined
+    domination_spread: 1 where 3.5e+45 is allowed, over 10000 of 10000 points; 0 declined
+    A declined point gives an error and no value. Any others left out lie beyond doubles.
     The record beside this file gives their inputs.
 """
 
@@ -65,180 +69,55 @@ from numpy.typing import ArrayLike, NDArray
 __all__ = ["AccuracyError", "coefficients", "domination_mean", "domination_spread"]
 
 Result = NDArray[np.float64] | np.float64
-Values = Any  # doubles: a block of them, or one
+Values = NDArray[np.float64]  # a block of doubles
+Operand = Values | float  # the same, or a constant
+Rule = tuple[Operand, float, float, str]  # a value, the least and the most that it may be, and the message
+_CARRIED = {
+    ("units", "unit"): "carries a unit: convert all values to one unit, and give their magnitudes",
+    ("std_dev", "uncertainty", "rad"): "carries an uncertainty: give a plain number",
+    ("pspace",): "is a sympy.stats random variable: give a plain number",
+}
 
 
-def coefficients(left: ArrayLike, right: ArrayLike) -> tuple[Result, Result, Result, Result]:
-    """The integrals of s, c, s c and 1 over left < c < s < right. Returns (A_1, A_2, B_1, B_2)."""
-    return (
-        _evaluate(_check, (_coefficients_A_1_formula,), left=left, right=right),
-        _evaluate(_check, (_coefficients_A_2_formula,), left=left, right=right),
-        _evaluate(_check, (_coefficients_B_1_formula,), left=left, right=right),
-        _evaluate(_check, (_coefficients_B_2_formula,), left=left, right=right)
-    )
-
-
-def domination_mean(
-    left: ArrayLike,
-    right: ArrayLike,
-    stress_slope: ArrayLike,
-    stress_intercept: ArrayLike,
-    strength_slope: ArrayLike,
-    strength_intercept: ArrayLike
-) -> Result:
-    """The mean of the fuzzy domination degree D."""
-    return _evaluate(
-        _check_domination_mean,
-        (_domination_mean_formula,),
-        left=left,
-        right=right,
-        stress_slope=stress_slope,
-        stress_intercept=stress_intercept,
-        strength_slope=strength_slope,
-        strength_intercept=strength_intercept
-    )
-
-
-def domination_spread(
-    left: ArrayLike,
-    right: ArrayLike,
-    stress_slope: ArrayLike,
-    stress_intercept: ArrayLike,
-    strength_slope: ArrayLike,
-    strength_intercept: ArrayLike,
-    stress_slope_spread: ArrayLike,
-    stress_intercept_spread: ArrayLike,
-    strength_slope_spread: ArrayLike,
-    strength_intercept_spread: ArrayLike
-) -> Result:
-    """The left spread of D from the lines' left spreads, or the right one from their right spreads."""
-    return _evaluate(
-        _check_domination_spread,
-        (_domination_spread_formula,),
-        left=left,
-        right=right,
-        stress_slope=stress_slope,
-        stress_intercept=stress_intercept,
-        strength_slope=strength_slope,
-        strength_intercept=strength_intercept,
-        stress_slope_spread=stress_slope_spread,
-        stress_intercept_spread=stress_intercept_spread,
-        strength_slope_spread=strength_slope_spread,
-        strength_intercept_spread=strength_intercept_spread
-    )
-
-
-def _check(left: Values, right: Values) -> None:
-    _require(np.abs(left) > 8e+307, "left must be finite")
-    _require(np.abs(right) > 8e+307, "right must be finite")
-    _require(right < left, "right must be at least left")
-
-
-def _check_domination_mean(
-    left: Values,
-    right: Values,
-    stress_slope: Values,
-    stress_intercept: Values,
-    strength_slope: Values,
-    strength_intercept: Values
-) -> None:
-    _require(np.abs(left) > 8e+307, "left must be finite")
-    _require(np.abs(right) > 8e+307, "right must be finite")
-    _require(np.abs(stress_slope) > 8e+307, "stress_slope must be finite")
-    _require(np.abs(stress_intercept) > 8e+307, "stress_intercept must be finite")
-    _require(np.abs(strength_slope) > 8e+307, "strength_slope must be finite")
-    _require(np.abs(strength_intercept) > 8e+307, "strength_intercept must be finite")
-    _require(right < left, "right must be at least left")
-
-
-def _check_domination_spread(
-    left: Values,
-    right: Values,
-    stress_slope: Values,
-    stress_intercept: Values,
-    strength_slope: Values,
-    strength_intercept: Values,
-    stress_slope_spread: Values,
-    stress_intercept_spread: Values,
-    strength_slope_spread: Values,
-    strength_intercept_spread: Values
-) -> None:
-    _require(np.abs(left) > 8e+307, "left must be finite")
-    _require(np.abs(right) > 8e+307, "right must be finite")
-    _require(np.abs(stress_slope) > 8e+307, "stress_slope must be finite")
-    _require(np.abs(stress_intercept) > 8e+307, "stress_intercept must be finite")
-    _require(np.abs(strength_slope) > 8e+307, "strength_slope must be finite")
-    _require(np.abs(strength_intercept) > 8e+307, "strength_intercept must be finite")
-    _require(
-        (stress_slope_spread < 0) | (stress_slope_spread > 8e+307),
-        "stress_slope_spread must be finite and not negative"
-    )
-    _require(
-        (stress_intercept_spread < 0) | (stress_intercept_spread > 8e+307),
-        "stress_intercept_spread must be finite and not negative"
-    )
-    _require(
-        (strength_slope_spread < 0) | (strength_slope_spread > 8e+307),
-        "strength_slope_spread must be finite and not negative"
-    )
-    _require(
-        (strength_intercept_spread < 0) | (strength_intercept_spread > 8e+307),
-        "strength_intercept_spread must be finite and not negative"
-    )
-    _require(right < left, "right must be at least left")
-    _require(left < 0, "left must be at least 0")
-
-
-def _coefficients_A_1_formula(left: Values, right: Values) -> Values:
+def _coefficients_A_1_formula(left: Values, right: Values) -> Operand:
     return (left - right) * (left - right) * (left + 2 * right) / 6
 
 
-def _coefficients_A_2_formula(left: Values, right: Values) -> Values:
+def _coefficients_A_2_formula(left: Values, right: Values) -> Operand:
     return (left - right) * (left - right) * (2 * left + right) / 6
 
 
-def _coefficients_B_1_formula(left: Values, right: Values) -> Values:
+def _coefficients_B_1_formula(left: Values, right: Values) -> Operand:
     return (left - right) * (left - right) * (left + right) * (left + right) / 8
 
 
-def _coefficients_B_2_formula(left: Values, right: Values) -> Values:
+def _coefficients_B_2_formula(left: Values, right: Values) -> Operand:
     return (left - right) * (left - right) / 2
 
 
 def _domination_mean_formula(
-    left: Values,
-    right: Values,
-    stress_slope: Values,
-    stress_intercept: Values,
-    strength_slope: Values,
+    left: Values, right: Values, stress_slope: Values, stress_intercept: Values, strength_slope: Values,
     strength_intercept: Values
-) -> Values:
+) -> Operand:
     l_ = right - left
-    part_1 = left / 2 + right / 2
-    p = l_ * (stress_intercept + part_1 * stress_slope)
-    q = l_ * (strength_intercept + part_1 * strength_slope)
+    sum_1 = left / 2 + right / 2
+    p = l_ * (stress_intercept + sum_1 * stress_slope)
+    q = l_ * (strength_intercept + sum_1 * strength_slope)
     l__squared = l_ ** 2
     return p * q / 2 + q * l__squared * stress_slope / 12 - p * l__squared * strength_slope / 12
 
 
 def _domination_spread_formula(
-    left: Values,
-    right: Values,
-    stress_slope: Values,
-    stress_intercept: Values,
-    strength_slope: Values,
-    strength_intercept: Values,
-    stress_slope_spread: Values,
-    stress_intercept_spread: Values,
-    strength_slope_spread: Values,
-    strength_intercept_spread: Values
-) -> Values:
+    left: Values, right: Values, stress_slope: Values, stress_intercept: Values, strength_slope: Values,
+    strength_intercept: Values, stress_slope_spread: Values, stress_intercept_spread: Values,
+    strength_slope_spread: Values, strength_intercept_spread: Values
+) -> Operand:
     l_ = right - left
-    part_1 = left / 2 + right / 2
-    p = l_ * (stress_intercept + part_1 * stress_slope)
-    q = l_ * (strength_intercept + part_1 * strength_slope)
-    u = l_ * (stress_intercept_spread + part_1 * stress_slope_spread)
-    v = l_ * (strength_intercept_spread + part_1 * strength_slope_spread)
+    sum_1 = left / 2 + right / 2
+    p = l_ * (stress_intercept + sum_1 * stress_slope)
+    q = l_ * (strength_intercept + sum_1 * strength_slope)
+    u = l_ * (stress_intercept_spread + sum_1 * stress_slope_spread)
+    v = l_ * (strength_intercept_spread + sum_1 * strength_slope_spread)
     l__squared = l_ ** 2
     return (
         p * v / 2
@@ -250,55 +129,230 @@ def _domination_spread_formula(
     )
 
 
+def coefficients(left: ArrayLike, right: ArrayLike) -> tuple[Result, Result, Result, Result]:
+    """The integrals of s, c, s c and 1 over left < c < s < right. Returns (A_1, A_2, B_1, B_2)."""
+    return (
+        _evaluate(_domain, (_coefficients_A_1_formula,), left=left, right=right),
+        _evaluate(_domain, (_coefficients_A_2_formula,), left=left, right=right),
+        _evaluate(_domain, (_coefficients_B_1_formula,), left=left, right=right),
+        _evaluate(_domain, (_coefficients_B_2_formula,), left=left, right=right)
+    )
+
+
+def domination_mean(
+    left: ArrayLike, right: ArrayLike, stress_slope: ArrayLike, stress_intercept: ArrayLike,
+    strength_slope: ArrayLike, strength_intercept: ArrayLike
+) -> Result:
+    """The mean of the fuzzy domination degree D."""
+    return _evaluate(
+        _domain_domination_mean, (_domination_mean_formula,), left=left, right=right,
+        stress_slope=stress_slope, stress_intercept=stress_intercept, strength_slope=strength_slope,
+        strength_intercept=strength_intercept
+    )
+
+
+def domination_spread(
+    left: ArrayLike, right: ArrayLike, stress_slope: ArrayLike, stress_intercept: ArrayLike,
+    strength_slope: ArrayLike, strength_intercept: ArrayLike, stress_slope_spread: ArrayLike,
+    stress_intercept_spread: ArrayLike, strength_slope_spread: ArrayLike, strength_intercept_spread: ArrayLike
+) -> Result:
+    """The left spread of D from the lines' left spreads, or the right one from their right spreads."""
+    return _evaluate(
+        _domain_domination_spread, (_domination_spread_formula,), left=left, right=right,
+        stress_slope=stress_slope, stress_intercept=stress_intercept, strength_slope=strength_slope,
+        strength_intercept=strength_intercept, stress_slope_spread=stress_slope_spread,
+        stress_intercept_spread=stress_intercept_spread, strength_slope_spread=strength_slope_spread,
+        strength_intercept_spread=strength_intercept_spread
+    )
+
+
+def _domain(left: Values, right: Values) -> list[Rule]:
+    return [
+        (left, -8e+307, 8e+307, "left must be finite"),
+        (right, -8e+307, 8e+307, "right must be finite"),
+        (right - left, 0, np.inf, "right must be at least left"),
+    ]
+
+
+def _domain_domination_mean(
+    left: Values, right: Values, stress_slope: Values, stress_intercept: Values, strength_slope: Values,
+    strength_intercept: Values
+) -> list[Rule]:
+    return [
+        (left, -8e+307, 8e+307, "left must be finite"),
+        (right, -8e+307, 8e+307, "right must be finite"),
+        (stress_slope, -8e+307, 8e+307, "stress_slope must be finite"),
+        (stress_intercept, -8e+307, 8e+307, "stress_intercept must be finite"),
+        (strength_slope, -8e+307, 8e+307, "strength_slope must be finite"),
+        (strength_intercept, -8e+307, 8e+307, "strength_intercept must be finite"),
+        (right - left, 0, np.inf, "right must be at least left"),
+    ]
+
+
+def _domain_domination_spread(
+    left: Values, right: Values, stress_slope: Values, stress_intercept: Values, strength_slope: Values,
+    strength_intercept: Values, stress_slope_spread: Values, stress_intercept_spread: Values,
+    strength_slope_spread: Values, strength_intercept_spread: Values
+) -> list[Rule]:
+    return [
+        (left, -8e+307, 8e+307, "left must be finite"),
+        (right, -8e+307, 8e+307, "right must be finite"),
+        (stress_slope, -8e+307, 8e+307, "stress_slope must be finite"),
+        (stress_intercept, -8e+307, 8e+307, "stress_intercept must be finite"),
+        (strength_slope, -8e+307, 8e+307, "strength_slope must be finite"),
+        (strength_intercept, -8e+307, 8e+307, "strength_intercept must be finite"),
+        (stress_slope_spread, 0, 8e+307, "stress_slope_spread must be finite and not negative"),
+        (stress_intercept_spread, 0, 8e+307, "stress_intercept_spread must be finite and not negative"),
+        (strength_slope_spread, 0, 8e+307, "strength_slope_spread must be finite and not negative"),
+        (strength_intercept_spread, 0, 8e+307, "strength_intercept_spread must be finite and not negative"),
+        (right - left, 0, np.inf, "right must be at least left"),
+        (left, 0, np.inf, "left must be at least 0"),
+    ]
+
+
 class AccuracyError(ArithmeticError, ValueError):
     """Doubles cannot give this value to the promised accuracy."""
 
 
-def _require(broken: Values, message: str) -> None:
-    if broken.any():
-        raise ValueError(message)
+def _span(value: Any) -> tuple[Any, Any]:
+    """The least and the greatest element. Both are NaN if one element is."""
+    return (value.min(initial=np.inf), value.max(initial=-np.inf)) if type(value) is np.ndarray else (value, value)
+
+
+def _mended(value: Any, doubtful: Any, careful: Any, *arguments: Any) -> Values:
+    """The value, with only its doubtful elements computed again by a slower function."""
+    result: Values = value
+    if (count := np.count_nonzero(doubtful)) and count == np.size(doubtful):
+        result = careful(*arguments)
+    elif count:
+        value, doubtful, *columns = np.broadcast_arrays(value, doubtful, *arguments)
+        result = value.astype(np.float64)
+        result[doubtful] = careful(*(column[doubtful] for column in columns))
+    return result
 
 
 def _first_valid(routes: tuple[Any, ...], *parameters: Values) -> Values:
     """A route gives NaN where it is not accurate; only those elements go on to the next one."""
-    value = np.empty(len(parameters[0]) if parameters else 1)
-    value[:] = routes[0](*parameters)
+    value: Values = routes[0](*parameters)
     for route in routes[1:]:
-        (rows,) = np.isnan(value).nonzero()
-        if len(rows):
-            value[rows] = route(*(parameter[rows] for parameter in parameters))
+        if not np.count_nonzero(missing := value != value):
+            break
+        value = _mended(value, missing, route, *parameters)
     return value
 
 
-def _as_arrays(given: dict[str, Any]) -> list[Any]:
-    arrays = [np.asarray(value) for value in given.values()]
-    for name, array in zip(given, arrays, strict=True):
-        numbers = array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat)
-        if array.dtype.kind not in "biuf" and not numbers:
-            raise ValueError(f"{name} must be a real number or an array of them")
-    return [array.astype(np.float64) if array.dtype.kind == "O" else array for array in arrays]
+def _as_array(value: Any, name: str, layout: "Layout") -> Any:
+    if type(value) in (float, int, np.float64, np.ndarray) and (array := np.asarray(value)).dtype.kind in "biuf":
+        return array
+    if (array := layout.read(value, name)).dtype.kind in "biuf":
+        return array
+    try:
+        if array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat):
+            return array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError):  # a symbol, an interval or a vast integer
+        pass
+    raise ValueError(f"{name} must be a real number or an array of them")
 
 
-def _evaluate(check: Any, routes: tuple[Any, ...], most: float = np.inf, /, **given: ArrayLike) -> Result:
+def _evaluate(domain: Any, routes: tuple[Any, ...], most: float = np.inf, /, **given: ArrayLike) -> Result:
     """Broadcast and check the parameters, and work through them in blocks that stay in the cache."""
-    arrays = _as_arrays(given)
-    flags: Any = ["external_loop", "buffered", "zerosize_ok"]
-    access: Any = [["readonly"]] * len(arrays) + [["writeonly", "allocate"]]
-    types = [np.float64] * len(access)
-    blocks: Any = np.nditer([*arrays, None], flags, access, types, casting="same_kind", buffersize=16384)
-    with blocks, np.errstate(all="ignore"):
-        for block in blocks:
-            *parameters, out = block if arrays else [block]
-            check(*parameters)
-            if not any(np.isnan(parameter.min()) for parameter in parameters):
-                out[:] = value = np.minimum(_first_valid(routes, *parameters), most)
-            else:
-                known = ~np.isnan(parameters).any(axis=0)
-                parameters, out[:] = [parameter[known] for parameter in parameters], np.nan
-                out[known] = value = np.minimum(_first_valid(routes, *parameters), most)
-            if np.isnan(value.min(initial=0)):
-                row = np.isnan(value).argmax()
-                where = ", ".join(f"{name}={float(p[row])!r}" for name, p in zip(given, parameters, strict=True))
-                raise AccuracyError(f"cancellation or overflow leaves no accurate value at {where}")
-        result: Result = blocks.operands[-1][()]
+
+    def accurate(*block: Values) -> Any:
+        value = _first_valid(routes, *block)
+        if (top := value.max() if type(value) is np.ndarray else value) != top:
+            where = ", ".join(f"{k}={p.item(np.argmax(value))!r}" for k, p in zip(given, block, strict=True))
+            raise AccuracyError(f"cancellation or overflow leaves no accurate value at {where}")
+        return np.minimum(value, most) if top > most else value
+
+    def checked(*block: Any) -> Any:
+        has_nan = False
+        for value, low, high, message in domain(*block):
+            if not low <= (span := _span(value))[0] <= span[1] <= high:
+                if np.any((value < low) | (value > high)):
+                    raise ValueError(message)
+                has_nan = True
+        return _mended(np.nan, ~np.isnan(block).any(axis=0), accurate, *block) if has_nan else accurate(*block)
+
+    layout = Layout()
+    arrays = [_as_array(value, name, layout) for name, value in given.items()]
+    with np.errstate(all="ignore"):
+        if any(array.ndim for array in arrays):
+            flags: Any = ["external_loop", "buffered", "zerosize_ok"]
+            access: Any = [["readonly"]] * len(arrays) + [["writeonly", "allocate"]]
+            types = [np.float64] * len(access)
+            blocks: Any = np.nditer([*arrays, None], flags, access, types, casting="same_kind", buffersize=16384)
+            with blocks:
+                for *block, out in blocks:
+                    out[:] = checked(*block)
+                values = blocks.operands[-1]
+        else:  # arithmetic on scalars is ten times as quick as on arrays of one element
+            values = np.asarray(checked(*map(np.float64, arrays)), np.float64).flat[0]
+    result: Result = layout.masked(values)
     return result
+
+
+class Layout:
+    """The masks and the labels of values that are paired element by element."""
+
+    def __init__(self) -> None:
+        self.masks: list[Any] = []
+        self.labels: dict[tuple[int, str], tuple[str, Any]] = {}  # (axis from the end, kind) -> owner, label
+
+    def read(self, value: Any, name: str) -> Any:
+        """The value as a bare array, with NaN where it is masked."""
+        array = self._unwrap(value, name)
+        if type(array) is np.ndarray:
+            return array
+        self.masks.append(np.ma.getmaskarray(array))
+        return np.where(self.masks[-1], np.nan, array.data)
+
+    def masked(self, result: Any) -> Any:
+        """The result, masked wherever one of the values is."""
+        if not self.masks:
+            return result
+        mask = np.any([np.broadcast_to(mask, np.shape(result)) for mask in self.masks], axis=0)
+        return np.ma.array(result, mask=mask)[()]
+
+    def label(self, axis: int, kind: str, name: str, label: Any) -> None:
+        owner, known = self.labels.setdefault((axis, kind), (name, label))
+        if not (known.equals(label) if kind == "index" else known == label):
+            raise ValueError(
+                f"{name} and {owner} have different labels ({kind}), and would be paired by position: "
+                "align them first, or give plain arrays"
+            )
+
+    def _unwrap(self, value: Any, name: str) -> Any:
+        match value:
+            case memoryview():
+                pass
+            case [*items] if not set(map(type, items)) <= {float, int, np.float64}:
+                parts = [self._unwrap(item, name) for item in items]
+                if len({part.shape for part in parts}) > 1:
+                    raise ValueError(f"{name} must have rows of one length")
+                return np.stack(parts) if set(map(type, parts)) == {np.ndarray} else np.ma.stack(parts)
+        self._inspect(value, name)
+        array = np.asanyarray(value)
+        bare, mask = np.asarray(array), getattr(array, "mask", None)
+        if bare.dtype.kind in "cmMV":
+            raise ValueError(f"{name} must be a real number or an array of them, not {bare.dtype}")
+        if bare.dtype.kind == "O" and not isinstance(value, list) and (bare.ndim or bare.item() is not value):
+            bare = self._unwrap(np.where(False if mask is None else mask, 0, bare).tolist(), name)
+        return bare if mask is None else np.ma.array(bare, mask=mask)
+
+    def _inspect(self, value: Any, name: str) -> None:
+        found: dict[str, Any] = {}
+        if hasattr(value, "iloc"):  # pandas, whose labels are attributes too
+            for axis, index in enumerate(value.axes, -value.ndim):
+                self.label(axis, "index", name, index)
+            return
+        if hasattr(value, "dims") and hasattr(value, "indexes"):  # xarray
+            for axis, dimension in enumerate(value.dims, -len(value.dims)):
+                self.label(axis, "dimension", name, dimension)
+                if dimension in value.indexes:
+                    self.label(axis, "index", name, value.indexes[dimension])
+            found, value = value.attrs, getattr(value, "data", None)
+        elif isinstance(value, np.ma.MaskedArray):
+            value = value.data
+        for attributes, refusal in _CARRIED.items():
+            if any(found.get(word) or getattr(value, word, None) is not None for word in attributes):
+                raise ValueError(f"{name} {refusal}")

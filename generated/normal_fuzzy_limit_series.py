@@ -10,7 +10,7 @@ Formula
     z₁ = (a₁ − μ)/σ
     z₂ = (a₂ − μ)/σ
 
-Parameters (they broadcast, and NaN passes through)
+Parameters (they broadcast; NaN and masks pass through; labels must agree; units are refused)
     mean (μ): mean of the stress
     sd (σ): standard deviation of the stress
     safe (a₁): stress up to which the part is safe
@@ -29,8 +29,13 @@ Source
     Y. G. Dong, X. Z. Chen, H. D. Cho and J. W. Kwon, Simulation of Fuzzy Reliability Indexes, Eqs. (18) to
         (20).
 
+Proof
+    Every step from the definitions to the results is proved, leaving aside a_1 = a_2, where a formula has
+        no value.
+
 Accuracy (largest relative error found; the promise is 1e-12, or 10 x the condition number x 2^-52)
-    reliability: 9.3e-14 where 5.3e-12 is allowed, over 10000 points
+    reliability: 9.3e-14 where 5.3e-12 is allowed, over 10000 of 10000 points; 0 declined
+    A declined point gives an error and no value. Any others left out lie beyond doubles.
     The record beside this file gives their inputs.
 """
 
@@ -52,30 +57,57 @@ _MILLS = (
     9.280810471531577
 )
 Result = NDArray[np.float64] | np.float64
-Values = Any  # doubles: a block of them, or one
+Values = NDArray[np.float64]  # a block of doubles
+Operand = Values | float  # the same, or a constant
+Rule = tuple[Operand, float, float, str]  # a value, the least and the most that it may be, and the message
 _EPSILON = 2.0**-52
+_CARRIED = {
+    ("units", "unit"): "carries a unit: convert all values to one unit, and give their magnitudes",
+    ("std_dev", "uncertainty", "rad"): "carries an uncertainty: give a plain number",
+    ("pspace",): "is a sympy.stats random variable: give a plain number",
+}
+
+
+def _reliability_series(mean: Values, sd: Values, safe: Values, failed: Values, terms: Values) -> Operand:
+    z_1 = (safe - mean) / sd
+    z_2 = (failed - mean) / sd
+    abs_z_2 = np.abs(z_2)
+    abs_z_1 = np.abs(z_1)
+    max_1 = np.maximum(abs_z_1, abs_z_2)
+    result: Operand = _partial_sum(
+        terms, 0.5, (z_1 + z_2) / np.sqrt(np.pi) * np.sqrt(2) / 4,
+        lambda i: -max_1 ** 2 / (2 + i) * (1 + 2 * i) / (3 + 2 * i) / 2,
+        lambda i: _geometric_sum(
+            1 + i, _choose(max_1 > 0, lambda: (np.minimum(abs_z_1, abs_z_2) / max_1) ** 2, lambda: 1)
+        ),
+        _first_valid(
+            (_reliability_total_form_1, _reliability_total_form_2, _reliability_total_integral), mean, sd,
+            safe, failed
+        )
+    )
+    return result
 
 
 def reliability(
     mean: ArrayLike, sd: ArrayLike, safe: ArrayLike, failed: ArrayLike, terms: ArrayLike
 ) -> Result:
     """The series for R, cut off after `terms` terms."""
-    return _evaluate(_check, (_reliability_series,), mean=mean, sd=sd, safe=safe, failed=failed, terms=terms)
+    return _evaluate(_domain, (_reliability_series,), mean=mean, sd=sd, safe=safe, failed=failed, terms=terms)
 
 
-def _check(mean: Values, sd: Values, safe: Values, failed: Values, terms: Values) -> None:
-    _require(np.abs(mean) > 8e+307, "mean must be finite")
-    _require((sd <= 0) | (sd >= np.inf), "sd must be positive and finite")
-    _require(np.abs(safe) > 8e+307, "safe must be finite")
-    _require(np.abs(failed) > 8e+307, "failed must be finite")
-    _require(
-        (terms - np.floor(terms) > 0) | (terms < 1) | (terms > 20000),
-        "terms must be a whole number from 1 to 20000"
-    )
-    _require(failed < safe, "failed must be at least safe")
+def _domain(mean: Values, sd: Values, safe: Values, failed: Values, terms: Values) -> list[Rule]:
+    return [
+        (mean, -8e+307, 8e+307, "mean must be finite"),
+        (sd, 5e-324, 1.7976931348623157e+308, "sd must be positive and finite"),
+        (safe, -8e+307, 8e+307, "safe must be finite"),
+        (failed, -8e+307, 8e+307, "failed must be finite"),
+        (terms, 1, 20000, "terms must be a whole number from 1 to 20000"),
+        (terms - np.floor(terms), 0, 0, "terms must be a whole number from 1 to 20000"),
+        (failed - safe, 0, np.inf, "failed must be at least safe"),
+    ]
 
 
-def _reliability_total_form_1(mean: Values, sd: Values, safe: Values, failed: Values) -> Values:
+def _reliability_total_form_1(mean: Values, sd: Values, safe: Values, failed: Values) -> Operand:
     """A wide limit."""
     z_1 = (safe - mean) / sd
     z_2 = (failed - mean) / sd
@@ -83,20 +115,21 @@ def _reliability_total_form_1(mean: Values, sd: Values, safe: Values, failed: Va
     h = z_2 / 2 - z_1 / 2
     abs_z_2 = np.abs(z_2)
     abs_z_1 = np.abs(z_1)
-    return np.where(
+    result: Operand = _choose(
         h * np.maximum(1, np.abs(m)) >= 0.25,
-        (
+        lambda: (
             (1 - abs_z_1 * _mills(abs_z_1)) * _phi(z_1)
             + (abs_z_2 * _mills(abs_z_2) - 1) * _phi(z_2)
             + np.maximum(0, z_1)
             - np.maximum(0, z_2)
         )
         / (z_1 - z_2),
-        np.nan
+        lambda: np.nan
     )
+    return result
 
 
-def _reliability_total_form_2(mean: Values, sd: Values, safe: Values, failed: Values) -> Values:
+def _reliability_total_form_2(mean: Values, sd: Values, safe: Values, failed: Values) -> Operand:
     """A narrow limit, where the two ends cancel."""
     z_1 = (safe - mean) / sd
     z_2 = (failed - mean) / sd
@@ -105,88 +138,52 @@ def _reliability_total_form_2(mean: Values, sd: Values, safe: Values, failed: Va
     coefficient_1 = -m / 6
     m_squared = m ** 2
     coefficient_2 = m * (3 - m_squared) / 120
+    h_squared = h ** 2
     coefficient_3 = m * (m_squared * (10 - m_squared) - 15) / 5040
     coefficient_4 = m * (105 + m_squared * (m_squared * (21 - m_squared) - 105)) / 362880
-    coefficient_5 = (
-        m * (m_squared * (1260 + m_squared * (m_squared * (36 - m_squared) - 378)) - 945) / 39916800
+    sum_4 = 1260 + m_squared * (m_squared * (36 - m_squared) - 378)
+    coefficient_5 = m * (m_squared * sum_4 - 945) / 39916800
+    sum_5 = 6930 + m_squared * (m_squared * (55 - m_squared) - 990)
+    coefficient_6 = m * (10395 + m_squared * (m_squared * sum_5 - 17325)) / 6227020800
+    sum_3 = (
+        coefficient_3 + h_squared * (coefficient_4 + h_squared * (coefficient_5 + coefficient_6 * h_squared))
     )
-    coefficient_6 = (
-        m
-        * (
-            10395
-            + m_squared * (m_squared * (6930 + m_squared * (m_squared * (55 - m_squared) - 990)) - 17325)
-        )
-        / 6227020800
-    )
-    h_squared = h ** 2
-    return np.where(
+    result: Operand = _choose(
         h * np.maximum(1, np.abs(m)) < 0.25,
-        h_squared
-        * (
-            coefficient_1
-            + h_squared
-            * (
-                coefficient_2
-                + h_squared
-                * (
-                    coefficient_3
-                    + h_squared * (coefficient_4 + h_squared * (coefficient_5 + coefficient_6 * h_squared))
-                )
-            )
-        )
-        * _phi(m)
+        lambda: h_squared * (coefficient_1 + h_squared * (coefficient_2 + h_squared * sum_3)) * _phi(m)
         + special.ndtr(m),
-        np.nan
+        lambda: np.nan
     )
+    return result
 
 
 def _reliability_total_integrand_1(
     anchor: Values, offset: Values, mean: Values, sd: Values, safe: Values, failed: Values
-) -> tuple[Values, Values]:
-    part_1 = (anchor - mean + offset) ** 2
-    part_2 = failed - safe
+) -> tuple[Operand, Operand]:
+    power_1 = (anchor - mean + offset) ** 2
+    difference_2 = failed - safe
     gap_3 = anchor - failed + offset
     gap_4 = anchor - safe + offset
     return (
         np.where(
-            gap_4 <= 0,
-            -part_1 / sd / sd / 2 - np.log(2 * np.pi) / 2 - np.log(sd),
+            gap_4 <= 0, -power_1 / sd / sd / 2 - np.log(2 * np.pi) / 2 - np.log(sd),
             np.where(
                 gap_3 <= 0,
-                _log_ratio(gap_3, sd) - part_1 / sd / sd / 2 - np.log(2 * np.pi) / 2 - np.log(np.abs(part_2)),
+                _log_ratio(gap_3, sd)
+                - power_1 / sd / sd / 2
+                - np.log(2 * np.pi) / 2
+                - np.log(np.abs(difference_2)),
                 -np.inf
             )
         ),
-        np.where(gap_4 <= 0, 1, np.where(gap_3 <= 0, -np.sign(gap_3) * np.sign(part_2), 1))
+        np.where(gap_4 <= 0, 1, np.where(gap_3 <= 0, -np.sign(difference_2) * np.sign(gap_3), 1))
     )
 
 
-def _reliability_total_integral(mean: Values, sd: Values, safe: Values, failed: Values) -> Values:
+def _reliability_total_integral(mean: Values, sd: Values, safe: Values, failed: Values) -> Operand:
     """By quadrature of the defining integral."""
     return _integral(
         (mean, sd, safe, failed), (_reliability_total_integrand_1, -np.inf, np.inf, safe, failed, mean)
-    )
-
-
-def _reliability_series(mean: Values, sd: Values, safe: Values, failed: Values, terms: Values) -> Values:
-    z_1 = (safe - mean) / sd
-    z_2 = (failed - mean) / sd
-    abs_z_2 = np.abs(z_2)
-    abs_z_1 = np.abs(z_1)
-    max_1 = np.maximum(abs_z_1, abs_z_2)
-    return _partial_sum(
-        terms,
-        0.5,
-        (z_1 + z_2) / np.sqrt(np.pi) * np.sqrt(2) / 4,
-        lambda i: -max_1 ** 2 / (2 + i) * (1 + 2 * i) / (3 + 2 * i) / 2,
-        lambda i: _geometric_sum(1 + i, np.where(max_1 > 0, (np.minimum(abs_z_1, abs_z_2) / max_1) ** 2, 1)),
-        _first_valid(
-            (_reliability_total_form_1, _reliability_total_form_2, _reliability_total_integral),
-            mean,
-            sd,
-            safe,
-            failed
-        )
     )
 
 
@@ -194,62 +191,95 @@ class AccuracyError(ArithmeticError, ValueError):
     """Doubles cannot give this value to the promised accuracy."""
 
 
-def _require(broken: Values, message: str) -> None:
-    if broken.any():
-        raise ValueError(message)
+def _span(value: Any) -> tuple[Any, Any]:
+    """The least and the greatest element. Both are NaN if one element is."""
+    return (value.min(initial=np.inf), value.max(initial=-np.inf)) if type(value) is np.ndarray else (value, value)
+
+
+def _mended(value: Any, doubtful: Any, careful: Any, *arguments: Any) -> Values:
+    """The value, with only its doubtful elements computed again by a slower function."""
+    result: Values = value
+    if (count := np.count_nonzero(doubtful)) and count == np.size(doubtful):
+        result = careful(*arguments)
+    elif count:
+        value, doubtful, *columns = np.broadcast_arrays(value, doubtful, *arguments)
+        result = value.astype(np.float64)
+        result[doubtful] = careful(*(column[doubtful] for column in columns))
+    return result
+
+
+def _choose(test: Any, yes: Any, no: Any) -> Any:
+    """np.where, but a branch that no element takes is not computed."""
+    taken = np.count_nonzero(test)
+    return no() if not taken else yes() if taken == np.size(test) else np.where(test, yes(), no())
 
 
 def _first_valid(routes: tuple[Any, ...], *parameters: Values) -> Values:
     """A route gives NaN where it is not accurate; only those elements go on to the next one."""
-    value = np.empty(len(parameters[0]) if parameters else 1)
-    value[:] = routes[0](*parameters)
+    value: Values = routes[0](*parameters)
     for route in routes[1:]:
-        (rows,) = np.isnan(value).nonzero()
-        if len(rows):
-            value[rows] = route(*(parameter[rows] for parameter in parameters))
+        if not np.count_nonzero(missing := value != value):
+            break
+        value = _mended(value, missing, route, *parameters)
     return value
 
 
-def _as_arrays(given: dict[str, Any]) -> list[Any]:
-    arrays = [np.asarray(value) for value in given.values()]
-    for name, array in zip(given, arrays, strict=True):
-        numbers = array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat)
-        if array.dtype.kind not in "biuf" and not numbers:
-            raise ValueError(f"{name} must be a real number or an array of them")
-    return [array.astype(np.float64) if array.dtype.kind == "O" else array for array in arrays]
+def _as_array(value: Any, name: str, layout: "Layout") -> Any:
+    if type(value) in (float, int, np.float64, np.ndarray) and (array := np.asarray(value)).dtype.kind in "biuf":
+        return array
+    if (array := layout.read(value, name)).dtype.kind in "biuf":
+        return array
+    try:
+        if array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat):
+            return array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError):  # a symbol, an interval or a vast integer
+        pass
+    raise ValueError(f"{name} must be a real number or an array of them")
 
 
-def _evaluate(check: Any, routes: tuple[Any, ...], most: float = np.inf, /, **given: ArrayLike) -> Result:
+def _evaluate(domain: Any, routes: tuple[Any, ...], most: float = np.inf, /, **given: ArrayLike) -> Result:
     """Broadcast and check the parameters, and work through them in blocks that stay in the cache."""
-    arrays = _as_arrays(given)
-    flags: Any = ["external_loop", "buffered", "zerosize_ok"]
-    access: Any = [["readonly"]] * len(arrays) + [["writeonly", "allocate"]]
-    types = [np.float64] * len(access)
-    blocks: Any = np.nditer([*arrays, None], flags, access, types, casting="same_kind", buffersize=16384)
-    with blocks, np.errstate(all="ignore"):
-        for block in blocks:
-            *parameters, out = block if arrays else [block]
-            check(*parameters)
-            if not any(np.isnan(parameter.min()) for parameter in parameters):
-                out[:] = value = np.minimum(_first_valid(routes, *parameters), most)
-            else:
-                known = ~np.isnan(parameters).any(axis=0)
-                parameters, out[:] = [parameter[known] for parameter in parameters], np.nan
-                out[known] = value = np.minimum(_first_valid(routes, *parameters), most)
-            if np.isnan(value.min(initial=0)):
-                row = np.isnan(value).argmax()
-                where = ", ".join(f"{name}={float(p[row])!r}" for name, p in zip(given, parameters, strict=True))
-                raise AccuracyError(f"cancellation or overflow leaves no accurate value at {where}")
-        result: Result = blocks.operands[-1][()]
+
+    def accurate(*block: Values) -> Any:
+        value = _first_valid(routes, *block)
+        if (top := value.max() if type(value) is np.ndarray else value) != top:
+            where = ", ".join(f"{k}={p.item(np.argmax(value))!r}" for k, p in zip(given, block, strict=True))
+            raise AccuracyError(f"cancellation or overflow leaves no accurate value at {where}")
+        return np.minimum(value, most) if top > most else value
+
+    def checked(*block: Any) -> Any:
+        has_nan = False
+        for value, low, high, message in domain(*block):
+            if not low <= (span := _span(value))[0] <= span[1] <= high:
+                if np.any((value < low) | (value > high)):
+                    raise ValueError(message)
+                has_nan = True
+        return _mended(np.nan, ~np.isnan(block).any(axis=0), accurate, *block) if has_nan else accurate(*block)
+
+    layout = Layout()
+    arrays = [_as_array(value, name, layout) for name, value in given.items()]
+    with np.errstate(all="ignore"):
+        if any(array.ndim for array in arrays):
+            flags: Any = ["external_loop", "buffered", "zerosize_ok"]
+            access: Any = [["readonly"]] * len(arrays) + [["writeonly", "allocate"]]
+            types = [np.float64] * len(access)
+            blocks: Any = np.nditer([*arrays, None], flags, access, types, casting="same_kind", buffersize=16384)
+            with blocks:
+                for *block, out in blocks:
+                    out[:] = checked(*block)
+                values = blocks.operands[-1]
+        else:  # arithmetic on scalars is ten times as quick as on arrays of one element
+            values = np.asarray(checked(*map(np.float64, arrays)), np.float64).flat[0]
+    result: Result = layout.masked(values)
     return result
 
 
-def _phi(z: Values) -> Values:
+def _phi(z: Operand) -> Values:
     return np.exp(-0.5 * z * z) * 0.3989422804014327
 
 
-def _mills(z: Values) -> Values:
-    """Mills' ratio Phi(-z)/phi(z) for z >= 0, by a fitted polynomial: twice as quick as SciPy's erfcx."""
+def _mills(z: Operand) -> Operand:
+    """Mills' ratio Phi(-z)/phi(z) for z >= 0, by a fitted polynomial: nearly twice as quick as SciPy's erfcx."""
     w = 1 / (z + 5)
     t = 1 - 10 * w
     value = t * _MILLS[0]
@@ -259,19 +289,19 @@ def _mills(z: Values) -> Values:
     return w + w * w * (value + _MILLS[-1])
 
 
-def _geometric_sum(count: Values, ratio: Values) -> Values:
+def _geometric_sum(count: Operand, ratio: Operand) -> Values:
     """1 + ratio + ... + ratio**(count - 1)."""
     step = np.log(ratio)
     return np.where(step == 0, count, np.expm1(count * step) / np.expm1(step))
 
 
-def _log_ratio(top: Values, bottom: Values) -> Values:
+def _log_ratio(top: Operand, bottom: Operand) -> Values:
     """log |top/bottom|, even where the quotient leaves the range of doubles."""
     logarithm = np.log(np.abs(top / bottom))
     return np.where(np.abs(logarithm) < 700, logarithm, np.log(np.abs(top)) - np.log(np.abs(bottom)))
 
 
-def _terms(first: Values, ratio: Any, rest: Any) -> Any:
+def _terms(first: Operand, ratio: Any, rest: Any) -> Any:
     """A series' terms. The running factor keeps its exponent apart, so it survives a hump past 1e308."""
     fraction, exponent, index = first, 0, 0
     while True:
@@ -280,7 +310,7 @@ def _terms(first: Values, ratio: Any, rest: Any) -> Any:
         exponent, index = exponent + shift, index + 1
 
 
-def _partial_sum(count: Values, offset: Values, first: Values, ratio: Any, rest: Any, total: Any = None) -> Values:
+def _partial_sum(count: Operand, offset: Operand, first: Operand, ratio: Any, rest: Any, total: Any = None) -> Values:
     """offset + the first terms. Where they cancel, and the total is known, it is the total less the others."""
     head, head_error = offset, np.abs(offset)
     tail = tail_error = 0 * head_error
@@ -307,25 +337,30 @@ class _Stretch:
     def __init__(self, integrand: Any, low: Values, high: Values, parameters: list[Values]) -> None:
         self.integrand, self.low, self.high, self.parameters = integrand, low, high, parameters
         self.centre, self.width = np.zeros(low.shape), np.full(low.shape, 88.0)
-        self.peak = np.full(low.shape, -np.inf)
+        self.peak, lost = np.full(low.shape, -np.inf), np.isnan(low) | np.isnan(high)
         (rows,) = (low < high)[:, 0].nonzero()
         for _ in range(20):  # zoom in on the peak, wherever the unit of measure has put it
             if not len(rows):
                 break
             steps = self.width[rows] * np.arange(-8, 9)
-            level = np.pad(self.sample(rows, steps)[0], ((0, 0), (1, 1)), "edge")
+            level = self.sample(rows, steps)[0][:, [0, *range(17), 16]]
+            unknown, level = np.isnan(level), np.fmax(level, -np.inf)
             # Under a huge logarithm the slope of dx/dt is rounded away; this restores it, to break the ties.
             t = self.centre[rows] + steps
             lean = np.where(np.isfinite(high - low)[rows], -np.abs(t), t)
             best = (level[:, 1:-1] * (1 - _EPSILON * lean)).argmax(axis=1)[:, None]
             before, peak, after = (np.take_along_axis(level, best + k, 1) for k in range(3))
             self.centre[rows] = np.clip(self.centre[rows] + np.take_along_axis(steps, best, 1), -704, 704)
+            # Where the integrand rises until it has no value, nothing says how far it goes on rising.
+            walled = np.take_along_axis(unknown, best + [0, 2], 1).any(axis=1, keepdims=True) & (peak > -1e15)
+            lost[rows] = walled & (np.abs(self.centre[rows]) < 700) | unknown.all(axis=1, keepdims=True)
             self.peak[rows] = np.maximum(self.peak[rows], peak)
             rows = rows[(peak - np.minimum(before, after) > 2 + 1e-14 * np.abs(peak))[:, 0]]
             self.width[rows] /= 8
+        self.peak[lost] = np.nan
 
-    def sample(self, rows: Values, steps: Values) -> tuple[Values, Values]:
-        """log |integrand dx/dt| and its sign. x is anchor + offset, which keeps its digits near an end."""
+    def sample(self, rows: NDArray[np.integer], steps: Values) -> tuple[Values, Values]:
+        """log |integrand dx/dt| or NaN, and its sign. x is anchor + offset, which keeps its digits near an end."""
         low, high, growth = self.low[rows], self.high[rows], np.exp(steps / 2)
         odds, length = np.exp(self.centre[rows]) * growth * growth, high - low
         bounded = np.isfinite(length)
@@ -335,7 +370,7 @@ class _Stretch:
         anchor, offset = np.where(from_low, low, high), np.where(from_low, distance, -distance)
         level, sign = self.integrand(anchor, offset, *(parameter[rows] for parameter in self.parameters))
         level = level + np.log(np.where(bounded, distance * (1 - share), distance))
-        return np.where(level < np.inf, level, -np.inf), sign
+        return np.where((level < np.inf) & (distance > 0), level, np.nan), sign
 
     def area(self, scale: Values) -> Values:
         """The integral, that of its absolute value and the error, over exp(scale): a double-exponential rule."""
@@ -354,17 +389,21 @@ class _Stretch:
             u = start + span * places
             level, sign = self.sample(rows, width * np.sinh(u))
             sizes = np.exp(np.minimum(level - scale, 50)) * np.cosh(u) * (width * span / count)
+            # A node without a value counts as 0 only beside nodes that are negligible.
+            unknown, sizes = np.isnan(sizes), np.fmax(sizes, 0)
+            edge = count * (sizes[:, 1:] * unknown[:, :-1] + sizes[:, :-1] * unknown[:, 1:]).sum(axis=1)
             before = result[0, rows]
             result[0, rows] = before / 2 + np.where(sizes > 0, sizes * sign, 0).sum(axis=1)
             result[1, rows] = result[1, rows] / 2 + sizes.sum(axis=1)
             result[2, rows] = np.abs(result[0, rows] - before)
-            more = (result[2, rows] > (2e-13 + slack) * np.maximum(result[1, rows], 0.1)) & (count < 4096)
+            more = (result[2, rows] > (2e-14 + slack) * np.maximum(result[1, rows], 0.1)) & (count < 4096)
+            result[2, rows[~more & (edge > (1e-12 + slack) * np.maximum(result[1, rows], 0.1))]] = np.inf
             rows, start, span, width, scale, slack = (part[more] for part in (rows, start, span, width, scale, slack))
             places, count = (np.arange(count) + 0.5) / count, 2 * count
         return result
 
 
-def _integrate(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> tuple[Values, Values]:
+def _integrate(parameters: tuple[Values, ...], *pieces: tuple[Any, ...]) -> tuple[Values, Values]:
     """log |sum| and the sign of a sum of pieces: (integrand, low, high, landmarks...), or (log |term|, sign)."""
     ends = [end for piece in pieces for end in piece if not callable(end)]
     shape = np.broadcast_shapes((1,), *(np.shape(value) for value in (*parameters, *ends)))
@@ -377,7 +416,9 @@ def _integrate(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> t
 
         stretches, terms = ([], [(column(piece[0]), column(piece[1])) for piece in pieces if not callable(piece[0])])
         for integrand, low, high, *marks in (piece for piece in pieces if callable(piece[0])):
-            cuts = np.sort([column(np.fmin(np.fmax(mark, low), high)) for mark in (low, high, *marks)], axis=0)
+            cuts = np.sort(
+                [column(np.minimum(np.maximum(np.fmax(mark, low), low), high)) for mark in (low, high, *marks)], axis=0
+            )
             columns = [column(parameter) for parameter in parameters]
             stretches += [_Stretch(integrand, cuts[k], cuts[k + 1], columns) for k in range(len(cuts) - 1)]
         scale = np.max([s.peak + np.log(s.width) for s in stretches] + [level for level, _ in terms], axis=0)
@@ -390,6 +431,73 @@ def _integrate(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> t
     return logarithm.reshape(shape), sign.reshape(shape)
 
 
-def _integral(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> Values:
+def _integral(parameters: tuple[Values, ...], *pieces: tuple[Any, ...]) -> Values:
     logarithm, sign = _integrate(parameters, *pieces)
     return sign * np.exp(logarithm)
+
+
+class Layout:
+    """The masks and the labels of values that are paired element by element."""
+
+    def __init__(self) -> None:
+        self.masks: list[Any] = []
+        self.labels: dict[tuple[int, str], tuple[str, Any]] = {}  # (axis from the end, kind) -> owner, label
+
+    def read(self, value: Any, name: str) -> Any:
+        """The value as a bare array, with NaN where it is masked."""
+        array = self._unwrap(value, name)
+        if type(array) is np.ndarray:
+            return array
+        self.masks.append(np.ma.getmaskarray(array))
+        return np.where(self.masks[-1], np.nan, array.data)
+
+    def masked(self, result: Any) -> Any:
+        """The result, masked wherever one of the values is."""
+        if not self.masks:
+            return result
+        mask = np.any([np.broadcast_to(mask, np.shape(result)) for mask in self.masks], axis=0)
+        return np.ma.array(result, mask=mask)[()]
+
+    def label(self, axis: int, kind: str, name: str, label: Any) -> None:
+        owner, known = self.labels.setdefault((axis, kind), (name, label))
+        if not (known.equals(label) if kind == "index" else known == label):
+            raise ValueError(
+                f"{name} and {owner} have different labels ({kind}), and would be paired by position: "
+                "align them first, or give plain arrays"
+            )
+
+    def _unwrap(self, value: Any, name: str) -> Any:
+        match value:
+            case memoryview():
+                pass
+            case [*items] if not set(map(type, items)) <= {float, int, np.float64}:
+                parts = [self._unwrap(item, name) for item in items]
+                if len({part.shape for part in parts}) > 1:
+                    raise ValueError(f"{name} must have rows of one length")
+                return np.stack(parts) if set(map(type, parts)) == {np.ndarray} else np.ma.stack(parts)
+        self._inspect(value, name)
+        array = np.asanyarray(value)
+        bare, mask = np.asarray(array), getattr(array, "mask", None)
+        if bare.dtype.kind in "cmMV":
+            raise ValueError(f"{name} must be a real number or an array of them, not {bare.dtype}")
+        if bare.dtype.kind == "O" and not isinstance(value, list) and (bare.ndim or bare.item() is not value):
+            bare = self._unwrap(np.where(False if mask is None else mask, 0, bare).tolist(), name)
+        return bare if mask is None else np.ma.array(bare, mask=mask)
+
+    def _inspect(self, value: Any, name: str) -> None:
+        found: dict[str, Any] = {}
+        if hasattr(value, "iloc"):  # pandas, whose labels are attributes too
+            for axis, index in enumerate(value.axes, -value.ndim):
+                self.label(axis, "index", name, index)
+            return
+        if hasattr(value, "dims") and hasattr(value, "indexes"):  # xarray
+            for axis, dimension in enumerate(value.dims, -len(value.dims)):
+                self.label(axis, "dimension", name, dimension)
+                if dimension in value.indexes:
+                    self.label(axis, "index", name, value.indexes[dimension])
+            found, value = value.attrs, getattr(value, "data", None)
+        elif isinstance(value, np.ma.MaskedArray):
+            value = value.data
+        for attributes, refusal in _CARRIED.items():
+            if any(found.get(word) or getattr(value, word, None) is not None for word in attributes):
+                raise ValueError(f"{name} {refusal}")

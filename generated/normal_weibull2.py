@@ -12,7 +12,7 @@ Formula
     ρ = σ_s/θ_r
     Here Φ is the standard normal distribution function; φ is the standard normal density.
 
-Parameters (they broadcast, and NaN passes through)
+Parameters (they broadcast; NaN and masks pass through; labels must agree; units are refused)
     stress_mean (μ_s): mean of the stress
     stress_sd (σ_s): standard deviation of the stress
     strength_scale (θ_r): scale of the strength
@@ -27,11 +27,16 @@ Domain (outside it: an error that names the parameter)
 Source
     Derived from the definitions of the distributions.
 
+Proof
+    Every step from the definitions to the results is proved.
+
 Accuracy (largest relative error found; the promise is 1e-12, or 10 x the condition number x 2^-52)
-    reliability: 3.9e-13 where 5.2e-12 is allowed, over 10000 points
-    failure: 5.5e-13 where 5.8e-12 is allowed, over 10000 points
-    log_failure: 2.4e-13 where 0.00035 is allowed, over 1000 points
-    gradient: 3.3e-12 where 1e-08 is allowed, over 100 points
+    reliability: 3.9e-13 where 5.2e-12 is allowed, over 10000 of 10000 points; 0 declined
+    failure: 5.5e-13 where 5.8e-12 is allowed, over 10000 of 10000 points; 0 declined
+    log_failure: 3.3e-13 where 7.8e-12 is allowed, over 1000 of 1000 points; 0 declined
+    gradient: 3.3e-12 where 1e-08 is allowed, over 83 of 100 points; 0 declined
+    A declined point gives an error and no value. Any others left out lie beyond doubles.
+    The gradient's error is that of p dF/dp, over F plus the sizes of them all; 1e-8 is promised.
     The record beside this file gives their inputs.
 """
 
@@ -44,8 +49,49 @@ from scipy import special
 __all__ = ["AccuracyError", "failure", "gradient", "log_failure", "reliability"]
 
 Result = NDArray[np.float64] | np.float64
-Values = Any  # doubles: a block of them, or one
+Values = NDArray[np.float64]  # a block of doubles
+Operand = Values | float  # the same, or a constant
+Rule = tuple[Operand, float, float, str]  # a value, the least and the most that it may be, and the message
 _EPSILON = 2.0**-52
+_CARRIED = {
+    ("units", "unit"): "carries a unit: convert all values to one unit, and give their magnitudes",
+    ("std_dev", "uncertainty", "rad"): "carries an uncertainty: give a plain number",
+    ("pspace",): "is a sympy.stats random variable: give a plain number",
+}
+
+
+def _reliability_formula(
+    stress_mean: Values, stress_sd: Values, strength_scale: Values, strength_loc: Values
+) -> Operand:
+    z_1 = (strength_loc - stress_mean) / stress_sd
+    rho = stress_sd / strength_scale
+    hypot_1 = _hypot(1, rho * np.sqrt(2))
+    result: Operand = _checked_sum(
+        5e-13, (1, special.ndtr(z_1)),
+        (
+            np.sqrt(2) / hypot_1 * np.sqrt(np.pi),
+            special.ndtr(-z_1 / hypot_1),
+            _phi(rho / hypot_1 * z_1 * np.sqrt(2))
+        )
+    )
+    return result
+
+
+def _failure_formula(
+    stress_mean: Values, stress_sd: Values, strength_scale: Values, strength_loc: Values
+) -> Operand:
+    z_1 = (strength_loc - stress_mean) / stress_sd
+    rho = stress_sd / strength_scale
+    hypot_1 = _hypot(1, rho * np.sqrt(2))
+    result: Operand = _checked_sum(
+        5e-13, (1, special.ndtr(-z_1)),
+        (
+            -np.sqrt(2) / hypot_1 * np.sqrt(np.pi),
+            special.ndtr(-z_1 / hypot_1),
+            _phi(rho / hypot_1 * z_1 * np.sqrt(2))
+        )
+    )
+    return result
 
 
 def reliability(
@@ -53,13 +99,8 @@ def reliability(
 ) -> Result:
     """The reliability R."""
     return _evaluate(
-        _check,
-        (_reliability_formula, _reliability_complement, _reliability_integral),
-        1.0,
-        stress_mean=stress_mean,
-        stress_sd=stress_sd,
-        strength_scale=strength_scale,
-        strength_loc=strength_loc
+        _domain, (_reliability_formula, _reliability_complement, _reliability_integral), 1.0,
+        stress_mean=stress_mean, stress_sd=stress_sd, strength_scale=strength_scale, strength_loc=strength_loc
     )
 
 
@@ -68,13 +109,8 @@ def failure(
 ) -> Result:
     """The failure probability F, which is not computed as 1 - R where that would lose digits."""
     return _evaluate(
-        _check,
-        (_failure_formula, _failure_complement, _failure_integral),
-        1.0,
-        stress_mean=stress_mean,
-        stress_sd=stress_sd,
-        strength_scale=strength_scale,
-        strength_loc=strength_loc
+        _domain, (_failure_formula, _failure_complement, _failure_integral), 1.0, stress_mean=stress_mean,
+        stress_sd=stress_sd, strength_scale=strength_scale, strength_loc=strength_loc
     )
 
 
@@ -83,12 +119,8 @@ def log_failure(
 ) -> Result:
     """The natural logarithm of F, which goes on below the range of doubles."""
     return _evaluate(
-        _check,
-        (_log_failure_formula, _log_failure_integral),
-        stress_mean=stress_mean,
-        stress_sd=stress_sd,
-        strength_scale=strength_scale,
-        strength_loc=strength_loc
+        _domain, (_log_failure_formula, _log_failure_integral), stress_mean=stress_mean, stress_sd=stress_sd,
+        strength_scale=strength_scale, strength_loc=strength_loc
     )
 
 
@@ -96,87 +128,44 @@ def gradient(
     stress_mean: ArrayLike, stress_sd: ArrayLike, strength_scale: ArrayLike, strength_loc: ArrayLike
 ) -> dict[str, Result]:
     """The derivative of F by each parameter."""
+    _routes: dict[str, tuple[Any, ...]] = {
+        "stress_mean": (_slope_stress_mean_formula, _slope_stress_mean_integral),
+        "stress_sd": (_slope_stress_sd_formula, _slope_stress_sd_integral),
+        "strength_scale": (_slope_strength_scale_formula, _slope_strength_scale_integral),
+        "strength_loc": (_slope_strength_loc_formula, _slope_strength_loc_integral)
+    }
     return {
-        "stress_mean": _evaluate(
-            _check,
-            (_slope_stress_mean_formula, _slope_stress_mean_integral),
-            stress_mean=stress_mean,
-            stress_sd=stress_sd,
-            strength_scale=strength_scale,
-            strength_loc=strength_loc
-        ),
-        "stress_sd": _evaluate(
-            _check,
-            (_slope_stress_sd_formula, _slope_stress_sd_integral),
-            stress_mean=stress_mean,
-            stress_sd=stress_sd,
-            strength_scale=strength_scale,
-            strength_loc=strength_loc
-        ),
-        "strength_scale": _evaluate(
-            _check,
-            (_slope_strength_scale_formula, _slope_strength_scale_integral),
-            stress_mean=stress_mean,
-            stress_sd=stress_sd,
-            strength_scale=strength_scale,
-            strength_loc=strength_loc
-        ),
-        "strength_loc": _evaluate(
-            _check,
-            (_slope_strength_loc_formula, _slope_strength_loc_integral),
-            stress_mean=stress_mean,
-            stress_sd=stress_sd,
-            strength_scale=strength_scale,
-            strength_loc=strength_loc
-        )
+        _by: _evaluate(
+            _domain, _routes[_by], stress_mean=stress_mean, stress_sd=stress_sd,
+            strength_scale=strength_scale, strength_loc=strength_loc
+        ) for _by in _routes
     }
 
 
-def _check(stress_mean: Values, stress_sd: Values, strength_scale: Values, strength_loc: Values) -> None:
-    _require(np.abs(stress_mean) > 8e+307, "stress_mean must be finite")
-    _require((stress_sd <= 0) | (stress_sd >= np.inf), "stress_sd must be positive and finite")
-    _require((strength_scale <= 0) | (strength_scale >= np.inf), "strength_scale must be positive and finite")
-    _require(np.abs(strength_loc) > 8e+307, "strength_loc must be finite")
-
-
-def _reliability_formula(
+def _domain(
     stress_mean: Values, stress_sd: Values, strength_scale: Values, strength_loc: Values
-) -> Values:
-    z_1 = (strength_loc - stress_mean) / stress_sd
-    rho = stress_sd / strength_scale
-    hypot_1 = np.hypot(1, rho * np.sqrt(2))
-    return _checked_sum(
-        5e-13,
-        (1, special.ndtr(z_1)),
-        (
-            np.sqrt(2) / hypot_1 * np.sqrt(np.pi),
-            special.ndtr(-z_1 / hypot_1),
-            _phi(rho / hypot_1 * z_1 * np.sqrt(2))
-        )
-    )
+) -> list[Rule]:
+    return [
+        (stress_mean, -8e+307, 8e+307, "stress_mean must be finite"),
+        (stress_sd, 5e-324, 1.7976931348623157e+308, "stress_sd must be positive and finite"),
+        (strength_scale, 5e-324, 1.7976931348623157e+308, "strength_scale must be positive and finite"),
+        (strength_loc, -8e+307, 8e+307, "strength_loc must be finite"),
+    ]
 
 
 def _reliability_integrand_1(
-    anchor: Values,
-    offset: Values,
-    stress_mean: Values,
-    stress_sd: Values,
-    strength_scale: Values,
+    anchor: Values, offset: Values, stress_mean: Values, stress_sd: Values, strength_scale: Values,
     strength_loc: Values
-) -> tuple[Values, Values]:
+) -> tuple[Operand, Operand]:
     return (
         -((anchor - stress_mean + offset) / stress_sd) ** 2 / 2 - np.log(2 * np.pi) / 2 - np.log(stress_sd), 1
     )
 
 
 def _reliability_integrand_2(
-    anchor: Values,
-    offset: Values,
-    stress_mean: Values,
-    stress_sd: Values,
-    strength_scale: Values,
+    anchor: Values, offset: Values, stress_mean: Values, stress_sd: Values, strength_scale: Values,
     strength_loc: Values
-) -> tuple[Values, Values]:
+) -> tuple[Operand, Operand]:
     return (
         -((anchor - stress_mean + offset) / stress_sd) ** 2 / 2
         - ((anchor - strength_loc + offset) / strength_scale) ** 2
@@ -188,7 +177,7 @@ def _reliability_integrand_2(
 
 def _reliability_integral(
     stress_mean: Values, stress_sd: Values, strength_scale: Values, strength_loc: Values
-) -> Values:
+) -> Operand:
     """By quadrature of the defining integral."""
     return _integral(
         (stress_mean, stress_sd, strength_scale, strength_loc),
@@ -197,31 +186,10 @@ def _reliability_integral(
     )
 
 
-def _failure_formula(
-    stress_mean: Values, stress_sd: Values, strength_scale: Values, strength_loc: Values
-) -> Values:
-    z_1 = (strength_loc - stress_mean) / stress_sd
-    rho = stress_sd / strength_scale
-    hypot_1 = np.hypot(1, rho * np.sqrt(2))
-    return _checked_sum(
-        5e-13,
-        (1, special.ndtr(-z_1)),
-        (
-            -np.sqrt(2) / hypot_1 * np.sqrt(np.pi),
-            special.ndtr(-z_1 / hypot_1),
-            _phi(rho / hypot_1 * z_1 * np.sqrt(2))
-        )
-    )
-
-
 def _failure_integrand_1(
-    anchor: Values,
-    offset: Values,
-    stress_mean: Values,
-    stress_sd: Values,
-    strength_scale: Values,
+    anchor: Values, offset: Values, stress_mean: Values, stress_sd: Values, strength_scale: Values,
     strength_loc: Values
-) -> tuple[Values, Values]:
+) -> tuple[Operand, Operand]:
     gap_1 = anchor - strength_loc + offset
     return (
         _log_rise((gap_1 / strength_scale) ** 2, 2 * _log_ratio(gap_1, strength_scale))
@@ -234,7 +202,7 @@ def _failure_integrand_1(
 
 def _failure_integral(
     stress_mean: Values, stress_sd: Values, strength_scale: Values, strength_loc: Values
-) -> Values:
+) -> Operand:
     """By quadrature of the defining integral."""
     return _integral(
         (stress_mean, stress_sd, strength_scale, strength_loc),
@@ -244,34 +212,31 @@ def _failure_integral(
 
 def _reliability_complement(
     stress_mean: Values, stress_sd: Values, strength_scale: Values, strength_loc: Values
-) -> Values:
+) -> Operand:
     """1 - failure, where that is the smaller."""
     return _complement(_failure_formula(stress_mean, stress_sd, strength_scale, strength_loc))
 
 
 def _failure_complement(
     stress_mean: Values, stress_sd: Values, strength_scale: Values, strength_loc: Values
-) -> Values:
+) -> Operand:
     """1 - reliability, where that is the smaller."""
     return _complement(_reliability_formula(stress_mean, stress_sd, strength_scale, strength_loc))
 
 
 def _log_failure_formula(
     stress_mean: Values, stress_sd: Values, strength_scale: Values, strength_loc: Values
-) -> Values:
+) -> Operand:
     return _log_probability(
         (_failure_formula, _failure_complement, _failure_integral),
-        (_reliability_formula, _reliability_complement, _reliability_integral),
-        stress_mean,
-        stress_sd,
-        strength_scale,
-        strength_loc
+        (_reliability_formula, _reliability_complement, _reliability_integral), stress_mean, stress_sd,
+        strength_scale, strength_loc
     )
 
 
 def _log_failure_integral(
     stress_mean: Values, stress_sd: Values, strength_scale: Values, strength_loc: Values
-) -> Values:
+) -> Operand:
     """Below the range of doubles."""
     return _log_integral(
         (stress_mean, stress_sd, strength_scale, strength_loc),
@@ -281,32 +246,27 @@ def _log_failure_integral(
 
 def _slope_stress_mean_formula(
     stress_mean: Values, stress_sd: Values, strength_scale: Values, strength_loc: Values
-) -> Values:
+) -> Operand:
     z_1 = (strength_loc - stress_mean) / stress_sd
     rho = stress_sd / strength_scale
-    hypot_2 = np.hypot(1, rho * np.sqrt(2))
+    hypot_2 = _hypot(1, rho * np.sqrt(2))
     phi_1 = _phi(rho / hypot_2 * z_1 * np.sqrt(2))
     rho_squared = rho ** 2
-    return _checked_sum(
-        1e-10,
-        (1 / stress_sd, _phi(z_1)),
+    result: Operand = _checked_sum(
+        1e-10, (1 / stress_sd, _phi(z_1)),
         (-np.sqrt(2) / (1 + 2 * rho_squared) / stress_sd * np.sqrt(np.pi), _phi(z_1 / hypot_2), phi_1),
         (
             -2 * rho_squared / hypot_2 ** 3 * z_1 / stress_sd * np.sqrt(2) * np.sqrt(np.pi),
-            special.ndtr(-z_1 / hypot_2),
-            phi_1
+            special.ndtr(-z_1 / hypot_2), phi_1
         )
     )
+    return result
 
 
 def _slope_stress_mean_integrand_1(
-    anchor: Values,
-    offset: Values,
-    stress_mean: Values,
-    stress_sd: Values,
-    strength_scale: Values,
+    anchor: Values, offset: Values, stress_mean: Values, stress_sd: Values, strength_scale: Values,
     strength_loc: Values
-) -> tuple[Values, Values]:
+) -> tuple[Operand, Operand]:
     gap_1 = anchor - strength_loc + offset
     return (
         _log_ratio(gap_1, stress_sd)
@@ -321,7 +281,7 @@ def _slope_stress_mean_integrand_1(
 
 def _slope_stress_mean_integral(
     stress_mean: Values, stress_sd: Values, strength_scale: Values, strength_loc: Values
-) -> Values:
+) -> Operand:
     return _integral(
         (stress_mean, stress_sd, strength_scale, strength_loc),
         (_slope_stress_mean_integrand_1, strength_loc, np.inf, stress_mean)
@@ -330,24 +290,22 @@ def _slope_stress_mean_integral(
 
 def _slope_stress_sd_formula(
     stress_mean: Values, stress_sd: Values, strength_scale: Values, strength_loc: Values
-) -> Values:
+) -> Operand:
     z_1 = (strength_loc - stress_mean) / stress_sd
     rho = stress_sd / strength_scale
-    hypot_4 = np.hypot(1, rho * np.sqrt(2))
+    hypot_4 = _hypot(1, rho * np.sqrt(2))
     phi_1 = _phi(rho / hypot_4 * z_1 * np.sqrt(2))
     cdf_2 = special.ndtr(-z_1 / hypot_4)
-    part_3 = 1 / hypot_4 ** 3
+    power_3 = 1 / hypot_4 ** 3
     z_1_squared = z_1 ** 2
     rho_squared = rho ** 2
-    return _checked_sum(
-        1e-10,
-        (z_1 / stress_sd, _phi(z_1)),
-        (2 * part_3 * rho / strength_scale * np.sqrt(2) * np.sqrt(np.pi), cdf_2, phi_1),
-        (2 * part_3 * rho * z_1_squared / strength_scale * np.sqrt(2) * np.sqrt(np.pi), cdf_2, phi_1),
-        (-2 * part_3 * rho_squared * z_1_squared / stress_sd * np.sqrt(2) * np.sqrt(np.pi), cdf_2, phi_1),
+    result: Operand = _checked_sum(
+        1e-10, (z_1 / stress_sd, _phi(z_1)),
+        (2 * power_3 * rho / strength_scale * np.sqrt(2) * np.sqrt(np.pi), cdf_2, phi_1),
+        (2 * power_3 * rho * z_1_squared / strength_scale * np.sqrt(2) * np.sqrt(np.pi), cdf_2, phi_1),
+        (-2 * power_3 * rho_squared * z_1_squared / stress_sd * np.sqrt(2) * np.sqrt(np.pi), cdf_2, phi_1),
         (
-            -4 * rho ** 3 / hypot_4 ** 5 * z_1_squared / strength_scale * np.sqrt(2) * np.sqrt(np.pi),
-            cdf_2,
+            -4 * rho ** 3 / hypot_4 ** 5 * z_1_squared / strength_scale * np.sqrt(2) * np.sqrt(np.pi), cdf_2,
             phi_1
         ),
         (
@@ -358,20 +316,16 @@ def _slope_stress_sd_formula(
             / strength_scale
             * np.sqrt(2)
             * np.sqrt(np.pi),
-            _phi(z_1 / hypot_4),
-            phi_1
+            _phi(z_1 / hypot_4), phi_1
         )
     )
+    return result
 
 
 def _slope_stress_sd_integrand_1(
-    anchor: Values,
-    offset: Values,
-    stress_mean: Values,
-    stress_sd: Values,
-    strength_scale: Values,
+    anchor: Values, offset: Values, stress_mean: Values, stress_sd: Values, strength_scale: Values,
     strength_loc: Values
-) -> tuple[Values, Values]:
+) -> tuple[Operand, Operand]:
     gap_1 = anchor - strength_loc + offset
     gap_2 = anchor - stress_mean + offset
     return (
@@ -389,7 +343,7 @@ def _slope_stress_sd_integrand_1(
 
 def _slope_stress_sd_integral(
     stress_mean: Values, stress_sd: Values, strength_scale: Values, strength_loc: Values
-) -> Values:
+) -> Operand:
     return _integral(
         (stress_mean, stress_sd, strength_scale, strength_loc),
         (_slope_stress_sd_integrand_1, strength_loc, np.inf, stress_mean)
@@ -398,42 +352,36 @@ def _slope_stress_sd_integral(
 
 def _slope_strength_scale_formula(
     stress_mean: Values, stress_sd: Values, strength_scale: Values, strength_loc: Values
-) -> Values:
+) -> Operand:
     z_1 = (strength_loc - stress_mean) / stress_sd
     rho = stress_sd / strength_scale
-    hypot_4 = np.hypot(1, rho * np.sqrt(2))
+    hypot_4 = _hypot(1, rho * np.sqrt(2))
     phi_1 = _phi(rho / hypot_4 * z_1 * np.sqrt(2))
     cdf_2 = special.ndtr(-z_1 / hypot_4)
-    part_3 = 1 / hypot_4 ** 5
+    power_3 = 1 / hypot_4 ** 5
     z_1_squared = z_1 ** 2
-    part_6 = rho ** 4
+    power_6 = rho ** 4
     rho_squared = rho ** 2
-    return _checked_sum(
-        1e-10,
-        (-2 * part_3 * rho_squared / strength_scale * np.sqrt(2) * np.sqrt(np.pi), cdf_2, phi_1),
-        (-4 * part_3 * part_6 / strength_scale * np.sqrt(2) * np.sqrt(np.pi), cdf_2, phi_1),
+    result: Operand = _checked_sum(
+        1e-10, (-2 * power_3 * rho_squared / strength_scale * np.sqrt(2) * np.sqrt(np.pi), cdf_2, phi_1),
+        (-4 * power_3 * power_6 / strength_scale * np.sqrt(2) * np.sqrt(np.pi), cdf_2, phi_1),
         (
             2 * rho_squared / (1 + 2 * rho_squared) ** 2 * z_1 / strength_scale * np.sqrt(2) * np.sqrt(np.pi),
-            _phi(z_1 / hypot_4),
-            phi_1
+            _phi(z_1 / hypot_4), phi_1
         ),
         (
             -2 * rho_squared / hypot_4 ** 3 * z_1_squared / strength_scale * np.sqrt(2) * np.sqrt(np.pi),
-            cdf_2,
-            phi_1
+            cdf_2, phi_1
         ),
-        (4 * part_3 * part_6 * z_1_squared / strength_scale * np.sqrt(2) * np.sqrt(np.pi), cdf_2, phi_1)
+        (4 * power_3 * power_6 * z_1_squared / strength_scale * np.sqrt(2) * np.sqrt(np.pi), cdf_2, phi_1)
     )
+    return result
 
 
 def _slope_strength_scale_integrand_1(
-    anchor: Values,
-    offset: Values,
-    stress_mean: Values,
-    stress_sd: Values,
-    strength_scale: Values,
+    anchor: Values, offset: Values, stress_mean: Values, stress_sd: Values, strength_scale: Values,
     strength_loc: Values
-) -> tuple[Values, Values]:
+) -> tuple[Operand, Operand]:
     gap_1 = anchor - strength_loc + offset
     return (
         np.log(2)
@@ -449,7 +397,7 @@ def _slope_strength_scale_integrand_1(
 
 def _slope_strength_scale_integral(
     stress_mean: Values, stress_sd: Values, strength_scale: Values, strength_loc: Values
-) -> Values:
+) -> Operand:
     return _integral(
         (stress_mean, stress_sd, strength_scale, strength_loc),
         (_slope_strength_scale_integrand_1, strength_loc, np.inf, stress_mean)
@@ -458,32 +406,27 @@ def _slope_strength_scale_integral(
 
 def _slope_strength_loc_formula(
     stress_mean: Values, stress_sd: Values, strength_scale: Values, strength_loc: Values
-) -> Values:
+) -> Operand:
     z_1 = (strength_loc - stress_mean) / stress_sd
     rho = stress_sd / strength_scale
-    hypot_2 = np.hypot(1, rho * np.sqrt(2))
+    hypot_2 = _hypot(1, rho * np.sqrt(2))
     phi_1 = _phi(rho / hypot_2 * z_1 * np.sqrt(2))
     rho_squared = rho ** 2
-    return _checked_sum(
-        1e-10,
-        (-1 / stress_sd, _phi(z_1)),
+    result: Operand = _checked_sum(
+        1e-10, (-1 / stress_sd, _phi(z_1)),
         (np.sqrt(2) / (1 + 2 * rho_squared) / stress_sd * np.sqrt(np.pi), _phi(z_1 / hypot_2), phi_1),
         (
             2 * rho_squared / hypot_2 ** 3 * z_1 / stress_sd * np.sqrt(2) * np.sqrt(np.pi),
-            special.ndtr(-z_1 / hypot_2),
-            phi_1
+            special.ndtr(-z_1 / hypot_2), phi_1
         )
     )
+    return result
 
 
 def _slope_strength_loc_integrand_1(
-    anchor: Values,
-    offset: Values,
-    stress_mean: Values,
-    stress_sd: Values,
-    strength_scale: Values,
+    anchor: Values, offset: Values, stress_mean: Values, stress_sd: Values, strength_scale: Values,
     strength_loc: Values
-) -> tuple[Values, Values]:
+) -> tuple[Operand, Operand]:
     gap_1 = anchor - strength_loc + offset
     return (
         _log_ratio(gap_1, stress_sd)
@@ -498,7 +441,7 @@ def _slope_strength_loc_integrand_1(
 
 def _slope_strength_loc_integral(
     stress_mean: Values, stress_sd: Values, strength_scale: Values, strength_loc: Values
-) -> Values:
+) -> Operand:
     return _integral(
         (stress_mean, stress_sd, strength_scale, strength_loc),
         (_slope_strength_loc_integrand_1, strength_loc, np.inf, stress_mean)
@@ -509,61 +452,111 @@ class AccuracyError(ArithmeticError, ValueError):
     """Doubles cannot give this value to the promised accuracy."""
 
 
-def _require(broken: Values, message: str) -> None:
-    if broken.any():
-        raise ValueError(message)
+def _span(value: Any) -> tuple[Any, Any]:
+    """The least and the greatest element. Both are NaN if one element is."""
+    return (value.min(initial=np.inf), value.max(initial=-np.inf)) if type(value) is np.ndarray else (value, value)
+
+
+def _mended(value: Any, doubtful: Any, careful: Any, *arguments: Any) -> Values:
+    """The value, with only its doubtful elements computed again by a slower function."""
+    result: Values = value
+    if (count := np.count_nonzero(doubtful)) and count == np.size(doubtful):
+        result = careful(*arguments)
+    elif count:
+        value, doubtful, *columns = np.broadcast_arrays(value, doubtful, *arguments)
+        result = value.astype(np.float64)
+        result[doubtful] = careful(*(column[doubtful] for column in columns))
+    return result
 
 
 def _first_valid(routes: tuple[Any, ...], *parameters: Values) -> Values:
     """A route gives NaN where it is not accurate; only those elements go on to the next one."""
-    value = np.empty(len(parameters[0]) if parameters else 1)
-    value[:] = routes[0](*parameters)
+    value: Values = routes[0](*parameters)
     for route in routes[1:]:
-        (rows,) = np.isnan(value).nonzero()
-        if len(rows):
-            value[rows] = route(*(parameter[rows] for parameter in parameters))
+        if not np.count_nonzero(missing := value != value):
+            break
+        value = _mended(value, missing, route, *parameters)
     return value
 
 
-def _as_arrays(given: dict[str, Any]) -> list[Any]:
-    arrays = [np.asarray(value) for value in given.values()]
-    for name, array in zip(given, arrays, strict=True):
-        numbers = array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat)
-        if array.dtype.kind not in "biuf" and not numbers:
-            raise ValueError(f"{name} must be a real number or an array of them")
-    return [array.astype(np.float64) if array.dtype.kind == "O" else array for array in arrays]
+def _as_array(value: Any, name: str, layout: "Layout") -> Any:
+    if type(value) in (float, int, np.float64, np.ndarray) and (array := np.asarray(value)).dtype.kind in "biuf":
+        return array
+    if (array := layout.read(value, name)).dtype.kind in "biuf":
+        return array
+    try:
+        if array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat):
+            return array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError):  # a symbol, an interval or a vast integer
+        pass
+    raise ValueError(f"{name} must be a real number or an array of them")
 
 
-def _evaluate(check: Any, routes: tuple[Any, ...], most: float = np.inf, /, **given: ArrayLike) -> Result:
+def _evaluate(domain: Any, routes: tuple[Any, ...], most: float = np.inf, /, **given: ArrayLike) -> Result:
     """Broadcast and check the parameters, and work through them in blocks that stay in the cache."""
-    arrays = _as_arrays(given)
-    flags: Any = ["external_loop", "buffered", "zerosize_ok"]
-    access: Any = [["readonly"]] * len(arrays) + [["writeonly", "allocate"]]
-    types = [np.float64] * len(access)
-    blocks: Any = np.nditer([*arrays, None], flags, access, types, casting="same_kind", buffersize=16384)
-    with blocks, np.errstate(all="ignore"):
-        for block in blocks:
-            *parameters, out = block if arrays else [block]
-            check(*parameters)
-            if not any(np.isnan(parameter.min()) for parameter in parameters):
-                out[:] = value = np.minimum(_first_valid(routes, *parameters), most)
-            else:
-                known = ~np.isnan(parameters).any(axis=0)
-                parameters, out[:] = [parameter[known] for parameter in parameters], np.nan
-                out[known] = value = np.minimum(_first_valid(routes, *parameters), most)
-            if np.isnan(value.min(initial=0)):
-                row = np.isnan(value).argmax()
-                where = ", ".join(f"{name}={float(p[row])!r}" for name, p in zip(given, parameters, strict=True))
-                raise AccuracyError(f"cancellation or overflow leaves no accurate value at {where}")
-        result: Result = blocks.operands[-1][()]
+
+    def accurate(*block: Values) -> Any:
+        value = _first_valid(routes, *block)
+        if (top := value.max() if type(value) is np.ndarray else value) != top:
+            where = ", ".join(f"{k}={p.item(np.argmax(value))!r}" for k, p in zip(given, block, strict=True))
+            raise AccuracyError(f"cancellation or overflow leaves no accurate value at {where}")
+        return np.minimum(value, most) if top > most else value
+
+    def checked(*block: Any) -> Any:
+        has_nan = False
+        for value, low, high, message in domain(*block):
+            if not low <= (span := _span(value))[0] <= span[1] <= high:
+                if np.any((value < low) | (value > high)):
+                    raise ValueError(message)
+                has_nan = True
+        return _mended(np.nan, ~np.isnan(block).any(axis=0), accurate, *block) if has_nan else accurate(*block)
+
+    layout = Layout()
+    arrays = [_as_array(value, name, layout) for name, value in given.items()]
+    with np.errstate(all="ignore"):
+        if any(array.ndim for array in arrays):
+            flags: Any = ["external_loop", "buffered", "zerosize_ok"]
+            access: Any = [["readonly"]] * len(arrays) + [["writeonly", "allocate"]]
+            types = [np.float64] * len(access)
+            blocks: Any = np.nditer([*arrays, None], flags, access, types, casting="same_kind", buffersize=16384)
+            with blocks:
+                for *block, out in blocks:
+                    out[:] = checked(*block)
+                values = blocks.operands[-1]
+        else:  # arithmetic on scalars is ten times as quick as on arrays of one element
+            values = np.asarray(checked(*map(np.float64, arrays)), np.float64).flat[0]
+    result: Result = layout.masked(values)
     return result
 
 
-def _checked_sum(tolerance: float, *terms: tuple[Values, ...]) -> Values:
+def _checked_sum(tolerance: float, *terms: tuple[Any, ...]) -> Values:
     """The sum of products (coefficient, factor, ...), or NaN where their rounding could pass the tolerance."""
-    total = error = 0.0
+    total: Any = 0.0
+    bound = worst = 0.0
+    for product, *factors in terms:  # the extremes of a block bound its roundings, which settles most elements
+        roundings = 1.0
+        for factor in factors:
+            low, high = _span(abs(factor))
+            product, roundings = product * factor, roundings + 1 + max(-np.log(low), np.log(high))
+        total, bound = total + product, bound + abs(product) * (roundings * _EPSILON / tolerance)
+        worst = max(worst, roundings)
+
+    def careful(*parts: Values) -> Values:
+        stream = iter(parts)
+        return _doubted_sum(tolerance, *(tuple(next(stream) for _ in term) for term in terms))
+
+    sure = abs(total) - bound > np.exp(worst - 670)  # no underflow on the way can show above this
+    return _mended(total, ~sure, careful, *(part for term in terms for part in term))
+
+
+def _doubted_sum(tolerance: float, *terms: tuple[Operand, ...]) -> Values:
+    """The same, judged element by element, and with what underflow may hide."""
+    total: Operand = 0.0
+    error: Operand = 0.0
     for coefficient, *factors in terms:
-        product, roundings, ceiling, underflows = coefficient, 1.0, np.maximum(np.abs(coefficient), 1), False
+        roundings: Operand = 1.0
+        underflows: NDArray[np.bool] | bool = False
+        product, ceiling = coefficient, np.maximum(np.abs(coefficient), 1)
         for factor in factors:
             size = np.abs(factor)
             # A factor of size exp(-y) inherits about y roundings from its argument.
@@ -576,30 +569,33 @@ def _checked_sum(tolerance: float, *terms: tuple[Values, ...]) -> Values:
     return np.where(trusted & np.isfinite(total), np.where(np.abs(total) > error, total, 0.0), np.nan)
 
 
-def _complement(other: Values) -> Values:
+def _complement(other: Operand) -> Values:
     return np.where(other <= 0.5, 1 - other, np.nan)
 
 
 def _log_probability(routes: tuple[Any, ...], others: tuple[Any, ...], *parameters: Values) -> Values:
     """The logarithm of a probability that doubles can hold, from its complement where it is near 1."""
     value = _first_valid(routes, *parameters)
-    logarithm, large = np.where(value >= 1e-300, np.log(value), np.nan), value > 0.5
-    if large.any():
-        logarithm[large] = np.log1p(-_first_valid(others, *(parameter[large] for parameter in parameters)))
-    return logarithm
+    logarithm = np.where(value >= 1e-300, np.log(value), np.nan)
+    return _mended(logarithm, value > 0.5, lambda *rows: np.log1p(-_first_valid(others, *rows)), *parameters)
 
 
-def _phi(z: Values) -> Values:
+def _hypot(x: Operand, y: Operand) -> Values:
+    root = np.sqrt(x * x + y * y)  # several times as quick as np.hypot
+    return _mended(root, (root < 1e-150) | (root > 1e150), np.hypot, x, y)
+
+
+def _phi(z: Operand) -> Values:
     return np.exp(-0.5 * z * z) * 0.3989422804014327
 
 
-def _log_ratio(top: Values, bottom: Values) -> Values:
+def _log_ratio(top: Operand, bottom: Operand) -> Values:
     """log |top/bottom|, even where the quotient leaves the range of doubles."""
     logarithm = np.log(np.abs(top / bottom))
     return np.where(np.abs(logarithm) < 700, logarithm, np.log(np.abs(top)) - np.log(np.abs(bottom)))
 
 
-def _log_rise(u: Values, log_u: Values) -> Values:
+def _log_rise(u: Operand, log_u: Operand) -> Values:
     """log |1 - exp(-u)|, even where u underflows."""
     return np.where(log_u < -40, log_u, np.log(np.abs(np.expm1(-u))))
 
@@ -610,25 +606,30 @@ class _Stretch:
     def __init__(self, integrand: Any, low: Values, high: Values, parameters: list[Values]) -> None:
         self.integrand, self.low, self.high, self.parameters = integrand, low, high, parameters
         self.centre, self.width = np.zeros(low.shape), np.full(low.shape, 88.0)
-        self.peak = np.full(low.shape, -np.inf)
+        self.peak, lost = np.full(low.shape, -np.inf), np.isnan(low) | np.isnan(high)
         (rows,) = (low < high)[:, 0].nonzero()
         for _ in range(20):  # zoom in on the peak, wherever the unit of measure has put it
             if not len(rows):
                 break
             steps = self.width[rows] * np.arange(-8, 9)
-            level = np.pad(self.sample(rows, steps)[0], ((0, 0), (1, 1)), "edge")
+            level = self.sample(rows, steps)[0][:, [0, *range(17), 16]]
+            unknown, level = np.isnan(level), np.fmax(level, -np.inf)
             # Under a huge logarithm the slope of dx/dt is rounded away; this restores it, to break the ties.
             t = self.centre[rows] + steps
             lean = np.where(np.isfinite(high - low)[rows], -np.abs(t), t)
             best = (level[:, 1:-1] * (1 - _EPSILON * lean)).argmax(axis=1)[:, None]
             before, peak, after = (np.take_along_axis(level, best + k, 1) for k in range(3))
             self.centre[rows] = np.clip(self.centre[rows] + np.take_along_axis(steps, best, 1), -704, 704)
+            # Where the integrand rises until it has no value, nothing says how far it goes on rising.
+            walled = np.take_along_axis(unknown, best + [0, 2], 1).any(axis=1, keepdims=True) & (peak > -1e15)
+            lost[rows] = walled & (np.abs(self.centre[rows]) < 700) | unknown.all(axis=1, keepdims=True)
             self.peak[rows] = np.maximum(self.peak[rows], peak)
             rows = rows[(peak - np.minimum(before, after) > 2 + 1e-14 * np.abs(peak))[:, 0]]
             self.width[rows] /= 8
+        self.peak[lost] = np.nan
 
-    def sample(self, rows: Values, steps: Values) -> tuple[Values, Values]:
-        """log |integrand dx/dt| and its sign. x is anchor + offset, which keeps its digits near an end."""
+    def sample(self, rows: NDArray[np.integer], steps: Values) -> tuple[Values, Values]:
+        """log |integrand dx/dt| or NaN, and its sign. x is anchor + offset, which keeps its digits near an end."""
         low, high, growth = self.low[rows], self.high[rows], np.exp(steps / 2)
         odds, length = np.exp(self.centre[rows]) * growth * growth, high - low
         bounded = np.isfinite(length)
@@ -638,7 +639,7 @@ class _Stretch:
         anchor, offset = np.where(from_low, low, high), np.where(from_low, distance, -distance)
         level, sign = self.integrand(anchor, offset, *(parameter[rows] for parameter in self.parameters))
         level = level + np.log(np.where(bounded, distance * (1 - share), distance))
-        return np.where(level < np.inf, level, -np.inf), sign
+        return np.where((level < np.inf) & (distance > 0), level, np.nan), sign
 
     def area(self, scale: Values) -> Values:
         """The integral, that of its absolute value and the error, over exp(scale): a double-exponential rule."""
@@ -657,17 +658,21 @@ class _Stretch:
             u = start + span * places
             level, sign = self.sample(rows, width * np.sinh(u))
             sizes = np.exp(np.minimum(level - scale, 50)) * np.cosh(u) * (width * span / count)
+            # A node without a value counts as 0 only beside nodes that are negligible.
+            unknown, sizes = np.isnan(sizes), np.fmax(sizes, 0)
+            edge = count * (sizes[:, 1:] * unknown[:, :-1] + sizes[:, :-1] * unknown[:, 1:]).sum(axis=1)
             before = result[0, rows]
             result[0, rows] = before / 2 + np.where(sizes > 0, sizes * sign, 0).sum(axis=1)
             result[1, rows] = result[1, rows] / 2 + sizes.sum(axis=1)
             result[2, rows] = np.abs(result[0, rows] - before)
-            more = (result[2, rows] > (2e-13 + slack) * np.maximum(result[1, rows], 0.1)) & (count < 4096)
+            more = (result[2, rows] > (2e-14 + slack) * np.maximum(result[1, rows], 0.1)) & (count < 4096)
+            result[2, rows[~more & (edge > (1e-12 + slack) * np.maximum(result[1, rows], 0.1))]] = np.inf
             rows, start, span, width, scale, slack = (part[more] for part in (rows, start, span, width, scale, slack))
             places, count = (np.arange(count) + 0.5) / count, 2 * count
         return result
 
 
-def _integrate(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> tuple[Values, Values]:
+def _integrate(parameters: tuple[Values, ...], *pieces: tuple[Any, ...]) -> tuple[Values, Values]:
     """log |sum| and the sign of a sum of pieces: (integrand, low, high, landmarks...), or (log |term|, sign)."""
     ends = [end for piece in pieces for end in piece if not callable(end)]
     shape = np.broadcast_shapes((1,), *(np.shape(value) for value in (*parameters, *ends)))
@@ -680,7 +685,9 @@ def _integrate(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> t
 
         stretches, terms = ([], [(column(piece[0]), column(piece[1])) for piece in pieces if not callable(piece[0])])
         for integrand, low, high, *marks in (piece for piece in pieces if callable(piece[0])):
-            cuts = np.sort([column(np.fmin(np.fmax(mark, low), high)) for mark in (low, high, *marks)], axis=0)
+            cuts = np.sort(
+                [column(np.minimum(np.maximum(np.fmax(mark, low), low), high)) for mark in (low, high, *marks)], axis=0
+            )
             columns = [column(parameter) for parameter in parameters]
             stretches += [_Stretch(integrand, cuts[k], cuts[k + 1], columns) for k in range(len(cuts) - 1)]
         scale = np.max([s.peak + np.log(s.width) for s in stretches] + [level for level, _ in terms], axis=0)
@@ -693,10 +700,79 @@ def _integrate(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> t
     return logarithm.reshape(shape), sign.reshape(shape)
 
 
-def _integral(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> Values:
+def _integral(parameters: tuple[Values, ...], *pieces: tuple[Any, ...]) -> Values:
     logarithm, sign = _integrate(parameters, *pieces)
     return sign * np.exp(logarithm)
 
 
-def _log_integral(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> Values:
-    return _integrate(parameters, *pieces)[0]
+def _log_integral(parameters: tuple[Values, ...], *pieces: tuple[Any, ...]) -> Values:
+    """NaN near 0, where the logarithm of an integral has only absolute accuracy."""
+    logarithm = _integrate(parameters, *pieces)[0]
+    return np.where(logarithm < -0.5, logarithm, np.nan)
+
+
+class Layout:
+    """The masks and the labels of values that are paired element by element."""
+
+    def __init__(self) -> None:
+        self.masks: list[Any] = []
+        self.labels: dict[tuple[int, str], tuple[str, Any]] = {}  # (axis from the end, kind) -> owner, label
+
+    def read(self, value: Any, name: str) -> Any:
+        """The value as a bare array, with NaN where it is masked."""
+        array = self._unwrap(value, name)
+        if type(array) is np.ndarray:
+            return array
+        self.masks.append(np.ma.getmaskarray(array))
+        return np.where(self.masks[-1], np.nan, array.data)
+
+    def masked(self, result: Any) -> Any:
+        """The result, masked wherever one of the values is."""
+        if not self.masks:
+            return result
+        mask = np.any([np.broadcast_to(mask, np.shape(result)) for mask in self.masks], axis=0)
+        return np.ma.array(result, mask=mask)[()]
+
+    def label(self, axis: int, kind: str, name: str, label: Any) -> None:
+        owner, known = self.labels.setdefault((axis, kind), (name, label))
+        if not (known.equals(label) if kind == "index" else known == label):
+            raise ValueError(
+                f"{name} and {owner} have different labels ({kind}), and would be paired by position: "
+                "align them first, or give plain arrays"
+            )
+
+    def _unwrap(self, value: Any, name: str) -> Any:
+        match value:
+            case memoryview():
+                pass
+            case [*items] if not set(map(type, items)) <= {float, int, np.float64}:
+                parts = [self._unwrap(item, name) for item in items]
+                if len({part.shape for part in parts}) > 1:
+                    raise ValueError(f"{name} must have rows of one length")
+                return np.stack(parts) if set(map(type, parts)) == {np.ndarray} else np.ma.stack(parts)
+        self._inspect(value, name)
+        array = np.asanyarray(value)
+        bare, mask = np.asarray(array), getattr(array, "mask", None)
+        if bare.dtype.kind in "cmMV":
+            raise ValueError(f"{name} must be a real number or an array of them, not {bare.dtype}")
+        if bare.dtype.kind == "O" and not isinstance(value, list) and (bare.ndim or bare.item() is not value):
+            bare = self._unwrap(np.where(False if mask is None else mask, 0, bare).tolist(), name)
+        return bare if mask is None else np.ma.array(bare, mask=mask)
+
+    def _inspect(self, value: Any, name: str) -> None:
+        found: dict[str, Any] = {}
+        if hasattr(value, "iloc"):  # pandas, whose labels are attributes too
+            for axis, index in enumerate(value.axes, -value.ndim):
+                self.label(axis, "index", name, index)
+            return
+        if hasattr(value, "dims") and hasattr(value, "indexes"):  # xarray
+            for axis, dimension in enumerate(value.dims, -len(value.dims)):
+                self.label(axis, "dimension", name, dimension)
+                if dimension in value.indexes:
+                    self.label(axis, "index", name, value.indexes[dimension])
+            found, value = value.attrs, getattr(value, "data", None)
+        elif isinstance(value, np.ma.MaskedArray):
+            value = value.data
+        for attributes, refusal in _CARRIED.items():
+            if any(found.get(word) or getattr(value, word, None) is not None for word in attributes):
+                raise ValueError(f"{name} {refusal}")

@@ -14,7 +14,7 @@ Formula
     Here P is the regularised lower incomplete gamma function; Q is the regularised upper incomplete gamma
         function.
 
-Parameters (they broadcast, and NaN passes through)
+Parameters (they broadcast; NaN and masks pass through; labels must agree; units are refused)
     shape (k_s): shape of the stress
     scale (θ_s): scale of the stress
     safe (a₁): stress at which the part is wholly safe
@@ -30,11 +30,17 @@ Domain (outside it: an error that names the parameter)
 Source
     Derived from the definitions of the distributions.
 
+Proof
+    Every step from the definitions to the results is proved, leaving aside a_1 = a_2, where a formula has
+        no value.
+
 Accuracy (largest relative error found; the promise is 1e-12, or 10 x the condition number x 2^-52)
-    reliability: 2e-13 where 1e-12 is allowed, over 10000 points
-    failure: 4.9e-13 where 1e-12 is allowed, over 10000 points
-    log_failure: 6.5e-14 where 1.4e-12 is allowed, over 1000 points
-    gradient: 2.2e-13 where 1e-08 is allowed, over 100 points
+    reliability: 1.2e-13 where 1e-12 is allowed, over 9999 of 10000 points; 1 declined
+    failure: 4.9e-13 where 1e-12 is allowed, over 10000 of 10000 points; 0 declined
+    log_failure: 1.3e-13 where 1e-12 is allowed, over 982 of 1000 points; 0 declined
+    gradient: 2.9e-12 where 1e-08 is allowed, over 76 of 100 points; 0 declined
+    A declined point gives an error and no value. Any others left out lie beyond doubles.
+    The gradient's error is that of p dF/dp, over F plus the sizes of them all; 1e-8 is promised.
     The record beside this file gives their inputs.
 """
 
@@ -47,114 +53,107 @@ from scipy import special
 __all__ = ["AccuracyError", "failure", "gradient", "log_failure", "reliability"]
 
 Result = NDArray[np.float64] | np.float64
-Values = Any  # doubles: a block of them, or one
+Values = NDArray[np.float64]  # a block of doubles
+Operand = Values | float  # the same, or a constant
+Rule = tuple[Operand, float, float, str]  # a value, the least and the most that it may be, and the message
 _EPSILON = 2.0**-52
+_CARRIED = {
+    ("units", "unit"): "carries a unit: convert all values to one unit, and give their magnitudes",
+    ("std_dev", "uncertainty", "rad"): "carries an uncertainty: give a plain number",
+    ("pspace",): "is a sympy.stats random variable: give a plain number",
+}
+
+
+def _reliability_formula(shape: Values, scale: Values, safe: Values, failed: Values) -> Operand:
+    u_1 = (safe / scale) ** shape
+    u_2 = (failed / scale) ** shape
+    ratio_2 = (1 + shape) / shape
+    gamma_1 = special.gamma(ratio_2)
+    difference_3 = safe - failed
+    result: Operand = _checked_sum(
+        5e-13, (1,),
+        (-safe / difference_3, np.exp(-u_1)),
+        (failed / difference_3, np.exp(-u_2)),
+        (-gamma_1 / difference_3 * scale, _gamma_tail(ratio_2, u_1, upper=False)),
+        (gamma_1 / difference_3 * scale, _gamma_tail(ratio_2, u_2, upper=False))
+    )
+    return result
+
+
+def _failure_formula(shape: Values, scale: Values, safe: Values, failed: Values) -> Operand:
+    u_1 = (safe / scale) ** shape
+    u_2 = (failed / scale) ** shape
+    ratio_2 = (1 + shape) / shape
+    gamma_1 = special.gamma(ratio_2)
+    difference_3 = safe - failed
+    result: Operand = _checked_sum(
+        5e-13, (safe / difference_3, np.exp(-u_1)),
+        (-failed / difference_3, np.exp(-u_2)),
+        (-gamma_1 / difference_3 * scale, _gamma_tail(ratio_2, u_1, upper=True)),
+        (gamma_1 / difference_3 * scale, _gamma_tail(ratio_2, u_2, upper=True))
+    )
+    return result
 
 
 def reliability(shape: ArrayLike, scale: ArrayLike, safe: ArrayLike, failed: ArrayLike) -> Result:
     """The reliability R."""
     return _evaluate(
-        _check,
-        (_reliability_formula, _reliability_complement, _reliability_integral),
-        1.0,
-        shape=shape,
-        scale=scale,
-        safe=safe,
-        failed=failed
+        _domain, (_reliability_formula, _reliability_complement, _reliability_integral), 1.0, shape=shape,
+        scale=scale, safe=safe, failed=failed
     )
 
 
 def failure(shape: ArrayLike, scale: ArrayLike, safe: ArrayLike, failed: ArrayLike) -> Result:
     """The failure probability F, which is not computed as 1 - R where that would lose digits."""
     return _evaluate(
-        _check,
-        (_failure_formula, _failure_complement, _failure_integral),
-        1.0,
-        shape=shape,
-        scale=scale,
-        safe=safe,
-        failed=failed
+        _domain, (_failure_formula, _failure_complement, _failure_integral), 1.0, shape=shape, scale=scale,
+        safe=safe, failed=failed
     )
 
 
 def log_failure(shape: ArrayLike, scale: ArrayLike, safe: ArrayLike, failed: ArrayLike) -> Result:
     """The natural logarithm of F, which goes on below the range of doubles."""
     return _evaluate(
-        _check,
-        (_log_failure_formula, _log_failure_integral),
-        shape=shape,
-        scale=scale,
-        safe=safe,
+        _domain, (_log_failure_formula, _log_failure_integral), shape=shape, scale=scale, safe=safe,
         failed=failed
     )
 
 
 def gradient(shape: ArrayLike, scale: ArrayLike, safe: ArrayLike, failed: ArrayLike) -> dict[str, Result]:
     """The derivative of F by each parameter."""
+    _routes: dict[str, tuple[Any, ...]] = {
+        "shape": (_slope_shape_integral,),
+        "scale": (_slope_scale_formula, _slope_scale_integral),
+        "safe": (_slope_safe_formula, _slope_safe_integral),
+        "failed": (_slope_failed_formula, _slope_failed_integral)
+    }
     return {
-        "shape": _evaluate(
-            _check, (_slope_shape_integral,), shape=shape, scale=scale, safe=safe, failed=failed
-        ),
-        "scale": _evaluate(
-            _check,
-            (_slope_scale_formula, _slope_scale_integral),
-            shape=shape,
-            scale=scale,
-            safe=safe,
-            failed=failed
-        ),
-        "safe": _evaluate(
-            _check,
-            (_slope_safe_formula, _slope_safe_integral),
-            shape=shape,
-            scale=scale,
-            safe=safe,
-            failed=failed
-        ),
-        "failed": _evaluate(
-            _check,
-            (_slope_failed_formula, _slope_failed_integral),
-            shape=shape,
-            scale=scale,
-            safe=safe,
-            failed=failed
-        )
+        _by: _evaluate(
+            _domain, _routes[_by], shape=shape, scale=scale, safe=safe, failed=failed
+        ) for _by in _routes
     }
 
 
-def _check(shape: Values, scale: Values, safe: Values, failed: Values) -> None:
-    _require((shape <= 0) | (shape >= np.inf), "shape must be positive and finite")
-    _require((scale <= 0) | (scale >= np.inf), "scale must be positive and finite")
-    _require((safe < 0) | (safe > 8e+307), "safe must be finite and not negative")
-    _require((failed < 0) | (failed > 8e+307), "failed must be finite and not negative")
-    _require(failed < safe, "failed must be at least safe")
-
-
-def _reliability_formula(shape: Values, scale: Values, safe: Values, failed: Values) -> Values:
-    u_1 = (safe / scale) ** shape
-    u_2 = (failed / scale) ** shape
-    gamma_1 = special.gamma((1 + shape) / shape)
-    part_2 = safe - failed
-    return _checked_sum(
-        5e-13,
-        (1,),
-        (-safe / part_2, np.exp(-u_1)),
-        (failed / part_2, np.exp(-u_2)),
-        (-gamma_1 / part_2 * scale, _gamma_tail((1 + shape) / shape, u_1, upper=False)),
-        (gamma_1 / part_2 * scale, _gamma_tail((1 + shape) / shape, u_2, upper=False))
-    )
+def _domain(shape: Values, scale: Values, safe: Values, failed: Values) -> list[Rule]:
+    return [
+        (shape, 5e-324, 1.7976931348623157e+308, "shape must be positive and finite"),
+        (scale, 5e-324, 1.7976931348623157e+308, "scale must be positive and finite"),
+        (safe, 0, 8e+307, "safe must be finite and not negative"),
+        (failed, 0, 8e+307, "failed must be finite and not negative"),
+        (failed - safe, 0, np.inf, "failed must be at least safe"),
+    ]
 
 
 def _reliability_integrand_1(
     anchor: Values, offset: Values, shape: Values, scale: Values, safe: Values, failed: Values
-) -> tuple[Values, Values]:
+) -> tuple[Operand, Operand]:
     gap_1 = anchor + offset
     return (shape * _log_ratio(gap_1, scale) + _log_ratio(shape, gap_1) - (gap_1 / scale) ** shape, 1)
 
 
 def _reliability_integrand_2(
     anchor: Values, offset: Values, shape: Values, scale: Values, safe: Values, failed: Values
-) -> tuple[Values, Values]:
+) -> tuple[Operand, Operand]:
     gap_1 = anchor + offset
     return (
         shape * _log_ratio(gap_1, scale)
@@ -165,7 +164,7 @@ def _reliability_integrand_2(
     )
 
 
-def _reliability_integral(shape: Values, scale: Values, safe: Values, failed: Values) -> Values:
+def _reliability_integral(shape: Values, scale: Values, safe: Values, failed: Values) -> Operand:
     """By quadrature of the defining integral."""
     return _integral(
         (shape, scale, safe, failed),
@@ -174,30 +173,9 @@ def _reliability_integral(shape: Values, scale: Values, safe: Values, failed: Va
     )
 
 
-def _failure_formula(shape: Values, scale: Values, safe: Values, failed: Values) -> Values:
-    u_1 = (safe / scale) ** shape
-    u_2 = (failed / scale) ** shape
-    gamma_1 = special.gamma((1 + shape) / shape)
-    part_2 = safe - failed
-    return _checked_sum(
-        5e-13,
-        (safe / part_2, np.exp(-u_1)),
-        (-failed / part_2, np.exp(-u_2)),
-        (-gamma_1 / part_2 * scale, _gamma_tail((1 + shape) / shape, u_1, upper=True)),
-        (gamma_1 / part_2 * scale, _gamma_tail((1 + shape) / shape, u_2, upper=True))
-    )
-
-
-def _failure_integrand_1(
-    anchor: Values, offset: Values, shape: Values, scale: Values, safe: Values, failed: Values
-) -> tuple[Values, Values]:
-    gap_1 = anchor + offset
-    return (shape * _log_ratio(gap_1, scale) + _log_ratio(shape, gap_1) - (gap_1 / scale) ** shape, 1)
-
-
 def _failure_integrand_2(
     anchor: Values, offset: Values, shape: Values, scale: Values, safe: Values, failed: Values
-) -> tuple[Values, Values]:
+) -> tuple[Operand, Operand]:
     gap_1 = anchor + offset
     return (
         shape * _log_ratio(gap_1, scale)
@@ -208,130 +186,125 @@ def _failure_integrand_2(
     )
 
 
-def _failure_integral(shape: Values, scale: Values, safe: Values, failed: Values) -> Values:
+def _failure_integral(shape: Values, scale: Values, safe: Values, failed: Values) -> Operand:
     """By quadrature of the defining integral."""
     return _integral(
         (shape, scale, safe, failed),
-        (_failure_integrand_1, failed, np.inf, scale),
+        (_reliability_integrand_1, failed, np.inf, scale),
         (_failure_integrand_2, safe, failed, scale)
     )
 
 
-def _reliability_complement(shape: Values, scale: Values, safe: Values, failed: Values) -> Values:
+def _reliability_complement(shape: Values, scale: Values, safe: Values, failed: Values) -> Operand:
     """1 - failure, where that is the smaller."""
     return _complement(_failure_formula(shape, scale, safe, failed))
 
 
-def _failure_complement(shape: Values, scale: Values, safe: Values, failed: Values) -> Values:
+def _failure_complement(shape: Values, scale: Values, safe: Values, failed: Values) -> Operand:
     """1 - reliability, where that is the smaller."""
     return _complement(_reliability_formula(shape, scale, safe, failed))
 
 
-def _log_failure_formula(shape: Values, scale: Values, safe: Values, failed: Values) -> Values:
+def _log_failure_formula(shape: Values, scale: Values, safe: Values, failed: Values) -> Operand:
     return _log_probability(
         (_failure_formula, _failure_complement, _failure_integral),
-        (_reliability_formula, _reliability_complement, _reliability_integral),
-        shape,
-        scale,
-        safe,
-        failed
+        (_reliability_formula, _reliability_complement, _reliability_integral), shape, scale, safe, failed
     )
 
 
-def _log_failure_integral(shape: Values, scale: Values, safe: Values, failed: Values) -> Values:
+def _log_failure_integral(shape: Values, scale: Values, safe: Values, failed: Values) -> Operand:
     """Below the range of doubles."""
     return _log_integral(
         (shape, scale, safe, failed),
-        (_failure_integrand_1, failed, np.inf, scale),
+        (_reliability_integrand_1, failed, np.inf, scale),
         (_failure_integrand_2, safe, failed, scale)
     )
 
 
 def _slope_shape_integrand_1(
     anchor: Values, offset: Values, shape: Values, scale: Values, safe: Values, failed: Values
-) -> tuple[Values, Values]:
-    gap_5 = anchor - scale + offset
-    abs_1 = np.abs(gap_5 / scale)
-    log1p_2 = np.log1p(gap_5 / scale)
-    gap_6 = anchor + offset
-    log_3 = np.log(gap_6 / scale)
-    part_4 = safe - failed
+) -> tuple[Operand, Operand]:
+    ratio_3 = (anchor - scale + offset) / scale
+    abs_1 = np.abs(ratio_3)
+    log1p_2 = np.log1p(ratio_3)
+    gap_7 = anchor + offset
+    ratio_5 = gap_7 / scale
+    log_4 = np.log(ratio_5)
+    difference_6 = safe - failed
     return (
-        shape * _log_ratio(gap_6, scale)
-        + np.where(abs_1 < 0.5, np.log(np.abs(log1p_2)), np.log(np.abs(log_3)))
-        - (gap_6 / scale) ** shape
-        - np.log(np.abs(part_4)),
-        np.where(abs_1 < 0.5, np.sign(log1p_2), np.sign(log_3)) * np.sign(part_4)
+        shape * _log_ratio(gap_7, scale)
+        + np.where(abs_1 < 0.5, np.log(np.abs(log1p_2)), np.log(np.abs(log_4)))
+        - ratio_5 ** shape
+        - np.log(np.abs(difference_6)),
+        np.where(abs_1 < 0.5, np.sign(log1p_2), np.sign(log_4)) * np.sign(difference_6)
     )
 
 
-def _slope_shape_integral(shape: Values, scale: Values, safe: Values, failed: Values) -> Values:
+def _slope_shape_integral(shape: Values, scale: Values, safe: Values, failed: Values) -> Operand:
     failed = _apart(safe, failed)
     return _integral((shape, scale, safe, failed), (_slope_shape_integrand_1, safe, failed, scale))
 
 
-def _slope_scale_formula(shape: Values, scale: Values, safe: Values, failed: Values) -> Values:
-    part_3 = (safe / scale) ** shape
-    u_1 = part_3
-    part_2 = (failed / scale) ** shape
-    u_2 = part_2
-    gamma_1 = special.gamma((1 + shape) / shape)
-    part_4 = safe - failed
-    return _checked_sum(
-        1e-10,
-        (-gamma_1 / part_4, _gamma_tail((1 + shape) / shape, u_1, upper=True)),
-        (gamma_1 / part_4, _gamma_tail((1 + shape) / shape, u_2, upper=True)),
-        (-gamma_1 * shape / part_4, part_3, np.exp(_log_gamma_density((1 + shape) / shape, u_1))),
-        (gamma_1 * shape / part_4, part_2, np.exp(_log_gamma_density((1 + shape) / shape, u_2))),
-        (shape / part_4 * safe / scale, part_3, np.exp(-u_1)),
-        (-shape / part_4 * failed / scale, part_2, np.exp(-u_2))
+def _slope_scale_formula(shape: Values, scale: Values, safe: Values, failed: Values) -> Operand:
+    power_4 = (safe / scale) ** shape
+    u_1 = power_4
+    power_3 = (failed / scale) ** shape
+    u_2 = power_3
+    ratio_2 = (1 + shape) / shape
+    gamma_1 = special.gamma(ratio_2)
+    difference_5 = safe - failed
+    result: Operand = _checked_sum(
+        1e-10, (-gamma_1 / difference_5, _gamma_tail(ratio_2, u_1, upper=True)),
+        (gamma_1 / difference_5, _gamma_tail(ratio_2, u_2, upper=True)),
+        (-gamma_1 * shape / difference_5, power_4, np.exp(_log_gamma_density(ratio_2, u_1))),
+        (gamma_1 * shape / difference_5, power_3, np.exp(_log_gamma_density(ratio_2, u_2))),
+        (shape / difference_5 * safe / scale, power_4, np.exp(-u_1)),
+        (-shape / difference_5 * failed / scale, power_3, np.exp(-u_2))
     )
+    return result
 
 
 def _slope_scale_integrand_1(
     anchor: Values, offset: Values, shape: Values, scale: Values, safe: Values, failed: Values
-) -> tuple[Values, Values]:
-    part_1 = safe - failed
+) -> tuple[Operand, Operand]:
+    difference_1 = safe - failed
     gap_2 = anchor + offset
     return (
         shape * _log_ratio(gap_2, scale)
         + _log_ratio(shape, scale)
         - (gap_2 / scale) ** shape
-        - np.log(np.abs(part_1)),
-        -np.sign(part_1)
+        - np.log(np.abs(difference_1)),
+        -np.sign(difference_1)
     )
 
 
-def _slope_scale_integral(shape: Values, scale: Values, safe: Values, failed: Values) -> Values:
+def _slope_scale_integral(shape: Values, scale: Values, safe: Values, failed: Values) -> Operand:
     failed = _apart(safe, failed)
     return _integral((shape, scale, safe, failed), (_slope_scale_integrand_1, safe, failed, scale))
 
 
-def _slope_safe_formula(shape: Values, scale: Values, safe: Values, failed: Values) -> Values:
-    part_2 = (safe / scale) ** shape
-    u_1 = part_2
+def _slope_safe_formula(shape: Values, scale: Values, safe: Values, failed: Values) -> Operand:
+    power_3 = (safe / scale) ** shape
+    u_1 = power_3
     u_2 = (failed / scale) ** shape
-    gamma_1 = special.gamma((1 + shape) / shape)
-    part_3 = safe - failed
-    exp_4 = np.exp(-u_1)
-    return _checked_sum(
-        1e-10,
-        (-failed / part_3 / part_3, exp_4),
-        (failed / part_3 / part_3, np.exp(-u_2)),
-        (-gamma_1 / part_3 * scale / part_3, _gamma_tail((1 + shape) / shape, u_2, upper=True)),
-        (gamma_1 / part_3 * scale / part_3, _gamma_tail((1 + shape) / shape, u_1, upper=True)),
-        (-shape / part_3, part_2, exp_4),
-        (
-            gamma_1 * shape / safe * scale / part_3,
-            part_2,
-            np.exp(_log_gamma_density((1 + shape) / shape, u_1))
-        )
+    ratio_2 = (1 + shape) / shape
+    gamma_1 = special.gamma(ratio_2)
+    difference_4 = safe - failed
+    exp_5 = np.exp(-u_1)
+    result: Operand = _checked_sum(
+        1e-10, (-failed / difference_4 / difference_4, exp_5),
+        (failed / difference_4 / difference_4, np.exp(-u_2)),
+        (-gamma_1 / difference_4 * scale / difference_4, _gamma_tail(ratio_2, u_2, upper=True)),
+        (gamma_1 / difference_4 * scale / difference_4, _gamma_tail(ratio_2, u_1, upper=True)),
+        (-shape / difference_4, power_3, exp_5),
+        (gamma_1 * shape / safe * scale / difference_4, power_3, np.exp(_log_gamma_density(ratio_2, u_1)))
     )
+    return result
 
 
 def _slope_safe_integrand_1(
     anchor: Values, offset: Values, shape: Values, scale: Values, safe: Values, failed: Values
-) -> tuple[Values, Values]:
+) -> tuple[Operand, Operand]:
     gap_1 = anchor - failed + offset
     gap_2 = anchor + offset
     return (
@@ -344,36 +317,33 @@ def _slope_safe_integrand_1(
     )
 
 
-def _slope_safe_integral(shape: Values, scale: Values, safe: Values, failed: Values) -> Values:
+def _slope_safe_integral(shape: Values, scale: Values, safe: Values, failed: Values) -> Operand:
     failed = _apart(safe, failed)
     return _integral((shape, scale, safe, failed), (_slope_safe_integrand_1, safe, failed, scale))
 
 
-def _slope_failed_formula(shape: Values, scale: Values, safe: Values, failed: Values) -> Values:
+def _slope_failed_formula(shape: Values, scale: Values, safe: Values, failed: Values) -> Operand:
     u_1 = (safe / scale) ** shape
-    part_2 = (failed / scale) ** shape
-    u_2 = part_2
-    gamma_1 = special.gamma((1 + shape) / shape)
-    part_3 = safe - failed
-    exp_4 = np.exp(-u_2)
-    return _checked_sum(
-        1e-10,
-        (-safe / part_3 / part_3, exp_4),
-        (safe / part_3 / part_3, np.exp(-u_1)),
-        (-gamma_1 / part_3 * scale / part_3, _gamma_tail((1 + shape) / shape, u_1, upper=True)),
-        (gamma_1 / part_3 * scale / part_3, _gamma_tail((1 + shape) / shape, u_2, upper=True)),
-        (shape / part_3, part_2, exp_4),
-        (
-            -gamma_1 * shape / failed * scale / part_3,
-            part_2,
-            np.exp(_log_gamma_density((1 + shape) / shape, u_2))
-        )
+    power_3 = (failed / scale) ** shape
+    u_2 = power_3
+    ratio_2 = (1 + shape) / shape
+    gamma_1 = special.gamma(ratio_2)
+    difference_4 = safe - failed
+    exp_5 = np.exp(-u_2)
+    result: Operand = _checked_sum(
+        1e-10, (-safe / difference_4 / difference_4, exp_5),
+        (safe / difference_4 / difference_4, np.exp(-u_1)),
+        (-gamma_1 / difference_4 * scale / difference_4, _gamma_tail(ratio_2, u_1, upper=True)),
+        (gamma_1 / difference_4 * scale / difference_4, _gamma_tail(ratio_2, u_2, upper=True)),
+        (shape / difference_4, power_3, exp_5),
+        (-gamma_1 * shape / failed * scale / difference_4, power_3, np.exp(_log_gamma_density(ratio_2, u_2)))
     )
+    return result
 
 
 def _slope_failed_integrand_1(
     anchor: Values, offset: Values, shape: Values, scale: Values, safe: Values, failed: Values
-) -> tuple[Values, Values]:
+) -> tuple[Operand, Operand]:
     gap_1 = anchor - safe + offset
     gap_2 = anchor + offset
     return (
@@ -386,7 +356,7 @@ def _slope_failed_integrand_1(
     )
 
 
-def _slope_failed_integral(shape: Values, scale: Values, safe: Values, failed: Values) -> Values:
+def _slope_failed_integral(shape: Values, scale: Values, safe: Values, failed: Values) -> Operand:
     failed = _apart(safe, failed)
     return _integral((shape, scale, safe, failed), (_slope_failed_integrand_1, safe, failed, scale))
 
@@ -395,61 +365,111 @@ class AccuracyError(ArithmeticError, ValueError):
     """Doubles cannot give this value to the promised accuracy."""
 
 
-def _require(broken: Values, message: str) -> None:
-    if broken.any():
-        raise ValueError(message)
+def _span(value: Any) -> tuple[Any, Any]:
+    """The least and the greatest element. Both are NaN if one element is."""
+    return (value.min(initial=np.inf), value.max(initial=-np.inf)) if type(value) is np.ndarray else (value, value)
+
+
+def _mended(value: Any, doubtful: Any, careful: Any, *arguments: Any) -> Values:
+    """The value, with only its doubtful elements computed again by a slower function."""
+    result: Values = value
+    if (count := np.count_nonzero(doubtful)) and count == np.size(doubtful):
+        result = careful(*arguments)
+    elif count:
+        value, doubtful, *columns = np.broadcast_arrays(value, doubtful, *arguments)
+        result = value.astype(np.float64)
+        result[doubtful] = careful(*(column[doubtful] for column in columns))
+    return result
 
 
 def _first_valid(routes: tuple[Any, ...], *parameters: Values) -> Values:
     """A route gives NaN where it is not accurate; only those elements go on to the next one."""
-    value = np.empty(len(parameters[0]) if parameters else 1)
-    value[:] = routes[0](*parameters)
+    value: Values = routes[0](*parameters)
     for route in routes[1:]:
-        (rows,) = np.isnan(value).nonzero()
-        if len(rows):
-            value[rows] = route(*(parameter[rows] for parameter in parameters))
+        if not np.count_nonzero(missing := value != value):
+            break
+        value = _mended(value, missing, route, *parameters)
     return value
 
 
-def _as_arrays(given: dict[str, Any]) -> list[Any]:
-    arrays = [np.asarray(value) for value in given.values()]
-    for name, array in zip(given, arrays, strict=True):
-        numbers = array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat)
-        if array.dtype.kind not in "biuf" and not numbers:
-            raise ValueError(f"{name} must be a real number or an array of them")
-    return [array.astype(np.float64) if array.dtype.kind == "O" else array for array in arrays]
+def _as_array(value: Any, name: str, layout: "Layout") -> Any:
+    if type(value) in (float, int, np.float64, np.ndarray) and (array := np.asarray(value)).dtype.kind in "biuf":
+        return array
+    if (array := layout.read(value, name)).dtype.kind in "biuf":
+        return array
+    try:
+        if array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat):
+            return array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError):  # a symbol, an interval or a vast integer
+        pass
+    raise ValueError(f"{name} must be a real number or an array of them")
 
 
-def _evaluate(check: Any, routes: tuple[Any, ...], most: float = np.inf, /, **given: ArrayLike) -> Result:
+def _evaluate(domain: Any, routes: tuple[Any, ...], most: float = np.inf, /, **given: ArrayLike) -> Result:
     """Broadcast and check the parameters, and work through them in blocks that stay in the cache."""
-    arrays = _as_arrays(given)
-    flags: Any = ["external_loop", "buffered", "zerosize_ok"]
-    access: Any = [["readonly"]] * len(arrays) + [["writeonly", "allocate"]]
-    types = [np.float64] * len(access)
-    blocks: Any = np.nditer([*arrays, None], flags, access, types, casting="same_kind", buffersize=16384)
-    with blocks, np.errstate(all="ignore"):
-        for block in blocks:
-            *parameters, out = block if arrays else [block]
-            check(*parameters)
-            if not any(np.isnan(parameter.min()) for parameter in parameters):
-                out[:] = value = np.minimum(_first_valid(routes, *parameters), most)
-            else:
-                known = ~np.isnan(parameters).any(axis=0)
-                parameters, out[:] = [parameter[known] for parameter in parameters], np.nan
-                out[known] = value = np.minimum(_first_valid(routes, *parameters), most)
-            if np.isnan(value.min(initial=0)):
-                row = np.isnan(value).argmax()
-                where = ", ".join(f"{name}={float(p[row])!r}" for name, p in zip(given, parameters, strict=True))
-                raise AccuracyError(f"cancellation or overflow leaves no accurate value at {where}")
-        result: Result = blocks.operands[-1][()]
+
+    def accurate(*block: Values) -> Any:
+        value = _first_valid(routes, *block)
+        if (top := value.max() if type(value) is np.ndarray else value) != top:
+            where = ", ".join(f"{k}={p.item(np.argmax(value))!r}" for k, p in zip(given, block, strict=True))
+            raise AccuracyError(f"cancellation or overflow leaves no accurate value at {where}")
+        return np.minimum(value, most) if top > most else value
+
+    def checked(*block: Any) -> Any:
+        has_nan = False
+        for value, low, high, message in domain(*block):
+            if not low <= (span := _span(value))[0] <= span[1] <= high:
+                if np.any((value < low) | (value > high)):
+                    raise ValueError(message)
+                has_nan = True
+        return _mended(np.nan, ~np.isnan(block).any(axis=0), accurate, *block) if has_nan else accurate(*block)
+
+    layout = Layout()
+    arrays = [_as_array(value, name, layout) for name, value in given.items()]
+    with np.errstate(all="ignore"):
+        if any(array.ndim for array in arrays):
+            flags: Any = ["external_loop", "buffered", "zerosize_ok"]
+            access: Any = [["readonly"]] * len(arrays) + [["writeonly", "allocate"]]
+            types = [np.float64] * len(access)
+            blocks: Any = np.nditer([*arrays, None], flags, access, types, casting="same_kind", buffersize=16384)
+            with blocks:
+                for *block, out in blocks:
+                    out[:] = checked(*block)
+                values = blocks.operands[-1]
+        else:  # arithmetic on scalars is ten times as quick as on arrays of one element
+            values = np.asarray(checked(*map(np.float64, arrays)), np.float64).flat[0]
+    result: Result = layout.masked(values)
     return result
 
 
-def _checked_sum(tolerance: float, *terms: tuple[Values, ...]) -> Values:
+def _checked_sum(tolerance: float, *terms: tuple[Any, ...]) -> Values:
     """The sum of products (coefficient, factor, ...), or NaN where their rounding could pass the tolerance."""
-    total = error = 0.0
+    total: Any = 0.0
+    bound = worst = 0.0
+    for product, *factors in terms:  # the extremes of a block bound its roundings, which settles most elements
+        roundings = 1.0
+        for factor in factors:
+            low, high = _span(abs(factor))
+            product, roundings = product * factor, roundings + 1 + max(-np.log(low), np.log(high))
+        total, bound = total + product, bound + abs(product) * (roundings * _EPSILON / tolerance)
+        worst = max(worst, roundings)
+
+    def careful(*parts: Values) -> Values:
+        stream = iter(parts)
+        return _doubted_sum(tolerance, *(tuple(next(stream) for _ in term) for term in terms))
+
+    sure = abs(total) - bound > np.exp(worst - 670)  # no underflow on the way can show above this
+    return _mended(total, ~sure, careful, *(part for term in terms for part in term))
+
+
+def _doubted_sum(tolerance: float, *terms: tuple[Operand, ...]) -> Values:
+    """The same, judged element by element, and with what underflow may hide."""
+    total: Operand = 0.0
+    error: Operand = 0.0
     for coefficient, *factors in terms:
-        product, roundings, ceiling, underflows = coefficient, 1.0, np.maximum(np.abs(coefficient), 1), False
+        roundings: Operand = 1.0
+        underflows: NDArray[np.bool] | bool = False
+        product, ceiling = coefficient, np.maximum(np.abs(coefficient), 1)
         for factor in factors:
             size = np.abs(factor)
             # A factor of size exp(-y) inherits about y roundings from its argument.
@@ -462,69 +482,88 @@ def _checked_sum(tolerance: float, *terms: tuple[Values, ...]) -> Values:
     return np.where(trusted & np.isfinite(total), np.where(np.abs(total) > error, total, 0.0), np.nan)
 
 
-def _complement(other: Values) -> Values:
+def _complement(other: Operand) -> Values:
     return np.where(other <= 0.5, 1 - other, np.nan)
 
 
 def _log_probability(routes: tuple[Any, ...], others: tuple[Any, ...], *parameters: Values) -> Values:
     """The logarithm of a probability that doubles can hold, from its complement where it is near 1."""
     value = _first_valid(routes, *parameters)
-    logarithm, large = np.where(value >= 1e-300, np.log(value), np.nan), value > 0.5
-    if large.any():
-        logarithm[large] = np.log1p(-_first_valid(others, *(parameter[large] for parameter in parameters)))
-    return logarithm
+    logarithm = np.where(value >= 1e-300, np.log(value), np.nan)
+    return _mended(logarithm, value > 0.5, lambda *rows: np.log1p(-_first_valid(others, *rows)), *parameters)
 
 
-def _apart(low: Values, high: Values) -> Values:
+def _apart(low: Operand, high: Operand) -> Values:
     """`high`, moved a hair above `low` if they meet, so that a derivative there is its limit."""
     return np.maximum(high, low + np.maximum(_EPSILON * np.abs(low), 1e-280))
 
 
-def _log_ratio(top: Values, bottom: Values) -> Values:
+def _log_ratio(top: Operand, bottom: Operand) -> Values:
     """log |top/bottom|, even where the quotient leaves the range of doubles."""
     logarithm = np.log(np.abs(top / bottom))
     return np.where(np.abs(logarithm) < 700, logarithm, np.log(np.abs(top)) - np.log(np.abs(bottom)))
 
 
-def _stirling_rest(shape: Values) -> Values:
+def _stirling_rest(shape: Operand) -> Values:
     """log Gamma(shape), less Stirling's formula for it."""
-    series = np.polyval([1 / 156, -691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12], 1 / shape**2)
-    direct = special.gammaln(shape) - (shape - 0.5) * np.log(shape) + shape - 0.9189385332046728
-    return np.where(shape > 10, series / shape, direct)
+    series: Operand = 0.0
+    for coefficient in (1 / 156, -691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12):
+        series = series / shape / shape + coefficient
+    return _mended(
+        series / shape,
+        shape <= 10,
+        lambda k: special.gammaln(k) - (k - 0.5) * np.log(k) + k - 0.9189385332046728,
+        shape,
+    )
 
 
-def _deviance(shape: Values, u: Values) -> Values:
+def _deviance(shape: Operand, u: Operand) -> Values:
     """u - shape - shape log(u/shape), whose parts cancel where u is near the shape."""
     v = (u - shape) / (u + shape)
-    near = v * (u - shape - 2 * shape * v * v * np.polyval(1 / np.arange(25.0, 2, -2), v * v))
+    series: Operand = 0.0
+    for k in range(25, 1, -2):
+        series = (series + 1 / k) * v * v
+    near = v * (u - shape - 2 * shape * series)
     return np.where(np.abs(v) < 0.2, near, u - shape - shape * _log_ratio(u, shape))
 
 
-def _log_gamma_kernel(shape: Values, u: Values) -> Values:
+def _log_gamma_kernel(shape: Operand, u: Operand) -> Values:
     """log(u**shape exp(-u)/Gamma(shape))."""
     return 0.5 * np.log(shape) - 0.9189385332046728 - _stirling_rest(shape) - _deviance(shape, u)
 
 
-def _log_gamma_density(shape: Values, u: Values) -> Values:
+def _log_gamma_density(shape: Operand, u: Operand) -> Values:
     return _log_gamma_kernel(shape, u) - np.log(u)
 
 
-def _log_gamma_tail(shape: Values, u: Values, upper: bool) -> Values:
+def _scipy_gamma_tail(shape: Operand, u: Operand, upper: bool) -> Values:
+    """NaN beyond 0.4 shapes or 4 deviations from the mean, where SciPy loses 1000 roundings or cuts a series short."""
+    sound = (shape <= 10) | (np.abs(u - shape) <= np.minimum(0.4 * shape, 4 * np.sqrt(shape)))
+    return _mended(np.nan, sound | (u == 0) | np.isinf(u), special.gammaincc if upper else special.gammainc, shape, u)
+
+
+def _log_gamma_tail(shape: Operand, u: Operand, upper: bool) -> Values:
     """The logarithm of a regularised incomplete gamma function, by a continued fraction far out."""
-    shape, u = np.broadcast_arrays(shape, u)
-    logarithm = np.log((special.gammaincc if upper else special.gammainc)(shape, u))
-    far = (logarithm < -30) & (u > 0) & np.isfinite(u) & ((u > shape + 20) if upper else (u < shape))
-    if far.any():
-        k, x, fraction = shape[far], u[far], 0.0
-        for n in range(24, 0, -1):
-            top, bottom = (n * (k - n), x - k + 2 * n + 1) if upper else (n * x, k - x + n)
-            fraction = top / (bottom + fraction)
-        logarithm[far] = _log_gamma_kernel(k, x) - np.log((x - k + 1 if upper else k - x) + fraction)
-    return logarithm
+
+    def far(k: Values, x: Values, above: bool) -> Operand:
+        fraction: Operand = 0.0
+        gap = x - k + 1 if above else k - x
+        for n in range(48 if _span(k)[1] > 1000 else 24, 0, -1):
+            fraction = n * (k - n) / (gap + 2 * n + fraction) if above else n * x / (gap + n + fraction)
+        tail = _log_gamma_kernel(k, x) - np.log(gap + fraction)
+        return tail if above == upper else np.log1p(-np.exp(tail))
+
+    logarithm = np.log(_scipy_gamma_tail(shape, u, upper))
+    wide, tiny = np.isnan(logarithm), (logarithm < -30) & (u > 0) & np.isfinite(u)
+    high, low = (u > shape) & (wide | tiny & upper & (u > shape + 20)), (u < shape) & (wide | tiny & (not upper))
+    logarithm = _mended(logarithm, high, lambda k, x: far(k, x, above=True), shape, u)
+    return _mended(logarithm, low & (u > 0), lambda k, x: far(k, x, above=False), shape, u)
 
 
-def _gamma_tail(shape: Values, u: Values, upper: bool) -> Values:
-    return np.exp(_log_gamma_tail(np.atleast_1d(shape), u, upper))
+def _gamma_tail(shape: Operand, u: Operand, upper: bool) -> Values:
+    value = _scipy_gamma_tail(shape, u, upper)
+    doubtful = np.isnan(value) | (value < 1e-13)
+    return _mended(value, doubtful, lambda k, x: np.exp(_log_gamma_tail(k, x, upper)), shape, u)
 
 
 class _Stretch:
@@ -533,25 +572,30 @@ class _Stretch:
     def __init__(self, integrand: Any, low: Values, high: Values, parameters: list[Values]) -> None:
         self.integrand, self.low, self.high, self.parameters = integrand, low, high, parameters
         self.centre, self.width = np.zeros(low.shape), np.full(low.shape, 88.0)
-        self.peak = np.full(low.shape, -np.inf)
+        self.peak, lost = np.full(low.shape, -np.inf), np.isnan(low) | np.isnan(high)
         (rows,) = (low < high)[:, 0].nonzero()
         for _ in range(20):  # zoom in on the peak, wherever the unit of measure has put it
             if not len(rows):
                 break
             steps = self.width[rows] * np.arange(-8, 9)
-            level = np.pad(self.sample(rows, steps)[0], ((0, 0), (1, 1)), "edge")
+            level = self.sample(rows, steps)[0][:, [0, *range(17), 16]]
+            unknown, level = np.isnan(level), np.fmax(level, -np.inf)
             # Under a huge logarithm the slope of dx/dt is rounded away; this restores it, to break the ties.
             t = self.centre[rows] + steps
             lean = np.where(np.isfinite(high - low)[rows], -np.abs(t), t)
             best = (level[:, 1:-1] * (1 - _EPSILON * lean)).argmax(axis=1)[:, None]
             before, peak, after = (np.take_along_axis(level, best + k, 1) for k in range(3))
             self.centre[rows] = np.clip(self.centre[rows] + np.take_along_axis(steps, best, 1), -704, 704)
+            # Where the integrand rises until it has no value, nothing says how far it goes on rising.
+            walled = np.take_along_axis(unknown, best + [0, 2], 1).any(axis=1, keepdims=True) & (peak > -1e15)
+            lost[rows] = walled & (np.abs(self.centre[rows]) < 700) | unknown.all(axis=1, keepdims=True)
             self.peak[rows] = np.maximum(self.peak[rows], peak)
             rows = rows[(peak - np.minimum(before, after) > 2 + 1e-14 * np.abs(peak))[:, 0]]
             self.width[rows] /= 8
+        self.peak[lost] = np.nan
 
-    def sample(self, rows: Values, steps: Values) -> tuple[Values, Values]:
-        """log |integrand dx/dt| and its sign. x is anchor + offset, which keeps its digits near an end."""
+    def sample(self, rows: NDArray[np.integer], steps: Values) -> tuple[Values, Values]:
+        """log |integrand dx/dt| or NaN, and its sign. x is anchor + offset, which keeps its digits near an end."""
         low, high, growth = self.low[rows], self.high[rows], np.exp(steps / 2)
         odds, length = np.exp(self.centre[rows]) * growth * growth, high - low
         bounded = np.isfinite(length)
@@ -561,7 +605,7 @@ class _Stretch:
         anchor, offset = np.where(from_low, low, high), np.where(from_low, distance, -distance)
         level, sign = self.integrand(anchor, offset, *(parameter[rows] for parameter in self.parameters))
         level = level + np.log(np.where(bounded, distance * (1 - share), distance))
-        return np.where(level < np.inf, level, -np.inf), sign
+        return np.where((level < np.inf) & (distance > 0), level, np.nan), sign
 
     def area(self, scale: Values) -> Values:
         """The integral, that of its absolute value and the error, over exp(scale): a double-exponential rule."""
@@ -580,17 +624,21 @@ class _Stretch:
             u = start + span * places
             level, sign = self.sample(rows, width * np.sinh(u))
             sizes = np.exp(np.minimum(level - scale, 50)) * np.cosh(u) * (width * span / count)
+            # A node without a value counts as 0 only beside nodes that are negligible.
+            unknown, sizes = np.isnan(sizes), np.fmax(sizes, 0)
+            edge = count * (sizes[:, 1:] * unknown[:, :-1] + sizes[:, :-1] * unknown[:, 1:]).sum(axis=1)
             before = result[0, rows]
             result[0, rows] = before / 2 + np.where(sizes > 0, sizes * sign, 0).sum(axis=1)
             result[1, rows] = result[1, rows] / 2 + sizes.sum(axis=1)
             result[2, rows] = np.abs(result[0, rows] - before)
-            more = (result[2, rows] > (2e-13 + slack) * np.maximum(result[1, rows], 0.1)) & (count < 4096)
+            more = (result[2, rows] > (2e-14 + slack) * np.maximum(result[1, rows], 0.1)) & (count < 4096)
+            result[2, rows[~more & (edge > (1e-12 + slack) * np.maximum(result[1, rows], 0.1))]] = np.inf
             rows, start, span, width, scale, slack = (part[more] for part in (rows, start, span, width, scale, slack))
             places, count = (np.arange(count) + 0.5) / count, 2 * count
         return result
 
 
-def _integrate(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> tuple[Values, Values]:
+def _integrate(parameters: tuple[Values, ...], *pieces: tuple[Any, ...]) -> tuple[Values, Values]:
     """log |sum| and the sign of a sum of pieces: (integrand, low, high, landmarks...), or (log |term|, sign)."""
     ends = [end for piece in pieces for end in piece if not callable(end)]
     shape = np.broadcast_shapes((1,), *(np.shape(value) for value in (*parameters, *ends)))
@@ -603,7 +651,9 @@ def _integrate(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> t
 
         stretches, terms = ([], [(column(piece[0]), column(piece[1])) for piece in pieces if not callable(piece[0])])
         for integrand, low, high, *marks in (piece for piece in pieces if callable(piece[0])):
-            cuts = np.sort([column(np.fmin(np.fmax(mark, low), high)) for mark in (low, high, *marks)], axis=0)
+            cuts = np.sort(
+                [column(np.minimum(np.maximum(np.fmax(mark, low), low), high)) for mark in (low, high, *marks)], axis=0
+            )
             columns = [column(parameter) for parameter in parameters]
             stretches += [_Stretch(integrand, cuts[k], cuts[k + 1], columns) for k in range(len(cuts) - 1)]
         scale = np.max([s.peak + np.log(s.width) for s in stretches] + [level for level, _ in terms], axis=0)
@@ -616,10 +666,79 @@ def _integrate(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> t
     return logarithm.reshape(shape), sign.reshape(shape)
 
 
-def _integral(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> Values:
+def _integral(parameters: tuple[Values, ...], *pieces: tuple[Any, ...]) -> Values:
     logarithm, sign = _integrate(parameters, *pieces)
     return sign * np.exp(logarithm)
 
 
-def _log_integral(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> Values:
-    return _integrate(parameters, *pieces)[0]
+def _log_integral(parameters: tuple[Values, ...], *pieces: tuple[Any, ...]) -> Values:
+    """NaN near 0, where the logarithm of an integral has only absolute accuracy."""
+    logarithm = _integrate(parameters, *pieces)[0]
+    return np.where(logarithm < -0.5, logarithm, np.nan)
+
+
+class Layout:
+    """The masks and the labels of values that are paired element by element."""
+
+    def __init__(self) -> None:
+        self.masks: list[Any] = []
+        self.labels: dict[tuple[int, str], tuple[str, Any]] = {}  # (axis from the end, kind) -> owner, label
+
+    def read(self, value: Any, name: str) -> Any:
+        """The value as a bare array, with NaN where it is masked."""
+        array = self._unwrap(value, name)
+        if type(array) is np.ndarray:
+            return array
+        self.masks.append(np.ma.getmaskarray(array))
+        return np.where(self.masks[-1], np.nan, array.data)
+
+    def masked(self, result: Any) -> Any:
+        """The result, masked wherever one of the values is."""
+        if not self.masks:
+            return result
+        mask = np.any([np.broadcast_to(mask, np.shape(result)) for mask in self.masks], axis=0)
+        return np.ma.array(result, mask=mask)[()]
+
+    def label(self, axis: int, kind: str, name: str, label: Any) -> None:
+        owner, known = self.labels.setdefault((axis, kind), (name, label))
+        if not (known.equals(label) if kind == "index" else known == label):
+            raise ValueError(
+                f"{name} and {owner} have different labels ({kind}), and would be paired by position: "
+                "align them first, or give plain arrays"
+            )
+
+    def _unwrap(self, value: Any, name: str) -> Any:
+        match value:
+            case memoryview():
+                pass
+            case [*items] if not set(map(type, items)) <= {float, int, np.float64}:
+                parts = [self._unwrap(item, name) for item in items]
+                if len({part.shape for part in parts}) > 1:
+                    raise ValueError(f"{name} must have rows of one length")
+                return np.stack(parts) if set(map(type, parts)) == {np.ndarray} else np.ma.stack(parts)
+        self._inspect(value, name)
+        array = np.asanyarray(value)
+        bare, mask = np.asarray(array), getattr(array, "mask", None)
+        if bare.dtype.kind in "cmMV":
+            raise ValueError(f"{name} must be a real number or an array of them, not {bare.dtype}")
+        if bare.dtype.kind == "O" and not isinstance(value, list) and (bare.ndim or bare.item() is not value):
+            bare = self._unwrap(np.where(False if mask is None else mask, 0, bare).tolist(), name)
+        return bare if mask is None else np.ma.array(bare, mask=mask)
+
+    def _inspect(self, value: Any, name: str) -> None:
+        found: dict[str, Any] = {}
+        if hasattr(value, "iloc"):  # pandas, whose labels are attributes too
+            for axis, index in enumerate(value.axes, -value.ndim):
+                self.label(axis, "index", name, index)
+            return
+        if hasattr(value, "dims") and hasattr(value, "indexes"):  # xarray
+            for axis, dimension in enumerate(value.dims, -len(value.dims)):
+                self.label(axis, "dimension", name, dimension)
+                if dimension in value.indexes:
+                    self.label(axis, "index", name, value.indexes[dimension])
+            found, value = value.attrs, getattr(value, "data", None)
+        elif isinstance(value, np.ma.MaskedArray):
+            value = value.data
+        for attributes, refusal in _CARRIED.items():
+            if any(found.get(word) or getattr(value, word, None) is not None for word in attributes):
+                raise ValueError(f"{name} {refusal}")

@@ -18,7 +18,7 @@ Formula
     No general move gives a closed form. The generated code sums a series where one converges quickly, and
         integrates elsewhere.
 
-Parameters (they broadcast, and NaN passes through)
+Parameters (they broadcast; NaN and masks pass through; labels must agree; units are refused)
     stress_shape (k_s): shape of the stress
     stress_scale (θ_s): scale of the stress
     strength_shape (k_r): shape of the strength
@@ -33,11 +33,16 @@ Domain (outside it: an error that names the parameter)
 Source
     Derived from the definitions of the distributions.
 
+Proof
+    Every step from the definitions to the results is proved.
+
 Accuracy (largest relative error found; the promise is 1e-12, or 10 x the condition number x 2^-52)
-    reliability: 6.3e-14 where 1.8e-12 is allowed, over 10000 points
-    failure: 3.8e-13 where 2.5e-12 is allowed, over 10000 points
-    log_failure: 4.8e-14 where 2.3e-12 is allowed, over 1000 points
-    gradient: 0 where 1e-08 is allowed, over 25 points
+    reliability: 4.9e-13 where 1e-12 is allowed, over 10000 of 10000 points; 0 declined
+    failure: 1.4e-13 where 1e-12 is allowed, over 10000 of 10000 points; 0 declined
+    log_failure: 3.9e-14 where 2.2e-12 is allowed, over 1000 of 1000 points; 0 declined
+    gradient: 5.3e-12 where 1e-08 is allowed, over 24 of 25 points; 0 declined
+    A declined point gives an error and no value. Any others left out lie beyond doubles.
+    The gradient's error is that of p dF/dp, over F plus the sizes of them all; 1e-8 is promised.
     The record beside this file gives their inputs.
 """
 
@@ -50,8 +55,51 @@ from scipy import special
 __all__ = ["AccuracyError", "failure", "gradient", "log_failure", "reliability"]
 
 Result = NDArray[np.float64] | np.float64
-Values = Any  # doubles: a block of them, or one
+Values = NDArray[np.float64]  # a block of doubles
+Operand = Values | float  # the same, or a constant
+Rule = tuple[Operand, float, float, str]  # a value, the least and the most that it may be, and the message
 _EPSILON = 2.0**-52
+_CARRIED = {
+    ("units", "unit"): "carries a unit: convert all values to one unit, and give their magnitudes",
+    ("std_dev", "uncertainty", "rad"): "carries an uncertainty: give a plain number",
+    ("pspace",): "is a sympy.stats random variable: give a plain number",
+}
+
+
+def _reliability_form_1(
+    stress_shape: Values, stress_scale: Values, strength_shape: Values, strength_scale: Values
+) -> Operand:
+    """The series R_1."""
+    rho = (stress_scale / strength_scale) ** strength_shape
+    kappa = strength_shape / stress_shape
+    result: Operand = _choose(
+        kappa < 1,
+        lambda: _series_sum(
+            0, 1, lambda i: -rho / (1 + i),
+            lambda i: special.gamma(1 + i * kappa),
+            lambda i: rho ** i / special.gamma(1 + i) * special.gamma(1 + i * kappa)
+        ),
+        lambda: np.nan
+    )
+    return result
+
+
+def _failure_form_1(
+    stress_shape: Values, stress_scale: Values, strength_shape: Values, strength_scale: Values
+) -> Operand:
+    """The series F_1."""
+    rho = (stress_scale / strength_scale) ** strength_shape
+    kappa = strength_shape / stress_shape
+    result: Operand = _choose(
+        kappa < 1,
+        lambda: _series_sum(
+            0, rho, lambda i: -rho / (2 + i),
+            lambda i: special.gamma(1 + kappa + i * kappa),
+            lambda i: rho ** (1 + i) / special.gamma(2 + i) * special.gamma(1 + kappa * (1 + i))
+        ),
+        lambda: np.nan
+    )
+    return result
 
 
 def reliability(
@@ -59,12 +107,8 @@ def reliability(
 ) -> Result:
     """The reliability R."""
     return _evaluate(
-        _check,
-        (_reliability_form_1, _reliability_form_2, _reliability_integral),
-        1.0,
-        stress_shape=stress_shape,
-        stress_scale=stress_scale,
-        strength_shape=strength_shape,
+        _domain, (_reliability_form_1, _reliability_form_2, _reliability_integral), 1.0,
+        stress_shape=stress_shape, stress_scale=stress_scale, strength_shape=strength_shape,
         strength_scale=strength_scale
     )
 
@@ -74,13 +118,8 @@ def failure(
 ) -> Result:
     """The failure probability F, which is not computed as 1 - R where that would lose digits."""
     return _evaluate(
-        _check,
-        (_failure_form_1, _failure_form_2, _failure_integral),
-        1.0,
-        stress_shape=stress_shape,
-        stress_scale=stress_scale,
-        strength_shape=strength_shape,
-        strength_scale=strength_scale
+        _domain, (_failure_form_1, _failure_form_2, _failure_integral), 1.0, stress_shape=stress_shape,
+        stress_scale=stress_scale, strength_shape=strength_shape, strength_scale=strength_scale
     )
 
 
@@ -89,12 +128,8 @@ def log_failure(
 ) -> Result:
     """The natural logarithm of F, which goes on below the range of doubles."""
     return _evaluate(
-        _check,
-        (_log_failure_formula, _log_failure_integral),
-        stress_shape=stress_shape,
-        stress_scale=stress_scale,
-        strength_shape=strength_shape,
-        strength_scale=strength_scale
+        _domain, (_log_failure_formula, _log_failure_integral), stress_shape=stress_shape,
+        stress_scale=stress_scale, strength_shape=strength_shape, strength_scale=strength_scale
     )
 
 
@@ -102,97 +137,53 @@ def gradient(
     stress_shape: ArrayLike, stress_scale: ArrayLike, strength_shape: ArrayLike, strength_scale: ArrayLike
 ) -> dict[str, Result]:
     """The derivative of F by each parameter."""
+    _routes: dict[str, tuple[Any, ...]] = {
+        "stress_shape": (_slope_stress_shape_integral,),
+        "stress_scale": (_slope_stress_scale_integral,),
+        "strength_shape": (_slope_strength_shape_integral,),
+        "strength_scale": (_slope_strength_scale_integral,)
+    }
     return {
-        "stress_shape": _evaluate(
-            _check,
-            (_slope_stress_shape_integral,),
-            stress_shape=stress_shape,
-            stress_scale=stress_scale,
-            strength_shape=strength_shape,
-            strength_scale=strength_scale
-        ),
-        "stress_scale": _evaluate(
-            _check,
-            (_slope_stress_scale_integral,),
-            stress_shape=stress_shape,
-            stress_scale=stress_scale,
-            strength_shape=strength_shape,
-            strength_scale=strength_scale
-        ),
-        "strength_shape": _evaluate(
-            _check,
-            (_slope_strength_shape_integral,),
-            stress_shape=stress_shape,
-            stress_scale=stress_scale,
-            strength_shape=strength_shape,
-            strength_scale=strength_scale
-        ),
-        "strength_scale": _evaluate(
-            _check,
-            (_slope_strength_scale_integral,),
-            stress_shape=stress_shape,
-            stress_scale=stress_scale,
-            strength_shape=strength_shape,
-            strength_scale=strength_scale
-        )
+        _by: _evaluate(
+            _domain, _routes[_by], stress_shape=stress_shape, stress_scale=stress_scale,
+            strength_shape=strength_shape, strength_scale=strength_scale
+        ) for _by in _routes
     }
 
 
-def _check(
+def _domain(
     stress_shape: Values, stress_scale: Values, strength_shape: Values, strength_scale: Values
-) -> None:
-    _require((stress_shape <= 0) | (stress_shape >= np.inf), "stress_shape must be positive and finite")
-    _require((stress_scale <= 0) | (stress_scale >= np.inf), "stress_scale must be positive and finite")
-    _require((strength_shape <= 0) | (strength_shape >= np.inf), "strength_shape must be positive and finite")
-    _require((strength_scale <= 0) | (strength_scale >= np.inf), "strength_scale must be positive and finite")
-
-
-def _reliability_form_1(
-    stress_shape: Values, stress_scale: Values, strength_shape: Values, strength_scale: Values
-) -> Values:
-    """The series R_1."""
-    rho = (stress_scale / strength_scale) ** strength_shape
-    kappa = strength_shape / stress_shape
-    return np.where(
-        kappa < 1,
-        _series_sum(
-            0,
-            1,
-            lambda i: -rho / (1 + i),
-            lambda i: special.gamma(1 + i * kappa),
-            lambda i: rho ** i / special.gamma(1 + i) * special.gamma(1 + i * kappa)
-        ),
-        np.nan
-    )
+) -> list[Rule]:
+    return [
+        (stress_shape, 5e-324, 1.7976931348623157e+308, "stress_shape must be positive and finite"),
+        (stress_scale, 5e-324, 1.7976931348623157e+308, "stress_scale must be positive and finite"),
+        (strength_shape, 5e-324, 1.7976931348623157e+308, "strength_shape must be positive and finite"),
+        (strength_scale, 5e-324, 1.7976931348623157e+308, "strength_scale must be positive and finite"),
+    ]
 
 
 def _reliability_form_2(
     stress_shape: Values, stress_scale: Values, strength_shape: Values, strength_scale: Values
-) -> Values:
+) -> Operand:
     """The series R_2."""
     delta = (strength_scale / stress_scale) ** stress_shape
     eta = stress_shape / strength_shape
-    return np.where(
+    result: Operand = _choose(
         eta < 1,
-        _series_sum(
-            0,
-            delta,
-            lambda i: -delta / (2 + i),
+        lambda: _series_sum(
+            0, delta, lambda i: -delta / (2 + i),
             lambda i: special.gamma(1 + eta + eta * i),
             lambda i: delta ** (1 + i) / special.gamma(2 + i) * special.gamma(1 + eta * (1 + i))
         ),
-        np.nan
+        lambda: np.nan
     )
+    return result
 
 
 def _reliability_integrand_1(
-    anchor: Values,
-    offset: Values,
-    stress_shape: Values,
-    stress_scale: Values,
-    strength_shape: Values,
+    anchor: Values, offset: Values, stress_shape: Values, stress_scale: Values, strength_shape: Values,
     strength_scale: Values
-) -> tuple[Values, Values]:
+) -> tuple[Operand, Operand]:
     gap_1 = anchor + offset
     return (
         stress_shape * _log_ratio(gap_1, stress_scale)
@@ -205,7 +196,7 @@ def _reliability_integrand_1(
 
 def _reliability_integral(
     stress_shape: Values, stress_scale: Values, strength_shape: Values, strength_scale: Values
-) -> Values:
+) -> Operand:
     """By quadrature of the defining integral."""
     return _integral(
         (stress_shape, stress_scale, strength_shape, strength_scale),
@@ -213,52 +204,28 @@ def _reliability_integral(
     )
 
 
-def _failure_form_1(
-    stress_shape: Values, stress_scale: Values, strength_shape: Values, strength_scale: Values
-) -> Values:
-    """The series F_1."""
-    rho = (stress_scale / strength_scale) ** strength_shape
-    kappa = strength_shape / stress_shape
-    return np.where(
-        kappa < 1,
-        _series_sum(
-            0,
-            rho,
-            lambda i: -rho / (2 + i),
-            lambda i: special.gamma(1 + kappa + i * kappa),
-            lambda i: rho ** (1 + i) / special.gamma(2 + i) * special.gamma(1 + kappa * (1 + i))
-        ),
-        np.nan
-    )
-
-
 def _failure_form_2(
     stress_shape: Values, stress_scale: Values, strength_shape: Values, strength_scale: Values
-) -> Values:
+) -> Operand:
     """The series F_2."""
     delta = (strength_scale / stress_scale) ** stress_shape
     eta = stress_shape / strength_shape
-    return np.where(
+    result: Operand = _choose(
         eta < 1,
-        _series_sum(
-            0,
-            1,
-            lambda i: -delta / (1 + i),
+        lambda: _series_sum(
+            0, 1, lambda i: -delta / (1 + i),
             lambda i: special.gamma(1 + eta * i),
             lambda i: delta ** i / special.gamma(1 + i) * special.gamma(1 + eta * i)
         ),
-        np.nan
+        lambda: np.nan
     )
+    return result
 
 
 def _failure_integrand_1(
-    anchor: Values,
-    offset: Values,
-    stress_shape: Values,
-    stress_scale: Values,
-    strength_shape: Values,
+    anchor: Values, offset: Values, stress_shape: Values, stress_scale: Values, strength_shape: Values,
     strength_scale: Values
-) -> tuple[Values, Values]:
+) -> tuple[Operand, Operand]:
     gap_1 = anchor + offset
     return (
         stress_shape * _log_ratio(gap_1, stress_scale)
@@ -273,7 +240,7 @@ def _failure_integrand_1(
 
 def _failure_integral(
     stress_shape: Values, stress_scale: Values, strength_shape: Values, strength_scale: Values
-) -> Values:
+) -> Operand:
     """By quadrature of the defining integral."""
     return _integral(
         (stress_shape, stress_scale, strength_shape, strength_scale),
@@ -283,20 +250,17 @@ def _failure_integral(
 
 def _log_failure_formula(
     stress_shape: Values, stress_scale: Values, strength_shape: Values, strength_scale: Values
-) -> Values:
+) -> Operand:
     return _log_probability(
         (_failure_form_1, _failure_form_2, _failure_integral),
-        (_reliability_form_1, _reliability_form_2, _reliability_integral),
-        stress_shape,
-        stress_scale,
-        strength_shape,
-        strength_scale
+        (_reliability_form_1, _reliability_form_2, _reliability_integral), stress_shape, stress_scale,
+        strength_shape, strength_scale
     )
 
 
 def _log_failure_integral(
     stress_shape: Values, stress_scale: Values, strength_shape: Values, strength_scale: Values
-) -> Values:
+) -> Operand:
     """Below the range of doubles."""
     return _log_integral(
         (stress_shape, stress_scale, strength_shape, strength_scale),
@@ -305,32 +269,29 @@ def _log_failure_integral(
 
 
 def _slope_stress_shape_integrand_1(
-    anchor: Values,
-    offset: Values,
-    stress_shape: Values,
-    stress_scale: Values,
-    strength_shape: Values,
+    anchor: Values, offset: Values, stress_shape: Values, stress_scale: Values, strength_shape: Values,
     strength_scale: Values
-) -> tuple[Values, Values]:
-    gap_4 = anchor - stress_scale + offset
-    abs_1 = np.abs(gap_4 / stress_scale)
-    log1p_2 = np.log1p(gap_4 / stress_scale)
-    gap_5 = anchor + offset
-    log_3 = np.log(gap_5 / stress_scale)
+) -> tuple[Operand, Operand]:
+    ratio_3 = (anchor - stress_scale + offset) / stress_scale
+    abs_1 = np.abs(ratio_3)
+    log1p_2 = np.log1p(ratio_3)
+    gap_6 = anchor + offset
+    ratio_5 = gap_6 / stress_scale
+    log_4 = np.log(ratio_5)
     return (
-        strength_shape * _log_ratio(gap_5, strength_scale)
-        + stress_shape * _log_ratio(gap_5, stress_scale)
-        + np.where(abs_1 < 0.5, np.log(np.abs(log1p_2)), np.log(np.abs(log_3)))
-        + _log_ratio(strength_shape, gap_5)
-        - (gap_5 / strength_scale) ** strength_shape
-        - (gap_5 / stress_scale) ** stress_shape,
-        -np.where(abs_1 < 0.5, np.sign(log1p_2), np.sign(log_3)) * np.sign(gap_5)
+        strength_shape * _log_ratio(gap_6, strength_scale)
+        + stress_shape * _log_ratio(gap_6, stress_scale)
+        + np.where(abs_1 < 0.5, np.log(np.abs(log1p_2)), np.log(np.abs(log_4)))
+        + _log_ratio(strength_shape, gap_6)
+        - ratio_5 ** stress_shape
+        - (gap_6 / strength_scale) ** strength_shape,
+        -np.where(abs_1 < 0.5, np.sign(log1p_2), np.sign(log_4)) * np.sign(gap_6)
     )
 
 
 def _slope_stress_shape_integral(
     stress_shape: Values, stress_scale: Values, strength_shape: Values, strength_scale: Values
-) -> Values:
+) -> Operand:
     return _integral(
         (stress_shape, stress_scale, strength_shape, strength_scale),
         (_slope_stress_shape_integrand_1, 0, np.inf, strength_scale, stress_scale)
@@ -338,13 +299,9 @@ def _slope_stress_shape_integral(
 
 
 def _slope_stress_scale_integrand_1(
-    anchor: Values,
-    offset: Values,
-    stress_shape: Values,
-    stress_scale: Values,
-    strength_shape: Values,
+    anchor: Values, offset: Values, stress_shape: Values, stress_scale: Values, strength_shape: Values,
     strength_scale: Values
-) -> tuple[Values, Values]:
+) -> tuple[Operand, Operand]:
     gap_1 = anchor + offset
     return (
         strength_shape * _log_ratio(gap_1, strength_scale)
@@ -359,7 +316,7 @@ def _slope_stress_scale_integrand_1(
 
 def _slope_stress_scale_integral(
     stress_shape: Values, stress_scale: Values, strength_shape: Values, strength_scale: Values
-) -> Values:
+) -> Operand:
     return _integral(
         (stress_shape, stress_scale, strength_shape, strength_scale),
         (_slope_stress_scale_integrand_1, 0, np.inf, strength_scale, stress_scale)
@@ -367,32 +324,29 @@ def _slope_stress_scale_integral(
 
 
 def _slope_strength_shape_integrand_1(
-    anchor: Values,
-    offset: Values,
-    stress_shape: Values,
-    stress_scale: Values,
-    strength_shape: Values,
+    anchor: Values, offset: Values, stress_shape: Values, stress_scale: Values, strength_shape: Values,
     strength_scale: Values
-) -> tuple[Values, Values]:
-    gap_4 = anchor - strength_scale + offset
-    abs_1 = np.abs(gap_4 / strength_scale)
-    log1p_2 = np.log1p(gap_4 / strength_scale)
-    gap_5 = anchor + offset
-    log_3 = np.log(gap_5 / strength_scale)
+) -> tuple[Operand, Operand]:
+    ratio_3 = (anchor - strength_scale + offset) / strength_scale
+    abs_1 = np.abs(ratio_3)
+    log1p_2 = np.log1p(ratio_3)
+    gap_6 = anchor + offset
+    ratio_5 = gap_6 / strength_scale
+    log_4 = np.log(ratio_5)
     return (
-        strength_shape * _log_ratio(gap_5, strength_scale)
-        + stress_shape * _log_ratio(gap_5, stress_scale)
-        + np.where(abs_1 < 0.5, np.log(np.abs(log1p_2)), np.log(np.abs(log_3)))
-        + _log_ratio(stress_shape, gap_5)
-        - (gap_5 / strength_scale) ** strength_shape
-        - (gap_5 / stress_scale) ** stress_shape,
-        np.where(abs_1 < 0.5, np.sign(log1p_2), np.sign(log_3)) * np.sign(gap_5)
+        strength_shape * _log_ratio(gap_6, strength_scale)
+        + stress_shape * _log_ratio(gap_6, stress_scale)
+        + np.where(abs_1 < 0.5, np.log(np.abs(log1p_2)), np.log(np.abs(log_4)))
+        + _log_ratio(stress_shape, gap_6)
+        - ratio_5 ** strength_shape
+        - (gap_6 / stress_scale) ** stress_shape,
+        np.where(abs_1 < 0.5, np.sign(log1p_2), np.sign(log_4)) * np.sign(gap_6)
     )
 
 
 def _slope_strength_shape_integral(
     stress_shape: Values, stress_scale: Values, strength_shape: Values, strength_scale: Values
-) -> Values:
+) -> Operand:
     return _integral(
         (stress_shape, stress_scale, strength_shape, strength_scale),
         (_slope_strength_shape_integrand_1, 0, np.inf, strength_scale, stress_scale)
@@ -400,13 +354,9 @@ def _slope_strength_shape_integral(
 
 
 def _slope_strength_scale_integrand_1(
-    anchor: Values,
-    offset: Values,
-    stress_shape: Values,
-    stress_scale: Values,
-    strength_shape: Values,
+    anchor: Values, offset: Values, stress_shape: Values, stress_scale: Values, strength_shape: Values,
     strength_scale: Values
-) -> tuple[Values, Values]:
+) -> tuple[Operand, Operand]:
     gap_1 = anchor + offset
     return (
         strength_shape * _log_ratio(gap_1, strength_scale)
@@ -421,7 +371,7 @@ def _slope_strength_scale_integrand_1(
 
 def _slope_strength_scale_integral(
     stress_shape: Values, stress_scale: Values, strength_shape: Values, strength_scale: Values
-) -> Values:
+) -> Operand:
     return _integral(
         (stress_shape, stress_scale, strength_shape, strength_scale),
         (_slope_strength_scale_integrand_1, 0, np.inf, strength_scale, stress_scale)
@@ -432,77 +382,103 @@ class AccuracyError(ArithmeticError, ValueError):
     """Doubles cannot give this value to the promised accuracy."""
 
 
-def _require(broken: Values, message: str) -> None:
-    if broken.any():
-        raise ValueError(message)
+def _span(value: Any) -> tuple[Any, Any]:
+    """The least and the greatest element. Both are NaN if one element is."""
+    return (value.min(initial=np.inf), value.max(initial=-np.inf)) if type(value) is np.ndarray else (value, value)
+
+
+def _mended(value: Any, doubtful: Any, careful: Any, *arguments: Any) -> Values:
+    """The value, with only its doubtful elements computed again by a slower function."""
+    result: Values = value
+    if (count := np.count_nonzero(doubtful)) and count == np.size(doubtful):
+        result = careful(*arguments)
+    elif count:
+        value, doubtful, *columns = np.broadcast_arrays(value, doubtful, *arguments)
+        result = value.astype(np.float64)
+        result[doubtful] = careful(*(column[doubtful] for column in columns))
+    return result
+
+
+def _choose(test: Any, yes: Any, no: Any) -> Any:
+    """np.where, but a branch that no element takes is not computed."""
+    taken = np.count_nonzero(test)
+    return no() if not taken else yes() if taken == np.size(test) else np.where(test, yes(), no())
 
 
 def _first_valid(routes: tuple[Any, ...], *parameters: Values) -> Values:
     """A route gives NaN where it is not accurate; only those elements go on to the next one."""
-    value = np.empty(len(parameters[0]) if parameters else 1)
-    value[:] = routes[0](*parameters)
+    value: Values = routes[0](*parameters)
     for route in routes[1:]:
-        (rows,) = np.isnan(value).nonzero()
-        if len(rows):
-            value[rows] = route(*(parameter[rows] for parameter in parameters))
+        if not np.count_nonzero(missing := value != value):
+            break
+        value = _mended(value, missing, route, *parameters)
     return value
 
 
-def _as_arrays(given: dict[str, Any]) -> list[Any]:
-    arrays = [np.asarray(value) for value in given.values()]
-    for name, array in zip(given, arrays, strict=True):
-        numbers = array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat)
-        if array.dtype.kind not in "biuf" and not numbers:
-            raise ValueError(f"{name} must be a real number or an array of them")
-    return [array.astype(np.float64) if array.dtype.kind == "O" else array for array in arrays]
+def _as_array(value: Any, name: str, layout: "Layout") -> Any:
+    if type(value) in (float, int, np.float64, np.ndarray) and (array := np.asarray(value)).dtype.kind in "biuf":
+        return array
+    if (array := layout.read(value, name)).dtype.kind in "biuf":
+        return array
+    try:
+        if array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat):
+            return array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError):  # a symbol, an interval or a vast integer
+        pass
+    raise ValueError(f"{name} must be a real number or an array of them")
 
 
-def _evaluate(check: Any, routes: tuple[Any, ...], most: float = np.inf, /, **given: ArrayLike) -> Result:
+def _evaluate(domain: Any, routes: tuple[Any, ...], most: float = np.inf, /, **given: ArrayLike) -> Result:
     """Broadcast and check the parameters, and work through them in blocks that stay in the cache."""
-    arrays = _as_arrays(given)
-    flags: Any = ["external_loop", "buffered", "zerosize_ok"]
-    access: Any = [["readonly"]] * len(arrays) + [["writeonly", "allocate"]]
-    types = [np.float64] * len(access)
-    blocks: Any = np.nditer([*arrays, None], flags, access, types, casting="same_kind", buffersize=16384)
-    with blocks, np.errstate(all="ignore"):
-        for block in blocks:
-            *parameters, out = block if arrays else [block]
-            check(*parameters)
-            if not any(np.isnan(parameter.min()) for parameter in parameters):
-                out[:] = value = np.minimum(_first_valid(routes, *parameters), most)
-            else:
-                known = ~np.isnan(parameters).any(axis=0)
-                parameters, out[:] = [parameter[known] for parameter in parameters], np.nan
-                out[known] = value = np.minimum(_first_valid(routes, *parameters), most)
-            if np.isnan(value.min(initial=0)):
-                row = np.isnan(value).argmax()
-                where = ", ".join(f"{name}={float(p[row])!r}" for name, p in zip(given, parameters, strict=True))
-                raise AccuracyError(f"cancellation or overflow leaves no accurate value at {where}")
-        result: Result = blocks.operands[-1][()]
+
+    def accurate(*block: Values) -> Any:
+        value = _first_valid(routes, *block)
+        if (top := value.max() if type(value) is np.ndarray else value) != top:
+            where = ", ".join(f"{k}={p.item(np.argmax(value))!r}" for k, p in zip(given, block, strict=True))
+            raise AccuracyError(f"cancellation or overflow leaves no accurate value at {where}")
+        return np.minimum(value, most) if top > most else value
+
+    def checked(*block: Any) -> Any:
+        has_nan = False
+        for value, low, high, message in domain(*block):
+            if not low <= (span := _span(value))[0] <= span[1] <= high:
+                if np.any((value < low) | (value > high)):
+                    raise ValueError(message)
+                has_nan = True
+        return _mended(np.nan, ~np.isnan(block).any(axis=0), accurate, *block) if has_nan else accurate(*block)
+
+    layout = Layout()
+    arrays = [_as_array(value, name, layout) for name, value in given.items()]
+    with np.errstate(all="ignore"):
+        if any(array.ndim for array in arrays):
+            flags: Any = ["external_loop", "buffered", "zerosize_ok"]
+            access: Any = [["readonly"]] * len(arrays) + [["writeonly", "allocate"]]
+            types = [np.float64] * len(access)
+            blocks: Any = np.nditer([*arrays, None], flags, access, types, casting="same_kind", buffersize=16384)
+            with blocks:
+                for *block, out in blocks:
+                    out[:] = checked(*block)
+                values = blocks.operands[-1]
+        else:  # arithmetic on scalars is ten times as quick as on arrays of one element
+            values = np.asarray(checked(*map(np.float64, arrays)), np.float64).flat[0]
+    result: Result = layout.masked(values)
     return result
 
 
 def _log_probability(routes: tuple[Any, ...], others: tuple[Any, ...], *parameters: Values) -> Values:
     """The logarithm of a probability that doubles can hold, from its complement where it is near 1."""
     value = _first_valid(routes, *parameters)
-    logarithm, large = np.where(value >= 1e-300, np.log(value), np.nan), value > 0.5
-    if large.any():
-        logarithm[large] = np.log1p(-_first_valid(others, *(parameter[large] for parameter in parameters)))
-    return logarithm
+    logarithm = np.where(value >= 1e-300, np.log(value), np.nan)
+    return _mended(logarithm, value > 0.5, lambda *rows: np.log1p(-_first_valid(others, *rows)), *parameters)
 
 
-def _log_ratio(top: Values, bottom: Values) -> Values:
+def _log_ratio(top: Operand, bottom: Operand) -> Values:
     """log |top/bottom|, even where the quotient leaves the range of doubles."""
     logarithm = np.log(np.abs(top / bottom))
     return np.where(np.abs(logarithm) < 700, logarithm, np.log(np.abs(top)) - np.log(np.abs(bottom)))
 
 
-def _log_rise(u: Values, log_u: Values) -> Values:
-    """log |1 - exp(-u)|, even where u underflows."""
-    return np.where(log_u < -40, log_u, np.log(np.abs(np.expm1(-u))))
-
-
-def _terms(first: Values, ratio: Any, rest: Any) -> Any:
+def _terms(first: Operand, ratio: Any, rest: Any) -> Any:
     """A series' terms. The running factor keeps its exponent apart, so it survives a hump past 1e308."""
     fraction, exponent, index = first, 0, 0
     while True:
@@ -511,7 +487,7 @@ def _terms(first: Values, ratio: Any, rest: Any) -> Any:
         exponent, index = exponent + shift, index + 1
 
 
-def _series_sum(offset: Values, first: Values, ratio: Any, rest: Any, bound: Any) -> Values:
+def _series_sum(offset: Operand, first: Operand, ratio: Any, rest: Any, bound: Any) -> Values:
     """offset + a series, where 48 terms or fewer reach the accuracy of doubles without cancelling."""
     total, error, done = offset, 0 * offset, np.False_
     for index, term in _terms(first, ratio, rest):
@@ -522,31 +498,41 @@ def _series_sum(offset: Values, first: Values, ratio: Any, rest: Any, bound: Any
     return np.where(done & (_EPSILON * error < 5e-13 * np.abs(total)) & (np.abs(total) > 1e-290), total, np.nan)
 
 
+def _log_rise(u: Operand, log_u: Operand) -> Values:
+    """log |1 - exp(-u)|, even where u underflows."""
+    return np.where(log_u < -40, log_u, np.log(np.abs(np.expm1(-u))))
+
+
 class _Stretch:
     """A range of integration in t, the logarithm of the distance from its end or of the odds between two."""
 
     def __init__(self, integrand: Any, low: Values, high: Values, parameters: list[Values]) -> None:
         self.integrand, self.low, self.high, self.parameters = integrand, low, high, parameters
         self.centre, self.width = np.zeros(low.shape), np.full(low.shape, 88.0)
-        self.peak = np.full(low.shape, -np.inf)
+        self.peak, lost = np.full(low.shape, -np.inf), np.isnan(low) | np.isnan(high)
         (rows,) = (low < high)[:, 0].nonzero()
         for _ in range(20):  # zoom in on the peak, wherever the unit of measure has put it
             if not len(rows):
                 break
             steps = self.width[rows] * np.arange(-8, 9)
-            level = np.pad(self.sample(rows, steps)[0], ((0, 0), (1, 1)), "edge")
+            level = self.sample(rows, steps)[0][:, [0, *range(17), 16]]
+            unknown, level = np.isnan(level), np.fmax(level, -np.inf)
             # Under a huge logarithm the slope of dx/dt is rounded away; this restores it, to break the ties.
             t = self.centre[rows] + steps
             lean = np.where(np.isfinite(high - low)[rows], -np.abs(t), t)
             best = (level[:, 1:-1] * (1 - _EPSILON * lean)).argmax(axis=1)[:, None]
             before, peak, after = (np.take_along_axis(level, best + k, 1) for k in range(3))
             self.centre[rows] = np.clip(self.centre[rows] + np.take_along_axis(steps, best, 1), -704, 704)
+            # Where the integrand rises until it has no value, nothing says how far it goes on rising.
+            walled = np.take_along_axis(unknown, best + [0, 2], 1).any(axis=1, keepdims=True) & (peak > -1e15)
+            lost[rows] = walled & (np.abs(self.centre[rows]) < 700) | unknown.all(axis=1, keepdims=True)
             self.peak[rows] = np.maximum(self.peak[rows], peak)
             rows = rows[(peak - np.minimum(before, after) > 2 + 1e-14 * np.abs(peak))[:, 0]]
             self.width[rows] /= 8
+        self.peak[lost] = np.nan
 
-    def sample(self, rows: Values, steps: Values) -> tuple[Values, Values]:
-        """log |integrand dx/dt| and its sign. x is anchor + offset, which keeps its digits near an end."""
+    def sample(self, rows: NDArray[np.integer], steps: Values) -> tuple[Values, Values]:
+        """log |integrand dx/dt| or NaN, and its sign. x is anchor + offset, which keeps its digits near an end."""
         low, high, growth = self.low[rows], self.high[rows], np.exp(steps / 2)
         odds, length = np.exp(self.centre[rows]) * growth * growth, high - low
         bounded = np.isfinite(length)
@@ -556,7 +542,7 @@ class _Stretch:
         anchor, offset = np.where(from_low, low, high), np.where(from_low, distance, -distance)
         level, sign = self.integrand(anchor, offset, *(parameter[rows] for parameter in self.parameters))
         level = level + np.log(np.where(bounded, distance * (1 - share), distance))
-        return np.where(level < np.inf, level, -np.inf), sign
+        return np.where((level < np.inf) & (distance > 0), level, np.nan), sign
 
     def area(self, scale: Values) -> Values:
         """The integral, that of its absolute value and the error, over exp(scale): a double-exponential rule."""
@@ -575,17 +561,21 @@ class _Stretch:
             u = start + span * places
             level, sign = self.sample(rows, width * np.sinh(u))
             sizes = np.exp(np.minimum(level - scale, 50)) * np.cosh(u) * (width * span / count)
+            # A node without a value counts as 0 only beside nodes that are negligible.
+            unknown, sizes = np.isnan(sizes), np.fmax(sizes, 0)
+            edge = count * (sizes[:, 1:] * unknown[:, :-1] + sizes[:, :-1] * unknown[:, 1:]).sum(axis=1)
             before = result[0, rows]
             result[0, rows] = before / 2 + np.where(sizes > 0, sizes * sign, 0).sum(axis=1)
             result[1, rows] = result[1, rows] / 2 + sizes.sum(axis=1)
             result[2, rows] = np.abs(result[0, rows] - before)
-            more = (result[2, rows] > (2e-13 + slack) * np.maximum(result[1, rows], 0.1)) & (count < 4096)
+            more = (result[2, rows] > (2e-14 + slack) * np.maximum(result[1, rows], 0.1)) & (count < 4096)
+            result[2, rows[~more & (edge > (1e-12 + slack) * np.maximum(result[1, rows], 0.1))]] = np.inf
             rows, start, span, width, scale, slack = (part[more] for part in (rows, start, span, width, scale, slack))
             places, count = (np.arange(count) + 0.5) / count, 2 * count
         return result
 
 
-def _integrate(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> tuple[Values, Values]:
+def _integrate(parameters: tuple[Values, ...], *pieces: tuple[Any, ...]) -> tuple[Values, Values]:
     """log |sum| and the sign of a sum of pieces: (integrand, low, high, landmarks...), or (log |term|, sign)."""
     ends = [end for piece in pieces for end in piece if not callable(end)]
     shape = np.broadcast_shapes((1,), *(np.shape(value) for value in (*parameters, *ends)))
@@ -598,7 +588,9 @@ def _integrate(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> t
 
         stretches, terms = ([], [(column(piece[0]), column(piece[1])) for piece in pieces if not callable(piece[0])])
         for integrand, low, high, *marks in (piece for piece in pieces if callable(piece[0])):
-            cuts = np.sort([column(np.fmin(np.fmax(mark, low), high)) for mark in (low, high, *marks)], axis=0)
+            cuts = np.sort(
+                [column(np.minimum(np.maximum(np.fmax(mark, low), low), high)) for mark in (low, high, *marks)], axis=0
+            )
             columns = [column(parameter) for parameter in parameters]
             stretches += [_Stretch(integrand, cuts[k], cuts[k + 1], columns) for k in range(len(cuts) - 1)]
         scale = np.max([s.peak + np.log(s.width) for s in stretches] + [level for level, _ in terms], axis=0)
@@ -611,10 +603,79 @@ def _integrate(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> t
     return logarithm.reshape(shape), sign.reshape(shape)
 
 
-def _integral(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> Values:
+def _integral(parameters: tuple[Values, ...], *pieces: tuple[Any, ...]) -> Values:
     logarithm, sign = _integrate(parameters, *pieces)
     return sign * np.exp(logarithm)
 
 
-def _log_integral(parameters: tuple[Values, ...], *pieces: tuple[Values, ...]) -> Values:
-    return _integrate(parameters, *pieces)[0]
+def _log_integral(parameters: tuple[Values, ...], *pieces: tuple[Any, ...]) -> Values:
+    """NaN near 0, where the logarithm of an integral has only absolute accuracy."""
+    logarithm = _integrate(parameters, *pieces)[0]
+    return np.where(logarithm < -0.5, logarithm, np.nan)
+
+
+class Layout:
+    """The masks and the labels of values that are paired element by element."""
+
+    def __init__(self) -> None:
+        self.masks: list[Any] = []
+        self.labels: dict[tuple[int, str], tuple[str, Any]] = {}  # (axis from the end, kind) -> owner, label
+
+    def read(self, value: Any, name: str) -> Any:
+        """The value as a bare array, with NaN where it is masked."""
+        array = self._unwrap(value, name)
+        if type(array) is np.ndarray:
+            return array
+        self.masks.append(np.ma.getmaskarray(array))
+        return np.where(self.masks[-1], np.nan, array.data)
+
+    def masked(self, result: Any) -> Any:
+        """The result, masked wherever one of the values is."""
+        if not self.masks:
+            return result
+        mask = np.any([np.broadcast_to(mask, np.shape(result)) for mask in self.masks], axis=0)
+        return np.ma.array(result, mask=mask)[()]
+
+    def label(self, axis: int, kind: str, name: str, label: Any) -> None:
+        owner, known = self.labels.setdefault((axis, kind), (name, label))
+        if not (known.equals(label) if kind == "index" else known == label):
+            raise ValueError(
+                f"{name} and {owner} have different labels ({kind}), and would be paired by position: "
+                "align them first, or give plain arrays"
+            )
+
+    def _unwrap(self, value: Any, name: str) -> Any:
+        match value:
+            case memoryview():
+                pass
+            case [*items] if not set(map(type, items)) <= {float, int, np.float64}:
+                parts = [self._unwrap(item, name) for item in items]
+                if len({part.shape for part in parts}) > 1:
+                    raise ValueError(f"{name} must have rows of one length")
+                return np.stack(parts) if set(map(type, parts)) == {np.ndarray} else np.ma.stack(parts)
+        self._inspect(value, name)
+        array = np.asanyarray(value)
+        bare, mask = np.asarray(array), getattr(array, "mask", None)
+        if bare.dtype.kind in "cmMV":
+            raise ValueError(f"{name} must be a real number or an array of them, not {bare.dtype}")
+        if bare.dtype.kind == "O" and not isinstance(value, list) and (bare.ndim or bare.item() is not value):
+            bare = self._unwrap(np.where(False if mask is None else mask, 0, bare).tolist(), name)
+        return bare if mask is None else np.ma.array(bare, mask=mask)
+
+    def _inspect(self, value: Any, name: str) -> None:
+        found: dict[str, Any] = {}
+        if hasattr(value, "iloc"):  # pandas, whose labels are attributes too
+            for axis, index in enumerate(value.axes, -value.ndim):
+                self.label(axis, "index", name, index)
+            return
+        if hasattr(value, "dims") and hasattr(value, "indexes"):  # xarray
+            for axis, dimension in enumerate(value.dims, -len(value.dims)):
+                self.label(axis, "dimension", name, dimension)
+                if dimension in value.indexes:
+                    self.label(axis, "index", name, value.indexes[dimension])
+            found, value = value.attrs, getattr(value, "data", None)
+        elif isinstance(value, np.ma.MaskedArray):
+            value = value.data
+        for attributes, refusal in _CARRIED.items():
+            if any(found.get(word) or getattr(value, word, None) is not None for word in attributes):
+                raise ValueError(f"{name} {refusal}")
