@@ -107,13 +107,15 @@ def _domain(stress_rate: Values, strength_rate: Values) -> list[Rule]:
 
 def _reliability_product(stress_rate: Values, strength_rate: Values) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
-    return np.exp(-_log_add(0, _log_ratio(strength_rate, stress_rate)))
+    result: Operand = np.exp(-_log_add(0, _log_ratio(strength_rate, stress_rate)))
+    return result
 
 
 def _failure_product(stress_rate: Values, strength_rate: Values) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
     log_ratio_1 = _log_ratio(strength_rate, stress_rate)
-    return np.exp(log_ratio_1 - _log_add(0, log_ratio_1))
+    result: Operand = np.exp(log_ratio_1 - _log_add(0, log_ratio_1))
+    return result
 
 
 def _reliability_complement(stress_rate: Values, strength_rate: Values) -> Operand:
@@ -146,11 +148,12 @@ def _slope_stress_rate_formula(stress_rate: Values, strength_rate: Values) -> Op
 
 def _slope_stress_rate_product(stress_rate: Values, strength_rate: Values) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
-    return -np.exp(
+    result: Operand = -np.exp(
         np.log(strength_rate)
         - 2 * _log_add(0, _log_ratio(strength_rate, stress_rate))
         - 2 * np.log(stress_rate)
     )
+    return result
 
 
 def _slope_strength_rate_formula(stress_rate: Values, strength_rate: Values) -> Operand:
@@ -160,7 +163,8 @@ def _slope_strength_rate_formula(stress_rate: Values, strength_rate: Values) -> 
 
 def _slope_strength_rate_product(stress_rate: Values, strength_rate: Values) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
-    return np.exp(-2 * _log_add(0, _log_ratio(strength_rate, stress_rate)) - np.log(stress_rate))
+    result: Operand = np.exp(-2 * _log_add(0, _log_ratio(strength_rate, stress_rate)) - np.log(stress_rate))
+    return result
 
 
 class AccuracyError(ArithmeticError, ValueError):

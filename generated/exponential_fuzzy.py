@@ -115,15 +115,19 @@ def _domain(strength_rate: Values, stress_rate: Values, k: Values) -> list[Rule]
 
 def _reliability_product(strength_rate: Values, stress_rate: Values, k: Values) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
-    return np.exp(_log_ratio(k, k + strength_rate) + _log_ratio(stress_rate, strength_rate + stress_rate))
+    result: Operand = np.exp(
+        _log_ratio(k, k + strength_rate) + _log_ratio(stress_rate, strength_rate + stress_rate)
+    )
+    return result
 
 
 def _failure_product(strength_rate: Values, stress_rate: Values, k: Values) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
-    return np.exp(
+    result: Operand = np.exp(
         _log_ratio(strength_rate, k + strength_rate)
         + _log_ratio(k + strength_rate + stress_rate, strength_rate + stress_rate)
     )
+    return result
 
 
 def _reliability_complement(strength_rate: Values, stress_rate: Values, k: Values) -> Operand:
@@ -165,13 +169,14 @@ def _slope_strength_rate_formula(strength_rate: Values, stress_rate: Values, k: 
 
 def _slope_strength_rate_product(strength_rate: Values, stress_rate: Values, k: Values) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
-    return np.exp(
+    result: Operand = np.exp(
         np.log(k)
         + np.log(stress_rate)
         + np.log(k + 2 * strength_rate + stress_rate)
         - 2 * np.log(k + strength_rate)
         - 2 * np.log(strength_rate + stress_rate)
     )
+    return result
 
 
 def _slope_stress_rate_formula(strength_rate: Values, stress_rate: Values, k: Values) -> Operand:
@@ -186,9 +191,10 @@ def _slope_stress_rate_formula(strength_rate: Values, stress_rate: Values, k: Va
 
 def _slope_stress_rate_product(strength_rate: Values, stress_rate: Values, k: Values) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
-    return -np.exp(
+    result: Operand = -np.exp(
         _log_ratio(k, k + strength_rate) + np.log(strength_rate) - 2 * np.log(strength_rate + stress_rate)
     )
+    return result
 
 
 def _slope_k_formula(strength_rate: Values, stress_rate: Values, k: Values) -> Operand:
@@ -203,11 +209,12 @@ def _slope_k_formula(strength_rate: Values, stress_rate: Values, k: Values) -> O
 
 def _slope_k_product(strength_rate: Values, stress_rate: Values, k: Values) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
-    return -np.exp(
+    result: Operand = -np.exp(
         _log_ratio(strength_rate, strength_rate + stress_rate)
         + np.log(stress_rate)
         - 2 * np.log(k + strength_rate)
     )
+    return result
 
 
 class AccuracyError(ArithmeticError, ValueError):

@@ -113,12 +113,14 @@ def _domain(shape: Values, stress_scale: Values, strength_scale: Values) -> list
 def _reliability_product(shape: Values, stress_scale: Values, strength_scale: Values) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
     log_ratio_1 = _log_ratio(strength_scale, stress_scale)
-    return np.exp(shape * log_ratio_1 - _log_add(0, shape * log_ratio_1))
+    result: Operand = np.exp(shape * log_ratio_1 - _log_add(0, shape * log_ratio_1))
+    return result
 
 
 def _failure_product(shape: Values, stress_scale: Values, strength_scale: Values) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
-    return np.exp(-_log_add(0, shape * _log_ratio(strength_scale, stress_scale)))
+    result: Operand = np.exp(-_log_add(0, shape * _log_ratio(strength_scale, stress_scale)))
+    return result
 
 
 def _reliability_complement(shape: Values, stress_scale: Values, strength_scale: Values) -> Operand:
@@ -154,10 +156,11 @@ def _slope_shape_formula(shape: Values, stress_scale: Values, strength_scale: Va
 def _slope_shape_product(shape: Values, stress_scale: Values, strength_scale: Values) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
     log_ratio_1 = _log_ratio(strength_scale, stress_scale)
-    return (
+    result: Operand = (
         -np.exp(shape * log_ratio_1 + np.log(np.abs(log_ratio_1)) - 2 * _log_add(0, shape * log_ratio_1))
         * np.sign(log_ratio_1)
     )
+    return result
 
 
 def _slope_stress_scale_formula(shape: Values, stress_scale: Values, strength_scale: Values) -> Operand:
@@ -169,9 +172,10 @@ def _slope_stress_scale_formula(shape: Values, stress_scale: Values, strength_sc
 def _slope_stress_scale_product(shape: Values, stress_scale: Values, strength_scale: Values) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
     log_ratio_1 = _log_ratio(strength_scale, stress_scale)
-    return np.exp(
+    result: Operand = np.exp(
         shape * log_ratio_1 + _log_ratio(shape, stress_scale) - 2 * _log_add(0, shape * log_ratio_1)
     )
+    return result
 
 
 def _slope_strength_scale_formula(shape: Values, stress_scale: Values, strength_scale: Values) -> Operand:
@@ -183,9 +187,10 @@ def _slope_strength_scale_formula(shape: Values, stress_scale: Values, strength_
 def _slope_strength_scale_product(shape: Values, stress_scale: Values, strength_scale: Values) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
     log_ratio_1 = _log_ratio(strength_scale, stress_scale)
-    return -np.exp(
+    result: Operand = -np.exp(
         shape * log_ratio_1 + _log_ratio(shape, strength_scale) - 2 * _log_add(0, shape * log_ratio_1)
     )
+    return result
 
 
 class AccuracyError(ArithmeticError, ValueError):

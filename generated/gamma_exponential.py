@@ -57,12 +57,14 @@ _CARRIED = {
 
 def _reliability_formula(stress_shape: Values, stress_scale: Values, strength_rate: Values) -> Operand:
     rho = strength_rate * stress_scale
-    return np.exp(-stress_shape * np.log1p(rho))
+    result: Operand = np.exp(-stress_shape * np.log1p(rho))
+    return result
 
 
 def _failure_formula(stress_shape: Values, stress_scale: Values, strength_rate: Values) -> Operand:
     rho = strength_rate * stress_scale
-    return -np.expm1(-stress_shape * np.log1p(rho))
+    result: Operand = -np.expm1(-stress_shape * np.log1p(rho))
+    return result
 
 
 def reliability(stress_shape: ArrayLike, stress_scale: ArrayLike, strength_rate: ArrayLike) -> Result:
@@ -114,7 +116,8 @@ def _domain(stress_shape: Values, stress_scale: Values, strength_rate: Values) -
 
 def _reliability_product(stress_shape: Values, stress_scale: Values, strength_rate: Values) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
-    return np.exp(-stress_shape * _log_add(0, np.log(strength_rate) + np.log(stress_scale)))
+    result: Operand = np.exp(-stress_shape * _log_add(0, np.log(strength_rate) + np.log(stress_scale)))
+    return result
 
 
 def _failure_integrand_1(
@@ -262,7 +265,8 @@ def _slope_stress_scale_product(stress_shape: Values, stress_scale: Values, stre
     """In logarithms, where a factor leaves the range of doubles."""
     log_strength_rate = np.log(strength_rate)
     log_add_1 = _log_add(0, log_strength_rate + np.log(stress_scale))
-    return np.exp(log_strength_rate + np.log(stress_shape) - log_add_1 - stress_shape * log_add_1)
+    result: Operand = np.exp(log_strength_rate + np.log(stress_shape) - log_add_1 - stress_shape * log_add_1)
+    return result
 
 
 def _slope_strength_rate_formula(
@@ -278,7 +282,8 @@ def _slope_strength_rate_product(
     """In logarithms, where a factor leaves the range of doubles."""
     log_stress_scale = np.log(stress_scale)
     log_add_1 = _log_add(0, log_stress_scale + np.log(strength_rate))
-    return np.exp(log_stress_scale + np.log(stress_shape) - log_add_1 - stress_shape * log_add_1)
+    result: Operand = np.exp(log_stress_scale + np.log(stress_shape) - log_add_1 - stress_shape * log_add_1)
+    return result
 
 
 class AccuracyError(ArithmeticError, ValueError):

@@ -56,12 +56,14 @@ _CARRIED = {
 
 def _reliability_formula(stress_loc: Values, scale: Values, strength_loc: Values) -> Operand:
     rho = np.exp((stress_loc - strength_loc) / scale)
-    return 1 / (1 + rho)
+    result: Operand = 1 / (1 + rho)
+    return result
 
 
 def _failure_formula(stress_loc: Values, scale: Values, strength_loc: Values) -> Operand:
     rho = np.exp((stress_loc - strength_loc) / scale)
-    return rho / (1 + rho)
+    result: Operand = rho / (1 + rho)
+    return result
 
 
 def reliability(stress_loc: ArrayLike, scale: ArrayLike, strength_loc: ArrayLike) -> Result:
@@ -112,13 +114,15 @@ def _domain(stress_loc: Values, scale: Values, strength_loc: Values) -> list[Rul
 
 def _reliability_product(stress_loc: Values, scale: Values, strength_loc: Values) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
-    return np.exp(-_log_add(0, (stress_loc - strength_loc) / scale))
+    result: Operand = np.exp(-_log_add(0, (stress_loc - strength_loc) / scale))
+    return result
 
 
 def _failure_product(stress_loc: Values, scale: Values, strength_loc: Values) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
     ratio_1 = (stress_loc - strength_loc) / scale
-    return np.exp(ratio_1 - _log_add(0, ratio_1))
+    result: Operand = np.exp(ratio_1 - _log_add(0, ratio_1))
+    return result
 
 
 def _reliability_complement(stress_loc: Values, scale: Values, strength_loc: Values) -> Operand:
@@ -153,7 +157,8 @@ def _slope_stress_loc_formula(stress_loc: Values, scale: Values, strength_loc: V
 def _slope_stress_loc_product(stress_loc: Values, scale: Values, strength_loc: Values) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
     ratio_1 = (stress_loc - strength_loc) / scale
-    return np.exp(ratio_1 - 2 * _log_add(0, ratio_1) - np.log(scale))
+    result: Operand = np.exp(ratio_1 - 2 * _log_add(0, ratio_1) - np.log(scale))
+    return result
 
 
 def _slope_scale_formula(stress_loc: Values, scale: Values, strength_loc: Values) -> Operand:
@@ -166,10 +171,11 @@ def _slope_scale_product(stress_loc: Values, scale: Values, strength_loc: Values
     """In logarithms, where a factor leaves the range of doubles."""
     ratio_1 = (stress_loc - strength_loc) / scale
     difference_2 = strength_loc - stress_loc
-    return (
+    result: Operand = (
         np.exp(ratio_1 + np.log(np.abs(difference_2)) - 2 * _log_add(0, ratio_1) - 2 * np.log(scale))
         * np.sign(difference_2)
     )
+    return result
 
 
 def _slope_strength_loc_formula(stress_loc: Values, scale: Values, strength_loc: Values) -> Operand:
@@ -181,7 +187,8 @@ def _slope_strength_loc_formula(stress_loc: Values, scale: Values, strength_loc:
 def _slope_strength_loc_product(stress_loc: Values, scale: Values, strength_loc: Values) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
     ratio_1 = (stress_loc - strength_loc) / scale
-    return -np.exp(ratio_1 - 2 * _log_add(0, ratio_1) - np.log(scale))
+    result: Operand = -np.exp(ratio_1 - 2 * _log_add(0, ratio_1) - np.log(scale))
+    return result
 
 
 class AccuracyError(ArithmeticError, ValueError):

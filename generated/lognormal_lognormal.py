@@ -206,12 +206,13 @@ def _slope_stress_mu_product(
     stress_mu: Values, stress_sigma: Values, strength_mu: Values, strength_sigma: Values
 ) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
-    return np.exp(
+    result: Operand = np.exp(
         -((strength_mu - stress_mu) / strength_sigma) ** 2 / (1 + (stress_sigma / strength_sigma) ** 2) / 2
         - _log_add(0, 2 * _log_ratio(stress_sigma, strength_sigma)) / 2
         - np.log(2 * np.pi) / 2
         - np.log(strength_sigma)
     )
+    return result
 
 
 def _slope_stress_sigma_formula(
@@ -228,7 +229,7 @@ def _slope_stress_sigma_product(
 ) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
     difference_1 = strength_mu - stress_mu
-    return (
+    result: Operand = (
         np.exp(
             np.log(stress_sigma)
             + np.log(np.abs(difference_1))
@@ -239,6 +240,7 @@ def _slope_stress_sigma_product(
         )
         * np.sign(difference_1)
     )
+    return result
 
 
 def _slope_strength_mu_formula(
@@ -254,12 +256,13 @@ def _slope_strength_mu_product(
     stress_mu: Values, stress_sigma: Values, strength_mu: Values, strength_sigma: Values
 ) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
-    return -np.exp(
+    result: Operand = -np.exp(
         -((strength_mu - stress_mu) / strength_sigma) ** 2 / (1 + (stress_sigma / strength_sigma) ** 2) / 2
         - _log_add(0, 2 * _log_ratio(stress_sigma, strength_sigma)) / 2
         - np.log(2 * np.pi) / 2
         - np.log(strength_sigma)
     )
+    return result
 
 
 def _slope_strength_sigma_formula(

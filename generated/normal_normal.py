@@ -200,12 +200,13 @@ def _slope_stress_mean_product(
     stress_mean: Values, stress_sd: Values, strength_mean: Values, strength_sd: Values
 ) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
-    return np.exp(
+    result: Operand = np.exp(
         -((strength_mean - stress_mean) / strength_sd) ** 2 / (1 + (stress_sd / strength_sd) ** 2) / 2
         - _log_add(0, 2 * _log_ratio(stress_sd, strength_sd)) / 2
         - np.log(2 * np.pi) / 2
         - np.log(strength_sd)
     )
+    return result
 
 
 def _slope_stress_sd_formula(
@@ -222,7 +223,7 @@ def _slope_stress_sd_product(
 ) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
     difference_1 = strength_mean - stress_mean
-    return (
+    result: Operand = (
         np.exp(
             np.log(stress_sd)
             + np.log(np.abs(difference_1))
@@ -233,6 +234,7 @@ def _slope_stress_sd_product(
         )
         * np.sign(difference_1)
     )
+    return result
 
 
 def _slope_strength_mean_formula(
@@ -248,12 +250,13 @@ def _slope_strength_mean_product(
     stress_mean: Values, stress_sd: Values, strength_mean: Values, strength_sd: Values
 ) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
-    return -np.exp(
+    result: Operand = -np.exp(
         -((strength_mean - stress_mean) / strength_sd) ** 2 / (1 + (stress_sd / strength_sd) ** 2) / 2
         - _log_add(0, 2 * _log_ratio(stress_sd, strength_sd)) / 2
         - np.log(2 * np.pi) / 2
         - np.log(strength_sd)
     )
+    return result
 
 
 def _slope_strength_sd_formula(

@@ -108,13 +108,15 @@ def _domain(stress_scale: Values, strength_scale: Values) -> list[Rule]:
 
 def _reliability_product(stress_scale: Values, strength_scale: Values) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
-    return np.exp(-_log_add(0, 2 * _log_ratio(stress_scale, strength_scale)))
+    result: Operand = np.exp(-_log_add(0, 2 * _log_ratio(stress_scale, strength_scale)))
+    return result
 
 
 def _failure_product(stress_scale: Values, strength_scale: Values) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
     log_ratio_1 = _log_ratio(stress_scale, strength_scale)
-    return np.exp(2 * log_ratio_1 - _log_add(0, 2 * log_ratio_1))
+    result: Operand = np.exp(2 * log_ratio_1 - _log_add(0, 2 * log_ratio_1))
+    return result
 
 
 def _reliability_complement(stress_scale: Values, strength_scale: Values) -> Operand:
@@ -147,12 +149,13 @@ def _slope_stress_scale_formula(stress_scale: Values, strength_scale: Values) ->
 
 def _slope_stress_scale_product(stress_scale: Values, strength_scale: Values) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
-    return np.exp(
+    result: Operand = np.exp(
         np.log(2)
         + np.log(stress_scale)
         - 2 * _log_add(0, 2 * _log_ratio(stress_scale, strength_scale))
         - 2 * np.log(strength_scale)
     )
+    return result
 
 
 def _slope_strength_scale_formula(stress_scale: Values, strength_scale: Values) -> Operand:
@@ -163,12 +166,13 @@ def _slope_strength_scale_formula(stress_scale: Values, strength_scale: Values) 
 
 def _slope_strength_scale_product(stress_scale: Values, strength_scale: Values) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
-    return -np.exp(
+    result: Operand = -np.exp(
         np.log(2)
         + 2 * np.log(stress_scale)
         - 2 * _log_add(0, 2 * _log_ratio(stress_scale, strength_scale))
         - 3 * np.log(strength_scale)
     )
+    return result
 
 
 class AccuracyError(ArithmeticError, ValueError):

@@ -112,13 +112,15 @@ def _domain(shape: Values, stress_scale: Values, strength_scale: Values) -> list
 
 def _reliability_product(shape: Values, stress_scale: Values, strength_scale: Values) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
-    return np.exp(-_log_add(0, shape * _log_ratio(stress_scale, strength_scale)))
+    result: Operand = np.exp(-_log_add(0, shape * _log_ratio(stress_scale, strength_scale)))
+    return result
 
 
 def _failure_product(shape: Values, stress_scale: Values, strength_scale: Values) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
     log_ratio_1 = _log_ratio(stress_scale, strength_scale)
-    return np.exp(shape * log_ratio_1 - _log_add(0, shape * log_ratio_1))
+    result: Operand = np.exp(shape * log_ratio_1 - _log_add(0, shape * log_ratio_1))
+    return result
 
 
 def _reliability_complement(shape: Values, stress_scale: Values, strength_scale: Values) -> Operand:
@@ -155,10 +157,11 @@ def _slope_shape_formula(shape: Values, stress_scale: Values, strength_scale: Va
 def _slope_shape_product(shape: Values, stress_scale: Values, strength_scale: Values) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
     log_ratio_1 = _log_ratio(stress_scale, strength_scale)
-    return (
+    result: Operand = (
         np.exp(shape * log_ratio_1 + np.log(np.abs(log_ratio_1)) - 2 * _log_add(0, shape * log_ratio_1))
         * np.sign(log_ratio_1)
     )
+    return result
 
 
 def _slope_stress_scale_formula(shape: Values, stress_scale: Values, strength_scale: Values) -> Operand:
@@ -170,9 +173,10 @@ def _slope_stress_scale_formula(shape: Values, stress_scale: Values, strength_sc
 def _slope_stress_scale_product(shape: Values, stress_scale: Values, strength_scale: Values) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
     log_ratio_1 = _log_ratio(stress_scale, strength_scale)
-    return np.exp(
+    result: Operand = np.exp(
         shape * log_ratio_1 + _log_ratio(shape, stress_scale) - 2 * _log_add(0, shape * log_ratio_1)
     )
+    return result
 
 
 def _slope_strength_scale_formula(shape: Values, stress_scale: Values, strength_scale: Values) -> Operand:
@@ -184,9 +188,10 @@ def _slope_strength_scale_formula(shape: Values, stress_scale: Values, strength_
 def _slope_strength_scale_product(shape: Values, stress_scale: Values, strength_scale: Values) -> Operand:
     """In logarithms, where a factor leaves the range of doubles."""
     log_ratio_1 = _log_ratio(stress_scale, strength_scale)
-    return -np.exp(
+    result: Operand = -np.exp(
         shape * log_ratio_1 + _log_ratio(shape, strength_scale) - 2 * _log_add(0, shape * log_ratio_1)
     )
+    return result
 
 
 class AccuracyError(ArithmeticError, ValueError):

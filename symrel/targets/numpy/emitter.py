@@ -93,7 +93,8 @@ class PythonPrinter(Printer):
                 f"{', '.join(map(self.name, target if isinstance(target, sp.Tuple) else [target]))} = ", code
             )
         code = self.text(value)
-        if not routine.is_integrand and re.search(r"special\.|_choose", "".join([*lines, code])):  # untyped
+        untyped = r"special\.|_choose" if re.match(r"_\w+\(", code) else r"special\.|_choose|np\.(?!where|nan|inf)"
+        if not routine.is_integrand and re.search(untyped, "".join([*lines, code])):
             result = self.name(sp.Symbol("result", local=True))
             return [*lines, *statement(f"{result}: {returns} = ", code), f"    return {result}"]
         return lines + statement("return ", code)
