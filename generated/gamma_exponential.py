@@ -447,10 +447,10 @@ def _deviance(shape: Operand, u: Operand) -> Values:
     """u - shape - shape log(u/shape), whose parts cancel where u is near the shape."""
     v = (u - shape) / (u + shape)
     series: Operand = 0.0
-    for k in range(25, 1, -2):
+    for k in range(43, 1, -2):
         series = (series + 1 / k) * v * v
     near = v * (u - shape - 2 * shape * series)
-    return np.where(np.abs(v) < 0.2, near, u - shape - shape * _log_ratio(u, shape))
+    return np.where(np.abs(v) < 0.4, near, u - shape - shape * _log_ratio(u, shape))
 
 
 def _log_gamma_kernel(shape: Operand, u: Operand) -> Values:

@@ -33,9 +33,9 @@ Proof
         no value.
 
 Accuracy (largest relative error found; the promise is 1e-12, or 10 x the condition number x 2^-52)
-    reliability: 5.8e-13 where 1e-12 is allowed, over 9999 of 10000 points; 1 declined
+    reliability: 5e-13 where 1e-12 is allowed, over 9999 of 10000 points; 1 declined
     failure: 6.8e-13 where 1e-12 is allowed, over 10000 of 10000 points; 0 declined
-    log_failure: 1.8e-13 where 1e-12 is allowed, over 1000 of 1000 points; 0 declined
+    log_failure: 1.6e-13 where 1e-12 is allowed, over 1000 of 1000 points; 0 declined
     gradient: 1.7e-12 where 1e-08 is allowed, over 83 of 100 points; 0 declined
     A declined point gives an error and no value. Any others left out lie beyond doubles.
     The gradient's error is that of p dF/dp, over F plus the sizes of them all; 1e-8 is promised.
@@ -576,10 +576,10 @@ def _deviance(shape: Operand, u: Operand) -> Values:
     """u - shape - shape log(u/shape), whose parts cancel where u is near the shape."""
     v = (u - shape) / (u + shape)
     series: Operand = 0.0
-    for k in range(25, 1, -2):
+    for k in range(43, 1, -2):
         series = (series + 1 / k) * v * v
     near = v * (u - shape - 2 * shape * series)
-    return np.where(np.abs(v) < 0.2, near, u - shape - shape * _log_ratio(u, shape))
+    return np.where(np.abs(v) < 0.4, near, u - shape - shape * _log_ratio(u, shape))
 
 
 def _log_gamma_kernel(shape: Operand, u: Operand) -> Values:

@@ -252,9 +252,9 @@ SR_INLINE double sr_kernel_from(double shape, double u, double log_ratio)
 {
     const double v = (u - shape) / (u + shape);
     double series = 0;
-    SR_UNROLL for (int k = 25; k > 1; k -= 2) series = series * (v * v) + 1.0 / k;
+    SR_UNROLL for (int k = 43; k > 1; k -= 2) series = series * (v * v) + 1.0 / k;
     const double near = v * (u - shape - 2 * shape * v * v * series), far = u - shape - shape * log_ratio;
-    return 0.5 * sr_log(shape) - 0.9189385332046728 - sr_stirling_rest(shape) - sr_pick(fabs(v) < 0.2, near, far);
+    return 0.5 * sr_log(shape) - 0.9189385332046728 - sr_stirling_rest(shape) - sr_pick(fabs(v) < 0.4, near, far);
 }
 
 static double sr_log_gamma_kernel(double shape, double u) { return sr_kernel_from(shape, u, sr_log_ratio(u, shape)); }
