@@ -103,6 +103,9 @@ def test_what_the_kernel_trusts(kind, text):
     assert 0 < true < 1 or not kind.is_probability
     for same in filter(None, (call.written_out(), *call.twins())):
         value = same.xreplace(point)
+        if value.has(sp.zoo, sp.nan):  # the upward recurrence divides by the order
+            assert (kind, at_point.args[0]) == (f.UpperGamma, 0)
+            continue
         assert (mp.mpf(value.evalf(40)) if kind is f.Hyp3F2 else independent(value)) == close(true, 1e-25)
     for place, partial in enumerate(call.partials(*call.args)):
         if partial is not None:

@@ -87,7 +87,7 @@ def test_assumptions_reach_the_proof_the_points_and_the_guards(monkeypatch):
     monkeypatch.setattr(measuring.Reference, "size", 60)
     model = {"stress": "Gamma(shape=n, scale=s)", "strength": "Exponential(rate=r)"}
     derived = sr.derive(**model, assume=["n integer", "1/1000 < s < r", sp.Symbol("r") <= 0.01])
-    assert derived.domain == ("n > 0", "s > 0", "r > 0", "n integer", "1/1000 < s", "s < r", "r <= 1/100")
+    assert derived.domain == ("n > 0", "s > 0", "r > 0", "n integer", "s > 1/1000", "s < r", "r <= 1/100")
     assert derived.referee(reliability="(1 + r*min(s, r))^(-n)").verdict == "proved"
     assert derived.module.reliability(n=2, s=0.002, r=0.005) == pytest.approx((1 + 1e-5) ** -2, rel=1e-13)
     for values, message in (({"n": 2.5}, "n must be a whole number"), ({"s": 0.006}, "r must be above s")):
