@@ -1,9 +1,9 @@
-"""A stress, a strength and perhaps a criterion: the one model, R = E[membership(strength - stress)]."""
+"""A stress, a strength and perhaps a criterion: the simplest model, R = E[membership(strength - stress)]."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -27,26 +27,12 @@ def as_criterion(value: Any) -> criteria.Criterion | None:
     raise InputError(f"criterion must be a LinearCriterion, an ExponentialCriterion or a CustomCriterion, not {value}")
 
 
-@dataclass(frozen=True)
-class Problem:
-    stress: Quantity
-    strength: Quantity
-    criterion: Quantity | None = None
-
-    @staticmethod
-    def read(stress: Any, strength: Any, criterion: Any = None, system: System | None = None) -> "Problem":
-        """With a system, `strength` is that of each of its components."""
-        if not isinstance(system, System | None):
-            raise InputError(f"system must be a System, such as System.series(3), not {system!r}")
-        stress, strength = as_distribution(stress, "stress"), as_distribution(strength, "strength")
-        if system is not None and not isinstance(strength, Point):  # equal strengths all fail together
-            strength = SystemStrength(system, strength)
-        return Problem(stress, strength, as_criterion(criterion))
+class Model:
+    """Quantities by their names, the criterion last."""
 
     @property
     def sides(self) -> dict[str, Quantity]:
-        sides = {"stress": self.stress, "strength": self.strength}
-        return sides if self.criterion is None else sides | {"criterion": self.criterion}
+        raise NotImplementedError
 
     @property
     def symbols(self) -> tuple[str, ...]:
@@ -70,10 +56,35 @@ class Problem:
         """The parameters' masks and labels. Raises InputError if the labels disagree."""
         return layout_of(self.leaves)
 
-    def numeric(self) -> "Problem":
+    def numeric(self) -> Self:
         if symbols := self.symbols:
             raise InputError(f"this needs a number for {', '.join(symbols)}; derive takes symbols")
         return self
+
+
+@dataclass(frozen=True)
+class Problem(Model):
+    stress: Quantity
+    strength: Quantity
+    criterion: Quantity | None = None
+
+    @staticmethod
+    def read(stress: Any, strength: Any, criterion: Any = None, system: System | None = None) -> "Problem":
+        """With a system, `strength` is that of each of its components."""
+        if not isinstance(system, System | None):
+            raise InputError(f"system must be a System, such as System.series(3), not {system!r}")
+        stress, strength = as_distribution(stress, "stress"), as_distribution(strength, "strength")
+        if system is not None and not isinstance(strength, Point):  # equal strengths all fail together
+            strength = SystemStrength(system, strength)
+        return Problem(stress, strength, as_criterion(criterion))
+
+    @property
+    def sides(self) -> dict[str, Quantity]:
+        sides = {"stress": self.stress, "strength": self.strength}
+        return sides if self.criterion is None else sides | {"criterion": self.criterion}
+
+    def with_side(self, role: str, side: Quantity) -> "Problem":
+        return Problem(**self.sides | {role: side})
 
     def each(self, change: Callable[[Quantity], Quantity]) -> "Problem":
         return Problem(*map(change, self.sides.values()))

@@ -18,6 +18,7 @@ MAX_LENGTH = 4000
 MAX_DEPTH = 60
 MAX_DECIMAL_EXPONENT = 400
 MAX_POWER = 1000
+_RUN = 16  # terms of a sum that are added from left to right
 
 _TOKEN = re.compile(
     r"""\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE](?P<exponent>[-+]?[0-9]+))?)
@@ -123,10 +124,19 @@ class _Parser:
         return reduce(partial(self.combine, "&"), tests) if tests else value
 
     def sum(self) -> Any:
-        value = self.product()
+        runs, length = [self.product()], 1
         while mark := self.take("+", "-"):
-            value = self.combine(mark, value, self.product())
-        return value
+            term, length = self.product(), length + 1
+            if length % _RUN:
+                runs[-1] = self.combine(mark, runs[-1], term)
+            else:
+                runs.append(term if mark == "+" else self.combine("negative", term))
+        return self.gathered("+", runs)
+
+    def gathered(self, head: str, items: list[Any]) -> Any:
+        """As a balanced tree, so that a long list is not taken for deep nesting."""
+        half = (len(items) + 1) // 2
+        return self.combine(head, self.gathered(head, items[:half]), self.gathered(head, items[half:])) if items[1:] else items[0]
 
     def product(self) -> Any:
         value = self.signed()
@@ -200,6 +210,8 @@ class _Parser:
     def call(self, name: str) -> Any:
         if name in FUNCTIONS:
             items, _ = self.arguments(")", keywords=False)
+            if name in ("min", "max") and len(items) > 2:
+                return self.gathered(name, items)
             if len(items) != len(FUNCTIONS[name][1]):
                 self.refuse(f"{name} takes {len(FUNCTIONS[name][1])} argument(s), not {len(items)}")
             return self.combine(name, *items)

@@ -1,0 +1,1 @@
+"""R and F of a margin of many variables, in doubles."""

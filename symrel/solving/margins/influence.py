@@ -1,0 +1,52 @@
+"""What an engineer reads off the design point: the likeliest failure, each variable's share in it, and FORM's index."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from symrel._errors import InputError
+from symrel.model.margins.correlation import triangular
+from symrel.model.margins.margin import Margin
+from symrel.model.quantity import Point
+from symrel.solving.margins.calculus import Values
+from symrel.solving.margins.design_points import design_points
+from symrel.solving.margins.engine import Prepared
+from symrel.solving.margins.integration import event_of
+
+
+@dataclass(frozen=True)
+class Influence:
+    point: dict[str, float]
+    shares: dict[str, float]
+    index: float
+
+
+def influence(margin: Margin, iterations: int = 200) -> Influence:
+    """Raises InputError if the search finds no design point."""
+    with np.errstate(all="ignore"):
+        prepared = Prepared(margin)
+        node, variables = prepared.with_threshold(prepared.independent)
+        is_safe = not Values({name: own.middle[0] for name, own in variables.items()})(node) < 0
+        if not (points := design_points(event_of(node, is_safe), variables, iterations)):
+            raise InputError(f"the search found no design point of {margin}")
+        values = Values({name: own.value(z) for (name, own), z in zip(variables.items(), points[0].scores, strict=True)})
+        point = dict(values.given)
+        slopes = dict(zip(variables, np.array([own.normal for own in points]).T, strict=True))
+        for move in prepared.moves:
+            # A correlated variable counts by the slope along its own score, not along an independent one.
+            names, axes = [old.name for old, _ in move.equations], list(move.new)
+            values = Values({axis: sum(law.at_score(np.float64(0))) for axis, law in move.new.items()} | dict(values.given))
+            point |= {old.name: values(new) for old, new in move.equations}
+            factor = np.array([[*row, *[0] * (len(names) - len(row))] for row in triangular(names, prepared.scores)], float)
+            along = [slopes.pop(axis, np.zeros(len(points))) for axis in axes]
+            slopes |= dict(zip(names, np.linalg.pinv(factor.T) @ along, strict=True))
+    squares = np.array(list(slopes.values())) ** 2
+    weights = special.softmax(special.log_ndtr([-own.distance for own in points]))
+    shares = dict(zip(slopes, (squares / squares.sum(axis=0)) @ weights, strict=True))
+    random = {name: law for name, law in margin.sides.items() if not isinstance(law, Point)}
+    return Influence(
+        {name: float(point[name]) if name in point else float(sum(law.at_score(np.float64(0)))) for name, law in random.items()},
+        {name: float(shares.get(name, 0.0)) for name in random},
+        points[0].distance * (1 if is_safe else -1),
+    )

@@ -1,0 +1,222 @@
+"""The probability that a margin of independent variables is negative, or that it is not: by tables, integrals or samples."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cache, cached_property
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from symrel.model.arrays import Doubles
+from symrel.model.double import EPSILON
+from symrel.model.margins import grouping
+from symrel.model.margins.events import Condition, Event, Order, TooManyCases, below_zero, best_order, clauses, depth_of
+from symrel.model.margins.nodes import KINKS, Node, variable
+from symrel.solving.margins.calculus import Values, enclosure
+from symrel.solving.margins.conditioning import Integrator, Work
+from symrel.solving.margins.design_points import MOST_CLAUSES, DesignPoint, design_points
+from symrel.solving.margins.roots import OutOfReach, roots
+from symrel.solving.margins.sampling import sampled
+from symrel.solving.margins.variables import Table, Variable
+
+MOST_INTEGRALS = 5
+_WORK = 4e7  # points
+_TOLERANCE = 1e-11
+_DEEP_TOLERANCES = (1e-5, 1e-7, 2e-10)  # for more than two nested integrals, in turn, while the work lasts
+_SAFETY = 2.0
+_MOST_BREAKS = 12  # more come of so many variables that they are smoothed out
+_LEVEL = variable("_level")
+_WORDS = ("no", "one", "two", "three", "four", "five")
+
+
+class Chance(NamedTuple):
+    value: float
+    error: float  # absolute
+    method: str
+
+
+def event_of(margin: Node, is_below: bool) -> Event:
+    """With too many cases to list, it is one condition with all its kinks."""
+    with suppress(TooManyCases):
+        event = below_zero(margin) if is_below else ~below_zero(margin)
+        if not any(islice(clauses(event), MOST_CLAUSES, None)):
+            return event
+    return Condition(margin, is_below)
+
+
+def support(node: Node, variables: Mapping[str, Variable]) -> tuple[float, float]:
+    """Bounds on all values that it can take."""
+    low, high = enclosure(node, {name: (np.float64(own.low), np.float64(own.high)) for name, own in variables.items()})
+    return float(np.fmax(low, -np.inf)), float(np.fmin(high, np.inf))
+
+
+def sways(node: Node, variables: Mapping[str, Variable]) -> dict[str, float]:
+    """How far each variable moves a node, near the middle of all."""
+    names = sorted(node.names & variables.keys())
+    scores = 0.3 + np.hstack([np.eye(len(names)), -np.eye(len(names))])
+    given = {name: variables[name].value(row) for name, row in zip(names, scores, strict=True)}
+    above, below = np.split(Values(given | {_LEVEL.name: np.float64(0)})(node), 2)
+    return dict(zip(names, np.nan_to_num(np.abs(above - below) / 2).tolist(), strict=True))
+
+
+class _Efforts:
+    """The root is smoothest along the variable that moves a condition most, and cheapest where it has a formula."""
+
+    def __init__(self, variables: Mapping[str, Variable]) -> None:
+        self._sways = cache(lambda node: sways(node, variables))
+
+    def __call__(self, node: Node, name: str) -> float:
+        own, found = self._sways(node), roots(node, name)
+        weakness = max(own.values()) / own[name] if own[name] else 30
+        return min(weakness, 30) * (40 if found.searched else max(len(found.formulas), 1))
+
+
+def _order(event: Event, variables: Mapping[str, Variable], most: int) -> Order | None:
+    return best_order(event, frozenset(variables), most, _Efforts(variables))
+
+
+class Integration:
+    """`blur` is what rounding has done to the scores so far."""
+
+    def __init__(self, margin: Node, variables: Mapping[str, Variable], is_below: bool, blur: float = 0.0) -> None:
+        self.margin, self.variables, self.is_below, self._blur = margin, variables, is_below, blur
+        self.event = event_of(margin, is_below)
+
+    @cached_property
+    def points(self) -> list[DesignPoint]:
+        return design_points(self.event, self.variables)
+
+    @cached_property
+    def blur(self) -> float:
+        weights = special.log_ndtr([-point.distance for point in self.points])
+        own = [point.blur * np.exp(weight - weights[0]) for point, weight in zip(self.points, weights, strict=True)]
+        return min(self._blur + max(np.nan_to_num(own, nan=0.0), default=0.0) + 8 * EPSILON, 1.0)
+
+    def chance(self, enough: float | None = None) -> Chance:
+        """To full accuracy, or only roughly and to the absolute error `enough`."""
+        low, high = support(self.margin, self.variables)
+        is_smooth = not any(node.head in KINKS for node in self.margin.walk())  # and so never 0 for long
+        if low >= 0 or high < 0 or (high == 0 and is_smooth):
+            return Chance(float((low < 0) == self.is_below), 0.0, "closed form (the margin has one sign)")
+        found, work = None, Work(_WORK)
+        size = float(special.ndtr(-self.points[0].distance)) / 10 if self.points else 1e-6
+        with suppress(OutOfReach):
+            if enough is not None:
+                return self._integrated(1e-3, enough, Work(_WORK / 10))
+            for tolerance in _DEEP_TOLERANCES if self._depth > 2 else [_TOLERANCE]:
+                found = self._integrated(tolerance, tolerance * size, work)
+                while found.value < size / 10 and found.error > 100 * tolerance * found.value and size > 1e-300:
+                    size = max(found.value / 2 if found.value > found.error else min(size**2, size * tolerance), 1e-300)
+                    found = self._integrated(tolerance, tolerance * size, work)
+                size = max(found.value / 2, 1e-300)
+                if found.error < 10 * _DEEP_TOLERANCES[-1] * found.value:
+                    break
+            return found
+        if found is not None and found.error < 1e-3 * found.value:
+            return found
+        return self._sampled()
+
+    @cached_property
+    def _grouping(self) -> tuple[Node, dict[str, Node]]:
+        """The margin with new variables for parts whose own occur nowhere else, and those parts, the innermost first."""
+        margin, groups = self.margin, dict[str, Node]()
+        while depth_of(margin, 1) > 1:
+            name = f"_{len(groups) + 1}"
+            found = _group(margin, name, 1) or _group(grouping.factored(margin), name, 1)
+            if not (found := found or depth_of(margin, 3) > 3 and _group(margin, name, 2)):
+                break
+            margin, groups[name] = found
+        return margin, groups
+
+    @cached_property
+    def _depth(self) -> float:
+        margin, groups = self._grouping
+        return max([depth_of(margin, MOST_INTEGRALS), *(1 + _integrals_of(part, 2) for part in groups.values())])
+
+    def _integrated(self, tolerance: float, allowance: float, work: Work) -> Chance:
+        if self._depth > MOST_INTEGRALS:
+            raise OutOfReach
+        (margin, groups), variables = self._grouping, dict(self.variables)
+        for name, part in groups.items():
+            variables[name] = self._table(part, variables, tolerance, allowance / len(groups), work)
+        event = below_zero(margin) if self.is_below else ~below_zero(margin)
+        order = _order(event, variables, MOST_INTEGRALS)
+        assert order
+        # With one condition that a formula solves, the landmarks see every feature.
+        is_plain = len(event.conditions) == 1 and _is_solved(order) or order.depth > 2
+        scores = np.array([point.scores for point in self.points[:8]]).reshape(-1, len(self.variables))
+        witnesses = {} if is_plain else dict(zip(self.variables, scores.T, strict=True))
+        step = (0.1, 0.1, 0.2, 0.4)[min(order.depth, 3)]
+        integrator = Integrator(variables, tolerance, self.blur, work, step, order.depth <= 2, witnesses)
+        (value,), (error,) = integrator.probability(order, {}, np.array([allowance]))
+        tables = f"{len(groups)} tabulated part{'s' * (len(groups) > 1)}, then " * bool(groups)
+        method = f"quadrature ({tables}{_WORDS[order.depth]} integral{'s' * (order.depth > 1)} over normal scores)"
+        if not (groups or order.depth):
+            method = "closed form (distribution functions at the roots of the margin)"
+        return Chance(float(value), _SAFETY * float(error), method)
+
+    def _table(self, part: Node, variables: Mapping[str, Variable], tolerance: float, allowance: float, work: Work) -> Table:
+        own = {name: variables[name] for name in sorted(part.names)}
+        event, integrator = below_zero(part - _LEVEL), Integrator(own, tolerance / 4, self.blur, work)
+        orders = [_order(side, own, 2) for side in (event, ~event)]
+
+        def tails(levels: Doubles, upper: bool) -> tuple[Doubles, Doubles]:
+            assert (order := orders[upper])
+            return integrator.probability(order, {_LEVEL.name: levels}, np.full(len(levels), allowance * 1e-5))
+
+        scores = np.random.default_rng(0).standard_normal((len(own), 200))
+        values = Values({name: own[name].value(row) for name, row in zip(own, scores, strict=True)})(part)
+        corners = np.meshgrid(*(variable.breaks for variable in own.values()))
+        breaks = np.unique(Values(dict(zip(own, corners, strict=True)))(part))
+        quartiles = np.nanquantile(values, [0.25, 0.5, 0.75])
+        return Table(tails, support(part, own), breaks if len(breaks) <= _MOST_BREAKS else (), quartiles, tolerance, allowance)
+
+    def _sampled(self) -> Chance:
+        """Variables that a formula solves for are still given by their distribution functions."""
+        efforts, conditions, solved = _Efforts(self.variables), self.event.conditions, set[str]()
+
+        def effort(name: str) -> float:
+            own = [node for node in conditions if name in node.names]
+            if any(roots(node, name).searched or any(p.head in KINKS and name in p.names for p in node.walk()) for node in own):
+                return np.inf
+            return float(np.mean([efforts(node, name) for node in own] or [np.inf]))
+
+        for cost, name in sorted((effort(name), name) for name in self.variables):
+            if cost < np.inf and len(solved) < min(len(self.variables) - 1, 8):
+                if not any(name in node.names and node.names & solved for node in conditions):
+                    solved.add(name)
+        drawn = {name: own for name, own in self.variables.items() if name not in solved}
+        integrator, order = Integrator(self.variables, 0.0, 0.0, Work(np.inf)), Order(self.event, frozenset(solved), 0)
+
+        def chance(scores: Doubles) -> Any:
+            given = {name: own.value(column) for (name, own), column in zip(drawn.items(), scores.T.copy(), strict=True)}
+            return integrator.probability(order, given, np.ones(len(scores)))[0]
+
+        centres = np.array([point.scores for point in self.points] or [np.zeros(len(self.variables))])
+        distances = [point.distance for point in self.points] or [0.0]
+        value, error = sampled(chance, centres[:, [name in drawn for name in self.variables]], distances)
+        method = "quadrature (scrambled Sobol points with importance sampling; the error is a statistical bound)"
+        return Chance(value, error + self.blur * (1 + distances[0]) * value + 5e-324, method)
+
+
+def _is_solved(order: Order) -> bool:
+    if order.parts:
+        return all(map(_is_solved, order.parts))
+    return not any(roots(node, name).searched for node in order.event.conditions for name in node.names & order.free)
+
+
+def _integrals_of(part: Node, most: int) -> float:
+    """How many its distribution function takes."""
+    return depth_of(part - _LEVEL, most, given=_LEVEL.names)
+
+
+def _group(margin: Node, name: str, most: int) -> tuple[Node, Node] | None:
+    """The margin with a new variable for a part that takes at most so many integrals, and that part."""
+    for head, group in grouping.candidates(margin):
+        part = grouping.whole(head, group)
+        changed = grouping.with_group(margin, head, group, variable(name, part.is_nonnegative))
+        if changed and len(changed.names) > 1 and _integrals_of(part, most) <= most:
+            return changed, part
+    return None
