@@ -21,7 +21,7 @@ from symrel.model.margins.nodes import Node
 from symrel.solving import rules
 from symrel.solving.margins.calculus import Values
 from symrel.solving.margins.landmarks import Landmarks
-from symrel.solving.margins.roots import OutOfReach, found_in, roots
+from symrel.solving.margins.roots import OutOfReach, Work, found_in, roots
 from symrel.solving.margins.variables import REACH, Variable
 
 Given = Mapping[str, Doubles]
@@ -32,18 +32,6 @@ _CELL_ROWS, _INTEGRAL_ROWS = 8192, 512  # at a time, which bounds the memory
 _WIDTH = 3.0  # of a first panel
 _SHIFT = 0.0381966  # keeps a symmetric cliff from sitting on a node and looking converged
 _MOST_PANELS = 2048  # at a time, for one row
-
-
-@dataclass
-class Work:
-    """How many more points the margin may be evaluated at."""
-
-    left: float
-
-    def spend(self, points: int) -> None:
-        self.left -= points
-        if self.left < 0:
-            raise OutOfReach
 
 
 def _reach(allowance: Any) -> Any:
@@ -125,8 +113,7 @@ class Integrator:
         variable, count = self.variables[name], len(allowance)
         is_searched = any(roots(node, name).searched for node in nodes)
         edges = self._edges(variable, allowance) if is_searched else np.empty(0)
-        self.work.spend(2 * count * len(edges))
-        cuts = found_in(nodes, name, values, count, edges)
+        cuts = found_in(nodes, name, values, count, edges, self.work)
         if is_searched:  # beyond the edges nothing is known
             cuts = np.vstack([cuts, np.repeat(edges[[0, -1], None], count, axis=1)])
         cuts = np.fmax(np.fmin(cuts, variable.high), variable.low)
@@ -190,7 +177,7 @@ class Integrator:
         found = [np.repeat(np.array(variable.breaks)[:, None], count, axis=1)]
         for node in nodes:
             with suppress(OutOfReach):  # a landmark is only a help
-                found.append(found_in((node,), order.variable, values, count, edges))
+                found.append(found_in((node,), order.variable, values, count, edges, self.work))
         known = self.witnesses.get(order.variable, np.empty(0))
         return np.vstack([variable.score(np.vstack(found)), np.repeat(known[:, None], count, axis=1)])
 
@@ -223,7 +210,7 @@ class Integrator:
         is_crowded = (is_mark & (np.abs(edges) < reach))[owner[:, None], place[:, None] + (0, 1)].any(axis=1)[:, None]
         start, width = edges[owner, place, None], np.diff(edges)[owner, place, None]
         panel, middle, half = np.arange(len(owner)), np.zeros(len(owner)), np.ones(len(owner))
-        total = np.zeros((2, count))
+        total, before = np.zeros((2, count)), np.empty(0)
         while len(panel):
             row, t, crowded = owner[panel], middle[:, None] + half[:, None] * rules.NODES, is_crowded[panel]
             scores = start[panel] + width[panel] * (1 + np.where(crowded, np.sin(np.pi / 2 * t), t)) / 2
@@ -233,9 +220,12 @@ class Integrator:
             area, change = (values * bell) @ rules.WEIGHTS, np.abs((values * bell) @ rules.LAST_TERMS).sum(axis=1)
             noise, estimate = (errors * bell) @ rules.WEIGHTS + misplaced, total[0] + np.bincount(row, area, count)
             split = (change > (self.tolerance * estimate + allowance)[row] / 4 + noise) & (half > 1e-12)
+            if len(before):  # an error that stays small and spread over all four quarters is noise
+                changes, areas = change.reshape(-1, 4), area.reshape(-1, 4).sum(axis=1)
+                split &= ~np.repeat((np.sort(changes)[:, 1] > before / 16) & (before < 1e-4 * areas), 4)
             split &= np.bincount(row, split, count)[row] * 4 <= _MOST_PANELS
             total += [np.bincount(row, np.where(split, 0.0, part), count) for part in (area, change + noise)]
-            half = half[split] / 4
+            half, before = half[split] / 4, change[split]
             middle = (middle[split, None] + half[:, None] * np.array([-3, -1, 1, 3])).ravel()
             panel, half = np.repeat(panel[split], 4), np.repeat(half, 4)
         return total[0], total[1]

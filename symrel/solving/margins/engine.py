@@ -13,6 +13,7 @@ from scipy import special
 from symrel._errors import InputError
 from symrel.model import double
 from symrel.model.composite import Composite
+from symrel.model.custom import UserDefined
 from symrel.model.double import EPSILON, SMALLEST
 from symrel.model.formula import Formula
 from symrel.model.margins.constants import as_double, is_whole, typical
@@ -59,7 +60,10 @@ class Prepared:
             laws = {"criterion": _collapsed(self.margin.criterion)}
             threshold = Reduced.of(Formula("name", ("criterion",)), laws, as_double)
             state = state.changed(state.margin - threshold.margin, threshold.laws)
-        return state.margin, {name: variable_of(law) for name, law in state.laws.items()}
+        alike: dict[object, Variable] = {}
+        for law in state.laws.values():
+            alike[key] = alike.get(key := _identity(law)) or variable_of(law)
+        return state.margin, {name: alike[_identity(law)] for name, law in state.laws.items()}
 
     def blur(self) -> float:
         """By how much the rounding of the parameters, as they were merged, may move the limit state in scores."""
@@ -68,6 +72,10 @@ class Prepared:
         errors = {name: EPSILON * np.abs(value) for name, value in values.given.items()}
         spread = np.hypot.reduce([0.0, *(sways(margin, variables).values() if margin.names else ())])
         return float(np.nan_to_num(rounding(margin, values, errors) / spread)) if spread else 0.0
+
+
+def _identity(law: Quantity) -> object:
+    return law if isinstance(law, Composite | UserDefined) else (type(law), *map(float, law.parameters.values()))
 
 
 def _at_score(law: Quantity, score: Node) -> Node:

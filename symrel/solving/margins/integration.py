@@ -9,15 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from symrel._progress import PROGRESS
 from symrel.model.arrays import Doubles
 from symrel.model.double import EPSILON
 from symrel.model.margins import grouping
 from symrel.model.margins.events import Condition, Event, Order, TooManyCases, below_zero, best_order, clauses, depth_of
 from symrel.model.margins.nodes import KINKS, Node, variable
 from symrel.solving.margins.calculus import Values, enclosure
-from symrel.solving.margins.conditioning import Integrator, Work
+from symrel.solving.margins.conditioning import Integrator
 from symrel.solving.margins.design_points import MOST_CLAUSES, DesignPoint, design_points
-from symrel.solving.margins.roots import OutOfReach, roots
+from symrel.solving.margins.roots import OutOfReach, Work, roots
 from symrel.solving.margins.sampling import sampled
 from symrel.solving.margins.variables import Table, Variable
 
@@ -124,8 +125,8 @@ class Integration:
         margin, groups = self.margin, dict[str, Node]()
         while depth_of(margin, 1) > 1:
             name = f"_{len(groups) + 1}"
-            found = _group(margin, name, 1) or _group(grouping.factored(margin), name, 1)
-            if not (found := found or depth_of(margin, 3) > 3 and _group(margin, name, 2)):
+            found = _group(margin, name, 1, True) or _group(grouping.factored(margin), name, 1, True)
+            if not (found := found or depth_of(margin, 4) > 4 and (_group(margin, name, 1) or _group(margin, name, 2))):
                 break
             margin, groups[name] = found
         return margin, groups
@@ -139,8 +140,13 @@ class Integration:
         if self._depth > MOST_INTEGRALS:
             raise OutOfReach
         (margin, groups), variables = self._grouping, dict(self.variables)
+        tables: dict[Node, Table] = {}
         for name, part in groups.items():
-            variables[name] = self._table(part, variables, tolerance, allowance / len(groups), work)
+            if (key := _anonymous(part, variables)) not in tables:
+                tables[key] = self._table(part, variables, tolerance, allowance / len(groups), work)
+                if len(tables) % 10 == 0:
+                    PROGRESS.info("Tabulating: %s of %s parts", len(variables) - len(self.variables) + 1, len(groups))
+            variables[name] = tables[key]
         event = below_zero(margin) if self.is_below else ~below_zero(margin)
         order = _order(event, variables, MOST_INTEGRALS)
         assert order
@@ -151,8 +157,8 @@ class Integration:
         step = (0.1, 0.1, 0.2, 0.4)[min(order.depth, 3)]
         integrator = Integrator(variables, tolerance, self.blur, work, step, order.depth <= 2, witnesses)
         (value,), (error,) = integrator.probability(order, {}, np.array([allowance]))
-        tables = f"{len(groups)} tabulated part{'s' * (len(groups) > 1)}, then " * bool(groups)
-        method = f"quadrature ({tables}{_WORDS[order.depth]} integral{'s' * (order.depth > 1)} over normal scores)"
+        before = f"{len(groups)} tabulated part{'s' * (len(groups) > 1)}, then " * bool(groups)
+        method = f"quadrature ({before}{_WORDS[order.depth]} integral{'s' * (order.depth > 1)} over normal scores)"
         if not (groups or order.depth):
             method = "closed form (distribution functions at the roots of the margin)"
         return Chance(float(value), _SAFETY * float(error), method)
@@ -201,6 +207,12 @@ class Integration:
         return Chance(value, error + self.blur * (1 + distances[0]) * value + 5e-324, method)
 
 
+def _anonymous(part: Node, variables: Mapping[str, Variable]) -> Node:
+    """Equal for parts that differ only in the names of their variables, and so have one table."""
+    leaves = dict.fromkeys(node for node in part.walk() if node.name)
+    return part.replaced({own: variable(f"{place} {id(variables[own.name])}") for place, own in enumerate(leaves)})
+
+
 def _is_solved(order: Order) -> bool:
     if order.parts:
         return all(map(_is_solved, order.parts))
@@ -212,11 +224,19 @@ def _integrals_of(part: Node, most: int) -> float:
     return depth_of(part - _LEVEL, most, given=_LEVEL.names)
 
 
-def _group(margin: Node, name: str, most: int) -> tuple[Node, Node] | None:
+def _is_plain(part: Node) -> bool:
+    """Whether its table is quick to make: nothing in it oscillates, and a formula solves it for one of its variables."""
+    conditions = below_zero(part - _LEVEL).conditions
+    is_solved = any(not any(name in own.names and roots(own, name).searched for own in conditions) for name in part.names)
+    return is_solved and not any(node.head in ("sin", "cos") for node in part.walk())
+
+
+def _group(margin: Node, name: str, most: int, plain_only: bool = False) -> tuple[Node, Node] | None:
     """The margin with a new variable for a part that takes at most so many integrals, and that part."""
     for head, group in grouping.candidates(margin):
         part = grouping.whole(head, group)
         changed = grouping.with_group(margin, head, group, variable(name, part.is_nonnegative))
         if changed and len(changed.names) > 1 and _integrals_of(part, most) <= most:
-            return changed, part
+            if not plain_only or _is_plain(part):
+                return changed, part
     return None

@@ -22,6 +22,18 @@ class OutOfReach(Exception):
     """Integration would take more than its allowance of work."""
 
 
+@dataclass
+class Work:
+    """How many more points the margin may be evaluated at."""
+
+    left: float
+
+    def spend(self, points: int) -> None:
+        self.left -= points
+        if self.left < 0:
+            raise OutOfReach
+
+
 @dataclass(frozen=True)
 class Roots:
     """Together these hold every change of sign, poles too, and perhaps more."""
@@ -153,7 +165,7 @@ def kinks(node: Node) -> Iterator[Node]:
             yield from (own.arguments[0] - constant(value) for value in curve.breaks)
 
 
-def found_in(nodes: tuple[Node, ...], name: str, values: Values, count: int, edges: Doubles) -> Doubles:
+def found_in(nodes: tuple[Node, ...], name: str, values: Values, count: int, edges: Doubles, work: Work) -> Doubles:
     """Where any of the nodes may change its sign: a column for each row of the values, filled up with NaN.
 
     Those that have no formula are found between the edges only.
@@ -162,11 +174,11 @@ def found_in(nodes: tuple[Node, ...], name: str, values: Values, count: int, edg
     formulas = dict.fromkeys(formula for own in found for formula in own.formulas)
     searched = dict.fromkeys(node for own in found for node in own.searched)
     blocks = [np.broadcast_to(values(formula), (1, count)) for formula in formulas]
-    blocks += [_searched(node, name, values.given, count, edges) for node in searched]
+    blocks += [_searched(node, name, values.given, count, edges, work) for node in searched]
     return np.vstack([np.empty((0, count)), *blocks])
 
 
-def _searched(node: Node, name: str, given: Mapping[str, Any], count: int, edges: Doubles) -> Doubles:
+def _searched(node: Node, name: str, given: Mapping[str, Any], count: int, edges: Doubles, work: Work) -> Doubles:
     """Halves each box until its enclosure leaves out zero, or the expression is monotone on it."""
     from scipy.optimize.elementwise import find_root  # which takes long to load, and is seldom needed
 
@@ -181,6 +193,7 @@ def _searched(node: Node, name: str, given: Mapping[str, Any], count: int, edges
     for _ in range(_HALVINGS):
         if len(owner) > _MOST_BOXES + 64 * rows:
             raise OutOfReach
+        work.spend(5 * len(owner))
         boxes, known = {own: (given[own][owner],) * 2 for own in others} | {name: (low, high)}, {}
         (least, most), (falls, rises) = enclosure(node, boxes, known), enclosure(slope, boxes, known)
         is_open, is_finite, middle = ~((least > 0) | (most < 0)), np.isfinite(most - least), (low + high) / 2

@@ -1,21 +1,20 @@
 """An event's probability from scrambled Sobol points, drawn around its design points. The error is statistical."""
 
-import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
+from symrel._progress import PROGRESS
 from symrel.model.arrays import Doubles
 
-_PROGRESS = logging.getLogger("symrel.progress")
 _SCRAMBLES = 16
 _STANDARD_ERRORS = 6  # with 16 scrambles, Student's t exceeds this once in 40,000 times
 _BLOCK = 4096
 _MOST_VALUES = 1 << 26  # points times variables
 _ENOUGH = 1e-4
-_AXES = 3
+_AXES = 64  # among all parts of the mixture, though each has at least three
 _LEAST_EFFECTIVE = 300  # points that share the weight, below which the spread between scrambles says little
 _GUARD = 0.1  # the share of the points that go to wider twins, which keeps every weight bounded
 
@@ -55,7 +54,7 @@ class _Mixture:
 
     def fitted(self, scores: Doubles, terms: Doubles) -> "_Mixture":
         """Moved to where the probability was found, as far as the points can tell that from chance."""
-        weights, size = special.softmax(self.log_ratios(scores), axis=1) * (terms / terms.max())[:, None], scores.shape[1]
+        weights, size = special.softmax(self.log_ratios(scores), axis=1) * terms[:, None], scores.shape[1]
         totals = weights.sum(axis=0)
         centres, widths, axes, stretches = (own.copy() for own in (self.centres, self.widths, self.axes, self.stretches))
         for part in np.flatnonzero(totals > 1e-9 * totals.sum()):
@@ -66,11 +65,19 @@ class _Mixture:
             centres[part] += shift * max(1 - noise / (shift @ shift), 0.0) / (1 + noise / 4)
             if noise < 1:
                 variances, vectors = np.linalg.eigh((points - mean).T * own @ (points - mean))
-                widths[part] = np.sqrt(np.median(variances) + noise / 3).clip(0.85, 3.0)
-                count, edge = axes.shape[1], (1 + np.sqrt(noise)) ** 2  # Marchenko and Pastur's, of chance alone
+                widths[part] = np.sqrt(np.quantile(variances, 0.3) * (1 + np.sqrt(noise))).clip(0.85, 3.0)
+                count, edge = axes.shape[1], 1 + np.sqrt(noise)  # chance alone stretches that far
                 ratios = variances[-count:] / widths[part] ** 2
                 axes[part], stretches[part] = vectors.T[-count:], np.sqrt(np.where(ratios > edge, ratios, 1.0))
         return _Mixture((self.shares + totals / totals.sum()) / 2, centres, widths, axes, stretches)
+
+
+def _tempered(terms: Doubles, count: int) -> Doubles:
+    """Evened out until so many points share the weight. A fit to these goes part of the way."""
+    terms = terms / terms.max()
+    for _ in range(8):
+        terms = terms**0.8 if terms.sum() ** 2 < count * (terms @ terms) else terms
+    return terms
 
 
 def sampled(chance: Callable[[Doubles], Doubles], centres: Doubles, distances: Sequence[float]) -> tuple[float, float]:
@@ -78,7 +85,7 @@ def sampled(chance: Callable[[Doubles], Doubles], centres: Doubles, distances: S
     from scipy.stats import qmc  # which takes long to load
 
     size, nearness = centres.shape[1], special.softmax(special.log_ndtr(-np.array(distances)) / 2)
-    ones = np.ones((len(centres), min(_AXES, size)))
+    ones = np.ones((len(centres), min(max(_AXES // len(centres), 3), size)))
     mixture = _Mixture(0.8 * nearness + 0.2 / len(centres), centres, ones[:, 0], np.zeros((*ones.shape, size)), ones)
 
     def terms_at(uniform: Doubles) -> tuple[Doubles, Doubles]:
@@ -86,9 +93,9 @@ def sampled(chance: Callable[[Doubles], Doubles], centres: Doubles, distances: S
         return scores, chance(scores) * np.exp(-special.logsumexp(guarded.log_ratios(scores), axis=1))
 
     pilot, *scrambles = (qmc.Sobol(size + 1, rng=seed) for seed in range(_SCRAMBLES + 1))
-    for _ in range(6):
+    for _ in range(10):
         scores, terms = terms_at(pilot.random(4 * _BLOCK))
-        mixture = mixture.fitted(scores, terms) if terms.max() > 0 else mixture
+        mixture = mixture.fitted(scores, _tempered(terms, 50 * size)) if terms.max() > 0 else mixture
     sums, squares, largest, blocks, unit = np.zeros(_SCRAMBLES), 0.0, 0.0, 0, terms.max() or 1.0
     while True:
         for place, scramble in enumerate(scrambles):
@@ -99,6 +106,6 @@ def sampled(chance: Callable[[Doubles], Doubles], centres: Doubles, distances: S
         count, whole = blocks * _BLOCK * _SCRAMBLES, sums.sum()
         error = _STANDARD_ERRORS * sums.std(ddof=1) * np.sqrt(_SCRAMBLES) + 2 * largest
         error = error if whole**2 > _LEAST_EFFECTIVE * squares else max(error, whole)
-        _PROGRESS.info("Sampling: %s points, relative error %.1e", f"{count:,}", error / whole if whole else 1)
+        PROGRESS.info("Sampling: %s points, relative error %.1e", f"{count:,}", error / whole if whole else 1)
         if error < _ENOUGH * whole or 2 * count * (size + len(centres) / 2 + 4) > _MOST_VALUES:
             return float(whole / count * unit), float(error / count * unit)

@@ -11,7 +11,7 @@ from scipy import special
 from symrel.model import double
 from symrel.model.arrays import Doubles
 from symrel.model.double import EPSILON
-from symrel.model.families import Lognormal, Normal
+from symrel.model.families import Normal
 from symrel.model.quantity import Quantity
 from symrel.solving.margins.calculus import Curve
 
@@ -26,7 +26,7 @@ _MOST_PANELS = 400
 class Variable:
     low: float
     high: float
-    breaks: tuple[float, ...] = ()  # values at which its distribution is not smooth
+    corners: tuple[float, ...] = ()  # values at which its distribution may not be smooth
     is_dear = False  # whether `value` costs far more than a formula
     roundings = 4.0
 
@@ -45,6 +45,13 @@ class Variable:
         """Its median, and how far it usually lies from that."""
         low, median, high = self.value(np.array([-1.0, 0.0, 1.0]))
         return median, (high - low) / 2
+
+    @cached_property
+    def breaks(self) -> tuple[float, ...]:
+        """Its corners, and those ends towards which its density does not fade gently."""
+        ends, far = np.array([self.low, self.high]), self.value(np.array([-6.0, 6.0]))
+        sharp = ends[np.abs(far - ends) < 0.03 * np.abs(self.middle[0] - ends)].tolist()
+        return tuple(sorted({*sharp, *(x for x in self.corners if self.low < x < self.high)}))
 
     def slope(self, score: Any) -> Any:
         above, below = self.value(np.stack([score + 1e-4, score - 1e-4]))
@@ -69,9 +76,7 @@ class OfFamily(Variable):
             for key, value in member.parameters.items()
             if key in (*member.in_order, "peak", "low", "high", "value")
         }
-        ends = {self.low, self.high} if type(law) is not Lognormal else set()  # whose density fades too smoothly
-        inside = {x for x in corners.union(law.landmarks()) if self.low < x < self.high}
-        self.breaks = tuple(sorted(x for x in inside | ends if np.isfinite(x)))
+        self.corners = tuple(corners.union(law.landmarks()))
 
     def value(self, score: Any) -> Any:
         anchor, offset = self.law.at_score(np.clip(score, -REACH, REACH))
@@ -107,10 +112,10 @@ class Table(Variable):
     """
 
     def __init__(
-        self, tails: Tails, support: tuple[float, float], breaks: Iterable[float], quartiles: Doubles, tolerance: float, allowance: float
+        self, tails: Tails, support: tuple[float, float], corners: Iterable[float], quartiles: Doubles, tolerance: float, allowance: float
     ) -> None:
         (self.low, self.high), self._tails, self._floor = support, tails, max(allowance * 1e-4, 1e-305)
-        self.breaks = tuple(sorted({x for x in (*support, *breaks) if self.low <= x <= self.high and np.isfinite(x)}))
+        self.corners = tuple(x for x in corners if self.low < x < self.high)
         self._centre, self._scale = quartiles[1], (quartiles[2] - quartiles[0]) / 2 or abs(quartiles[1]) or 1.0
         # An end that is far away bends nothing, and to measure from it would cost digits.
         self._ends = [end if abs(end - self._centre) < 1e3 * self._scale else None for end in support]
@@ -167,7 +172,7 @@ class Table(Variable):
                 edges += list(block[: np.argmax(is_nothing) + 1] if is_nothing.any() else block)
                 if is_nothing.any():
                     break
-        edges += [t for t in self._to_t(np.array(self.breaks)) if min(edges) < t < max(edges)]
+        edges += [t for t in self._to_t(np.array(self.corners)) if min(edges) < t < max(edges)]
         return np.lib.stride_tricks.sliding_window_view(np.unique(edges), 2)
 
     def _summed(self, series: Doubles, t: Any, panel: Any) -> Any:
@@ -188,11 +193,13 @@ class Table(Variable):
         node = np.clip(np.searchsorted(self._scores, score), 1, len(self._t) - 1)
         low, high, panel = self._t[node - 1], self._t[node], node // len(_NODES)
         t = np.interp(score, self._scores, self._t).clip(low, high)
-        for _ in range(5):  # Newton's method, kept between two neighbouring nodes
+        for _ in range(6):  # Newton's method, kept between two neighbouring nodes
             miss = self._summed(self._series, t, panel) - score
             low, high = np.where(miss < 0, t, low), np.where(miss > 0, t, high)
             step = t - miss / self._summed(self._slopes, t, panel)
             t = np.where((low <= step) & (step <= high), step, (low + high) / 2)
+            if not np.any((np.abs(miss) > 1e-8) & (low < high)):
+                break
         return self._from_t(t)
 
     def doubt(self, score: Any) -> Any:
@@ -211,7 +218,7 @@ class _WithTable(OfFamily):
     def __init__(self, law: Quantity) -> None:
         super().__init__(law)
         quartiles = super().value(np.array([-0.67, 0.0, 0.67]))
-        self._table = Table(self._rounded_tails, (self.low, self.high), self.breaks, quartiles, 1e-13, 1e-300)
+        self._table = Table(self._rounded_tails, (self.low, self.high), self.corners, quartiles, 1e-13, 1e-300)
 
     def _rounded_tails(self, x: Doubles, upper: bool) -> tuple[Doubles, Doubles]:
         (tail, error), (moved, _) = (self.tails(x + step, upper) for step in (0.0, 4 * np.spacing(x)))
