@@ -219,6 +219,15 @@ class Quantity:
         """This quantity and all that it is made of."""
         return [self]
 
+    @property
+    def is_nonnegative(self) -> bool:
+        """Whether it has no negative values, whatever its symbols are."""
+        given = [(own.kind_of(key), value) for own in self.members() for key, value in own.as_given.items()]
+        if any(kind in ("location", "margin", "spread") and Formula.of(value).names for kind, value in given):
+            return False
+        plain = self.mapped(lambda value: np.float64(1) if isinstance(value, Formula) else value)
+        return bool(np.all(plain.support_in(double)[0] >= 0))
+
     def weighted_parts(self) -> list[tuple[Any, "Quantity"]]:
         """This quantity as a weighted sum of unmixed ones."""
         return [(1, self)]

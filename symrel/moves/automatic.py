@@ -22,8 +22,8 @@ from symrel.moves.variables import meetings
 from symrel.record.binding import depth
 from symrel.record.steps import COUNT, INDEX, Chain, FirstTerm, Step, is_series
 
-_NAMES = {False: "reliability", True: "failure"}
-_WHY = {
+NAMES = {False: "reliability", True: "failure"}
+WHY = {
     False: "The mean degree to which the strength withstands the stress.",
     True: "F gets a formula of its own, because 1 - R loses its digits just where F matters.",
 }
@@ -31,7 +31,7 @@ _SERIES = (
     "No general move gives a closed form. The generated code sums a series where one converges quickly, "
     "and integrates elsewhere."
 )
-_NO_CLOSED_FORM = "No general move gives a closed form, so the generated code evaluates this integral by quadrature."
+NO_CLOSED_FORM = "No general move gives a closed form, so the generated code evaluates this integral by quadrature."
 
 
 def _record_slopes(d: Draft, reduction: Reduction) -> None:
@@ -49,7 +49,7 @@ def attach(d: Draft, problem: Problem) -> None:
     d.model = problem
     _record_slopes(work, reduction)
     d.slopes = {symbol: work.unfolded(slope) for symbol, slope in work.slopes.items()}
-    for failure, name in _NAMES.items():
+    for failure, name in NAMES.items():
         if (chain := d.returned_by(name)) and not is_series(chain.result):
             chain.record = replace(chain.record, integral=work.unfolded(reduction.stable(failure)))
 
@@ -64,10 +64,10 @@ def solve(
         raise InputError("nothing in this problem is random or fuzzy, so there is nothing to derive")
     if reduction.definition(True).has(Root):
         raise InputError("derive needs a fuzzy number's cuts in closed form: give its membership as points")
-    if taken := [name for name in _NAMES.values() if name in d.functions]:
+    if taken := [name for name in NAMES.values() if name in d.functions]:
         raise InputError(f"the function name {taken[0]} is taken")
     d.masses += [mass for side in reduction.sides for mass in side.masses]
-    chains = {failure: define(d, "RF"[failure], reduction.definition(failure), _WHY[failure]) for failure in _NAMES}
+    chains = {failure: define(d, "RF"[failure], reduction.definition(failure), WHY[failure]) for failure in NAMES}
     is_closed = closing and _close(chains, reduction)
     for failure, chain in chains.items():
         if is_closed:
@@ -75,11 +75,11 @@ def solve(
         else:
             _reduce(chain, reduction, reduction.pair, failure, closing)
         chain.record = replace(chain.record, integral=reduction.stable(failure))
-        d.functions[_NAMES[failure]] = (chain,), "", None, ()
+        d.functions[NAMES[failure]] = (chain,), "", None, ()
     if not is_closed:
         ways = reduction.ways if closing else []
         expanded = [_expand(chains, reduction, pair, number) for number, pair in enumerate(ways, 1)]
-        d.notes.append(_SERIES if any(expanded) else _NO_CLOSED_FORM)
+        d.notes.append(_SERIES if any(expanded) else NO_CLOSED_FORM)
     if closing or all(side.tails for side in reduction.sides):  # other tails would need a search too
         _record_slopes(d, reduction)
     return chains[False], chains[True]

@@ -18,6 +18,7 @@ from symrel.model.symbolic import in_field_notation
 from symrel.record.assumptions import Assumptions, Order, Parameter, code_name
 from symrel.record.binding import replaced
 from symrel.record.derivation import Derivation, Function, Point
+from symrel.record.reducing import Reducing
 from symrel.record.steps import Chain, Rewrite, Sentence, Step
 
 
@@ -88,6 +89,7 @@ class Draft(Assumptions):
     model: Problem | None = None
     slopes: dict[Expr, Expr] = field(default_factory=dict)
     notes: list[Sentence] = field(default_factory=list)
+    reducing: Reducing | None = None
     is_automatic: bool = False
     is_awaited: bool = False
     taken: set[str] = field(default_factory=set)  # names of symbols

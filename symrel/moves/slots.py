@@ -13,8 +13,9 @@ from symrel.model.custom import UserDefined
 from symrel.model.families import Family
 from symrel.model.formula import Formula
 from symrel.model.fuzzy import FuzzyLimit, FuzzyNumber
+from symrel.model.margins.margin import Margin
 from symrel.model.mixture import Mixture
-from symrel.model.problem import Problem
+from symrel.model.problem import Model, Problem
 from symrel.model.quantity import POSITIVE, Kind, Point, Quantity
 from symrel.model.truncated import Truncated
 from symrel.moves.assuming import Assumed
@@ -47,7 +48,7 @@ def notation(role: str, side: Quantity, key: str, shared: bool = False) -> str:
     if key in ("safe", "failed"):
         return f"m_{int(key == 'safe')}" if role == "criterion" else f"a_{1 if key == 'safe' else 2}"
     letter = _printed(side, key)[0]
-    return letter if shared else "k" if (role, key) == ("criterion", "rate") else f"{letter}_{_SUBSCRIPTS[role]}"
+    return letter if shared else "k" if (role, key) == ("criterion", "rate") else f"{letter}_{_SUBSCRIPTS.get(role, role)}"
 
 
 def _kind(side: Quantity, key: str) -> Kind:
@@ -78,31 +79,34 @@ def _is_zero(value: object) -> bool:
     return not isinstance(value, Formula) and bool(value == 0)
 
 
-def _declare_symbols(d: Draft, problem: Problem, shown: bool, assumed: Assumed) -> None:
+def _declare_symbols(d: Draft, problem: Model, shown: bool, assumed: Assumed) -> None:
     uses: dict[str, list[tuple[str, Quantity, str]]] = {name: [] for name in problem.symbols}
     for role, side in problem.sides.items():
         for leaf in side.members():
             for key, value in leaf.as_given.items():
                 for name in Formula.of(value).names:
                     uses[name].append((role, leaf, key))
-    ordered = sorted(uses, key=lambda name: list(problem.sides).index(uses[name][0][0]))
-    for name in ordered:
+    roles = [*problem.sides, ""]
+    for name in sorted(uses, key=lambda name: roles.index(uses[name][0][0] if uses[name] else "")):
         if code_name(name) in (parameter.name for parameter in d.parameters):
+            continue
+        if not uses[name]:
+            _declare_in_margin(d, problem, name, assumed)
             continue
         whole = [use for use in uses[name] if use[1].as_given[use[2]].head == "name"]
         role, side, key = max(whole or uses[name], key=lambda use: _kind(*use[1:]) in POSITIVE)
         kind = _kind(side, key)
         shared = len({use[0] for use in whole}) > 1
         what = _printed(side, key)[1]
-        meaning = f"common {what}" if shared else f"{what} of the {role}" if whole else ""
+        meaning = f"common {what}" if shared else f"{what} of {'the ' * (role in _SUBSCRIPTS)}{role}" if whole else ""
         if key in ("safe", "failed") and whole:
             meaning = f"{'margin' if role == 'criterion' else 'stress'} at which the part is wholly {key}"
         if isinstance(side, Mixture):
             d.declare(name, "positive", f"weight in the {role}", between=(0, 1))
             continue
         # A limit or a fuzzy number is meant to lie where its partner lives; this spares a formula its cases.
-        partner = problem.stress if role == "strength" else problem.strength
-        fuzzy = isinstance(side, FuzzyLimit | FuzzyNumber) and key in side.in_order and problem.criterion is None
+        partner = problem.sides.get("stress" if role == "strength" else "strength", Point(0))
+        fuzzy = isinstance(side, FuzzyLimit | FuzzyNumber) and key in side.in_order and "criterion" not in roles
         inside = 0 if whole and fuzzy and not isinstance(partner, Point) and _starts_at_zero(partner) else None
         if whole and isinstance(side, Truncated) and _starts_at_zero(side.distribution):
             inside = 0
@@ -116,6 +120,24 @@ def _declare_symbols(d: Draft, problem: Problem, shown: bool, assumed: Assumed) 
         above, at_least = assumed.floor(name, inside)
         letter = notation(role, side, key, shared) if shown else None
         d.declare(name, kind, meaning, symbol=letter, above=above, at_least=at_least, is_whole=name in assumed.whole)
+
+
+def _declare_in_margin(d: Draft, problem: Model, name: str, assumed: Assumed) -> None:
+    """A symbol that no distribution holds is a correlation, or else positive unless an assumption frees it."""
+    correlations = problem.correlation.items() if isinstance(problem, Margin) else ()
+    if pair := next((pair for pair, value in correlations if value == Formula("name", (name,))), None):
+        require_order(d, d.declare(name, "real", f"correlation of {' and '.join(pair)}", above=-1), sp.S.One, True)
+        return
+    above, at_least = assumed.floor(name, None)
+    kind: Kind = "real" if assumed.frees(name) else "positive"
+    d.declare(name, kind, above=above, at_least=at_least, is_whole=name in assumed.whole)
+
+
+def declare(d: Draft, problem: Model, shown: bool, assumed: Assumed) -> None:
+    """The model's symbols that are still new, with what is assumed of them."""
+    _declare_symbols(d, problem, shown, assumed)
+    for low, high, strict in assumed.inequalities:
+        require_order(d, _value(d, low), _value(d, high), strict)
 
 
 def _value(d: Draft, given: Formula) -> Expr:
@@ -156,7 +178,7 @@ def require_order(d: Draft, low: Expr, high: Expr, strict: bool) -> None:
         d.orders.append(Order(low, high, strict))
 
 
-def _filled(d: Draft, role: str, side: Quantity, may_collapse: bool) -> Quantity:
+def filled(d: Draft, role: str, side: Quantity, may_collapse: bool) -> Quantity:
     if side.array_shape:
         raise InputError(f"the {role} holds arrays; this needs single numbers or symbols")
     if isinstance(side, UserDefined) and not side.user_points and not isinstance(side.user_function, Formula):
@@ -166,16 +188,16 @@ def _filled(d: Draft, role: str, side: Quantity, may_collapse: bool) -> Quantity
         )
     if isinstance(side, UserDefined) and side.user_points:
         parts = side.weighted_parts()
-        filled = [_filled(d, role, part, may_collapse) for _, part in parts]
-        return _mixed(filled, [special.number(weight) for weight, _ in parts])
+        own = [filled(d, role, part, may_collapse) for _, part in parts]
+        return _mixed(own, [special.number(weight) for weight, _ in parts])
     values = {key: _slot(d, role, side, key) for key in side.as_given}
     if isinstance(side, Mixture):
         total = sp.simplify(sp.Add(*values.values()))
         if not total.is_number or abs(total - 1) > 1e-14:
             raise InputError(f"the weights of the {role} must add up to 1 whatever the symbols, as p and 1 - p do")
-        return _mixed([_filled(d, role, part, False) for part in side.components], [w / total for w in values.values()])
+        return _mixed([filled(d, role, part, False) for part in side.components], [w / total for w in values.values()])
     if isinstance(side, Composite):
-        side = side.with_components(_filled(d, role, part, False) for part in side.components)
+        side = side.with_components(filled(d, role, part, False) for part in side.components)
     ends = [values[key] for key in side.in_order]
     if ends and d.unfolded(ends[0] - ends[-1]) == 0:
         return Point(0).with_values({"value": ends[0]})
@@ -195,10 +217,8 @@ def _mixed(parts: list[Quantity], weights: list[Expr]) -> Quantity:
 
 def symbolic(d: Draft, problem: Problem, shown: bool = False, assumed: Assumed | None = None) -> Problem:
     """The problem with SymPy values. With `shown`, new symbols print in the families' usual letters."""
-    _declare_symbols(d, problem, shown, assumed := assumed or Assumed())
-    for low, high, strict in assumed.inequalities:
-        require_order(d, _value(d, low), _value(d, high), strict)
+    declare(d, problem, shown, assumed or Assumed())
     # A width may be zero only where the code never divides a density by it.
     as_tail = problem.criterion is None and isinstance(problem.stress, Family | UserDefined)
     collapses = {"stress": False, "strength": as_tail, "criterion": True}
-    return Problem(*(_filled(d, role, side, collapses[role]) for role, side in problem.sides.items()))
+    return Problem(*(filled(d, role, side, collapses[role]) for role, side in problem.sides.items()))

@@ -8,6 +8,7 @@ real, and a side may be infinite. Whatever the kernel does not understand is not
     calculus    the side conditions of each kind of rewrite;  lemmas: the integrals that are taken on trust
     equality    algebra under integrals and sums;             limits: limits and convergence at the ends
     cases       signs, by splitting into cases;               normal, rational: normal forms
+    restatements, conditioning: the steps that reduce a margin of many variables
 
 It trusts SymPy's arithmetic, factoring and differentiation, and what each special function says of itself.
 """
@@ -26,12 +27,15 @@ from symrel._errors import CheckError
 from symrel.functions.trees import expr
 from symrel.proof import calculus, equality
 from symrel.proof.cases import Case, Region, in_every_case
+from symrel.proof.conditioning import conditioned
 from symrel.proof.equality import Area, require_equal
 from symrel.proof.limits import Divergent
 from symrel.proof.normal import INFINITE, Undefined
 from symrel.proof.rational import Undecided
+from symrel.proof.restatements import Restater
 from symrel.record.assumptions import Assumptions
 from symrel.record.binding import replaced
+from symrel.record.reducing import Conditioning, Reducing, Statement
 from symrel.record.steps import Chain, Earlier, Rewrite, Step
 
 
@@ -137,6 +141,24 @@ class Kernel:
         """Whether the claim equals a result that is proved."""
         onward = Chain(chain.symbol, chain.result, steps=(Step(claimed, ""),), condition=chain.condition)
         return self.proves(replace(onward, rests_on=chain))
+
+    def restatements(self, reducing: Reducing) -> list[Verdict]:
+        """Of a margin's steps, and last of its conditioning if it has one."""
+
+        def equal(first: Expr, second: Expr) -> bool:
+            return sp.expand(first - second) == 0 or self.proves(Chain(sp.S.One, first, steps=(Step(second, ""),)))
+
+        def conditioning(own: Conditioning, last: Statement) -> None:
+            extra = {*own.given, *own.solved} - last.laws.keys()  # the criterion's threshold
+            calculus.require(len(extra) == (reducing.criterion is not None), "the criterion is lost")
+            calculus.require(own.margin == last.margin - sp.Add(*extra) and not last.correlation, "the margins differ")
+            calculus.require(last.margin.free_symbols & last.laws.keys() <= {*own.given, *own.solved}, "a variable is lost")
+            calculus.require(own == conditioned(own.margin, own.given, own.solved, self.signs), "the cases differ")
+
+        restater, statements = Restater(equal, self.signs, reducing.criterion is not None), reducing.statements
+        proofs = [partial(restater.verify, *pair) for pair in zip(statements, reducing.steps, strict=False)]
+        proofs += [partial(conditioning, reducing.conditioning, statements[-1])] if reducing.conditioning else []
+        return list(map(_verdict, proofs))
 
     def exceptions(self, chain: Chain) -> dict[Expr, dict[Expr, Expr]]:
         """The thin sets that the proofs of a chain leave out: what is zero on each, and one of its points."""

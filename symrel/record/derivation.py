@@ -10,6 +10,7 @@ from symrel._errors import InputError
 from symrel.model.problem import Problem
 from symrel.model.quantity import Kind, exact
 from symrel.record.assumptions import Assumptions, Order, Parameter, code_name
+from symrel.record.reducing import Reducing
 from symrel.record.steps import Chain, Sentence
 
 Point = dict[Expr, float | Fraction]
@@ -48,6 +49,7 @@ class Derivation(Assumptions):
     model: Problem | None
     slopes: Mapping[Expr, Expr]  # dF/d(parameter) as integrals
     notes: tuple[Sentence, ...]
+    reducing: Reducing | None  # of a margin: how it came to the definitions
     is_automatic: bool  # whether the general moves wrote it
     is_awaited: bool  # someone waits for it, so its slowest checks are cut down
 
@@ -55,6 +57,10 @@ class Derivation(Assumptions):
     def results(self) -> list[Chain]:
         """The chains, less the stepping stones."""
         return [chain for chain in self.chains if chain.is_result]
+
+    @property
+    def is_of_model(self) -> bool:
+        return self.model is not None or self.reducing is not None
 
     def defined(self) -> Iterator[Chain]:
         """Every chain that starts from a definition, each series followed by its remainder."""
@@ -68,7 +74,7 @@ class Derivation(Assumptions):
     def inputs(self, *expressions: Expr) -> list[Parameter]:
         """The parameters on which expressions depend; of a model, all of them."""
         free = {symbol for expression in expressions for symbol in self.unfolded(expression).free_symbols}
-        return [p for p in self.parameters if p.symbol in free or (p.is_input and self.model is not None)]
+        return [p for p in self.parameters if p.symbol in free or (p.is_input and self.is_of_model)]
 
     def returned_by(self, function: str) -> Chain | None:
         return next((f.chains[0] for f in self.functions if f.name == function and len(f.chains) == 1), None)

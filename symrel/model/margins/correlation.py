@@ -9,7 +9,7 @@ from symrel.model.formula import Formula
 from symrel.model.margins.constants import HALF, ONE, ZERO, Constant, called, over, plus, raised, times, typical
 from symrel.model.margins.events import connected
 from symrel.model.margins.margin import Pair
-from symrel.model.margins.merging import LOGNORMAL, Move, Reduced, leaf
+from symrel.model.margins.merging import LOGNORMAL, Keep, Move, Reduced, leaf
 from symrel.model.margins.nodes import Node, call, constant, product, total
 from symrel.model.quantity import Quantity
 
@@ -22,11 +22,11 @@ def impossible(pair: Sequence[str], value: float, reach: tuple[float, float]) ->
     return InputError(f"the correlation {value:g} of {' and '.join(pair)} is impossible: {cause}")
 
 
-def of_scores(pair: Pair, laws: Mapping[str, Quantity], value: Constant) -> Constant | None:
+def of_scores(pair: Pair, laws: Mapping[str, Quantity], value: Constant, keep: Keep) -> Constant | None:
     """The correlation of two variables' normal scores that gives them Pearson's `value`, where a formula tells it."""
     if not all(type(laws[name]) in (Normal, Lognormal) for name in pair):
         return None
-    if not (sigmas := [laws[name].as_given["sigma"] for name in pair if type(laws[name]) is Lognormal]):
+    if not (sigmas := [keep(laws[name].as_given["sigma"]) for name in pair if type(laws[name]) is Lognormal]):
         return value
     spreads = times(*(raised(called("expm1", raised(sigma, _TWO)), HALF) for sigma in sigmas))
     both = times(*sigmas)

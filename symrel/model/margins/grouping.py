@@ -5,7 +5,7 @@ from itertools import combinations, islice
 
 from symrel.model.margins.constants import ONE, Constant, over, same, times
 from symrel.model.margins.events import connected
-from symrel.model.margins.nodes import Node, product, total
+from symrel.model.margins.nodes import Node, product, total, variable
 
 Group = Mapping[Node, Constant]  # terms with their coefficients, or bases with their exponents
 _MOST_PAIRS = 2000
@@ -51,6 +51,16 @@ def candidates(margin: Node) -> Iterator[tuple[str, Group]]:
             yield from ((node.head, a | b) for a, b in islice(combinations(ties, 2), _MOST_PAIRS))
         else:
             yield "sum", {node: ONE}
+
+
+def parts(margin: Node, names: Iterator[str]) -> Iterator[tuple[Node, Node, Node]]:
+    """One after another: a new variable, the part that it stands for, and the margin with it."""
+    for name in names:
+        options = ((whole(*own), with_group(margin, *own, variable(name))) for own in candidates(margin))
+        part, changed = next(((part, own) for part, own in options if own and len(own.names) > 1), (margin, None))
+        if changed is None:
+            return
+        yield variable(name), part, (margin := changed)
 
 
 def factored(margin: Node) -> Node:

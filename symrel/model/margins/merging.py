@@ -6,16 +6,15 @@ from fractions import Fraction
 from itertools import count
 from typing import Any, Literal, NamedTuple
 
-from symrel.model import double
 from symrel.model.families import Exponential, Gamma, Lognormal, Normal
 from symrel.model.formula import Formula
 from symrel.model.margins.constants import HALF, ONE, ZERO, Constant, called, over, plus, raised, same, times, typical
 from symrel.model.margins.events import depth_of
 from symrel.model.margins.grouping import Group, multiple_of, whole, with_group
-from symrel.model.margins.nodes import Node, from_formula, total, variable
+from symrel.model.margins.nodes import Node, constant, from_formula, total, variable
 from symrel.model.quantity import Point, Quantity
 
-Fact = Literal["normal", "lognormal", "gamma", "squares", "rotation", "correlation", "division"]
+Fact = Literal["normal", "lognormal", "gamma", "squares", "rotation", "correlation", "division", "sides", "part"]
 Keep = Callable[[Constant], Constant]
 _TWO = Fraction(2)
 _DEEPEST = 6
@@ -62,11 +61,7 @@ class Move(NamedTuple):
 
 
 def leaf(name: str, law: Quantity, keep: Keep) -> Node:
-    if isinstance(law, Point):
-        return total([], keep(law.as_given["value"]))
-    bare = law.mapped(lambda value: typical(value) if isinstance(value, Formula) else value)
-    starts = [value for key, value in law.as_given.items() if law.kind_of(key) in ("location", "margin")]
-    return variable(name, not any(isinstance(v, Formula) and v.names for v in starts) and bare.support_in(double)[0] >= 0)
+    return constant(keep(law.as_given["value"])) if isinstance(law, Point) else variable(name, law.is_nonnegative)
 
 
 class Gaussian(NamedTuple):

@@ -1,9 +1,12 @@
 """A margin that is left with one variable on either side of zero is a stress and a strength."""
 
+from typing import NamedTuple
+
 from symrel.model.composite import Composite
 from symrel.model.custom import UserDefined
 from symrel.model.margins.constants import ONE, ZERO, Constant, called, over, plus, times, typical
 from symrel.model.margins.merging import Reduced
+from symrel.model.margins.nodes import Node, constant, total
 from symrel.model.quantity import Point, Quantity
 
 
@@ -28,20 +31,29 @@ def moved(state: Reduced, law: Quantity, factor: Constant, shift: Constant) -> Q
     return law.replaced(**{key: state.keep(value) for key, value in values.items()})
 
 
-def two_sides(state: Reduced) -> tuple[Quantity, Quantity] | None:
+class Side(NamedTuple):
+    law: Quantity
+    value: Node  # in the margin's variables
+
+
+def two_sides(state: Reduced) -> tuple[Side, Side] | None:
     """A stress and a strength whose difference has the margin's distribution."""
     margin = state.margin
     terms, offset = margin.view("sum"), margin.label if margin.head == "sum" else ZERO
-    by_side = {typical(weight) > 0: (state.laws.get(term.name), weight) for term, weight in terms}
+    by_side = {typical(weight) > 0: (term, weight) for term, weight in terms}
     if len(by_side) < len(terms) or not all(term.name for term, _ in terms):
         return None
-    (load, down), (capacity, up) = (by_side.get(side, (None, ZERO)) for side in (False, True))
-    on_capacity, on_load = (ZERO, offset), (times(-ONE, offset), ZERO)
-    for shifts in (on_capacity, on_load) if load and not capacity else (on_load, on_capacity):
-        stress, strength = (
-            moved(state, law, factor, shift) if law else Point(shift)
-            for law, factor, shift in zip((load, capacity), (times(-ONE, down), up), shifts, strict=True)
-        )
-        if stress and strength:
+
+    def side(is_strength: bool, shift: Constant) -> Side | None:
+        if is_strength not in by_side:
+            return Side(Point(state.keep(shift)), constant(shift))
+        term, weight = by_side[is_strength]
+        factor = weight if is_strength else times(-ONE, weight)
+        law = moved(state, state.laws[term.name], factor, shift)
+        return law and Side(law, total([(term, factor)], shift))
+
+    shifts = [(times(-ONE, offset), ZERO), (ZERO, offset)]
+    for on_stress, on_strength in shifts if True in by_side else shifts[::-1]:  # a plain number takes it first
+        if (stress := side(False, on_stress)) and (strength := side(True, on_strength)):
             return stress, strength
     return None

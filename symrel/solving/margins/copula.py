@@ -45,7 +45,7 @@ def score_correlations(laws: Mapping[str, Quantity], correlation: Mapping[Pair, 
     series = cache(lambda name: _hermite_series(name, variable_of(laws[name])))
     found, error = {}, 0.0
     for pair, value in correlation.items():
-        if (exact := of_scores(pair, laws, value)) is not None:
+        if (exact := of_scores(pair, laws, value, as_double)) is not None:
             found[pair] = as_double(exact)
             continue
         (first, left, rounded), (second, also_left, also_rounded) = map(series, pair)

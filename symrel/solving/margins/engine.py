@@ -142,9 +142,9 @@ def _unmixed(prepared: Prepared, method: str | None) -> tuple[float, float, floa
     state, criterion = prepared.reduced, prepared.margin.criterion
     if not all(np.isfinite(typical(c)) for c in _constants(state.margin)):
         raise InputError(f"a constant in {prepared.margin} is not a finite real number")
-    if sides := two_sides(state):
+    if sides := [side.law for side in two_sides(state) or ()]:
         is_tail = criterion is None and any(isinstance(side, Point) for side in sides)
-        found = doubles.result(Problem(*sides, criterion), None if is_tail else method)
+        found = doubles.result(Problem(sides[0], sides[1], criterion), None if is_tail else method)
         reliability, failure, label = float(found.reliability), float(found.failure), _TAIL if is_tail else found.method
         smaller, relative = min(reliability, failure), float(found.error())
         if smaller and set(map(id, sides)) != set(map(id, prepared.stated.laws.values())):
