@@ -66,6 +66,7 @@ class Record(TypedDict):
     name: str
     proved: bool
     checks: list[Evidence]
+    reduction: NotRequired[list[str]]  # the steps of a margin, which come before its definitions
     fingerprint: NotRequired[str]
     accuracy: NotRequired[dict[str, Accuracy]]
     left_out: NotRequired[list[str]]
@@ -74,7 +75,9 @@ class Record(TypedDict):
 
 def standing(record: Record) -> str:
     """One sentence on how much is proved."""
-    steps = [step for check in record["checks"] for step in check["steps"]]
+    steps = [step for check in record["checks"] for step in check["steps"]] + record.get("reduction", [])
+    if not record["checks"]:
+        return f"There is no result to prove. Of the {len(steps)} steps of the reduction, {steps.count(PROVED)} are proved."
     if not record["proved"]:
         return f"Not proved: {steps.count(PROVED)} of its {len(steps)} steps are, and the rest are checked at points."
     if not steps:

@@ -74,7 +74,7 @@ class Sampler:
                 )
                 return float(abs(size)) / (10 if kind == "location" else 1)
         kinds = {parameter.kind for parameter in self.derivation.parameters}
-        if ordinary or kinds & {"real", "positive"} and self.derivation.model is not None:
+        if ordinary or kinds & {"real", "positive"} and self.derivation.is_of_model:
             return 1.0
         decades = random.choice((0, 3, 12, 70 if "gradient" in kinds else 200))
         return float(10 ** random.uniform(-decades, decades))

@@ -78,9 +78,9 @@ class Restating:
     def _simplified(self, constant: Constant) -> Constant:
         if not isinstance(constant, Formula) or constant.head == "name" or (value := self._value(constant)).has(Root):
             return exact(constant)
-        expanded = value.replace(lambda node: node.is_Pow and node.exp == sp.S.Half, lambda node: sp.sqrt(sp.expand(node.base)))
+        inside = value.replace(lambda node: node.is_Pow and node.exp == sp.S.Half, lambda node: sp.sqrt(_plainest(node.base)))
         with suppress(InputError):  # it may be too long for model text
-            return read_value(shortest(value, expanded, sp.expand(value)), "a parameter")
+            return read_value(_plainest(inside), "a parameter")
         return constant
 
     def _scores(self, margin: Margin) -> dict[tuple[str, str], Constant]:
@@ -133,6 +133,10 @@ class Restating:
 
     def finished(self, conditioning: Conditioning | None = None) -> Reducing:
         return Reducing(self.start, self.criterion and self.law(self.criterion), tuple(self.steps), conditioning)
+
+
+def _plainest(value: Expr) -> Expr:
+    return shortest(value, sp.expand(value, log=False), *([sp.factor(value)] if value.is_rational_function() else []))
 
 
 def solve(d: Draft, margin: Margin, closing: bool = True, assume: object = None) -> None:
@@ -195,7 +199,7 @@ def _conditioning(d: Draft, margin: Expr, laws: Mapping[Expr, tuple[str, Quantit
 
 
 def _within(variable: Variable, own: Range) -> Expr:
-    low, high = sp.Max(*own.lows, evaluate=len(own.lows) < 2), sp.Min(*own.highs, evaluate=len(own.highs) < 2)
+    low, high = sp.Max(*own.lows), sp.Min(*own.highs)
     steady = variable.steady or variable
     if not own.lows or not own.highs:
         return as_function(steady.tail(bool(own.lows)), low if own.lows else high)

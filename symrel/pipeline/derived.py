@@ -20,10 +20,11 @@ from symrel.documents import formats, latex
 from symrel.documents.blocks import Document, Equation
 from symrel.documents.handout import handout
 from symrel.documents.mathematics import Typesetter
+from symrel.model.margins.margin import Margin, read_model
 from symrel.model.problem import Problem
 from symrel.model.quantity import Point, read_digits
 from symrel.model.system import System
-from symrel.moves import automatic
+from symrel.moves import automatic, margins
 from symrel.moves.algebra import shortest, tidy
 from symrel.moves.builder import DerivationBuilder, Recipe
 from symrel.moves.claims import read_claim
@@ -31,6 +32,7 @@ from symrel.moves.deadline import TimeUp, within
 from symrel.moves.draft import Draft
 from symrel.moves.finishing import with_beta
 from symrel.pipeline import ownership
+from symrel.pipeline.second_opinion import against_margin
 from symrel.pipeline.sources import find
 from symrel.pipeline.stages import SUFFIXES, Stages, load_module
 from symrel.record.derivation import Derivation
@@ -101,6 +103,8 @@ class Derived:
 
     def _chain(self, function: str) -> Chain:
         if (chain := self.derivation.returned_by(function)) is None:
+            if not self.derivation.chains:
+                raise InputError(f"{self.name} has no {function}. {self.derivation.notes[0]}")
             raise InputError(f"{self.name} has no {function}; its results are {', '.join(self.results)}")
         return chain
 
@@ -118,7 +122,8 @@ class Derived:
         chains = [chain for function in self.derivation.functions for chain in function.chains]
         if any(is_series(c.result) for chain in chains for c in (chain, *chain.forms)):
             return "series"
-        return "quadrature" if any(chain.result.has(sp.Integral) for chain in chains) else "closed form"
+        is_open = any(chain.result.has(sp.Integral) for chain in chains) or not self.derivation.chains
+        return "quadrature" if is_open else "closed form"
 
     def document(self, worksheet: bool = False) -> Document:
         return handout(self.derivation, vars(self.stages).get("record", self._evidence), worksheet)
@@ -184,18 +189,24 @@ class Derived:
         return f"$$\\begin{{aligned}}\n{rows}\n\\end{{aligned}}$$"
 
 
-def _default_name(problem: Problem) -> str:
+def _default_name(problem: Problem | Margin) -> str:
+    if isinstance(problem, Margin):
+        return "margin"
     kinds = ["fixed" if isinstance(side, Point) else type(side).__name__ for side in problem.sides.values()]
     words = ("".join(f"_{c.lower()}" if c.isupper() else c for c in kind.removesuffix("Criterion")) for kind in kinds)
     return "_".join(word.strip("_").removesuffix("_distribution") for word in words)
 
 
-def _of_model(problem: Problem, name: str | None, title: str | None, time_limit: float, assume: object) -> Derived:
+def _of_model(problem: Problem | Margin, name: str | None, title: str | None, time_limit: float, assume: object) -> Derived:
     """A closed form if one is found and passes its checks in time; if not, the integral, with the reason."""
 
     def stated(closing: bool) -> Derivation:
-        d = Draft(name or _default_name(problem), title or "Reliability of a stress-strength model", is_awaited=True)
-        automatic.solve(d, problem, closing, assume=assume)
+        subject = "margin" if isinstance(problem, Margin) else "stress-strength model"
+        d = Draft(name or _default_name(problem), title or f"Reliability of a {subject}", is_awaited=True)
+        if isinstance(problem, Margin):
+            margins.solve(d, problem, closing, assume)
+        else:
+            automatic.solve(d, problem, closing, assume=assume)
         return d.finished()
 
     reason, is_our_fault = f"The search for a closed form stopped at its time limit of {time_limit:g} s.", False
@@ -251,33 +262,45 @@ def derive(
     time_limit: float = TIME_LIMIT,
     assume: Any = None,
     system: System | None = None,
+    margin: Any = None,
+    where: Any = None,
+    correlation: Any = None,
 ) -> Derived:
     """Derive and check R and F of a model, or carry out a written derivation: a shipped name, a file or a function.
 
     `name` is that of the generated module. `assume` lists inequalities among the symbols, "m real" and "n integer".
     With a `system`, the strength is that of each of its components. `time_limit` is a safety stop for the search.
+    `margin`, `where` and `correlation` are as in `solve`.
     """
-    if (source is None) == (stress is None and strength is None and criterion is None):
-        raise InputError("give either the name of a derivation, or a stress and a strength")
+    if (source is None) == all(own is None for own in (stress, strength, criterion, margin, where, correlation)):
+        raise InputError("give either the name of a derivation, or a stress and a strength, or a margin")
     if source is not None and (assume or system is not None):
         raise InputError("assume and system go with a stress and a strength; a written derivation declares its own")
     if source is not None:
         d = derivation_of(source)
         return Derived(replace(d, title=title or d.title), _shipped.GENERATED)
-    return _of_model(Problem.read(stress, strength, criterion, system), name, title, time_limit, assume)
+    problem = read_model(stress, strength, criterion, margin, where, correlation, system)
+    derived = _of_model(problem, name, title, time_limit, assume)
+    if isinstance(problem, Margin):
+        against_margin(derived.derivation, problem)
+    return derived
 
 
 def referee(
     *,
-    stress: Any,
-    strength: Any,
+    stress: Any = None,
+    strength: Any = None,
     criterion: Any = None,
     reliability: Any = None,
     failure: Any = None,
     digits: int = DIGITS,
     assume: Any = None,
     system: System | None = None,
+    margin: Any = None,
+    where: Any = None,
+    correlation: Any = None,
 ) -> Verdict:
     """Judge a published formula for R or F of a model: proved, agrees to `digits`, or wrong with a counterexample."""
-    derived = derive(stress=stress, strength=strength, criterion=criterion, assume=assume, system=system)
+    model = {"stress": stress, "strength": strength, "margin": margin, "where": where, "correlation": correlation}
+    derived = derive(**model, criterion=criterion, assume=assume, system=system)
     return derived.referee(reliability=reliability, failure=failure, digits=digits)

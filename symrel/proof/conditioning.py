@@ -21,7 +21,7 @@ _MOST_CASES = 32
 
 def conditioned(margin: Expr, given: Sequence[Expr], solved: Sequence[Expr], signs: Signs) -> Conditioning:
     """Raises Undecided unless each condition holds at most one solved variable, and can be solved for it."""
-    conditions = _Conditions(solved, signs)
+    conditions = _Conditions(given, solved, signs)
     event = conditions.negative(margin)
     failure, safety = (tuple(conditions.cases(own, {})) for own in (event, sp.Not(event)))
     return Conditioning(tuple(given), tuple(solved), margin, failure, safety)
@@ -30,8 +30,8 @@ def conditioned(margin: Expr, given: Sequence[Expr], solved: Sequence[Expr], sig
 class _Conditions:
     """Each letter of an event stands for "a solved variable is below a bound", or for "an expression is negative"."""
 
-    def __init__(self, solved: Sequence[Expr], signs: Signs) -> None:
-        self.solved, self.signs, self.count = set(solved), signs, 0
+    def __init__(self, given: Sequence[Expr], solved: Sequence[Expr], signs: Signs) -> None:
+        self.given, self.solved, self.signs, self.count = given, set(solved), signs, 0
         self.letters: dict[tuple[Expr | None, Expr], sp.Symbol] = {}
 
     def _letter(self, variable: Expr | None, bound: Expr) -> Boolean:
@@ -40,8 +40,7 @@ class _Conditions:
 
     def negative(self, margin: Expr) -> Boolean:
         if not (held := margin.free_symbols & self.solved):
-            signs = self.signs(margin)
-            return sp.true if signs == {-1} else self._letter(None, margin) if -1 in signs else sp.false
+            return self._test(margin)
         kinks = (own for own in sp.preorder_traversal(margin) if isinstance(own, _KINKS) and own.free_symbols & held)
         if (kink := next(kinks, None)) is not None:
             return self._at_kink(margin, kink)
@@ -59,6 +58,15 @@ class _Conditions:
             below = sp.And(self.negative(-bound), root if way == {1} else sp.Not(root))
         falls = self.negative(slope)
         return sp.Or(sp.And(sp.Not(falls), below), sp.And(falls, sp.Not(below)))
+
+    def _test(self, margin: Expr) -> Boolean:
+        if (signs := self.signs(margin)) == {-1} or -1 not in signs:
+            return sp.true if signs == {-1} else sp.false
+        margin = margin.as_content_primitive()[1]
+        is_seldom_zero = margin.has(*self.given) and not margin.has(*_KINKS)
+        if is_seldom_zero and margin.could_extract_minus_sign():
+            return sp.Not(self._letter(None, -margin))
+        return self._letter(None, margin)
 
     @staticmethod
     def _linear(margin: Expr, place: Expr) -> tuple[Expr, Expr]:

@@ -155,7 +155,10 @@ class Kernel:
             calculus.require(last.margin.free_symbols & last.laws.keys() <= {*own.given, *own.solved}, "a variable is lost")
             calculus.require(own == conditioned(own.margin, own.given, own.solved, self.signs), "the cases differ")
 
-        restater, statements = Restater(equal, self.signs, reducing.criterion is not None), reducing.statements
+        def signs(expression: Expr) -> set[int]:
+            return {1} if sp.Lt(0, expression, evaluate=False) in self._facts else self.signs(expression)
+
+        restater, statements = Restater(equal, signs, reducing.criterion is not None), reducing.statements
         proofs = [partial(restater.verify, *pair) for pair in zip(statements, reducing.steps, strict=False)]
         proofs += [partial(conditioning, reducing.conditioning, statements[-1])] if reducing.conditioning else []
         return list(map(_verdict, proofs))

@@ -38,12 +38,16 @@ class Restater:
 
     def verify(self, before: Statement, step: Restatement) -> None:
         after, defined = step.result, dict(step.equations)
+        for root in sp.Tuple(*step.equations).atoms(sp.Pow):
+            if not root.exp.is_integer and not root.base.free_symbols & {*before.laws, *after.laws}:
+                require(self._signs(root.base) <= {0, 1}, f"{root} may not be real")
         for symbol, law in after.laws.items():
             require(before.laws.get(symbol, law) is law, f"the distribution of {symbol} changes")
             require(not symbol.is_positive or (law.family and law.family.is_nonnegative), f"{symbol} may not be positive")
         if step.fact == "division":
             (divisor,) = defined
-            require(not self._has_criterion and self._signs(divisor) == {1}, "it changes more than the margin's size")
+            is_positive = all(own.as_base_exp()[0].is_positive for own in sp.Mul.make_args(divisor))
+            require(not self._has_criterion and is_positive, "it changes more than the margin's size")
             require(after.laws.keys() <= before.laws.keys() and after.correlation == before.correlation, "the variables change")
             return self._same(before.margin, after.margin * divisor, "the margins")
         # The old variables are given in terms of the new ones, or the other way round.
@@ -77,7 +81,7 @@ class Restater:
         for symbol, value in defined.items():
             (mean, sd), law, value = _moments(laws[symbol]), laws[symbol], value.xreplace(by_scores)
             if isinstance(law.family, Lognormal):
-                value = sp.expand_log(sp.log(sp.powsimp(sp.expand_power_base(value - law.values["loc"]))))
+                value = _logarithm(value - law.values["loc"], *scores.values())
             slopes[symbol] = [expr(sp.diff(value, score)) for score in scores.values()]
             require(not sp.Tuple(*slopes[symbol]).has(*scores.values(), sp.DiracDelta), "it is not linear")
             self._same(value.xreplace(dict.fromkeys(scores.values(), 0)), mean, "the means")
@@ -139,6 +143,14 @@ def _moments(law: Law) -> tuple[Expr, Expr]:
 def _at_score(law: Law, score: Expr) -> Expr:
     mean, sd = _moments(law)
     return expr(mean + sd * score if type(law.family) is Normal else law.values["loc"] + sp.exp(mean + sd * score))
+
+
+def _logarithm(value: Expr, *scores: Expr) -> Expr:
+    """Of a constant times real powers of exponentials."""
+    constant, rest = value.as_independent(*scores, as_Add=False)
+    require(constant.is_positive, "a factor may not be positive")
+    powers = [own.as_base_exp() for own in sp.Mul.make_args(rest) if own != 1]
+    return sp.Add(sp.log(constant), *(power * (1 if base == sp.E else _logarithm(base, *scores)) for base, power in powers))
 
 
 def _dot(first: list[Expr], second: list[Expr]) -> Expr:

@@ -180,9 +180,9 @@ def _rotation(state: Reduced, space: Gaussian) -> Iterator[Move]:
     for user, form in sorted(forms.items(), key=lambda item: len(item[1])):
         shares, rest = {}, dict(form)
         for new, axis in basis.items():
-            shares[new] = over(covariance(rest, axis), covariance(axis, axis))
+            shares[new] = state.keep(over(covariance(rest, axis), covariance(axis, axis)))
             rest = {p: _less(rest.get(p, ZERO), times(shares[new], axis.get(p, ZERO))) for p in moments}
-        if rest := {part: weight for part, weight in rest.items() if weight != 0}:
+        if rest := {part: state.keep(weight) for part, weight in rest.items() if weight != 0}:
             mean = plus(*(times(weight, moments[part][0]) for part, weight in rest.items()))
             laws[name := next(names)] = space.law(state, mean, covariance(rest, rest))
             basis[new := leaf(name, laws[name], state.keep)], shares[new] = rest, ONE

@@ -39,8 +39,8 @@ _UNDEFINED = 1e-2  # of the smaller probability: how likely it may be that the m
 class Prepared:
     """A margin of single numbers, as a function of independent variables. The criterion's threshold is one of them."""
 
-    def __init__(self, margin: Margin) -> None:
-        self.margin = margin
+    def __init__(self, margin: Margin, merging: bool = True) -> None:
+        self.margin, self.merging = margin, merging
         laws = {name: _collapsed(law) for name, law in margin.variables.items()}
         self.stated = Reduced.of(margin.formula, laws, as_double)
         self.scores, self.score_error = score_correlations(laws, margin.correlation)
@@ -49,7 +49,7 @@ class Prepared:
 
     @cached_property
     def merges(self) -> list[Move]:
-        return merges(self.independent, sign_only=self.margin.criterion is None)
+        return merges(self.independent, sign_only=self.margin.criterion is None) if self.merging else []
 
     @property
     def reduced(self) -> Reduced:
@@ -101,11 +101,11 @@ def elements(margin: Margin) -> Iterator[Margin | None]:
         yield None if is_missing[index] else margin.each(lambda law: _single(law, shape, index)) if shape else margin  # noqa: B023
 
 
-def result(margin: Margin, method: str | None = None) -> Result:
+def result(margin: Margin, method: str | None = None, merging: bool = True) -> Result:
     rows, methods = [], dict[str, None]()
     with np.errstate(all="ignore"):
         for own in elements(margin):
-            *row, label = _of_mixtures(own, method) if own else (np.nan, np.nan, np.nan, "")
+            *row, label = _of_mixtures(own, method, merging) if own else (np.nan, np.nan, np.nan, "")
             rows.append(row)
             methods[label] = None
     reliability, failure, error = np.array(rows).T.reshape(3, *margin.shape)
@@ -115,7 +115,7 @@ def result(margin: Margin, method: str | None = None) -> Result:
     return Result(reliability, failure, index_of(reliability, failure), label, lambda: error)
 
 
-def _of_mixtures(margin: Margin, method: str | None) -> tuple[float, float, float, str]:
+def _of_mixtures(margin: Margin, method: str | None, merging: bool) -> tuple[float, float, float, str]:
     """R, F, the relative error of either, and the method."""
     linked = {name for pair in margin.correlation for name in pair}
     choices = [[(1, law)] if name in linked else law.weighted_parts() for name, law in margin.sides.items()]
@@ -126,7 +126,7 @@ def _of_mixtures(margin: Margin, method: str | None) -> tuple[float, float, floa
         own = margin
         for name, (_, law) in zip(margin.sides, parts, strict=True):
             own = own.with_side(name, law)
-        *found, label = _unmixed(Prepared(own), method)
+        *found, label = _unmixed(Prepared(own, merging), method)
         total += float(prod(double.number(weight) for weight, _ in parts)) * np.array(found)
         methods.append(label)
     reliability, failure, error = np.minimum(total, 1.0)
