@@ -9,11 +9,6 @@ SOURCE = "Y. G. Dong, X. Z. Chen, H. D. Cho and J. W. Kwon, Simulation of Fuzzy 
 i = sp.Symbol("i", integer=True, nonnegative=True)
 
 
-def _from_a_half(term: Expr) -> Expr:
-    """The frame that the printed series share."""
-    return sp.Add(sp.S.Half, Sum(term, (i, 0, oo)) / sqrt(2 * pi))
-
-
 class NormalStress:
     """The symbols that these derivations share: a normal stress, and an interval from `low` to `high`."""
 
@@ -68,26 +63,19 @@ class NormalStress:
             narrow = result.form("A narrow limit, where the two ends cancel.", when=width < sp.Rational(1, 4))
             narrow.rewrite_in(middle, half).taylor(half, 12)
 
-    @property
-    def printed_closed_form(self) -> Expr:
+    def claim_closed_form(self, chain: Chain, label: str) -> None:
         """Eqs. (17) and (21)."""
-        mean, sd, low, high = self.mean, self.sd, self.low, self.high
-        steps = (high - mean) * Phi((high - mean) / sd) - (low - mean) * Phi((low - mean) / sd)
-        bells = exp(-((high - mean) ** 2) / (2 * sd**2)) - exp(-((low - mean) ** 2) / (2 * sd**2))
-        formula: Expr = (steps + sd / sqrt(2 * pi) * bells) / (high - low)
-        return formula
+        mu, sigma, a, b = self.mean, self.sd, self.low, self.high
+        steps = (b - mu) * Phi((b - mu) / sigma) - (a - mu) * Phi((a - mu) / sigma)
+        bells = exp(-((b - mu) ** 2 / (2 * sigma**2))) - exp(-((a - mu) ** 2 / (2 * sigma**2)))
+        chain.claim(label, 1 / (b - a) * (steps + sigma / sqrt(2 * pi) * bells))
 
-    def printed_crisp_series(self, limit: Expr) -> Expr:
-        """Eqs. (18) and (19)."""
-        term = (-1) ** i / ((2 * i + 1) * 2**i * factorial(i)) * self.standard(limit) ** (2 * i + 1)
-        return _from_a_half(term)
-
-    @property
-    def printed_series(self) -> Expr:
+    def claim_series(self, chain: Chain, label: str) -> None:
         """Eqs. (20) and (22)."""
-        powers = self.standard(self.high) ** (2 * (i + 1)) - self.standard(self.low) ** (2 * (i + 1))
-        term = (-1) ** i / ((2 * i + 1) * 2 ** (i + 1) * factorial(i + 1)) * self.sd / (self.high - self.low) * powers
-        return _from_a_half(term)
+        mu, sigma, a, b = self.mean, self.sd, self.low, self.high
+        powers = ((b - mu) / sigma) ** (2 * (i + 1)) - ((a - mu) / sigma) ** (2 * (i + 1))
+        term = (-1) ** i * (1 / ((2 * i + 1) * 2 ** (i + 1) * factorial(i + 1))) * (sigma / (b - a)) * powers
+        chain.claim(label, sp.S.Half + 1 / sqrt(2 * pi) * Sum(term, (i, 0, oo)))
 
     def crisp_series(self, name: str, limit: Expr, why: str) -> Chain:
         chain = self.below(name, limit, why).split(0).expand_in_series().integrate().simplify()
@@ -115,7 +103,7 @@ def normal_fuzzy_limit(d: Derivation) -> None:
     and as safe to a degree that falls linearly in between. Find its reliability R and failure probability F."""
     model = NormalStress(d)
     reliability = model.expectation("R", model.membership, "Eq. (4): weight each stress by how far it is safe.")
-    reliability.written_out().claim("Eq. (17)", model.printed_closed_form)
+    model.claim_closed_form(reliability.written_out(), "Eq. (17)")
     why = "F gets a formula of its own, because 1 - R loses its digits just where F matters."
     unsafe = Piecewise((0, model.s <= model.low), (sp.factor(1 - model.ramp), model.s <= model.high), (1, True))
     failure = model.expectation("F", unsafe, why, upper=True)
@@ -124,7 +112,7 @@ def normal_fuzzy_limit(d: Derivation) -> None:
     why = "Eq. (7): cut the membership at a level, which leaves a sharp limit."
     at_level = model.below("R_lambda", model.cut(level), why)
     again = model.by_cuts("R_cuts", level, at_level.integrate(), "Eq. (8): averaging over the levels gives R again.")
-    again.integrate().simplify().claim("Eq. (17)", model.printed_closed_form)
+    model.claim_closed_form(again.integrate().simplify(), "Eq. (17)")
     reliability.limit("R_crisp", model.high, model.low, "As the two limits meet, the classical reliability returns.")
 
     model.stabilise(reliability, failure)
@@ -143,18 +131,23 @@ def normal_fuzzy_limit_series(d: Derivation) -> None:
     model = NormalStress(d)
     limit = d.auxiliary("a_lambda", "location", "sharp limit", example=266.5)
     sharp = model.crisp_series("R_a", limit, "Eq. (7): the reliability against a sharp limit.")
-    sharp.claim("Eq. (18)", model.printed_crisp_series(limit))
+    mu, sigma, a, b = model.mean, model.sd, model.low, model.high
+    weight = (-1) ** i * (1 / ((2 * i + 1) * 2**i * factorial(i)))
+    term = weight * ((limit - mu) / sigma) ** (2 * i + 1)
+    sharp.claim("Eq. (18)", sp.S.Half + 1 / sqrt(2 * pi) * Sum(term, (i, 0, oo)))
 
     level = _level(d)
     why = "The same for the limit that a cut of the membership leaves."
     at_level = model.crisp_series("R_lambda", model.cut(level), why)
-    at_level.claim("Eq. (19)", model.printed_crisp_series(model.high - (model.high - model.low) * level))
+    term = weight * ((b - mu - (b - a) * level) / sigma) ** (2 * i + 1)
+    at_level.claim("Eq. (19)", sp.S.Half + 1 / sqrt(2 * pi) * Sum(term, (i, 0, oo)))
     series = model.averaged_series("R", level, at_level, "Eq. (8): average over the levels.")
-    series.claim("Eq. (20)", model.printed_series)
+    model.claim_series(series, "Eq. (20)")
 
     total = model.expectation("R_sum", model.membership, "Eq. (4) gives the sum of the series in closed form.")
     model.stabilise(total)
     d.function("reliability", series, total=total, summary="The series for R, cut off after `terms` terms.")
+    d.setting(stress="Normal(mean, sd)", strength="FuzzyLimit(safe, failed)")
     d.include(mean=0, sd=1, safe=9, failed=9.4)
     d.include(failed=260)
 
@@ -166,24 +159,26 @@ def normal_fuzzy_cut(d: Derivation) -> None:
     """The stress on a part is normal and its strength is a fuzzy number. At one level the strength is an interval,
     on which it is taken to be uniform. Find the reliability at that level, in closed form and as a series."""
     model = NormalStress(d, of_a_cut=True)
+    d.setting(stress="Normal(mean, sd)", strength="Uniform(low, high)")
     r = d.auxiliary("r", "location", "strength", example=265.5)
     sharp = model.below("R_r", r, "The reliability against one value of the strength.").integrate()
     why = "Eq. (11): average over the strength, which is uniform on the cut."
     average = Integral(sharp.definition, (r, model.low, model.high)) / (model.high - model.low)
     closed = d.define("R_lambda", average, why).use(sharp).substitute(model.z, model.standard(r))
-    closed.rewrite_in(*model.ends).integrate().simplify().written_out().claim("Eq. (21)", model.printed_closed_form)
+    model.claim_closed_form(closed.rewrite_in(*model.ends).integrate().simplify().written_out(), "Eq. (21)")
 
     expanded = model.crisp_series("S_r", r, "The first of these again, as a series.")
     series = d.define("S_lambda", average, "Its average over the cut.").use(expanded)
     for chain in (series, series.remainder):
         chain.substitute(model.z, model.standard(r)).rewrite_in(*model.ends).integrate().simplify()
-    series.claim("Eq. (22)", model.printed_series)
+    model.claim_series(series, "Eq. (22)")
 
 
 @derivation(title="A triangular stress against a fuzzy limit", source=f"{SOURCE}, Example 1")
 def dong_example_1(d: Derivation) -> None:
     """The stress has a triangular density from 0 to 6 with its peak at 3. It is safe up to 4, has failed from 5,
     and is safe to a degree that falls linearly in between. Find the reliability, directly and by cuts."""
+    d.setting(stress="Triangular(0, 3, 6)", strength="FuzzyLimit(4, 5)")
     s, level = d.variable("s"), _level(d)
     density = Piecewise((s / 9, s <= 3), ((6 - s) / 9, True))
     membership = Piecewise((1, s <= 4), (5 - s, s <= 5), (0, True))
@@ -200,6 +195,7 @@ def dong_example_1(d: Derivation) -> None:
 def dong_example_2(d: Derivation) -> None:
     """The stress has a triangular density from 5 to 7. The strength is about 10: a triangular fuzzy number from
     6 to 14. Find the reliability, and see why integrating density times membership does not give it."""
+    d.setting(stress="Triangular(5, 6, 7)", strength="FuzzyTriangular(6, 10, 14)")
     s, level = (d.variable("s"), d.auxiliary("lambda", "real", "level of a cut", example=0.1, between=(0, 0.25)))
     low, high, falling = 6 + 4 * level, 14 - 4 * level, 7 - s
     why = (

@@ -1,5 +1,6 @@
 """A document as blocks, before it has a format."""
 
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from symrel.documents.boxes import Box
@@ -33,6 +34,7 @@ class Equation:
     left: Box
     sides: tuple[Box, ...]
     is_asymptotic: bool = False  # the sign is then a tilde
+    number: int | None = None
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Blank:
     """Room for a student to write in."""
 
     left: Box
+    number: int | None = None
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,15 @@ class Picture:
     caption: str
 
 
-Block = Heading | Paragraph | Equation | Blank | Table | Picture
+@dataclass(frozen=True)
+class Sketch:
+    """A picture that the document can do without. Only HTML and PDF draw it, and only if `draw` gives one."""
+
+    draw: Callable[[], bytes | None]
+    caption: str
+
+
+Block = Heading | Paragraph | Equation | Blank | Table | Picture | Sketch
 
 
 @dataclass
@@ -69,8 +80,10 @@ class Document:
     def paragraph(self, *text: Inline, leads: bool = False) -> None:
         self.blocks.append(Paragraph(text, leads))
 
-    def equation(self, left: Box, *sides: Box, is_asymptotic: bool = False) -> None:
-        self.blocks.append(Equation(left, sides, is_asymptotic))
+    def equation(self, left: Box, *sides: Box, is_asymptotic: bool = False, number: int | None = None) -> None:
+        """A side that reads like the one before is left out."""
+        changed = tuple(side for side, last in zip(sides, (left, *sides), strict=False) if side.text != last.text)
+        self.blocks.append(Equation(left, changed or sides[:1], is_asymptotic, number))
 
     def table(self, header: list[str], rows: list[list[Inline | tuple[Inline, ...]]]) -> None:
         cells = tuple(tuple(cell if isinstance(cell, tuple) else (cell,) for cell in cells) for cells in rows)
@@ -83,3 +96,11 @@ class Document:
 
 def plain(text: tuple[Inline, ...]) -> str:
     return "".join(part if isinstance(part, str) else part.text for part in text)
+
+
+def listed(items: Iterable[Sequence[Inline]], comma: str = ", ", last: str = " and ") -> Iterator[Inline]:
+    """a, b and c."""
+    items = list(items)
+    for index, item in enumerate(items):
+        yield from [last if index == len(items) - 1 else comma] * bool(index)
+        yield from item

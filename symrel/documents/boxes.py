@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 LINE_WIDTH = 41.0  # em; the page has 43, and the estimates of width run high
-_BIG = {"(": r"\Bigl(", ")": r"\Bigr)", "[": r"\Bigl[", "]": r"\Bigr]", "|": r"\Big|"}
+_BIG = {"(": r"\biggl(", ")": r"\biggr)", "[": r"\biggl[", "]": r"\biggr]", "|": r"\bigg|"}
 
 
 @dataclass(frozen=True)

@@ -19,16 +19,17 @@ _LATEX |= {"−": "$-$", "–": "--", "—": "---", "‘": "`", "’": "'", "“
 _LATEX |= {letter: rf"\ensuremath{{\{name}}}" for letter, name in _MATH.items()}
 _LATEX |= {low: rf"\ensuremath{{{{}}_{digit}}}" for digit, low in enumerate("₀₁₂₃₄₅₆₇₈₉")}
 _LATIN_GAPS = "ĦħĸĿŀŉŦŧſ"  # the letters below U+0180 that pdflatex lacks
+_GREEK_WORD = "[\u0370-\u03ff]{2,}"
+
+
+def foreign(text: str) -> list[str]:
+    """The characters that pdflatex has no glyph for."""
+    return [own for own in dict.fromkeys(text) if ord(own) >= 0x180 or own in _LATIN_GAPS]
 
 
 def latex_text(text: str) -> str:
-    """What pdflatex has no glyph for is shown by its code point."""
-
-    def escaped(character: str) -> str:
-        has_glyph = ord(character) < 0x180 and character not in _LATIN_GAPS
-        return _LATEX.get(character) or (character if has_glyph else f"{{[}}U+{ord(character):04X}{{]}}")
-
-    return "".join(map(escaped, one_line(text)))
+    """A lone Greek letter is mathematics. Words in any script stay as they are."""
+    return re.sub(f"{_GREEK_WORD}|.", lambda found: _LATEX.get(found[0], found[0]), one_line(text))
 
 
 def latex_prose(text: str) -> str:
@@ -37,5 +38,5 @@ def latex_prose(text: str) -> str:
 
 
 def markdown_text(text: str) -> str:
-    safe = one_line(text).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;").replace("$", "&#36;")
-    return re.sub(r"([\\`*\[\]|~#]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", safe)
+    safe = re.sub(r"([\\`*\[\]|~#]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", one_line(text))
+    return safe.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;").replace("$", "&#36;")

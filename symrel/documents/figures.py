@@ -1,6 +1,7 @@
-"""What all pictures share, and the one that a report holds: stress against strength."""
+"""What all pictures share, and the one that a document holds: stress against strength."""
 
 import re
+from collections.abc import Callable
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -18,10 +19,9 @@ Figure = Any
 COLOURS = {"stress": "#c8553d", "strength": "#2a6f97", "criterion": "#5c8a3a"}
 
 
-def new_figure(widths: tuple[float, ...] = (1,)) -> tuple[Figure, Any]:
-    figure = import_extra("matplotlib.figure", "plot").Figure(
-        figsize=(5 + 2.4 * len(widths), 4.2), layout="constrained"
-    )
+def new_figure(widths: tuple[float, ...] = (1,), size: tuple[float, float] | None = None) -> tuple[Figure, Any]:
+    size = size or (5 + 2.4 * len(widths), 4.2)
+    figure = import_extra("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
     axes = figure.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0]
     for axis in axes:
         axis.spines[["top", "right"]].set_visible(False)
@@ -45,13 +45,24 @@ def save(figure: Figure, path: Path) -> None:
         figure.savefig(scratch, dpi=130)
 
 
-def png(figure: Figure) -> bytes:
-    figure.savefig(buffer := BytesIO(), format="png", dpi=130)
+def interference(problem: Problem, reliability: float, failure: float) -> Figure:
+    figure = _sides(problem, side_label)
+    figure.axes[0].set_title(f"R = {reliability:.8g}    F = {failure:.4g}")
+    add_legend(figure)
+    return figure
+
+
+def sketch(problem: Problem) -> bytes:
+    """The same as a PNG for a page, whose text gives the numbers."""
+    with np.errstate(all="ignore"):
+        figure = _sides(problem, lambda role, _: role, size=(8, 1.8))
+    figure.legend(loc="outside right upper", frameon=False)
+    figure.savefig(buffer := BytesIO(), format="png", dpi=170, metadata={"Software": None})
     return buffer.getvalue()
 
 
-def interference(problem: Problem, reliability: float, failure: float) -> Figure:
-    figure, axes = new_figure((1,) if problem.criterion is None else (3, 1.2))
+def _sides(problem: Problem, label: Callable[[str, Any], str], size: tuple[float, float] | None = None) -> Figure:
+    figure, axes = new_figure((1,) if problem.criterion is None else (3, 1.2), size)
     sides: dict[str, Any] = {"stress": problem.stress, "strength": problem.strength}
     marks = np.array([side.quantile([0.001, 0.1, 0.9, 0.999]) for side in sides.values()])
     reach = np.ptp(marks[:, 1:3]) or abs(marks[0, 0]) or 1.0
@@ -62,7 +73,7 @@ def interference(problem: Problem, reliability: float, failure: float) -> Figure
     )
     x, grades, top = np.sort(x[(low <= x) & (x <= high)]), None, 0.0
     for role, side in sides.items():
-        style, axis = {"color": COLOURS[role], "label": side_label(role, side)}, axes[0]
+        style, axis = {"color": COLOURS[role], "label": label(role, side)}, axes[0]
         parts = [(weight, part) for weight, part in side.weighted_parts() if not isinstance(part, Point)]
         for _, point in (pair for pair in side.weighted_parts() if isinstance(pair[1], Point)):
             axis.axvline(point.value, **style)
@@ -80,11 +91,9 @@ def interference(problem: Problem, reliability: float, failure: float) -> Figure
         axis.plot(x, y, linestyle="--" if axis is grades else "-", **style)
         axis.fill_between(x, y, color=COLOURS[role], alpha=0.12, linewidth=0)
     axes[0].set(xlabel="stress and strength", ylabel="density", xlim=(low, high), ylim=(0, 1.12 * top or 1))
-    axes[0].set_title(f"R = {reliability:.8g}    F = {failure:.4g}")
     axes[0].yaxis.set_visible(top > 0)
     if isinstance(rule := problem.criterion, Criterion):
         margins = np.linspace(-0.3, 1, 400) * (high - low) / 2
-        axes[1].plot(margins, rule.membership(margins), color=COLOURS["criterion"], label=side_label("criterion", rule))
-        axes[1].set(xlabel="margin", title="degree of safety", ylim=(0, 1.05))
-    add_legend(figure)
+        axes[1].plot(margins, rule.membership(margins), color=COLOURS["criterion"], label=label("criterion", rule))
+        axes[1].set(xlabel="margin", ylabel="degree of safety", ylim=(0, 1.05))
     return figure

@@ -4,13 +4,14 @@ import html
 import re
 import textwrap
 from base64 import b64encode
+from dataclasses import replace
 from pathlib import Path
 
 from tabulate import tabulate
 
 from symrel._errors import InputError
 from symrel._files import replacing
-from symrel.documents import blocks, latex
+from symrel.documents import blocks, engines, latex
 from symrel.documents.blocks import Block, Document, Inline, Styled, plain
 from symrel.documents.boxes import Box
 from symrel.documents.escaping import markdown_text
@@ -21,9 +22,12 @@ _STYLE = """
 body { max-width: 50rem; margin: 2rem auto; padding: 0 1rem; font: 17px/1.5 Georgia, serif; color: #1a1a1a; }
 h1, h2, h3, h4 { line-height: 1.2; } h2 { margin-top: 2em; }
 math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", math; font-size: 1.08em; }
-.equation { display: grid; grid-template-columns: max-content auto; gap: .5em .3em; align-items: baseline;
+.equation { display: grid; grid-template-columns: max-content 1fr; gap: .5em .3em; align-items: baseline;
   margin: .8em 0 .8em 1.5em; overflow-x: auto; overflow-y: hidden; padding: .3em 0; }
 .equation math { math-style: normal; } .blank { border-bottom: 1px dotted; margin-bottom: 3em; }
+.equation:has(.number) { grid-template-columns: max-content 1fr max-content; }
+.equation > :nth-child(odd) { grid-column: 1; } .equation > .number { grid-column: 3; } .blank .number { float: right; }
+figure { margin: 1em 0; text-align: center; } figcaption { font-size: .85em; }
 table { border-collapse: collapse; margin: 1em 0; border-block: 1px solid; } th { border-bottom: 1px solid; }
 th, td { text-align: left; vertical-align: baseline; padding: .15em .9em .15em 0; }
 em { color: #555; } code { font-size: .85em; } p, td { overflow-wrap: break-word; } img { max-width: 100%; }
@@ -37,6 +41,21 @@ def _folded(line: str, indent: str) -> str:
     return textwrap.fill(kept if roomy else line, _COLUMNS, subsequent_indent=indent, break_long_words=False).replace(
         "\N{NO-BREAK SPACE}", " "
     )
+
+
+def _number(block: blocks.Equation | blocks.Blank, form: str) -> str:
+    return "" if block.number is None else form.format(block.number)
+
+
+def _drawn(document: Document, with_sketches: bool) -> Document:
+    """With each sketch made a picture, or left out."""
+    found: list[Block] = []
+    for block in document.blocks:
+        if not isinstance(block, blocks.Sketch):
+            found.append(block)
+        elif with_sketches and (png := block.draw()):
+            found.append(blocks.Picture(png, block.caption))
+    return replace(document, blocks=found)
 
 
 def _text(block: Block) -> str:
@@ -53,9 +72,9 @@ def _text(block: Block) -> str:
                 _folded(f"    {left}{sign}{side.text}", " " * (len(left) + 9))
                 for left, side in zip(lefts, block.sides, strict=False)
             )
-            return joined if len(joined) <= _COLUMNS else "\n".join(rows)
+            return (joined if len(joined) <= _COLUMNS else "\n".join(rows)) + _number(block, "    ({})")
         case blocks.Blank():
-            return f"    {block.left.text} = {'.' * 60}\n\n"
+            return f"    {block.left.text} = {'.' * 60}{_number(block, '    ({})')}\n\n"
         case blocks.Table():
             cells = [[one_line(plain(cell)) for cell in row] for row in block.rows]
             return tabulate(cells, block.header, disable_numparse=True, maxcolwidths=60 if cells else None)
@@ -85,11 +104,13 @@ def _markdown(block: Block) -> str:
         case blocks.Heading():
             return f"{'#' * (block.level + 1)} {_markdown_inline(block.text)}"
         case blocks.Paragraph():
-            return _markdown_inline(block.text)
+            return re.sub(r"^ *(\d*)([-+.)])(?= |-)", r"\1\\\2", _markdown_inline(block.text))  # which is no list
         case blocks.Equation():
-            return f"$$\n\\begin{{aligned}}\n{latex.aligned(block)}\n\\end{{aligned}}\n$$"
+            number = _number(block, r" \qquad ({})")  # not every viewer can set a \tag
+            return f"$$\n\\begin{{aligned}}\n{latex.aligned(block)}{number}\n\\end{{aligned}}\n$$"
         case blocks.Blank():
-            return f"$$\n{block.left.tex} = \\underline{{\\hspace{{24em}}}}\n$$"
+            number = _number(block, r" \qquad ({})")
+            return f"$$\n{block.left.tex} = \\underline{{\\hspace{{24em}}}}{number}\n$$"
         case blocks.Table():
             rows = [
                 map(markdown_text, block.header),
@@ -97,12 +118,14 @@ def _markdown(block: Block) -> str:
                 *(map(_markdown_inline, r) for r in block.rows),
             ]
             return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    assert isinstance(block, blocks.Picture)
     return f"![{markdown_text(block.caption)}](data:image/png;base64,{b64encode(block.png).decode()})"
 
 
 def markdown(document: Document) -> str:
     chapters = [plain(b.text) for b in document.blocks if isinstance(b, blocks.Heading) and b.level == 1]
-    links = [f"- [{markdown_text(t)}](#{re.sub(r'[^-0-9a-zà-ÿ]', '', t.lower().replace(' ', '-'))})" for t in chapters]
+    anchors = [re.sub(r"[^-\w]", "", title.lower().replace(" ", "-")) for title in chapters]
+    links = [f"- [{markdown_text(title)}](#{anchor})" for title, anchor in zip(chapters, anchors, strict=True)]
     contents = ["\n".join(links)] * document.has_contents
     return "\n\n".join([f"# {markdown_text(document.title)}", *contents, *map(_markdown, document.blocks)]) + "\n"
 
@@ -111,7 +134,7 @@ def _mathml(tex: str) -> str:
     from latex2mathml.converter import convert
 
     # Browsers that implement MathML Core draw neither TeX's fixed sizes nor an operator name's spacing.
-    return convert(re.sub(r"\\Big[lr]?|\[2pt\]", "", tex).replace(r"\operatorname", r"\mathrm")).replace(
+    return convert(re.sub(r"\\(?:Big|bigg)[lr]?|\[2pt\]", "", tex).replace(r"\operatorname", r"\mathrm")).replace(
         ' xmlns="http://www.w3.org/1998/Math/MathML"', ""
     )
 
@@ -135,15 +158,18 @@ def _html(index: int, block: Block) -> str:
             return f"<p>{_html_inline(block.text)}</p>"
         case blocks.Equation():
             rows = "<span></span>".join(f"<span>{_mathml(row)}</span>" for row in latex.rows(block))
-            return f'<div class="equation"><span>{_mathml(block.left.tex)}</span>{rows}</div>'
+            number = _number(block, '<span class="number">({})</span>')
+            return f'<div class="equation"><span>{_mathml(block.left.tex)}</span>{rows}{number}</div>'
         case blocks.Blank():
-            return f'<p class="blank">{_mathml(block.left.tex + " =")}</p>'
+            number = _number(block, '<span class="number">({})</span>')
+            return f'<p class="blank">{_mathml(block.left.tex + " =")}{number}</p>'
         case blocks.Table():
             head = "".join(f"<th>{html.escape(title)}</th>" for title in block.header)
             body = "\n".join(
                 f"<tr>{''.join(f'<td>{_html_inline(cell)}</td>' for cell in row)}</tr>" for row in block.rows
             )
             return f"<table><tr>{head}</tr>\n{body}</table>"
+    assert isinstance(block, blocks.Picture)
     caption = html.escape(block.caption)
     image = f'<img alt="{caption}" src="data:image/png;base64,{b64encode(block.png).decode()}">'
     return f"<figure>{image}<figcaption>{caption}</figcaption></figure>"
@@ -175,7 +201,7 @@ def render(document: Document, format: str) -> str:
             if format == "pdf"
             else f"the format must be one of {', '.join(_WRITERS)} or pdf"
         )
-    return _WRITERS[format](document)
+    return _WRITERS[format](_drawn(document, with_sketches=format == "html"))
 
 
 def format_of(path: Path) -> str:
@@ -188,6 +214,8 @@ def save(document: Document, path: Path, format: str | None = None) -> None:
     format = format or format_of(path)
     if format.startswith("latex") and any(isinstance(block, blocks.Picture) for block in document.blocks):
         document = Document(document.title, [b for b in document.blocks if not isinstance(b, blocks.Picture)])
-    content = latex.pdf(document) if format == "pdf" else render(document, format).encode()
+    content = (
+        engines.pdf(_drawn(document, with_sketches=True)) if format == "pdf" else render(document, format).encode()
+    )
     with replacing(path) as scratch:
         scratch.write_bytes(content)

@@ -1,27 +1,28 @@
 """A checked derivation as a document that a teacher could hand out."""
 
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from contextlib import suppress
+from functools import partial
 
 import sympy as sp
-from sympy import Basic, Expr
-from sympy.core.relational import Relational
 
+from symrel._errors import InputError
 from symrel.checking.checker import Checker
-from symrel.checking.comparing import shown
-from symrel.checking.evidence import PROVED, Accuracy, ClaimVerdict, Record, standing
-from symrel.checking.summing import Series
-from symrel.documents.blocks import Blank, Document, Inline, Styled
-from symrel.documents.mathematics import Typesetter, decimal
-from symrel.functions.symbolic import SPECIALS
-from symrel.numerics.multiple import Undecided
-from symrel.record.assumptions import Parameter
-from symrel.record.derivation import Derivation, Point
+from symrel.checking.evidence import Record, standing
+from symrel.documents import appendix, example, figures
+from symrel.documents.appendix import tabulate_accuracy as tabulate_accuracy
+from symrel.documents.blocks import Blank, Document, Inline, Sketch, Styled, listed
+from symrel.documents.boxes import LINE_WIDTH
+from symrel.documents.narrator import Narrator
+from symrel.documents.prose import glossary as glossary
+from symrel.documents.statement import Statement, meaning
+from symrel.model.problem import Problem
+from symrel.record.assumptions import Parameter, code_name
+from symrel.record.derivation import Derivation
 from symrel.record.steps import Chain, is_series
 
 
 def problem_text(d: Derivation) -> str:
+    """As code would state it."""
     if d.problem or d.model is None:
         return d.problem
     sides = d.model.sides
@@ -32,123 +33,78 @@ def problem_text(d: Derivation) -> str:
     )
 
 
-def assumptions(d: Derivation, parameter: Parameter) -> Sequence[Relational]:
-    symbol = parameter.symbol
-    if parameter.between:
-        low, high = parameter.range
-        return [sp.Ge(symbol, low, evaluate=False), sp.Le(symbol, high, evaluate=False)]
-    signs = [(sp.Gt if symbol.is_positive else sp.Ge)(symbol, 0, evaluate=False)] if symbol.is_nonnegative else []
-    return signs + [(sp.Gt if o.strict else sp.Ge)(o.high, o.low, evaluate=False) for o in d.orders if o.high == symbol]
-
-
-def worked(document: Document, checker: Checker, chains: list[Chain], point: Point, digits: int = 15) -> None:
-    """Each result as its formula with the numbers put in, then its value. What prints is what was evaluated."""
-    d, write = checker.derivation, Typesetter(checker.derivation.sign)
-    numbers = {symbol: f"{float(value):.12g}" for symbol, value in point.items()}
-    for symbol in d.abbreviations(*(chain.working for chain in chains)):
-        if set(checker.evaluator(symbol).inputs) <= point.keys():
-            value = shown(checker.evaluator(symbol)(point, 12), 8)
-            if not d.definitions[symbol].is_Rational:
-                document.equation(write(symbol), Typesetter(d.sign, numbers)(d.definitions[symbol]), decimal(value))
-            numbers[symbol] = value
-    for chain in chains:
-        expression = chain.working
-        if not checker.evaluator(chain.condition).holds(point):
-            continue
-        if is_series(expression):
-            document.equation(
-                write(chain.symbol), Typesetter(d.sign, numbers)(expression), is_asymptotic=chain.is_asymptotic
-            )
-            summed = replace(Series.of(chain, d), expression=expression)
-            sums = [(n, summed.partial_sum(point, n, 14), summed.bound(point, n)) for n in (1, 5, 10, 20, 30)]
-            rows: list[list[Inline | tuple[Inline, ...]]] = [
-                [str(n), decimal(shown(part, 12)), decimal(shown(bound, 2))] for n, part, bound in sums
-            ]
-            document.table(["Terms", "Partial sum", "Bound on the remainder"], rows)
-            continue
-        try:
-            value = shown(checker.value(expression, dict(point), digits + 2), digits)
-        except Undecided:
-            continue
-        if value != "nan":
-            document.equation(write(chain.symbol), Typesetter(d.sign, numbers)(expression), decimal(value))
-
-
-def tabulate_accuracy(document: Document, accuracy: Mapping[str, Accuracy]) -> None:
-    rows: list[list[Inline | tuple[Inline, ...]]] = []
-    for name, found in accuracy.items():
-        counts, worst = (found["points"], found["compared"], found["declined"]), found["largest_error"]
-        rows.append([Styled(name, "code"), *map(str, counts), f"{worst['relative_error']:g}", f"{worst['allowed']:g}"])
-    document.table(["Function", "Points", "Compared", "Declined", "Largest relative error", "Allowed there"], rows)
-
-
-def glossary(*expressions: Expr) -> str:
-    used = {type(node).__name__ for expression in expressions for node in sp.preorder_traversal(expression)}
-    entries = [kind.notation.glossary for kind in SPECIALS if kind.notation and kind.__name__ in used]
-    return f"Here {'; '.join(entries)}." if entries else ""
-
-
-def _given_numbers(d: Derivation) -> dict[Expr, str]:
-    """The moves call a model's decimals by names, but beside symbols a reader expects the numbers."""
-    values = {symbol: d.definitions[symbol] for symbol in d.given if d.symbols}
-    return {
-        s: repr(float(v)).removesuffix(".0")
-        for s, v in values.items()
-        if v.is_Rational and sp.Rational(repr(float(v))) == v
-    }
+def _drawn(problem: Problem, values: dict[str, float]) -> bytes | None:
+    with suppress(InputError):  # matplotlib is missing, or a side that SymPy can integrate has no table in doubles
+        return figures.sketch(problem.bind(values))
+    return None
 
 
 class _Handout:
-    def __init__(self, derivation: Derivation, record: Record, worksheet: bool) -> None:
-        self.d, self.record, self.worksheet = derivation, record, worksheet
-        self.document = Document(derivation.title + " (worksheet)" * worksheet)
-        self.numbers = _given_numbers(derivation)
-        self.write, self.introduced, self.count = Typesetter(derivation.sign, self.numbers), set(self.numbers), 0
-        self.evidence = dict(zip(derivation.defined(), record["checks"], strict=True))
+    def __init__(self, d: Derivation, record: Record, worksheet: bool, all_steps: bool) -> None:
+        self.d, self.record, self.worksheet = d, record, worksheet
+        self.document = Document(d.title + " (worksheet)" * worksheet)
+        self.narrator = Narrator(self.document, d, worksheet, all_steps)
+        self.write, self.sentence = self.narrator.write, self.narrator.sentence
+        self.evidence = dict(zip(d.defined(), record["checks"], strict=True))
+        returned = {own for function in d.functions for chain in function.chains for own in (chain, *chain.forms)}
+        self.main = [chain for chain in d.results if chain in returned] or d.results
+        self.checker = Checker(d)
+        self.point = self.checker.sampler.example()
 
-    def sentence(self, why: str | tuple[str | Basic, ...]) -> Iterator[Inline]:
-        for part in (why,) if isinstance(why, str) else why:
-            items = list(part.args) if isinstance(part, sp.Tuple) else [part]
-            for index, item in enumerate(items):
-                self.introduced |= {item.lhs} if isinstance(item, sp.Eq) else set()
-                yield from [" and " if index == len(items) - 1 else ", "] * bool(index)
-                yield item if isinstance(item, str) else self.write(item)
+    def problem(self) -> None:
+        d, document, statement = self.d, self.document, Statement(self.document, self.d)
+        if d.source:
+            own = " “Eq.” refers to its equations, and a bare number to those below." * ("Eq" in d.source)
+            document.paragraph(Styled(f"Source: {d.source}.{own}", "aside"))
+        document.heading(1, "Problem")
+        if d.problem:
+            document.paragraph(*self.sentence(d.problem))
+        if isinstance(model := d.model or d.setting, Problem):
+            statement.problem(model)
+            if not d.problem:
+                document.paragraph(*self.sentence(f"{meaning(model)} Find R and F."))
+            values = {name: float(self.point[d.symbols[code_name(name)]]) for name in model.symbols}
+            numbers = f", with the numbers of the {'exercise' if self.worksheet else 'worked example'}" * bool(values)
+            document.blocks.append(Sketch(partial(_drawn, model, values), f"The problem{numbers}."))
+        shown = (e for chain in d.chains for e in (chain.definition, *(step.expression for step in chain.steps)))
+        self.assumptions(glossary(*shown, *statement.formulas))
 
-    def equation(self, chain: Chain, expression: Expr, blank: bool = False) -> None:
-        left = self.write(chain.symbol)
-        self.document.blocks += [Blank(left)] * blank
-        if not blank:
-            self.document.equation(
-                left, self.write(expression), is_asymptotic=chain.is_asymptotic and is_series(expression)
-            )
-        self.where([symbol for symbol in self.d.abbreviations(expression) if symbol not in self.introduced])
+    def assumptions(self, functions: str) -> None:
+        d, document = self.d, self.document
+        rows: list[list[Inline | tuple[Inline, ...]]] = [
+            [self.write(p.symbol), p.meaning, self._range(p), Styled(p.name, "code") if p.is_input else ""]
+            for p in d.parameters
+        ]
+        symbols = {parameter.symbol for parameter in d.parameters}
+        facts = [sp.Eq(s, d.definitions[s], evaluate=False) for s in d.given if s not in self.narrator.numbers]
+        facts += [order.relation for order in d.orders if order.high not in symbols]
+        if rows or facts:
+            document.heading(1, "Assumptions")
+        if rows:
+            columns = 3 + any(p.is_input and p.name != str(p.symbol) for p in d.parameters)
+            document.table(["Symbol", "Meaning", "Range", "In code"][:columns], [cells[:columns] for cells in rows])
+        if facts:
+            document.paragraph(*self.sentence(("The model has ", sp.Tuple(*facts), ".")))
+        if functions:
+            document.paragraph(functions)
 
-    def where(self, symbols: list[Expr]) -> None:
-        symbols = [symbol for symbol in symbols if symbol not in self.numbers]
-        self.introduced |= set(symbols)
-        if symbols:
-            equations = sp.Tuple(*(sp.Eq(s, self.d.definitions[s], evaluate=False) for s in symbols))
-            self.document.paragraph(*self.sentence(("where ", equations, ".")))
+    def _range(self, parameter: Parameter) -> tuple[Inline, ...]:
+        symbol, orders = parameter.symbol, self.d.orders
+        if parameter.between and (box := self.write.between(parameter.range[0], symbol, parameter.range[1])):
+            bounds = [box]
+        else:
+            lows = [(sp.S.Zero, bool(symbol.is_positive))] * bool(symbol.is_nonnegative)
+            lows += [(order.low, order.strict) for order in orders if order.high == symbol]
+            bounds = [self.write((sp.Gt if strict else sp.Ge)(symbol, low, evaluate=False)) for low, strict in lows]
+        return *(tuple(listed([box] for box in bounds)) or ("real",)), ", whole" * bool(symbol.is_integer)
 
-    def steps(self, chain: Chain, evidence: list[str]) -> None:
-        for step, how in zip(chain.steps, evidence, strict=True):
-            self.count += 1
-            aside: list[Inline] = (
-                [] if self.worksheet else [" ", Styled("(proved)" if how == PROVED else f"({how})", "aside")]
-            )
-            self.document.paragraph(
-                Styled(f"Step {self.count}.", "strong"), " ", *self.sentence(step.why), *aside, leads=True
-            )
-            self.equation(chain, step.expression, self.worksheet)
-
-    def chain(self, chain: Chain, is_remainder: bool) -> None:
-        evidence = self.evidence[chain]
-        if not is_remainder:
+    def chain(self, chain: Chain) -> None:
+        evidence, lead = self.evidence[chain], list[Inline]()
+        if chain in self.d.chains:
             self.document.heading(2, "Deriving ", self.write(chain.symbol))
-        lead = (Styled("Remainder after n terms.", "strong"), " ") if is_remainder else ()
-        self.document.paragraph(*lead, *self.sentence(chain.why or "By definition,"), leads=True)
-        self.equation(chain, chain.definition)
-        self.steps(chain, evidence["steps"])
+        else:
+            lead = [Styled("Remainder after n terms.", "strong"), " "]
+        self.narrator.chain(chain, evidence["steps"], *lead)
         if chain.is_asymptotic:
             self.document.paragraph(
                 "The series is only asymptotic: its partial sums keep the bound below, but do not settle."
@@ -156,119 +112,56 @@ class _Handout:
         elif is_series(chain.result):
             where = ("for all parameters",) if chain.condition == sp.true else ("where ", self.write(chain.condition))
             self.document.paragraph("The series converges ", *where, ".")
-        for claim, verdict in zip(chain.claims, evidence["claims"], strict=True):
-            if not self.worksheet:
-                self.claim(chain, claim.label, claim.expression, claim.misprint, verdict)
-
-    def claim(self, chain: Chain, label: str, expression: Expr, misprint: str, verdict: ClaimVerdict) -> None:
-        if "claimed" in verdict:
-            inputs = ", ".join(f"{name} = {value:.6g}" for name, value in verdict["inputs"].items())
-            how = f"is a misprint. {misprint} At {inputs} it gives {verdict['claimed']} for {verdict['derived']}:"
-        elif verdict["verdict"] == "proved":
-            how = "is proved equal to the result:"
-        else:
-            how = f"agrees with the result to {verdict['digits']} digits at {verdict['points']} points:"
-        self.document.paragraph(Styled("Claim.", "strong"), f" {label[:1].upper()}{label[1:]} {how}", leads=True)
-        self.equation(chain, expression)
-
-    def problem(self) -> None:
-        d, document = self.d, self.document
-        if d.source:
-            document.paragraph(Styled(f"Source: {d.source}.", "aside"))
-        document.heading(1, "Problem")
-        document.paragraph(problem_text(d))
-        document.heading(1, "Assumptions")
-        rows: list[list[Inline | tuple[Inline, ...]]] = [
-            [
-                self.write(p.symbol),
-                Styled(p.name, "code") if p.is_input else "",
-                p.meaning,
-                (
-                    *(tuple(self.sentence((sp.Tuple(*assumptions(d, p)),))) or ("real",)),
-                    ", whole" * bool(p.symbol.is_integer),
-                ),
-            ]
-            for p in d.parameters
-        ]
-        if rows:
-            document.table(["Symbol", "In code", "Meaning", "Range"], rows)
-        symbols = {parameter.symbol for parameter in d.parameters}
-        facts = [sp.Eq(s, d.definitions[s], evaluate=False) for s in d.given if s not in self.numbers] + [
-            o.relation for o in d.orders if o.high not in symbols
-        ]
-        if facts:
-            document.paragraph(*self.sentence(("The model has ", sp.Tuple(*facts), ".")))
-        if words := glossary(
-            *(e for chain in d.chains for e in (chain.definition, *(step.expression for step in chain.steps)))
-        ):
-            document.paragraph(words)
+        for claim, verdict in zip(chain.claims, evidence["claims"], strict=True) if not self.worksheet else ():
+            self.narrator.claim(chain, claim, verdict)
 
     def conclusions(self) -> None:
-        d, document = self.d, self.document
+        """The short results again. The long ones, and the side results of a module, by their numbers."""
+        d, document, narrator = self.d, self.document, self.narrator
         document.heading(1, "Results")
-        for chain in d.results:
+        again = [chain for chain in self.main if self.write(chain.result).width <= LINE_WIDTH]
+        for chain in again:
             if chain.condition != sp.true:
                 document.paragraph("For ", self.write(chain.condition), ":", leads=True)
-            document.equation(self.write(chain.symbol), self.write(chain.result), is_asymptotic=chain.is_asymptotic)
-        self.where(d.abbreviations(*(chain.result for chain in d.results)))
+            left, right, number = self.write(chain.symbol), self.write(chain.result), narrator.number(chain)
+            document.equation(left, right, is_asymptotic=chain.is_asymptotic, number=number)
+        narrator.where(*(chain.result for chain in again), again=True)
+        others = [(self.write(c.symbol), f" is given by {narrator.reference(c)}") for c in d.results if c not in again]
+        document.paragraph(*listed(others), ". " * bool(others), *self.sentence(standing(self.record)))
         for note in d.notes:
             document.paragraph(*self.sentence(note))
-        forms = [(chain, form) for chain in d.chains for form in d.forms(chain)]
-        if forms:
-            document.heading(1, "Forms for computing")
-            document.paragraph("The form that teaches is not the form that computes. The generated code uses these.")
-        for chain, form in forms:
-            condition = () if form.condition == sp.true else (" It is used where ", form.condition, ".")
-            document.paragraph(*self.sentence(form.why), *self.sentence(condition))
-            self.where([s for s in d.abbreviations(form.condition) if s not in self.introduced])
-            self.steps(form, self.evidence[chain]["forms"][d.forms(chain).index(form)])
 
     def example(self) -> None:
-        d, checker = self.d, Checker(self.d)
-        point, chains = checker.sampler.example(), d.results
+        d, chains = self.d, self.main
         used = {p.symbol for p in d.inputs(*(chain.result for chain in chains))}
-        given = sp.Tuple(*(sp.Eq(s, float(value), evaluate=False) for s, value in point.items() if s in used))
+        given = sp.Tuple(*(sp.Eq(s, float(value), evaluate=False) for s, value in self.point.items() if s in used))
         self.document.heading(1, "Exercise" if self.worksheet else "Worked example")
         if given:
-            self.document.paragraph(*self.sentence(("Take ", given, ".")))
+            self.document.paragraph(*self.sentence(("Take ", given, ".")), leads=True)
         if self.worksheet:
             self.document.blocks += [Blank(self.write(chain.symbol)) for chain in chains]
         else:
-            worked(self.document, checker, chains, point)
+            example.worked(self.document, self.checker, chains, self.point)
 
-    def checks(self) -> None:
-        self.document.heading(1, "How it was checked")
-        self.document.paragraph(
-            f"{standing(self.record)} Each result was also compared with a numerical integration of its definition, "
-            "at points drawn from the assumptions."
-        )
-        rows: list[list[Inline | tuple[Inline, ...]]] = []
-        for chain, evidence in self.evidence.items():
-            steps, final = Counter(how == PROVED for how in evidence["steps"]), evidence["definition"]
-            against = f"{final['digits']} digits at {final['points']} points"
-            against += (
-                f", and {final['digits_of_single_integral']} digits at {n} against its single integral"
-                if (n := final.get("points_of_single_integral"))
-                else ""
-            )
-            against += f"; within its bound at {n}" if (n := final.get("points_within_bound")) else ""
-            rows.append([self.write(chain.symbol), str(steps[True]), str(steps[False]), against])
-        self.document.table(["Result", "Steps proved", "Steps checked", "Against the definition"], rows)
+    def appendix(self) -> None:
+        self.document.heading(1, "Appendix")
+        appendix.forms(self.narrator, self.evidence)
+        appendix.checks(self.narrator, self.evidence, example.true_values(self.checker, self.d.results, self.point))
         if accuracy := self.record.get("accuracy"):
             self.document.paragraph("The generated module was measured at seeded points.", leads=True)
             tabulate_accuracy(self.document, accuracy)
 
 
-def handout(derivation: Derivation, record: Record, worksheet: bool = False) -> Document:
+def handout(derivation: Derivation, record: Record, worksheet: bool = False, all_steps: bool = False) -> Document:
     """A worksheet gives each step's reason and leaves its equation blank; the handout is its answer key."""
-    writer = _Handout(derivation, record, worksheet)
+    writer = _Handout(derivation, record, worksheet, all_steps)
     writer.problem()
     writer.document.heading(1, "Derivation")
     for chain in derivation.defined():
-        writer.chain(chain, chain not in derivation.chains)
+        writer.chain(chain)
     if not worksheet:
         writer.conclusions()
     writer.example()
     if not worksheet:
-        writer.checks()
+        writer.appendix()
     return writer.document

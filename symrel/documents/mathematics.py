@@ -72,11 +72,19 @@ def relation(left: Box, mark: str, right: Box) -> Box:
     return row(left, operator(*_RELATIONS[mark]), glue(right))
 
 
-class Typesetter:
-    """`sign` knows the assumptions. With `values`, symbols print as those numbers."""
+class Bracket(sp.Function):
+    """A primitive, two limits that are yet to be put in, and perhaps their variable. It is only ever printed."""
 
-    def __init__(self, sign: Callable[[Expr], int | None], values: Mapping[Expr, str] | None = None) -> None:
-        self.sign, self.values = sign, values or {}
+
+class Named(sp.Symbol):
+    """The name of an integral, which stands where the integral would."""
+
+
+class Typesetter:
+    """`sign` knows the assumptions. With `values`, symbols print as those numbers or boxes."""
+
+    def __init__(self, sign: Callable[[Expr], int | None], values: Mapping[Expr, str | Box] | None = None) -> None:
+        self.sign, self.values = sign, {} if values is None else values
 
     def __call__(self, node: Basic) -> Box:
         node = sp.sympify(node)
@@ -88,7 +96,7 @@ class Typesetter:
         if not isinstance(node, Expr):
             return self.function(node)
         if node in self.values:
-            return decimal(self.values[node])
+            return decimal(value) if isinstance(value := self.values[node], str) else value
         if isinstance(node, sp.Symbol):
             return symbol(node.name)
         if node in _CONSTANTS:
@@ -116,6 +124,14 @@ class Typesetter:
         if isinstance(node, sp.Piecewise):
             return self.cases(node)
         return self.function(node)
+
+    def between(self, low: Expr, x: Expr, high: Expr) -> Box | None:
+        """low ≤ x ≤ high, without an end that is infinite."""
+        if low == -sp.oo:
+            return None if high == sp.oo else relation(self(x), "<=", self(high))
+        if high == sp.oo:
+            return relation(self(x), ">", self(low))
+        return relation(relation(self(low), "<=", self(x)), "<=", self(high))
 
     def listed(self, boxes: list[Box], mark: Box = COMMA) -> Box:
         return row(*[part for box in boxes for part in (box, mark)][:-1])
@@ -163,7 +179,7 @@ class Typesetter:
         for base, exponent in sorted(pairs, key=_place):
             falls = exponent.could_extract_minus_sign()
             exponent = -exponent if falls else exponent
-            if exponent == 1 and not falls and base.has(sp.Integral, sp.Sum, sp.Piecewise):
+            if exponent == 1 and not falls and base.has(sp.Integral, sp.Sum, sp.Piecewise, Bracket, Named):
                 trailing.append(fenced(self(base), "[", "]") if base.is_Add else self(base))
             elif exponent == 1 and base.is_Add:
                 sides[falls].append(_Sum(**vars(self(base))))
@@ -231,6 +247,8 @@ class Typesetter:
             return self.special(atom(node.notation.tex, node.notation.text), *node.shown())
         if isinstance(node, Special) and (plain := node.written_out()) is not None:
             return self(plain)
+        if isinstance(node, Bracket):
+            return self.bracket(*operands(node))
         if isinstance(node, sp.Abs):
             return fenced(self(node.args[0]), "|", "|")
         if isinstance(node, sp.factorial):
@@ -240,6 +258,15 @@ class Typesetter:
             return Box(box.tex, f"exp({exponent.text})", box.width)
         name = type(node).__name__
         return self.special(atom(*_FUNCTIONS.get(name, (rf"\operatorname{{{name}}}", name))), None, [node.args])
+
+    def bracket(self, primitive: Expr, low: Expr, high: Expr, x: Expr | None = None) -> Box:
+        inside, start, stop = self(primitive), self(low), self(high)
+        start = start if x is None else row(self(x), atom("="), start)
+        text, width = f"[{start.text}..{stop.text}]", 0.75 * max(start.width, stop.width)
+        limits = atom(f"_{{{start.tex}}}^{{{stop.tex}}}", text, width, glued=True)
+        box = fenced(inside, "[", "]")
+        tex = box.tex if inside.is_tall else rf"\Bigl[{inside.tex}\Bigr]"
+        return Box(tex + limits.tex, box.text + text, box.width + width + 0.4, (*box.parts, limits), True)
 
     def special(self, head: Box, subscript: Expr | None, groups: Sequence[Sequence[Basic]]) -> Box:
         if subscript is not None:

@@ -116,6 +116,13 @@ class DerivationBuilder:
         """
         automatic.attach(self._draft, Problem.read(stress, strength, criterion))
 
+    def setting(self, *, stress: Any, strength: Any, criterion: Any = None) -> None:
+        """Have the handout state and draw a problem, as `model` does, with no effect on the generated code."""
+        problem = Problem.read(stress, strength, criterion)
+        if unknown := [name for name in problem.symbols if code_name(name) not in self.parameters]:
+            raise InputError(f"{self.name}: the setting uses {unknown[0]}, which is not a parameter")
+        self._draft.setting = problem
+
     def solve(
         self, *, stress: Any, strength: Any, criterion: Any = None, usual_letters: bool = False
     ) -> tuple[ChainBuilder, ChainBuilder]:

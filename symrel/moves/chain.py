@@ -22,8 +22,11 @@ from symrel.moves.integration import each_integral, rewrites
 from symrel.moves.landmarks import landmarks, linear
 from symrel.moves.substitution import changed_variable
 from symrel.moves.task import Stuck
+from symrel.moves.writing import writing_of
 from symrel.proof.kernel import Kernel
 from symrel.record.steps import INDEX, Chain, Claim, Earlier, LimitTaken, Rewrite, Sentence, Step
+
+_COLLECT, _FACTOR = "Collect like terms.", "Factor."
 
 
 def define(draft: Draft, name: str, definition: Expr, why: Sentence, is_result: bool = True) -> "ChainBuilder":
@@ -54,8 +57,8 @@ class ChainBuilder(Line):
         """Make a move of your own: any function of the expression. It is proved if it is algebra, or else checked."""
         return self._add(in_field_notation(move(self.result)), why)
 
-    def _add(self, expression: Expr, why: Sentence) -> Self:
-        return self.append(Step(expression, why))
+    def _add(self, expression: Expr, why: Sentence, is_routine: bool = False) -> Self:
+        return self.append(Step(expression, why, is_routine=is_routine))
 
     def split(self, *points: Expr | float, why: Sentence = "") -> Self:
         """Cut each range at these points, or else where its integrand changes from one case to the next."""
@@ -105,11 +108,11 @@ class ChainBuilder(Line):
             raise self._stuck(f"no rule closes {left[0]}: substitute first, or add a missing assumption")
         return self
 
-    def simplify(self, why: Sentence = "Collect like terms.") -> Self:
-        return self._add(tidy(self.result), why)
+    def simplify(self, why: Sentence = _COLLECT) -> Self:
+        return self._add(tidy(self.result), why, why == _COLLECT)
 
-    def factor(self, why: Sentence = "Factor.") -> Self:
-        return self._add(factored(self.result), why)
+    def factor(self, why: Sentence = _FACTOR) -> Self:
+        return self._add(factored(self.result), why, why == _FACTOR)
 
     def rewrite_in(self, *abbreviations: Expr, why: Sentence = "") -> Self:
         """Bring in abbreviations, each in place of the last-declared symbol in which it is linear."""
@@ -124,7 +127,7 @@ class ChainBuilder(Line):
                 raise self._stuck(f"cannot solve the definition of {symbol} for a parameter")
             solved = {key: value.xreplace({unknown: line[1]}) for key, value in solved.items()} | {unknown: line[1]}
         equations = sp.Tuple(*(sp.Eq(s, derivation.definitions[s], evaluate=False) for s in abbreviations))
-        return self._add(retouched(self.result.xreplace(solved)), why or ("Write ", equations, "."))
+        return self._add(retouched(self.result.xreplace(solved)), why or ("Write ", equations, "."), not why)
 
     def written_out(self, *abbreviations: Expr, why: Sentence = "") -> Self:
         """Put the definitions of these abbreviations, or of all, back in. Generated code keeps the names."""
@@ -133,14 +136,14 @@ class ChainBuilder(Line):
             expression = self.result.xreplace({symbol: definitions[symbol] for symbol in abbreviations})
         else:
             expression = self.draft.unfolded(self.result, keep_given=True)
-        self._add(tidy(expression), why or "Write it in the original parameters.")
+        self._add(tidy(expression), why or "Write it in the original parameters.", not why)
         self.record = replace(self.record, compact=compact)
         return self
 
     def use(self, earlier: "ChainBuilder", why: Sentence = "") -> Self:
         """Put in an earlier result where its definition stands. A series is integrated term by term."""
         d, used, before = self.draft, earlier.record, self.result
-        with self.as_one_step(why or ("Put in ", used.symbol, " from above.")):
+        with self.as_one_step(why or ("Put in ", used.symbol, ".")):
             if self.rewrite("", Earlier(used.definition, d.unfolded(used.result), used)).result == before:
                 raise self._stuck(f"the definition of {used.symbol} does not occur here")
             if earlier.bound is not None:
@@ -183,7 +186,7 @@ class ChainBuilder(Line):
 
     def misprint(self, label: str, expression: Expr, note: str) -> Self:
         """Record a printed formula that is wrong. The build finds a counterexample, and fails if there is none."""
-        claim = Claim(label, in_field_notation(expression), note)
+        claim = Claim(label, in_field_notation(expression), note, writing_of(expression))
         self.record = replace(self.record, claims=(*self.record.claims, claim))
         return self
 

@@ -86,6 +86,7 @@ class Draft(Assumptions):
     example: Point = field(default_factory=dict)
     landmarks: list[Point] = field(default_factory=list)
     model: Problem | None = None
+    setting: Problem | None = None
     slopes: dict[Expr, Expr] = field(default_factory=dict)
     notes: list[Sentence] = field(default_factory=list)
     is_automatic: bool = False

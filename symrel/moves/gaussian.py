@@ -1,15 +1,20 @@
 """Rules for integrands that hold the normal density."""
 
+from functools import cache, partial
+
 import sympy as sp
 from sympy import Expr
 
 from symrel.functions.symbolic import Phi, phi
-from symrel.functions.trees import expr, operands
+from symrel.functions.trees import bound, expr, operands
 from symrel.moves.algebra import factored, neat, straightened
-from symrel.moves.draft import Draft
+from symrel.moves.draft import Draft, Line
 from symrel.moves.landmarks import linear
 from symrel.moves.task import ANYWHERE, Stuck, Task
-from symrel.record.steps import Instance, Rewrite, Substitution
+from symrel.record.binding import bind, body, depth, integral, replaced
+from symrel.record.steps import Chain, Earlier, Instance, Primitive, Rewrite, Step, Substitution, Swap
+
+_A, _B = sp.symbols("_a _b", real=True)
 
 
 def gaussian(task: Task) -> Rewrite:
@@ -60,7 +65,50 @@ def normal_difference(task: Task) -> Rewrite:
     a, b = _line_in_phi(task)
     if not task.spans(-sp.oo, sp.oo):
         raise Stuck
-    return task.by_lemmas(task.gaussian_scale, Instance("normal_difference", (a, b)))
+    lemma, values = _normal_below_normal(), {_A: a, _B: b}
+    if (weight := task.weight * task.gaussian_scale) != 1:  # the lemma is about the bare integral
+        return Rewrite(task.old, weight * task.integral(phi(task.x) * task.others[0]))
+    return Earlier(task.old, task.plain(lemma.result.xreplace(values)), lemma, tuple(values.items()))
+
+
+@cache
+def _normal_below_normal() -> Chain:
+    """The integral of phi(z) Phi(a + b z), derived once for all a and b."""
+    z, y, v, w = sp.symbols("_z _y _v _w", real=True)
+    whole, below = (z, -sp.oo, sp.oo), (y, -sp.oo, _A)
+    why = "It is the chance that one normal variable lies below another."
+    line = Line(Draft("lemma"), Chain(sp.Symbol("_L"), sp.Integral(phi(z) * Phi(_A + _B * z), whole), why))
+
+    def inner() -> Task:
+        old = line.result
+        while depth(old) > 1 or not isinstance(old, sp.Integral):
+            (old,) = (body(old) if isinstance(old, sp.Integral) else old).atoms(sp.Integral)
+        return Task.of(*bound(old), line.draft, False, lambda expression, upper: expression)
+
+    def squared(new: Expr) -> Substitution:
+        found = complete_square(inner())
+        assert isinstance(found, Substitution)
+        return found.mapped(partial(replaced, changes={found.variable: new}))
+
+    with line.as_one_step("Write Φ as an integral of its density."):
+        # A certificate closes an integral and opens none, so one is added, and its twin subtracted and closed.
+        area, twin = (sp.Integral(phi(own + _B * z), (own, -sp.oo, _A)) for own in (y, w))
+        line.append(Step(integral(phi(z) * (Phi(_A + _B * z) + area - twin), *whole), ""))
+        line.rewrite("", Primitive(twin, Phi(_A + _B * z), Phi(w + _B * z)))
+        line.append(Step(bind(sp.Integral, phi(z) * area.function, below, whole), ""))
+    swapped = bind(sp.Integral, phi(z) * area.function, whole, below)
+    line.rewrite("The integrand is positive, so the two integrals may change places.", Swap(line.result, swapped))
+    change, squares = squared(v), z**2 + (y + _B * z) ** 2
+    square = straightened(sp.expand(squares.subs(z, change.formula)), v)
+    substitution = sp.Eq(z, change.formula, evaluate=False)
+    line.rewrite(
+        ("Complete the square in the exponent: ", substitution, " turns ", squares, " into ", square, "."), change
+    )
+    line.rewrite("The inner integral is the whole area under a density.", inner().by_primitive(Phi(v)))
+    change = squared(w)
+    line.rewrite(("What is left is a normal density. Put ", sp.Eq(y, change.formula, evaluate=False), "."), change)
+    line.rewrite("A primitive of φ is Φ.", inner().by_primitive(Phi(w)))
+    return line.record
 
 
 def owen(task: Task) -> Rewrite:

@@ -46,6 +46,7 @@ class Derivation(Assumptions):
     example: Point
     landmarks: tuple[Point, ...]  # join every check and measurement
     model: Problem | None
+    setting: Problem | None  # what the handout states, where the functions do not solve a model
     slopes: Mapping[Expr, Expr]  # dF/d(parameter) as integrals
     notes: tuple[Sentence, ...]
     is_automatic: bool  # whether the general moves wrote it

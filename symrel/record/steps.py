@@ -137,6 +137,19 @@ class Step:
     certificate: tuple[Rewrite, ...] = ()
     via: tuple[Step, ...] = ()  # steps on the way, which are proved and not printed
     small: Expr | None = None  # of a step that only approximates: what it takes to be small
+    is_routine: bool = False  # algebra that a handout folds into the step before
+
+
+@dataclass(frozen=True)
+class Written:
+    """A formula in its author's order: an operator, or a call whose slots the parts fill."""
+
+    head: str | Expr
+    parts: tuple[Written | Expr, ...]
+
+    @staticmethod
+    def slot(place: int) -> Expr:
+        return sp.Symbol(f"_slot{place}")
 
 
 @dataclass(frozen=True)
@@ -144,6 +157,7 @@ class Claim:
     label: str
     expression: Expr
     misprint: str = ""  # what is wrong with it, if it is known to be wrong
+    written: Written | None = None
 
 
 @dataclass(frozen=True, eq=False)

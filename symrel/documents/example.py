@@ -1,0 +1,153 @@
+"""Results with numbers put in. A calculator that is fed the printed numbers gives the printed value."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from fractions import Fraction
+from functools import reduce
+from math import log10
+
+import sympy as sp
+from mpmath import libmp
+from sympy import Expr
+from sympy.core.function import Application
+
+from symrel.checking.checker import Checker
+from symrel.checking.comparing import shown
+from symrel.checking.evaluate import Evaluator
+from symrel.checking.summing import Series
+from symrel.documents.blocks import Document, Inline, listed
+from symrel.documents.boxes import LINE_WIDTH, Box
+from symrel.documents.mathematics import Typesetter, decimal, relation
+from symrel.functions import trees
+from symrel.numerics.multiple import Undecided
+from symrel.record.binding import BINDING
+from symrel.record.derivation import Point
+from symrel.record.steps import Chain, is_series
+
+DIGITS = 7
+_MOST_NINES = 12  # to which a value next to 1 is followed
+_ROUNDINGS = (*range(DIGITS, 17), 20, 30, 50)
+_NO_NUMBER = ("nan", "+inf", "-inf")
+
+
+class _Calculator:
+    """Keeps `digits` of every number on the way, and goes on from what it kept."""
+
+    def __init__(self, checker: Checker, point: Point, digits: int, expressions: Sequence[Expr]) -> None:
+        self.d, self.digits = checker.derivation, digits
+        self.numbers: dict[Expr, str] = {symbol: repr(float(value)) for symbol, value in point.items()}
+        self.write = Typesetter(self.d.sign, self.numbers)
+        self.lines: list[tuple[Box, ...]] = []
+        for symbol in self.d.abbreviations(*expressions):
+            if (definition := self.d.definitions[symbol]).free_symbols <= self.numbers.keys():
+                is_given = definition.is_Rational and sp.Rational(repr(float(definition))) == definition
+                value = repr(float(definition)) if is_given else self.value(definition, digits)
+                if not is_given:
+                    sides = {box.text: box for box in (self.write(symbol), self.write(definition), decimal(value))}
+                    self.lines.append(tuple(sides.values()))
+                self.numbers[symbol] = value
+
+    def value(self, expression: Expr, digits: int) -> str:
+        point = {s: float(n) if n in _NO_NUMBER else Fraction(n) for s, n in self.numbers.items() if expression.has(s)}
+        return shown(Evaluator(expression)(point, digits + 3), digits)
+
+    def forms(self, expression: Expr) -> Iterator[Expr]:
+        """As it stands, and with all arithmetic done around its functions. A long one is given only so."""
+        reduced = expression
+        if not expression.has(*BINDING, sp.Piecewise) and _has_function(expression):
+            reduced = self._reduced(expression)
+        is_shorter = sp.count_ops(reduced) < 0.7 * sp.count_ops(expression)
+        if not is_shorter or self.write(expression).width < LINE_WIDTH:
+            yield expression
+        if is_shorter:
+            yield reduced
+
+    def _reduced(self, node: Expr) -> Expr:
+        if node.is_Atom:
+            return node
+        if not _has_function(node):
+            value = self.value(node, self.digits)
+            number = sp.Symbol(f"_number{len(self.numbers):04}", real=True)
+            self.numbers[number] = value.removeprefix("-")
+            return -number if value.startswith("-") else number
+        if node.is_Add or node.is_Mul:
+            parts = sp.sift(node.args, _has_function)
+            plain, rest = node.func(*parts[False]), node.func(*map(self._reduced, parts[True]))
+            if node.is_Mul and sp.numer(plain) == 1:
+                return trees.expr(rest / self._reduced(1 / plain))
+            return trees.rebuilt(node, (self._reduced(plain), rest))
+        return trees.rebuilt(node, (self._reduced(part) if isinstance(part, Expr) else part for part in node.args))
+
+
+def _has_function(node: Expr) -> bool:
+    return any(not isinstance(call, sp.Max | sp.Min | sp.Abs) for call in node.atoms(Application))
+
+
+def _case(checker: Checker, expression: Expr, point: Point) -> Expr:
+    """With the cases taken that hold at the point."""
+
+    def taken(node: sp.Piecewise) -> Expr:
+        tests = [(value, checker.evaluator(test)) for value, test in trees.cases(node)]
+        if not all(set(test.inputs) <= point.keys() for _, test in tests):
+            return node
+        return next((value for value, test in tests if test.holds(point)), node)
+
+    if expression.has(*BINDING):
+        return expression
+    return trees.expr(expression.replace(lambda node: isinstance(node, sp.Piecewise), taken))
+
+
+def true_values(checker: Checker, chains: Sequence[Chain], point: Point) -> dict[Chain, str]:
+    """To 15 digits, of those closed results that have one at the point."""
+    values = {}
+    for chain in chains:
+        if not is_series(chain.result) and checker.evaluator(chain.condition).holds(point):
+            with suppress(Undecided):
+                values[chain] = shown(checker.value(chain.working, dict(point), 17), 15)
+    return {chain: value for chain, value in values.items() if value not in _NO_NUMBER}
+
+
+def _rounded(value: str) -> tuple[int, str]:
+    """To the usual digits, or to enough that a reliability does not pass for 1."""
+    gap = abs(1 - float(value))
+    digits = int(-log10(gap)) + 3 if 10.0**-_MOST_NINES < gap < 1e-5 else DIGITS
+    return digits, shown(libmp.from_str(value, 80), digits)
+
+
+def worked(document: Document, checker: Checker, chains: Sequence[Chain], point: Point, valued: bool = True) -> None:
+    """Each result in its own form with the numbers put in, and then its value unless that stands elsewhere."""
+    values = true_values(checker, chains, point)
+    firsts = {value: chain for chain, value in reversed(values.items())}  # a second way to a result adds nothing
+    closed = {c: _case(checker, c.result, point) for c in values if c is firsts[values[c]] or not valued}
+    series = [c for c in chains if is_series(c.result) and checker.evaluator(c.condition).holds(point)]
+    wanted = {chain: _rounded(values[chain]) for chain in closed}
+    for digits in _ROUNDINGS:
+        calculator = _Calculator(checker, point, digits, [*closed.values(), *(chain.result for chain in series)])
+        forms = {chain: list(calculator.forms(expression)) for chain, expression in closed.items()}
+        is_exact = len(calculator.numbers) == len(point)
+        if is_exact or all(_gives(calculator, form, *wanted[chain]) for chain in closed for form in forms[chain]):
+            break
+    if lines := [[reduce(lambda left, side: relation(left, "==", side), line)] for line in calculator.lines]:
+        document.paragraph("Then ", *listed(lines), ".", leads=True)
+    for chain in chains:
+        left = calculator.write(chain.symbol)
+        if chain in series:
+            document.equation(left, calculator.write(chain.result), is_asymptotic=chain.is_asymptotic)
+            _partial_sums(document, Series.of(chain, checker.derivation), point)
+        elif chain in closed:
+            document.equation(left, *map(calculator.write, forms[chain]), *[decimal(wanted[chain][1])] * valued)
+
+
+def _gives(calculator: _Calculator, form: Expr, digits: int, value: str) -> bool:
+    with suppress(Undecided):
+        return calculator.value(form, digits) == value
+    return False
+
+
+def _partial_sums(document: Document, series: Series, point: Point) -> None:
+    counts = (1, 5, 10, 20, 30)
+    rows: list[list[Inline | tuple[Inline, ...]]] = [
+        ["Partial sum", *(decimal(shown(series.partial_sum(point, n, DIGITS + 3), DIGITS)) for n in counts)],
+        ["Remainder bound", *(decimal(shown(series.bound(point, n), 2)) for n in counts)],
+    ]
+    document.table(["Terms", *map(str, counts)], rows)
