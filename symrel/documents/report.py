@@ -1,5 +1,6 @@
 """A calculation report that an engineer could file: inputs, formula, numbers put in, result, error, picture."""
 
+from dataclasses import replace
 from datetime import date
 from importlib.metadata import version
 from typing import Any
@@ -13,8 +14,10 @@ from symrel.checking.checker import Checker
 from symrel.checking.evaluate import Evaluator
 from symrel.documents import figures
 from symrel.documents.blocks import Document, Picture, Styled
-from symrel.documents.handout import glossary, worked
+from symrel.documents.example import DIGITS, worked
 from symrel.documents.mathematics import Typesetter, decimal
+from symrel.documents.prose import glossary, prose
+from symrel.documents.statement import Statement, meaning
 from symrel.functions.symbolic import Root
 from symrel.model.problem import Problem
 from symrel.moves.draft import Draft
@@ -22,8 +25,6 @@ from symrel.moves.reduction import Reduction
 from symrel.moves.slots import symbolic
 from symrel.solving.digits import closed_form
 from symrel.solving.doubles import Result
-
-_DEFINITION = "R is the mean degree to which the strength withstands an independent stress, and F = 1 - R."
 
 
 def _by_formula(document: Document, problem: Problem, result: Result) -> bool:
@@ -37,18 +38,18 @@ def _by_formula(document: Document, problem: Problem, result: Result) -> bool:
     )
     document.paragraph("The closed form is derived and checked in ", Styled(f"symrel derive {d.name}", "code"), ".")
     if "swapped" in result.method:
-        document.paragraph(
-            "That derivation has stress and strength the other way round: its R is this report's F, and its F is R."
-        )
+        document.paragraph("That derivation has stress and strength the other way round, and so R and F too.")
+        chains = [replace(own, symbol=other.symbol) for own, other in zip(chains[::-1], chains, strict=True)]
     rows: list[Any] = [[write(p.symbol), p.meaning, decimal(f"{float(point[p.symbol]):.15g}")] for p in d.inputs()]
     document.table(["Symbol", "Meaning", "Value"], rows)
     for chain in chains:
-        document.equation(write(chain.symbol), write(chain.working))
-    for symbol in d.abbreviations(*(chain.working for chain in chains)):
+        document.equation(write(chain.symbol), write(chain.result))
+    for symbol in d.abbreviations(*(chain.result for chain in chains)):
         document.equation(write(symbol), write(d.definitions[symbol]))
-    document.paragraph(glossary(*(chain.working for chain in chains)))
+    document.paragraph(glossary(*(chain.result for chain in chains)))
     document.heading(1, "Numbers put in")
-    worked(document, Checker(d), chains, point)
+    document.paragraph(f"Numbers on the way are rounded, and give the first {DIGITS} digits of the results below.")
+    worked(document, Checker(d), chains, point, valued=False)
     return True
 
 
@@ -70,10 +71,10 @@ def _by_integral(document: Document, problem: Problem, result: Result) -> None:
     document.paragraph(glossary(integral))
     document.heading(1, "Numbers put in")
     numbers = {
-        symbol: f"{libmp.to_float(Evaluator(symbol, d.definitions)({}, 15)):.12g}"
+        symbol: f"{libmp.to_float(Evaluator(symbol, d.definitions)({}, 15)):.15g}"
         for symbol in d.abbreviations(integral)
     }
-    document.equation(write(sp.Symbol("F")), Typesetter(d.sign, numbers)(integral), decimal(_shown(result, "failure")))
+    document.equation(write(sp.Symbol("F")), Typesetter(d.sign, numbers)(integral))
 
 
 def _shown(result: Result, name: str) -> str:
@@ -86,9 +87,9 @@ def report(problem: Problem, result: Result, title: str | None) -> Document:
         raise InputError("a report is of one problem, not of arrays")
     document = Document(title or "Reliability calculation")
     document.heading(1, "Inputs")
-    document.table(["Input", "Model"], [[role.capitalize(), repr(side)] for role, side in problem.sides.items()])
+    Statement(document, Draft("problem")).problem(problem)
     document.heading(1, "Formula")
-    document.paragraph(_DEFINITION)
+    document.paragraph(*prose(meaning(problem), Typesetter(lambda _: None)))
     if not _by_formula(document, problem, result):
         _by_integral(document, problem, result)
     document.heading(1, "Result")
@@ -98,11 +99,11 @@ def report(problem: Problem, result: Result, title: str | None) -> Document:
     rows += [
         [f"{kind} relative error", decimal(str(nstr(result.error(), 2)) if result.digits else f"{result.error():.1e}")],
         ["Method", result.method],
+        *([f"{role.capitalize()} as entered", repr(side)] for role, side in problem.sides.items()),
     ]
     document.table(["Quantity", "Value"], rows)
     try:
-        figure = figures.interference(problem, float(result.reliability), float(result.failure))
-        document.blocks.append(Picture(figures.png(figure), "Stress and strength."))
+        document.blocks.append(Picture(figures.sketch(problem), "Stress and strength."))
     except InputError as error:
         document.paragraph(Styled(f"No picture: {error}.", "aside"))
     libraries = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy", "SymPy", "mpmath"))
