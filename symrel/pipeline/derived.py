@@ -120,16 +120,18 @@ class Derived:
             return "series"
         return "quadrature" if any(chain.result.has(sp.Integral) for chain in chains) else "closed form"
 
-    def document(self, worksheet: bool = False) -> Document:
-        return handout(self.derivation, vars(self.stages).get("record", self._evidence), worksheet)
+    def document(self, worksheet: bool = False, all_steps: bool = False) -> Document:
+        return handout(self.derivation, vars(self.stages).get("record", self._evidence), worksheet, all_steps)
 
-    def render(self, format: str = "text", *, worksheet: bool = False) -> str:
-        """The handout as "text", "markdown", "latex", "latex-fragment" or "html"."""
-        return formats.render(self.document(worksheet), format)
+    def render(self, format: str = "text", *, worksheet: bool = False, all_steps: bool = False) -> str:
+        """The handout as "text", "markdown", "latex", "latex-fragment" or "html". `all_steps` folds none of them."""
+        return formats.render(self.document(worksheet, all_steps), format)
 
-    def save(self, path: str | PathLike[str], format: str | None = None, *, worksheet: bool = False) -> None:
+    def save(
+        self, path: str | PathLike[str], format: str | None = None, *, worksheet: bool = False, all_steps: bool = False
+    ) -> None:
         """Write the handout to one file. Its name gives the format, which may also be "pdf"."""
-        formats.save(self.document(worksheet), Path(path), format)
+        formats.save(self.document(worksheet, all_steps), Path(path), format)
 
     @cached_property
     def module(self) -> ModuleType:

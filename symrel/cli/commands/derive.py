@@ -30,6 +30,7 @@ def add_document_options(parser: ArgumentParser) -> None:
     parser.add_argument("--format", choices=["text", "markdown", "latex", "latex-fragment", "html", "pdf"])
     parser.add_argument("--out", type=Path, metavar="PATH", help="default: standard output")
     parser.add_argument("--worksheet", action="store_true", help="leave the steps blank; --out gets an answer key too")
+    parser.add_argument("--all-steps", action="store_true", help="print every step that was proved; none is folded")
     parser.add_argument("--title")
 
 
@@ -103,4 +104,4 @@ def run(options: Namespace) -> None:
         from symrel import plot
 
         plot.save(plot.accuracy(derived), options.plot)
-    put_document(derived.document, options, derived.name)
+    put_document(lambda worksheet: derived.document(worksheet, options.all_steps), options, derived.name)

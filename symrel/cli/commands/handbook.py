@@ -7,6 +7,7 @@ examples:
 
 import sys
 from argparse import ArgumentParser, Namespace
+from functools import partial
 from typing import TYPE_CHECKING
 
 from symrel.cli.commands.derive import add_document_options, put_document
@@ -21,12 +22,12 @@ def configure(parser: ArgumentParser) -> None:
     add_document_options(parser)
 
 
-def _chapters(source: "Source") -> "tuple[Document, Document]":
+def _chapters(source: "Source", all_steps: bool) -> "tuple[Document, Document]":
     from symrel import _shipped
     from symrel.pipeline.derived import Derived
 
     derived = Derived(source.derive(), _shipped.GENERATED)
-    return derived.document(), derived.document(worksheet=True)
+    return derived.document(False, all_steps), derived.document(True, all_steps)
 
 
 def run(options: Namespace) -> None:
@@ -41,7 +42,7 @@ def run(options: Namespace) -> None:
         workers.pool(None, len(found) // 4) as executor,
         workers.progress_bar(len(found), "derivations", sys.stderr.isatty()) as bar,
     ):
-        for source, both in workers.completed(_chapters, found, executor):
+        for source, both in workers.completed(partial(_chapters, all_steps=options.all_steps), found, executor):
             chapters[source] = both
             bar.update()
 
