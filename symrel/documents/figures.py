@@ -14,6 +14,7 @@ from symrel.model.criteria import Criterion
 from symrel.model.fuzzy import FuzzyLimit, FuzzyNumber
 from symrel.model.problem import Problem
 from symrel.model.quantity import Point
+from symrel.model.system import SystemStrength
 
 Figure = Any
 COLOURS = {"stress": "#c8553d", "strength": "#2a6f97", "criterion": "#5c8a3a"}
@@ -61,6 +62,13 @@ def sketch(problem: Problem) -> bytes:
     return buffer.getvalue()
 
 
+def _density(side: Any, x: Any) -> Any:
+    if not isinstance(side, SystemStrength):
+        return side.pdf(x)
+    step = np.ptp(x) * 1e-5  # a system has only its tails
+    return (side.cdf(x + step) - side.cdf(x - step)) / (2 * step)
+
+
 def _sides(problem: Problem, label: Callable[[str, Any], str], size: tuple[float, float] | None = None) -> Figure:
     figure, axes = new_figure((1,) if problem.criterion is None else (3, 1.2), size)
     sides: dict[str, Any] = {"stress": problem.stress, "strength": problem.strength}
@@ -84,7 +92,7 @@ def _sides(problem: Problem, label: Callable[[str, Any], str], size: tuple[float
             grades.spines["top"].set_visible(False)
             y = side.membership(x)
         elif parts:
-            y = np.sum([weight * part.pdf(x) for weight, part in parts], axis=0)
+            y = np.sum([weight * _density(part, x) for weight, part in parts], axis=0)
             top = max(top, np.quantile(y[np.isfinite(y)], 0.97))  # an infinite density must not set the scale
         else:
             continue

@@ -13,12 +13,13 @@ from symrel.documents.appendix import tabulate_accuracy as tabulate_accuracy
 from symrel.documents.blocks import Blank, Document, Inline, Sketch, Styled, listed
 from symrel.documents.boxes import LINE_WIDTH
 from symrel.documents.narrator import Narrator
+from symrel.documents.passages import rewrites_of
 from symrel.documents.prose import glossary as glossary
 from symrel.documents.statement import Statement, meaning
 from symrel.model.problem import Problem
 from symrel.record.assumptions import Parameter, code_name
 from symrel.record.derivation import Derivation
-from symrel.record.steps import Chain, is_series
+from symrel.record.steps import Chain, Earlier, is_series
 
 
 def problem_text(d: Derivation) -> str:
@@ -39,6 +40,17 @@ def _drawn(problem: Problem, values: dict[str, float]) -> bytes | None:
     return None
 
 
+def _in_order(d: Derivation) -> list[Chain]:
+    """As they were defined, but one that uses a later result comes after it."""
+    places = {chain.symbol: place for place, chain in enumerate(d.chains)}
+
+    def place(chain: Chain) -> float:
+        used = (own.chain.symbol for step in chain.steps for own in rewrites_of(step) if isinstance(own, Earlier))
+        return max([d.chains.index(chain), *(places.get(symbol, -1) + 0.5 for symbol in used)])
+
+    return [own for chain in sorted(d.chains, key=place) for own in (chain, chain.remainder) if own]
+
+
 class _Handout:
     def __init__(self, d: Derivation, record: Record, worksheet: bool, all_steps: bool) -> None:
         self.d, self.record, self.worksheet = d, record, worksheet
@@ -49,7 +61,8 @@ class _Handout:
         returned = {own for function in d.functions for chain in function.chains for own in (chain, *chain.forms)}
         self.main = [chain for chain in d.results if chain in returned] or d.results
         self.checker = Checker(d)
-        self.point = self.checker.sampler.example()
+        self.point = example.telling_point(self.checker)
+        self.values = {} if worksheet else example.true_values(self.checker, d.results, self.point)
 
     def problem(self) -> None:
         d, document, statement = self.d, self.document, Statement(self.document, self.d)
@@ -78,9 +91,10 @@ class _Handout:
         symbols = {parameter.symbol for parameter in d.parameters}
         facts = [sp.Eq(s, d.definitions[s], evaluate=False) for s in d.given if s not in self.narrator.numbers]
         facts += [order.relation for order in d.orders if order.high not in symbols]
-        if rows or facts:
-            document.heading(1, "Assumptions")
-        if rows:
+        document.heading(1, "Assumptions")
+        if not rows:
+            document.paragraph("Every parameter is a given number.")
+        else:
             columns = 3 + any(p.is_input and p.name != str(p.symbol) for p in d.parameters)
             document.table(["Symbol", "Meaning", "Range", "In code"][:columns], [cells[:columns] for cells in rows])
         if facts:
@@ -112,14 +126,14 @@ class _Handout:
         elif is_series(chain.result):
             where = ("for all parameters",) if chain.condition == sp.true else ("where ", self.write(chain.condition))
             self.document.paragraph("The series converges ", *where, ".")
-        for claim, verdict in zip(chain.claims, evidence["claims"], strict=True) if not self.worksheet else ():
+        for claim, verdict in zip(chain.claims, evidence["claims"], strict=True):
             self.narrator.claim(chain, claim, verdict)
 
     def conclusions(self) -> None:
         """The short results again. The long ones, and the side results of a module, by their numbers."""
         d, document, narrator = self.d, self.document, self.narrator
         document.heading(1, "Results")
-        again = [chain for chain in self.main if self.write(chain.result).width <= LINE_WIDTH]
+        again = [chain for chain in self.main if self.write(chain.result).width < 2.2 * LINE_WIDTH]
         for chain in again:
             if chain.condition != sp.true:
                 document.paragraph("For ", self.write(chain.condition), ":", leads=True)
@@ -141,12 +155,12 @@ class _Handout:
         if self.worksheet:
             self.document.blocks += [Blank(self.write(chain.symbol)) for chain in chains]
         else:
-            example.worked(self.document, self.checker, chains, self.point)
+            example.worked(self.document, self.checker, chains, self.point, self.values)
 
     def appendix(self) -> None:
         self.document.heading(1, "Appendix")
         appendix.forms(self.narrator, self.evidence)
-        appendix.checks(self.narrator, self.evidence, example.true_values(self.checker, self.d.results, self.point))
+        appendix.checks(self.narrator, self.evidence, self.values)
         if accuracy := self.record.get("accuracy"):
             self.document.paragraph("The generated module was measured at seeded points.", leads=True)
             tabulate_accuracy(self.document, accuracy)
@@ -157,7 +171,7 @@ def handout(derivation: Derivation, record: Record, worksheet: bool = False, all
     writer = _Handout(derivation, record, worksheet, all_steps)
     writer.problem()
     writer.document.heading(1, "Derivation")
-    for chain in derivation.defined():
+    for chain in _in_order(derivation):
         writer.chain(chain)
     if not worksheet:
         writer.conclusions()

@@ -34,7 +34,7 @@ _BORROWING = r"""\makeatletter
 \makeatother
 """
 _SETTINGS = (
-    r"\raggedright\setlength{\parskip}{0.35em minus 0.1em}\allowdisplaybreaks\setlength{\LTpre}{0.4em}\setlength{\LTpost}{0.4em}"
+    r"\raggedright\setlength{\parskip}{0.35em minus 0.1em}\allowdisplaybreaks"
     r"\abovedisplayskip=4pt plus 2pt minus 1pt \belowdisplayskip=\abovedisplayskip"
 )
 _OWN_WIDTH = 47.0  # em, as boxes estimate it. A fragment may go on a narrower page.
@@ -108,7 +108,8 @@ def _block(block: Block, picture: str, star: str, width: float) -> str:
             body = body.replace("\\\\\n", "\\\\*\n") if body.count("\n") < 4 else body  # a short one stays on its page
             return f"\\begin{{align*}}\n{body}{_tag(block)}\n\\end{{align*}}"
         case blocks.Blank():
-            return f"\\[ {block.left.tex} = \\rule[-2.6em]{{0pt}}{{4.4em}}\\makebox[0.8\\linewidth]{{\\dotfill}}{_tag(block)} \\]"
+            room = r"\rule[-2.6em]{0pt}{4.4em}\makebox[0.75\linewidth]{\dotfill}"
+            return f"\\[ {block.left.tex} = {room}{_tag(block)} \\]"
         case blocks.Table():
             return f"\n{_table(block, width)}"
         case blocks.Sketch():

@@ -30,7 +30,8 @@ class Lemma:
 
     def letters(self, taken: set[str]) -> dict[Expr, str | Box]:
         """How its symbols print, so that none is mistaken for one of the derivation."""
-        shown = (self.left, self.right, *(step.expression for step in (self.proof.steps if self.proof else ())))
+        proof = [self.proof.symbol, *(step.expression for step in self.proof.steps)] if self.proof else []
+        shown = (self.left, self.right, *proof)
         symbols = sorted(sp.Tuple(*shown).atoms(sp.Symbol), key=str)
         names = {own: name for own in symbols if len(name := own.name.lstrip("_")) == 1 and name not in taken}
         numbered = (f"a_{index}" for index in range(len(taken) + len(symbols)))

@@ -91,8 +91,11 @@ class Typesetter:
         if isinstance(node, Relational):
             left, mark, right = comparison(node)
             return relation(self(left), mark, self(right))
-        if isinstance(node, sp.Tuple | sp.And | sp.Or):
-            return self.listed([self(part) for part in node.args])
+        if isinstance(node, sp.Tuple | sp.And):
+            return self.listed([fenced(self(part)) if isinstance(part, sp.Or) else self(part) for part in node.args])
+        if isinstance(node, sp.Or):
+            parts = [fenced(self(part)) if isinstance(part, sp.And) else self(part) for part in node.args]
+            return self.listed(parts, atom(r"\text{ or }", " or ", 1.6))
         if not isinstance(node, Expr):
             return self.function(node)
         if node in self.values:
@@ -114,7 +117,11 @@ class Typesetter:
                 else str(sp.Float(node, 17))
             )
         if node.is_Add:
-            return self.sum([self.signed(term) for term in node.as_ordered_terms()])
+            terms = node.as_ordered_terms()
+            below = {sp.denom(term.as_coeff_Mul()[0]) for term in terms}
+            if len(terms) < 4 and len(below) == 1 and (number := below.pop()) != 1 and node.is_polynomial():
+                return fraction(self(node * number), self(number), True)  # SymPy multiplies (x - 1)/5 out
+            return self.sum([self.signed(term) for term in terms])
         if node.is_Mul or node.is_Number or (isinstance(node, sp.Pow) and node.exp.is_number and node.exp < 0):
             return self.sum([self.signed(node)])
         if isinstance(node, sp.Pow):
@@ -148,6 +155,8 @@ class Typesetter:
 
     def signed(self, term: Expr) -> tuple[bool, Box]:
         """(whether it is subtracted, its size). Differences are turned so that they are positive."""
+        unnamed = (own for own in sp.Mul.make_args(term) if isinstance(own, Special) and not own.notation)
+        term = trees.exchanged(term, {own: plain for own in unnamed if (plain := own.written_out()) is not None})
         factors = sp.sift(
             sp.Mul.make_args(term), lambda factor: bool(factor.is_number and not factor.has(sp.Function, sp.Integral))
         )
@@ -277,8 +286,8 @@ class Typesetter:
 
     def cases(self, node: sp.Piecewise) -> Box:
         """With the factors that all the cases share in front."""
-        shared = set.intersection(*(set(sp.Mul.make_args(value)) for value, _ in trees.cases(node) if value != 0))
-        common, rows = sp.Mul(*shared), []
+        products = [set(sp.Mul.make_args(value)) for value, _ in trees.cases(node) if value != 0]
+        common, rows = sp.Mul(*set.intersection(*products)) if products[1:] else sp.S.One, []
         for value, test in trees.cases(node):
             test = test.reversed if isinstance(test, sp.Gt | sp.Ge) else test
             words = (
@@ -299,7 +308,8 @@ class Typesetter:
         own = Typesetter(self.sign, {key: value for key, value in self.values.items() if key != variable})
         x, start, stop = own(variable), self(low), self(high)
         inside = own(body)
-        inside = glue(fenced(inside, "[", "]") if body.is_Add or inside.text.startswith("−") else inside)
+        brackets = "[]" if inside.is_tall else "()"
+        inside = glue(fenced(inside, *brackets) if body.is_Add or inside.text.startswith("−") else inside)
         if isinstance(node, sp.Sum):
             return row(
                 Box(

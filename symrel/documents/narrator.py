@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from copy import copy
+from functools import cache
 from itertools import count
 
 import sympy as sp
@@ -21,8 +22,8 @@ from symrel.record.steps import Chain, Claim, Earlier, Sentence, is_series
 
 
 def _given_numbers(d: Derivation) -> dict[Expr, str]:
-    """The moves call a model's decimals by names, but beside symbols a reader expects the numbers."""
-    values = {symbol: d.definitions[symbol] for symbol in d.given if d.symbols}
+    """The moves call a model's decimals by names, but a reader expects the numbers."""
+    values = {symbol: d.definitions[symbol] for symbol in d.given}
     return {s: repr(float(v)) for s, v in values.items() if v.is_Rational and sp.Rational(repr(float(v))) == v}
 
 
@@ -32,13 +33,19 @@ def _extended(words: list[Inline], more: str) -> list[Inline]:
     return [*start, last.removesuffix(".") if isinstance(last, str) else last, f"{more}."]
 
 
+def _told_apart(*values: str) -> list[Expr]:
+    """With four digits, or as many more as show that they differ."""
+    rounded = ([float(f"{float(value):.{digits}g}") for value in values] for digits in range(4, 18))
+    return list(map(sp.Float, next((own for own in rounded if own[0] != own[1]), map(float, values))))
+
+
 class Narrator:
     """On a worksheet the equation of each step is left blank. With `all_steps` nothing is folded."""
 
     def __init__(self, document: Document, d: Derivation, worksheet: bool, all_steps: bool) -> None:
         self.document, self.d, self.worksheet, self.all_steps = document, d, worksheet, all_steps
         self.numbers = _given_numbers(d)
-        self.write, self.introduced = Typesetter(d.sign, self.numbers), {*self.numbers, *d.given}
+        self.write, self.introduced = Typesetter(cache(d.sign), self.numbers), {*self.numbers, *d.given}
         self.results = {chain.symbol for chain in d.defined()}
         self.taken = {str(own) for own in (*(p.symbol for p in d.parameters), *d.definitions, *self.results)}
         self.outline = Outline(d, self.write, self.taken)
@@ -78,7 +85,8 @@ class Narrator:
 
     def chain(self, chain: Chain, evidence: Sequence[str], *lead: Inline) -> None:
         """Its definition and the way to its result."""
-        opening = *lead, *self.sentence(chain.why or "By definition,")
+        is_said = any(own.why == chain.why and own.symbol == chain.symbol for own in self.told)
+        opening = *lead, *self.sentence("As above," if is_said else chain.why or "By definition,")
         if earlier := next((n for (_, own), n in self.shown.items() if own == chain.definition and chain.steps), None):
             self.document.paragraph(*opening, f" Start from ({earlier}).")
         else:
@@ -90,11 +98,8 @@ class Narrator:
             self.where(definition)
         model = next((own for own in self.told if self.outline.is_alike(chain, own)), None)
         if model and not self.all_steps:
-            why = (
-                "Go on in the same way as for ",
-                model.symbol,
-                f", from ({self.told[model]}) to {self.reference(model)}.",
-            )
+            span = f", from ({self.told[model]}) to {self.reference(model)}."
+            why = "Go on in the same way as for ", model.symbol, span
             self.passage(self.outline.at_once(chain, evidence, why), chain, is_brief=True)
         else:
             self.told[chain] = earlier or max(self.shown.values())
@@ -114,49 +119,42 @@ class Narrator:
         earlier = [own.chain for own in passage.rewrites if isinstance(own, Earlier) and not is_brief]
         if known := [self.reference(own) for own in earlier if (own.symbol, own.result) in self.shown]:
             reasons[:1] = [_extended(words, f", using {' and '.join(dict.fromkeys(known))}") for words in reasons[:1]]
-        if is_brief or len(uses) > 2:
-            numbers = dict.fromkeys(self.lemmas[use.lemma] for use in uses if use.lemma in new or not is_brief)
-            reasons += [["Use ", *listed([f"Lemma {number}"] for number in numbers), "."]] * bool(numbers)
-        elif uses:
-            reasons.append(["Use ", *listed(map(self._applied, uses), last=", and "), "."])
+        for lemma in new if is_brief else dict.fromkeys(use.lemma for use in uses):
+            own = [use for use in uses if use.lemma == lemma]
+            how = listed(map(self._applied, own), ",", ", and") if len(own) < 3 and not is_brief else ()
+            reasons.append([f"Use Lemma {self.lemmas[lemma]}", *how, "."])
         reasons += [list(self.sentence(why)) for why in dict.fromkeys(passage.tidying) if why]
-        reasons += [[Styled(f"({remark})", "aside")] for remark in passage.remarks if not self.worksheet]
+        reasons += [[Styled(f"({own})", "aside")] for own in dict.fromkeys(passage.remarks) if not self.worksheet]
+        if reasons[1:] and reasons[0][-1] == "," and isinstance(word := reasons[1][0], str):  # the sentence goes on
+            reasons[1][0] = word[:1].lower() + word[1:]
         label = Styled(f"Step {next(self.steps)}.", "strong")
         self.document.paragraph(*listed([[label], *reasons], " ", " "), leads=True)
         for left, *sides in passage.equations:
-            if self.worksheet and left != chain.symbol:  # a named integral, which the student must be told
+            if self.worksheet and isinstance(left, Named) and isinstance(sides[0], sp.Integral):  # what a name means
                 self.document.equation(*map(self.write, (left, sides[0])))
             self.equation(left, *sides, chain=chain, blank=self.worksheet)
         self.where(*(side for _, *sides in passage.equations for side in sides))
 
-    def _in_letters(self, lemma: Lemma) -> Typesetter:
-        return Typesetter(lambda _: None, lemma.letters(self.taken))
-
     def _applied(self, use: Use) -> list[Inline]:
         write = Typesetter(self.d.sign, {**self.numbers, **use.lemma.letters(self.taken)})
-        values = listed([write(sp.Eq(*pair, evaluate=False))] for pair in use.values)
-        return [
-            f"Lemma {self.lemmas[use.lemma]}{', mirrored,' * use.is_mirrored}",
-            *[" with "] * bool(use.values),
-            *values,
-        ]
+        values = sorted((write(sp.Eq(*pair, evaluate=False)) for pair in use.values), key=lambda box: box.text)
+        mirror = [" on the mirror image of the integrand"] * use.is_mirrored
+        return [*mirror, *[" with "] * bool(values), *listed([box] for box in values)]
 
     def lemma(self, lemma: Lemma) -> None:
         number = self.lemmas[lemma] = len(self.lemmas) + 1
         inner = copy(self)  # it counts on with us, and writes in the lemma's letters
-        inner.write = self._in_letters(lemma)
-        tests = lemma.condition.args if isinstance(lemma.condition, sp.And) else [lemma.condition]
-        free = sp.Tuple(*sorted(lemma.left.free_symbols, key=str))
-        scope = ("For all real ", free, ",") if lemma.condition == sp.true else ("For ", sp.Tuple(*tests), ",")
-        source = [" ", Styled(f"({lemma.source}.)", "aside")] * bool(lemma.source)
-        label = Styled(f"Lemma {number}.", "strong")
-        self.document.paragraph(label, *source, " ", *inner.sentence(scope if free else ""), leads=True)
+        inner.write = Typesetter(lambda _: None, lemma.letters(self.taken))
+        tests = lemma.condition.args if isinstance(lemma.condition, sp.And) else {lemma.condition} - {sp.true}
+        scope = sp.Tuple(*sorted(tests or lemma.left.free_symbols, key=lambda own: inner.write(own).text))
+        words = inner.sentence(("For " if tests else "For all real ", scope, ",") if scope else "")
+        source = f"({lemma.source or 'Quoted without proof'}.)" * (not lemma.proof)
+        label = Styled(f"Lemma {number}.", "strong"), " ", *[Styled(source, "aside"), " "] * bool(source)
+        self.document.paragraph(*label, *words, leads=True)
         inner.equation(lemma.left, lemma.right)
         if proof := lemma.proof:
-            opening = "Call the left side ", proof.symbol, ". "
-            self.document.paragraph(
-                Styled("Proof.", "strong"), " ", *inner.sentence(opening), *inner.sentence(proof.why)
-            )
+            opening = *inner.sentence(("Call the left side ", proof.symbol, ". ")), *inner.sentence(proof.why)
+            self.document.paragraph(Styled("Proof.", "strong"), " ", *opening, leads=True)
             inner.way(proof, [PROVED if verdict else "not proved" for verdict in self.outline.kernel.steps(proof)])
             self.document.paragraph(f"This proves Lemma {number}.")
 
@@ -165,18 +163,22 @@ class Narrator:
         if "claimed" in verdict:
             symbols = {parameter.name: parameter.symbol for parameter in self.d.parameters}
             point = (sp.Eq(symbols[name], float(f"{x:.6g}"), evaluate=False) for name, x in verdict["inputs"].items())
-            values = f" it gives {float(verdict['claimed']):.4g}, where {result} gives {float(verdict['derived']):.4g}"
-            how: Sentence = f"is a misprint. {claim.misprint} At ", sp.Tuple(*point), values
+            claimed, derived = _told_apart(verdict["claimed"], verdict["derived"])
+            values = " it gives ", claimed, f", where {result} gives ", derived
+            how: Sentence = f"is a misprint. {claim.misprint} At ", sp.Tuple(*point), *values
         elif verdict["verdict"] == "proved":
             how = f"is proved equal to {result}"
         else:
             how = f"agrees with {result} to {verdict['digits']} digits at {verdict['points']} points"
         words = Styled("Claim.", "strong"), f" {claim.label[:1].upper()}{claim.label[1:]} ", *prose(how, self.write)
-        if claim in self.claims:
-            self.document.paragraph(*words, f". It stands above as ({self.claims[claim]}).")
+        is_new = claim not in self.claims
+        number = self.claims[claim] = self.claims.get(claim) or next(self.equations)
+        if self.worksheet:  # it gives the answer away, and leaves its number to the key
             return
-        self.document.paragraph(*words, ":", leads=True)
-        self.claims[claim] = next(self.equations)
-        formula = as_written(claim.written or claim.expression, self.write)
-        self.document.equation(self.write(chain.symbol), formula, number=self.claims[claim])
-        self.where(claim.expression)
+        self.document.paragraph(*words, ":" if is_new else f". It stands above as ({number}).", leads=is_new)
+        if is_new:
+            earlier = (own for own in self.d.chains if (own.symbol, own.result) in self.shown and own is not chain)
+            names = {own.result: self.write(own.symbol) for own in earlier if not own.result.is_Atom}
+            formula = as_written(claim.written or claim.expression, self.write, names)
+            self.document.equation(self.write(chain.symbol), formula, number=number)
+            self.where(claim.expression)

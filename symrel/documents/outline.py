@@ -14,11 +14,14 @@ from symrel.documents import subintegrals
 from symrel.documents.boxes import LINE_WIDTH
 from symrel.documents.mathematics import Named, Typesetter
 from symrel.documents.passages import Passage, before_limits, kind_of, rewrites_of
+from symrel.moves.elementary import linearity
+from symrel.moves.integration import RULES
 from symrel.proof.kernel import Kernel
 from symrel.record import steps
 from symrel.record.derivation import Derivation
 from symrel.record.steps import ByLemmas, Chain, Earlier, Sentence, Step
 
+_LINEARITY = dict(RULES)[linearity]
 # The reasons of steps that the record holds without one.
 _BY_CERTIFICATE = {
     steps.Substitution: "Change the variable of integration.",
@@ -102,7 +105,10 @@ class Outline:
         """Whether the steps of the earlier chain show how this one goes."""
         own, known = self._kinds(chain), self._kinds(earlier)
         is_pair = (earlier, chain) == (self.d.returned_by("reliability"), self.d.returned_by("failure"))
-        return bool(own) and (set(own) <= set(known) if is_pair else own == known and len(own) > 1)
+        if not is_pair:
+            return bool(own) and own == known and (len(own) > 1 or chain.symbol == earlier.symbol)
+        new = set(own) - set(known) - {(_LINEARITY,)}  # one kind of step more is no surprise, but another result is
+        return len(set(own)) > len(new) and len(new) < 2 and all(len(kind) == 1 for kind in new)
 
     def _kinds(self, chain: Chain) -> list[tuple[object, ...]]:
         moves = (move for move in _moves(chain, [PROVED] * len(chain.steps)) if not self._is_routine(move))
@@ -117,10 +123,9 @@ class Outline:
     def _is_routine(self, move: _Move) -> bool:
         """The general moves use algebra only to tidy up, unless it cuts or joins integrals."""
         start, step, _ = move
-        is_algebra = not (step.certificate or step.via or step.small)
-        keeps_integrals = len(start.atoms(sp.Integral)) == len(step.expression.atoms(sp.Integral))
-        is_own = step.is_routine or (self.d.is_automatic and keeps_integrals)
-        return is_algebra and is_own
+        if step.via or step.small or len(start.atoms(sp.Integral)) != len(step.expression.atoms(sp.Integral)):
+            return step.is_routine
+        return step.is_routine or _is_empty(step) or (self.d.is_automatic and not step.certificate)
 
     def _passage(self, chain: Chain, move: _Move) -> Passage:
         start, step, _ = move
@@ -128,16 +133,18 @@ class Outline:
         rewrites, results = tuple(rewrites_of(step)), {own.symbol for own in self.d.defined()}
         # The lemma that is derived says all that the rule's sentence would.
         is_lemma = bool(rewrites) and all(isinstance(r, Earlier) and r.chain.symbol not in results for r in rewrites)
-        return Passage(
-            () if is_lemma else (step.why or _reason(step),), ((chain.symbol, *sides),), rewrites, _doubts([move])
-        )
+        whys = () if is_lemma else (step.why or _reason(step),)
+        return Passage(whys, ((chain.symbol, *sides),), rewrites, _doubts([move]))
 
     def _carried_on(self, passage: Passage, move: _Move, chain: Chain) -> Passage:
         """The algebra takes the place of the last side, unless that is the short form of the result."""
         *others, (*sides, last) = passage.equations
         is_kept = last == chain.compact and self.write(last).width < LINE_WIDTH
         equation = *sides, *[last] * is_kept, move.step.expression
-        tidying, remarks = (*passage.tidying, move.step.why), (*passage.remarks, *_doubts([move]))
+        tidying, remarks = (
+            passage.tidying + (move.step.why,) * (not _is_empty(move.step)),
+            passage.remarks + _doubts([move]),
+        )
         return replace(passage, tidying=tidying, equations=(*others, equation), remarks=remarks)
 
     def _by_integrals(self, chain: Chain, run: Sequence[_Move]) -> Iterator[Passage]:
@@ -149,6 +156,12 @@ class Outline:
 
     def _is_proved(self, chain: Chain, first: Expr, second: Expr) -> bool:
         return self.kernel.proves(Chain(chain.symbol, first, steps=(Step(second, ""),), condition=chain.condition))
+
+
+def _is_empty(step: Step) -> bool:
+    """Of a step that keeps its integrals: whether it only moves a factor, or renames the variable."""
+    renames = (isinstance(own, steps.Substitution) and own.formula == own.variable for own in step.certificate)
+    return step.why == _LINEARITY or (bool(step.certificate) and all(renames))
 
 
 def _unrolled(step: Step) -> Iterator[Step]:

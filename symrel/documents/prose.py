@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 import sympy as sp
-from sympy import Expr
+from sympy import Basic, Expr
 
 from symrel.documents.blocks import Inline, listed
 from symrel.documents.mathematics import Typesetter
@@ -12,8 +12,13 @@ from symrel.functions.symbolic import SPECIALS
 from symrel.record.steps import Sentence
 
 # What is plainly a symbol, even where a sentence is all text: 1 - R, a lone R or F, and a letter with a number.
-_SYMBOL = re.compile(r"(?<![\w.])((?:F = )?1 - R|[RF](?!\. [A-Z]\.)|[a-z]_\d)(?!\w)")
-_COMPLEMENTS = {"1 - R": 1 - sp.Symbol("R"), "F = 1 - R": sp.Eq(sp.Symbol("F"), 1 - sp.Symbol("R"))}
+_SYMBOL = re.compile(r"(?<![\w.])((?:[RF] = )?1 - [RF]|[RF](?!\. [A-Z]\.)|[a-z]_\d)(?!\w)")
+
+
+def _symbolic(text: str) -> Basic:
+    left, _, right = text.rpartition(" = ")
+    value = 1 - sp.Symbol(right[-1]) if " " in right else sp.Symbol(right)
+    return sp.Eq(sp.Symbol(left), value, evaluate=False) if left else value
 
 
 def prose(why: Sentence, write: Typesetter) -> Iterator[Inline]:
@@ -21,7 +26,7 @@ def prose(why: Sentence, write: Typesetter) -> Iterator[Inline]:
     for part in (why,) if isinstance(why, str) else why:
         if isinstance(part, str):
             for index, piece in enumerate(_SYMBOL.split(part)):
-                yield write(_COMPLEMENTS.get(piece, sp.Symbol(piece))) if index % 2 else piece
+                yield write(_symbolic(piece)) if index % 2 else piece
         else:
             yield from listed([write(item)] for item in (part.args if isinstance(part, sp.Tuple) else [part]))
 

@@ -49,7 +49,7 @@ def _by_formula(document: Document, problem: Problem, result: Result) -> bool:
     document.paragraph(glossary(*(chain.result for chain in chains)))
     document.heading(1, "Numbers put in")
     document.paragraph(f"Numbers on the way are rounded, and give the first {DIGITS} digits of the results below.")
-    worked(document, Checker(d), chains, point, valued=False)
+    worked(document, Checker(d), chains, point)
     return True
 
 

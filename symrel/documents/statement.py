@@ -86,7 +86,8 @@ class Statement:
         given = Formula.of(side.as_given[key])
         value = expr(given.evaluate(symbolic, {name: self.symbols[code_name(name)] for name in given.names}))
         is_decimal = given.head == "number" and value.is_finite and sp.Rational(repr(float(value))) == value
-        if not is_decimal or value in (0, 1) or (side.kind_of(key) == "shape" and value in (2, 3)):
+        is_plain = key in side.in_order and value.is_Integer or side.kind_of(key) == "shape" and value in (2, 3)
+        if not is_decimal or is_plain or value in (0, 1):
             return value
         size = sp.Symbol(f"_{key}{abs(value)}", real=True)
         self.numbers[size] = repr(float(abs(value)))
@@ -117,7 +118,7 @@ class Statement:
         named = [
             (f"{side.printed_as[key][1] if key in side.printed_as else _PARAMETERS.get(key, key)} ", box)
             for key, box in shown.items()
-            if values[key] != 0 or re.search(rf"\b{key}=", repr(side))  # a default is left out there too
+            if re.search(rf"\b{key}=", repr(side))  # a default is left out there too
         ]
         return [f"is {_FAMILIES.get(side.family_name, f'{side.family_name} distributed')}, with ", *listed(named)]
 
@@ -165,7 +166,7 @@ class Statement:
         return row(atom(r"\mathrm{Pr}", "Pr"), fenced(inside))
 
     def _branches(self, branches: Sequence[Sequence[Expr]], x: Expr, with_range: bool = True) -> Box:
-        rows = [(self.write(value), self.write.between(low, x, high)) for value, low, high in branches]
+        rows = [(self.write(_together(value, x)), self.write.between(low, x, high)) for value, low, high in branches]
         if len(rows) > 1:
             return cases([(value, row(atom(r"\text{if }", "if ", 1), glue(where))) for value, where in rows if where])
         value, where = rows[0]
@@ -181,6 +182,15 @@ def meaning(problem: Problem) -> str:
         reliability = "the probability that the strength is at least the stress"
     cuts = _CUTS * any(isinstance(member, FuzzyNumber) for member in members)
     return f"The reliability R is {reliability}, and the failure probability is F = 1 - R.{cuts}"
+
+
+def _together(value: Expr, x: Expr) -> Expr:
+    """With the numbers drawn out that SymPy has multiplied in."""
+    sums = (own for own in sp.Mul.make_args(value) if own.is_Add and own.is_polynomial(x))
+    drawn = {own: own.primitive() for own in sums}
+    rest = (own for own in sp.Mul.make_args(value) if own not in drawn)
+    parts = sp.Mul(*rest, *(number for number, _ in drawn.values())), *(own for _, own in drawn.values())
+    return sp.Mul(*(own for part in parts for own in sp.Mul.make_args(part) if own != 1), evaluate=False)
 
 
 def _decimal(value: object) -> Expr:

@@ -15,7 +15,7 @@ from symrel.documents.mathematics import Typesetter
 from symrel.documents.passages import Passage, before_limits, kind_of
 from symrel.moves.algebra import tidy
 from symrel.record.binding import depth, replaced
-from symrel.record.steps import InnerFunction, Rewrite, Sentence, Step, Substitution
+from symrel.record.steps import InnerFunction, Primitive, Rewrite, Sentence, Step, Substitution
 
 
 def is_by_integrals(start: Expr, step: Step) -> bool:
@@ -31,7 +31,7 @@ def is_by_integrals(start: Expr, step: Step) -> bool:
 def is_unwieldy(start: Expr, steps: Sequence[Step], write: Typesetter) -> bool:
     """Whether the displays would mostly repeat one another."""
     crowded = [own for own in (start, *(step.expression for step in steps)) if len(own.atoms(sp.Integral)) > 1]
-    return len(steps) > 2 and sum(write(own).width > LINE_WIDTH for own in crowded) > 2
+    return len(steps) > 2 and sum(write(own).width > LINE_WIDTH for own in crowded) > 1
 
 
 class SubIntegrals:
@@ -50,18 +50,13 @@ class SubIntegrals:
         """From `left = start` to the value of each integral in it."""
         integrals = self._named(start)
         names = sp.Tuple(*(self.names[own] for own in integrals))
-        why = (
-            "Name the integral" + "s" * (len(integrals) > 1) + " ",
-            names,
-            ", from left to right" * (len(integrals) > 1),
-            ".",
-        )
+        why = f"Name the integral{'s' * (len(integrals) > 1)} ", names, "."
         yield Passage((why,), ((left, replaced(start, self.names)),))
         for integral in integrals:
             yield from self._worked(integral, is_outermost=True)
 
     def _named(self, expression: Expr) -> list[Expr]:
-        """Names its integrals from left to right, and gives those that are new."""
+        """Names its integrals in the order in which they print, and gives those that are new."""
         text = self.write(expression).text
         found = sorted(expression.atoms(sp.Integral), key=lambda own: (text.find(self.write(own).text), str(own)))
         new: list[Expr] = [own for own in found if own not in self.names]
@@ -76,25 +71,31 @@ class SubIntegrals:
             return
         whys: list[Sentence] = []
         sides, bracketed, used, here = [integral], list[Expr](), list[Rewrite](), integral
-        while len(left := here.atoms(sp.Integral)) == 1 and (inner := left.pop()) in self.rewrites:
-            rewrite, why = self.rewrites[inner]
-            if rewrite in used or (used and inner in self.names):
-                break
+        while rewrites := self._onward(here, used):
             if bracketed:  # the limits go in on the way to the next side
                 sides.pop()
-            sides += (bracketed := before_limits(here, [rewrite]))
-            here = replaced(here, {inner: rewrite.new})
-            whys, used, sides = [*whys, why], [*used, rewrite], [*sides, here]
+            sides += (bracketed := before_limits(here, rewrites))
+            here = replaced(here, {own.old: own.new for own in rewrites})
+            whys += [self.rewrites[own.old][1] for own in rewrites]
+            used, sides = used + rewrites, [*sides, here]
         parts = self._named(here) if used and here.atoms(sp.Integral) & self.rewrites.keys() else []
         if parts:
             whys.append(("This leaves ", sp.Tuple(*(self.names[own] for own in parts)), "."))
         sides[-1] = replaced(here, {own: known for own, known in self.names.items() if own != integral})
-        yield Passage((("For ", name, ":"), *whys), ((name, *sides),), tuple(used))
+        yield Passage((("For ", name, ","), *whys), ((name, *sides),), tuple(used))
         for part in parts:
             yield from self._worked(part)
         self.worked.append(integral)
         if parts and is_outermost:
             yield Passage((("Put these together for ", name, "."),), ((name, self._value(integral)),))
+
+    def _onward(self, expression: Expr, used: list[Rewrite]) -> list[Rewrite]:
+        """What is done next without a new name: a lone integral goes on, and so do several that a primitive closes."""
+        integrals = expression.atoms(sp.Integral)
+        rewrites = [self.rewrites[own][0] for own in self.order if own in integrals]
+        is_known = bool(used) and any(own.old in self.names or own in used for own in rewrites)
+        goes_on = len(integrals) == 1 or all(isinstance(own, Primitive) for own in rewrites)
+        return rewrites if goes_on and not is_known else []
 
     def _by_likeness(self, integral: Expr, twin: Expr) -> Passage:
         name, other = self.names[integral], self.names[twin]
@@ -142,7 +143,7 @@ def together(passages: Iterator[Passage]) -> Iterator[Passage]:
     for passage in passages:
         if passage.whys[1:] and passage.whys[1:] == last.whys[1:]:
             equations = last.equations + passage.equations
-            lead = "For ", sp.Tuple(*(own[0] for own in equations)), ":"
+            lead = "For ", sp.Tuple(*(own[0] for own in equations)), ","
             last = replace(last, whys=(lead, *last.whys[1:]), equations=equations)
             last = replace(last, rewrites=last.rewrites + passage.rewrites)
         else:

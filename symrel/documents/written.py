@@ -1,6 +1,6 @@
 """A formula as its author wrote it: no term moves, and no sign is turned."""
 
-from dataclasses import replace
+from collections.abc import Mapping
 
 import sympy as sp
 from sympy import Expr
@@ -13,8 +13,17 @@ from symrel.record.steps import Written
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)  # how tightly each holds together
 
 
-def as_written(node: Written | Expr, write: Typesetter) -> Box:
-    return _set(node, write)[0]
+def as_written(node: Written | Expr, write: Typesetter, results: Mapping[Expr, Box]) -> Box:
+    """Where the author put in one of the `results` whole, it prints as its name."""
+
+    def named(own: Written | Expr) -> Written | Expr:
+        if isinstance(own, Written):
+            return Written(own.head, tuple(map(named, own.parts)))
+        return slots.get(own, own)
+
+    slots = {result: sp.Symbol(f"_result{place}") for place, result in enumerate(results)}
+    values = {**write.values, **{slot: results[result] for result, slot in slots.items()}}
+    return _set(named(node) if isinstance(node, Written) else node, Typesetter(write.sign, values))[0]
 
 
 def _set(node: Written | Expr, write: Typesetter) -> tuple[Box, int]:
@@ -32,7 +41,8 @@ def _set(node: Written | Expr, write: Typesetter) -> tuple[Box, int]:
         case "+" | "-":
             sign = operator("+", "+") if node.head == "+" else operator("-", "−")
             terms = first.parts if binding == _SUM and isinstance(node.parts[0], Written) else (first,)
-            return row(*terms, row(sign, glue(_held(second, other, _PRODUCT)))), _SUM
+            is_open = node.head == "+" and not second.text.startswith("−")
+            return row(*terms, row(sign, glue(second if is_open else _held(second, other, _PRODUCT)))), _SUM
         case "*":
             return write.product([_held(first, binding, _PRODUCT), _held(second, other, _PRODUCT)]), _PRODUCT
         case "/":
@@ -52,7 +62,7 @@ def _call(template: Expr, node: Written, write: Typesetter) -> Box:
     if template == sp.sqrt(Written.slot(0)):
         return root(arguments[0][0])
     needed = _ATOM if isinstance(template, sp.factorial) else _PRODUCT if template.has(sp.Sum) else _SUM
-    boxes = {Written.slot(place): replace(_held(*own, needed), glued=False) for place, own in enumerate(arguments)}
+    boxes = {Written.slot(place): _held(*own, needed) for place, own in enumerate(arguments)}
     if isinstance(template, sp.exp) and arguments[0][0].is_tall:
         return row(atom(r"\exp", "exp"), glue(fenced(arguments[0][0])))
     return Typesetter(write.sign, {**write.values, **boxes})(expr(template))

@@ -99,7 +99,7 @@ def _normal_below_normal() -> Chain:
     swapped = bind(sp.Integral, phi(z) * area.function, whole, below)
     line.rewrite("The integrand is positive, so the two integrals may change places.", Swap(line.result, swapped))
     change, squares = squared(v), z**2 + (y + _B * z) ** 2
-    square = straightened(sp.expand(squares.subs(z, change.formula)), v)
+    square = sp.collect(sp.expand(sp.factor(squares.subs(z, change.formula))), v, sp.factor)
     substitution = sp.Eq(z, change.formula, evaluate=False)
     line.rewrite(
         ("Complete the square in the exponent: ", substitution, " turns ", squares, " into ", square, "."), change
