@@ -67,7 +67,7 @@ class NormalStress:
         """Eqs. (17) and (21)."""
         mu, sigma, a, b = self.mean, self.sd, self.low, self.high
         steps = (b - mu) * Phi((b - mu) / sigma) - (a - mu) * Phi((a - mu) / sigma)
-        bells = exp(-((b - mu) ** 2 / (2 * sigma**2))) - exp(-((a - mu) ** 2 / (2 * sigma**2)))
+        bells = exp(-((b - mu) ** 2) / (2 * sigma**2)) - exp(-((a - mu) ** 2) / (2 * sigma**2))
         chain.claim(label, 1 / (b - a) * (steps + sigma / sqrt(2 * pi) * bells))
 
     def claim_series(self, chain: Chain, label: str) -> None:

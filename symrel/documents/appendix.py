@@ -68,7 +68,10 @@ def checks(narrator: Narrator, evidence: Mapping[Chain, Evidence], values: Mappi
     """`values` are those of the worked example in full, against which a reader can test a program."""
     document = narrator.document
     document.heading(2, "How it was checked")
-    document.paragraph("Each result was compared with a numerical integration of its definition.", leads=True)
+    how = (
+        "Each step was proved, or else checked at points. Each result also met a numerical integral of its definition."
+    )
+    document.paragraph(how, leads=True)
     rows: list[list[Inline | tuple[Inline, ...]]] = []
     for chain, own in evidence.items():
         steps, final = Counter(how == PROVED for how in own["steps"]), own["definition"]
@@ -81,5 +84,5 @@ def checks(narrator: Narrator, evidence: Mapping[Chain, Evidence], values: Mappi
         rows.append(
             [result, str(steps[True]), str(steps[False]), against, decimal(values[chain]) if chain in values else ""]
         )
-    header = ["Result", "Steps proved", "Checked", "Against the definition", "In the example"]
+    header = ["Result", "Proved", "Checked", "Against the definition", "In the example"]
     document.table(header[: 4 + bool(values)], [cells[: 4 + bool(values)] for cells in rows])

@@ -2,9 +2,10 @@
 
 from symrel.checking.evidence import Record, standing
 from symrel.documents import formats
+from symrel.documents.appendix import tabulate_accuracy
 from symrel.documents.blocks import Document, Inline, Styled
-from symrel.documents.handout import glossary, tabulate_accuracy
 from symrel.documents.mathematics import Typesetter
+from symrel.documents.prose import glossary
 from symrel.targets.numpy.emitter import groups
 from symrel.targets.plan import Plan
 

@@ -15,9 +15,9 @@ from symrel.documents import latex
 from symrel.documents.blocks import Document, Picture
 from symrel.documents.escaping import foreign
 
-_UNICODE_ENGINES = ("xelatex", "lualatex")
+_UNICODE_ENGINES = ("lualatex", "xelatex")
 _NEEDED = (
-    "xelatex or lualatex, and a font that has them (Debian: texlive-luatex, fonts-dejavu-core, fonts-wqy-microhei)"
+    "lualatex or xelatex, and a font that has them (Debian: texlive-luatex, fonts-dejavu-core, fonts-wqy-microhei)"
 )
 
 
@@ -46,7 +46,7 @@ def _fonts(letters: Sequence[str]) -> Sequence[str]:
         return latex.FONTS
     found: dict[str, None] = {}
     for letter in {ord(letter) >> 7: letter for letter in letters}.values():  # one from each script
-        command = [program, "--format=%{family[0]}", f"serif:charset={ord(letter):x}:scalable=true:color=false"]
+        command = [program, "--format=%{family[0]}", f"{latex.FONTS[0]},serif:charset={ord(letter):x}"]
         found[subprocess.run(command, capture_output=True, check=False).stdout.decode(errors="replace")] = None
     return [family for family in found if re.fullmatch(r"[A-Za-z0-9 -]+", family)] or latex.FONTS
 

@@ -32,7 +32,7 @@ DIGITS = 7
 _MOST_NINES = 12  # to which a value next to 1 is followed
 _ROUNDINGS = (*range(DIGITS, 17), 20, 30, 50)
 _COUNTS = (1, 5, 10, 20, 30)  # of a series' terms
-_TRIES = 12
+_DRAWS, _TRIES = 40, 20
 _NO_NUMBER = ("nan", "+inf", "-inf")
 
 
@@ -132,14 +132,17 @@ def true_values(checker: Checker, chains: Sequence[Chain], point: Point) -> dict
 
 
 def telling_point(checker: Checker) -> Point:
-    """The author's numbers. Those that are drawn should leave a part that is likely, but not sure, to hold."""
+    """The author's numbers. Those that are drawn should be positive, and leave the part likely to hold."""
     d, first = checker.derivation, checker.sampler.example()
     failure = d.returned_by("failure")
     if failure is None or depth(failure.working) > 1 or is_series(failure.working) or d.example.keys() >= first.keys():
         return first
-    for seed in range(_TRIES):
-        with suppress(Undecided, InputError):
-            point = Sampler(d, seed).example()
+    drawn = []
+    for seed in range(_DRAWS):
+        with suppress(InputError):
+            drawn.append(Sampler(d, seed).example())
+    for point in sorted(drawn, key=lambda own: min(own.values()) < 0)[:_TRIES]:
+        with suppress(Undecided):
             if 1e-6 < libmp.to_float(checker.value(failure.working, dict(point), 3)) < 0.25:
                 return point
     return first

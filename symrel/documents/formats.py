@@ -27,6 +27,7 @@ math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", math; 
 .equation math { math-style: normal; } .blank { border-bottom: 1px dotted; margin-bottom: 3em; }
 .equation:has(.number) { grid-template-columns: max-content 1fr max-content; }
 .equation > :nth-child(odd) { grid-column: 1; } .equation > .number { grid-column: 3; } .blank .number { float: right; }
+mtd { text-align: left; text-align: -webkit-left; }
 figure { margin: 1em 0; text-align: center; } figcaption { font-size: .85em; }
 table { border-collapse: collapse; margin: 1em 0; border-block: 1px solid; } th { border-bottom: 1px solid; }
 th, td { text-align: left; vertical-align: baseline; padding: .15em .9em .15em 0; }
@@ -134,9 +135,10 @@ def _mathml(tex: str) -> str:
     from latex2mathml.converter import convert
 
     # Browsers that implement MathML Core draw neither TeX's fixed sizes nor an operator name's spacing.
-    return convert(re.sub(r"\\(?:Big|bigg)[lr]?|\[2pt\]", "", tex).replace(r"\operatorname", r"\mathrm")).replace(
-        ' xmlns="http://www.w3.org/1998/Math/MathML"', ""
-    )
+    plain = re.sub(r"\\(?:Big|bigg)[lr]?|\[2pt\]", "", tex).replace(r"\operatorname", r"\mathrm")
+    found = convert(plain).replace(' xmlns="http://www.w3.org/1998/Math/MathML"', "")
+    # A minus after an opening bracket, a comma or an equals sign takes no space.
+    return re.sub(r"(&#x000(?:28|5B|2C|3D);</mo>(?:<mspace[^>]*>)?<mo)(>&#x02212;)", r'\1 form="prefix"\2', found)
 
 
 def _html_inline(text: tuple[Inline, ...]) -> str:

@@ -9,9 +9,7 @@ from symrel._errors import InputError
 from symrel.checking.checker import Checker
 from symrel.checking.evidence import Record, standing
 from symrel.documents import appendix, example, figures
-from symrel.documents.appendix import tabulate_accuracy as tabulate_accuracy
 from symrel.documents.blocks import Blank, Document, Inline, Sketch, Styled, listed
-from symrel.documents.boxes import LINE_WIDTH
 from symrel.documents.narrator import Narrator
 from symrel.documents.passages import rewrites_of
 from symrel.documents.prose import glossary as glossary
@@ -19,7 +17,9 @@ from symrel.documents.statement import Statement, meaning
 from symrel.model.problem import Problem
 from symrel.record.assumptions import Parameter, code_name
 from symrel.record.derivation import Derivation
-from symrel.record.steps import Chain, Earlier, is_series
+from symrel.record.steps import COUNT, Chain, Earlier, is_series
+
+_LONG = 180  # characters of a result that is not printed twice
 
 
 def problem_text(d: Derivation) -> str:
@@ -69,10 +69,12 @@ class _Handout:
         if d.source:
             own = " “Eq.” refers to its equations, and a bare number to those below." * ("Eq" in d.source)
             document.paragraph(Styled(f"Source: {d.source}.{own}", "aside"))
-        document.heading(1, "Problem")
+        model = d.model or d.setting
+        if d.problem or model:
+            document.heading(1, "Problem")
         if d.problem:
             document.paragraph(*self.sentence(d.problem))
-        if isinstance(model := d.model or d.setting, Problem):
+        if isinstance(model, Problem):
             statement.problem(model)
             if not d.problem:
                 document.paragraph(*self.sentence(f"{meaning(model)} Find R and F."))
@@ -117,7 +119,7 @@ class _Handout:
         if chain in self.d.chains:
             self.document.heading(2, "Deriving ", self.write(chain.symbol))
         else:
-            lead = [Styled("Remainder after n terms.", "strong"), " "]
+            lead = [Styled("Remainder", "strong"), " after ", self.write(COUNT), " terms. "]
         self.narrator.chain(chain, evidence["steps"], *lead)
         if chain.is_asymptotic:
             self.document.paragraph(
@@ -133,7 +135,7 @@ class _Handout:
         """The short results again. The long ones, and the side results of a module, by their numbers."""
         d, document, narrator = self.d, self.document, self.narrator
         document.heading(1, "Results")
-        again = [chain for chain in self.main if self.write(chain.result).width < 2.2 * LINE_WIDTH]
+        again = [chain for chain in self.main if len(self.write(chain.result).text) < _LONG]
         for chain in again:
             if chain.condition != sp.true:
                 document.paragraph("For ", self.write(chain.condition), ":", leads=True)
@@ -163,7 +165,7 @@ class _Handout:
         appendix.checks(self.narrator, self.evidence, self.values)
         if accuracy := self.record.get("accuracy"):
             self.document.paragraph("The generated module was measured at seeded points.", leads=True)
-            tabulate_accuracy(self.document, accuracy)
+            appendix.tabulate_accuracy(self.document, accuracy)
 
 
 def handout(derivation: Derivation, record: Record, worksheet: bool = False, all_steps: bool = False) -> Document:

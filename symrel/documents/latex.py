@@ -16,6 +16,7 @@ _PREAMBLE = r"""\documentclass[10pt,a4paper]{article}
 \makeatletter
 \renewcommand\section{\@startsection{section}{1}{0pt}{-2ex plus -1ex}{0.3ex}{\large\bfseries}}
 \renewcommand\subsection{\@startsection{subsection}{2}{0pt}{-1.2ex plus -1ex}{0.1ex}{\bfseries\boldmath}}
+\renewcommand\subsubsection{\@startsection{subsubsection}{3}{0pt}{-1.2ex plus -1ex}{0.1ex}{\itshape}}
 \makeatother
 """
 FONTS = ("DejaVu Serif", "Noto Serif CJK SC", "WenQuanYi Micro Hei", "Times New Roman", "SimSun", "Songti SC")
@@ -74,7 +75,7 @@ def _table(table: blocks.Table, width: float) -> str:
     columns = list(zip([(title,) for title in table.header], *table.rows, strict=True))
     longest = [max(len(plain(cell)) for cell in column) for column in columns]
     head = " & ".join(map(latex_prose, table.header))
-    if sum(longest) + 3 * len(columns) < 2.1 * width and len(table.rows) <= _SHORT_TABLE:
+    if sum(longest) + 3 * len(columns) < 2.2 * width and len(table.rows) <= _SHORT_TABLE:
         body = [" & ".join(_inline(cell, width) for cell in row) + r" \\" for row in table.rows]
         start = rf"\nopagebreak{{\centering\small\begin{{tabular}}{{{'l' * len(columns)}}}\hline {head} \\ \hline"
         return "\n".join([start, *body, r"\hline\end{tabular}\par}\smallskip"])
@@ -122,6 +123,8 @@ def fragment(document: Document, titled: bool = True) -> str:
     """For a document that loads amsmath, array and longtable."""
     width = LINE_WIDTH if titled else _OWN_WIDTH
     body = [_block(block, f"picture{index}", "*" * titled, width) for index, block in enumerate(document.blocks)]
+    if document.has_contents and not titled:  # each chapter can be handed out alone
+        body = [own.replace("\n\\section{", "\n\\clearpage\\section{") for own in body]
     title = rf"{{\Large\bfseries {latex_prose(document.title)}\par}}"
     contents = [r"\tableofcontents"] * (document.has_contents and not titled)
     text = "\n".join([r"\begingroup" + _SETTINGS, title, *contents, *filter(None, body), r"\par\endgroup"]) + "\n"

@@ -117,11 +117,9 @@ class Typesetter:
                 else str(sp.Float(node, 17))
             )
         if node.is_Add:
-            terms = node.as_ordered_terms()
-            below = {sp.denom(term.as_coeff_Mul()[0]) for term in terms}
-            if len(terms) < 4 and len(below) == 1 and (number := below.pop()) != 1 and node.is_polynomial():
-                return fraction(self(node * number), self(number), True)  # SymPy multiplies (x - 1)/5 out
-            return self.sum([self.signed(term) for term in terms])
+            if (number := _denominator(node)) != 1:
+                return fraction(self(node * number), self(number), True)
+            return self.sum([self.signed(term) for term in node.as_ordered_terms()])
         if node.is_Mul or node.is_Number or (isinstance(node, sp.Pow) and node.exp.is_number and node.exp < 0):
             return self.sum([self.signed(node)])
         if isinstance(node, sp.Pow):
@@ -163,6 +161,8 @@ class Typesetter:
         constant, pairs = sp.Mul(*factors[True]), []
         for factor in factors[False]:
             base, exponent = (factor, sp.S.One) if isinstance(factor, sp.exp) else factor.as_base_exp()
+            if base.is_Add and exponent == 1:
+                base, constant = base * _denominator(base), constant / _denominator(base)
             if base.is_Add and exponent.is_Integer and self.is_negative(base):
                 base, constant = -base, constant * (-1) ** exponent
             pairs.append((base, exponent))
@@ -289,6 +289,7 @@ class Typesetter:
         products = [set(sp.Mul.make_args(value)) for value, _ in trees.cases(node) if value != 0]
         common, rows = sp.Mul(*set.intersection(*products)) if products[1:] else sp.S.One, []
         for value, test in trees.cases(node):
+            test = sp.simplify_logic(test, deep=False) if test.has(sp.Or) else test
             test = test.reversed if isinstance(test, sp.Gt | sp.Ge) else test
             words = (
                 atom(r"\text{otherwise}", "otherwise", 4.4)
@@ -327,6 +328,12 @@ class Typesetter:
 
 class _Sum(Box):
     """A sum that is a factor: it needs brackets unless it stands alone above or below a bar."""
+
+
+def _denominator(total: Expr) -> Expr:
+    """The number under every term of a short polynomial, as SymPy multiplies (x - 1)/5 out. Else 1."""
+    below = {sp.denom(term.as_coeff_Mul()[0]) for term in operands(total)}
+    return trees.expr(below.pop()) if len(total.args) < 4 and len(below) == 1 and total.is_polynomial() else sp.S.One
 
 
 def _place(pair: tuple[Expr, Expr]) -> tuple[int, Expr]:

@@ -15,6 +15,7 @@ from symrel.documents.boxes import LINE_WIDTH
 from symrel.documents.mathematics import Named, Typesetter
 from symrel.documents.passages import Passage, before_limits, kind_of, rewrites_of
 from symrel.moves.elementary import linearity
+from symrel.moves.gaussian import normal_difference
 from symrel.moves.integration import RULES
 from symrel.proof.kernel import Kernel
 from symrel.record import steps
@@ -22,6 +23,7 @@ from symrel.record.derivation import Derivation
 from symrel.record.steps import ByLemmas, Chain, Earlier, Sentence, Step
 
 _LINEARITY = dict(RULES)[linearity]
+_MAY_MOVE_FACTORS = (_LINEARITY, dict(RULES)[normal_difference])
 # The reasons of steps that the record holds without one.
 _BY_CERTIFICATE = {
     steps.Substitution: "Change the variable of integration.",
@@ -160,8 +162,9 @@ class Outline:
 
 def _is_empty(step: Step) -> bool:
     """Of a step that keeps its integrals: whether it only moves a factor, or renames the variable."""
+    moves = step.why in _MAY_MOVE_FACTORS and all(type(own) is steps.Rewrite for own in step.certificate)
     renames = (isinstance(own, steps.Substitution) and own.formula == own.variable for own in step.certificate)
-    return step.why == _LINEARITY or (bool(step.certificate) and all(renames))
+    return moves or (bool(step.certificate) and all(renames))
 
 
 def _unrolled(step: Step) -> Iterator[Step]:

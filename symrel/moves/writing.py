@@ -66,6 +66,8 @@ class _Source:
             case ast.BinOp() if type(node.op) in _OPERATORS:
                 (first, left), (second, right) = self._read(node.left), self._read(node.right)
                 head, operation = _OPERATORS[type(node.op)]
+                if head in "*/" and isinstance(left, Written) and left.head == "-" and len(left.parts) == 1:
+                    return operation(first, second), Written("-", (Written(head, (*left.parts, right)),))  # -a/b
                 return operation(first, second), Written(head, (left, right))
             case ast.UnaryOp(op=ast.USub()):
                 value, written = self._read(node.operand)

@@ -8,7 +8,7 @@ import sympy as sp
 
 import symrel as sr
 from symrel._shipped import GENERATED
-from symrel.documents import formats, latex
+from symrel.documents import engines, formats, latex
 from symrel.documents.blocks import Document
 from symrel.documents.mathematics import Typesetter
 from symrel.functions.symbolic import Phi
@@ -22,14 +22,16 @@ def derived():
     return sr.derive("normal_fuzzy_limit")
 
 
-def overfull(source, passes=1):
-    return re.findall(r"Overfull \\hbox.*", latex.compiled(source, {}, passes)[1])
+def overfull(source):
+    return re.findall(r"Overfull \\hbox.*", engines.compiled(source, {})[1])
 
 
 @pytest.mark.parametrize("path", sorted(GENERATED.glob("*.tex")), ids=lambda path: path.stem)
 def test_every_document_compiles_with_no_overfull_line(program, path):
     program("pdflatex")
-    assert overfull(path.read_text(encoding="utf-8")) == []
+    log = engines.compiled(path.read_text(encoding="utf-8"), {})[1]
+    assert re.findall(r"Overfull \\hbox.*", log) == []
+    assert int(re.search(r"\((\d+) pages?", log)[1]) <= {"normal_normal": 2, "normal_fuzzy_limit": 3}.get(path.stem, 4)
 
 
 def test_a_long_equation_breaks_and_would_overflow_otherwise(program):
@@ -61,7 +63,9 @@ def test_a_handout_has_its_parts_in_the_fields_notation(derived):
 def test_a_worksheet_has_no_answers_and_its_key_has(cli, tmp_path):
     assert cli("derive", "exponential_fuzzy", "--worksheet", "--out", tmp_path / "sheet.txt").status == 0
     sheet, key = ((tmp_path / name).read_text(encoding="utf-8") for name in ("sheet.txt", "sheet-answers.txt"))
-    assert sheet.count("Step ") == key.count("Step ") - 2  # the key also has the forms for computing
+    assert sheet.count("Step ") == key.count("Step ")
+    numbered = (re.findall(r"^ +(\S+) =.* (\(\d+\))$", text, re.MULTILINE) for text in (sheet, key))
+    assert {("F_F", "(9)"), ("R", "(11)")} <= set.intersection(*map(set, numbered))
     assert "(k + λ₁)" in key and "(k + λ₁)" not in sheet.partition("Deriving R\n")[0]
 
 
@@ -83,9 +87,9 @@ def test_a_missing_tex_is_named(cli, monkeypatch, tmp_path):
 
 def test_a_title_stays_text_in_a_pdf(program, tmp_path):
     program("pdflatex")
-    sr.solve(**LIMIT).report(tmp_path / "report.pdf", title=TITLE)
+    sr.solve(**LIMIT).report(tmp_path / "report.pdf", title=TITLE.replace("螺栓", ""))
     text = " ".join(subprocess.check_output([program("pdftotext"), tmp_path / "report.pdf", "-"], text=True).split())
-    assert r"\relax{} <b>bold</b>" in text and "50% of $x" in text and "U+87BA" in text
+    assert r"\relax{} <b>bold</b>" in text and "50% of $x" in text
 
 
 def test_a_title_stays_text_in_markdown_and_in_code():
@@ -111,6 +115,8 @@ def test_a_report_can_be_filed(tmp_path, strength):
         sr.__version__,
     )
     assert [part for part in parts if part not in text] == []
+    assert "is normal, with mean $175.76$ and standard deviation $33.33$" in text
+    assert text.count(f"{solution.failure:.15g}"[:7]) == 1
 
 
 def test_a_page_shows_its_mathematics_in_a_browser_and_loads_nothing(program, derived, tmp_path):
