@@ -44,8 +44,9 @@ def _by_formula(document: Document, problem: Problem, result: Result) -> bool:
     document.table(["Symbol", "Meaning", "Value"], rows)
     for chain in chains:
         document.equation(write(chain.symbol), write(chain.result))
-    for symbol in d.abbreviations(*(chain.result for chain in chains)):
-        document.equation(write(symbol), write(d.definitions[symbol]))
+    if symbols := d.abbreviations(*(chain.result for chain in chains)):
+        defined = sp.Tuple(*(sp.Eq(symbol, d.definitions[symbol], evaluate=False) for symbol in symbols))
+        document.paragraph(*prose(("where ", defined, "."), write))
     document.paragraph(glossary(*(chain.result for chain in chains)))
     document.heading(1, "Numbers put in")
     document.paragraph(f"Numbers on the way are rounded, and give the first {DIGITS} digits of the results below.")
