@@ -18,8 +18,8 @@ def exponential_fuzzy(d: Derivation) -> None:
     density = strength_rate * exp(-strength_rate * x) * stress_rate * exp(-stress_rate * y)
     unsafe = exp(-k * (x - y))
 
-    why = "Eq. (3): weight each strength above a stress by how far its margin is safe."
-    reliability = d.define("R_F", Integral((1 - unsafe) * density, (x, y, oo), (y, 0, oo)), why)
+    weighting = "Eq. (3): weight each strength ", x, " above a stress ", y, " by how far its margin is safe."
+    reliability = d.define("R_F", Integral((1 - unsafe) * density, (x, y, oo), (y, 0, oo)), weighting)
     reliability.substitute(u, x - y).integrate().factor()
     total = strength_rate + stress_rate
     reliability.claim("Example 1", stress_rate / total - strength_rate * stress_rate / ((strength_rate + k) * total))

@@ -4,6 +4,7 @@ from contextlib import suppress
 from functools import partial
 
 import sympy as sp
+from sympy import Basic, Expr
 
 from symrel._errors import InputError
 from symrel.checking.checker import Checker
@@ -11,7 +12,7 @@ from symrel.checking.evidence import Record, standing
 from symrel.documents import appendix, example, figures
 from symrel.documents.blocks import Blank, Document, Inline, Sketch, Styled, listed
 from symrel.documents.narrator import Narrator
-from symrel.documents.passages import rewrites_of
+from symrel.documents.passages import kind_of, rewrites_of
 from symrel.documents.prose import glossary as glossary
 from symrel.documents.statement import Statement, meaning
 from symrel.model.problem import Problem
@@ -67,7 +68,8 @@ class _Handout:
     def problem(self) -> None:
         d, document, statement = self.d, self.document, Statement(self.document, self.d)
         if d.source:
-            own = " “Eq.” refers to its equations, and a bare number to those below." * ("Eq" in d.source)
+            cites = any("Eq" in kind_of(words) for words in (d.source, *(chain.why for chain in d.chains)))
+            own = " “Eq.” refers to its equations, and a bare number to those below." * cites
             document.paragraph(Styled(f"Source: {d.source}.{own}", "aside"))
         model = d.model or d.setting
         if d.problem or model:
@@ -91,7 +93,9 @@ class _Handout:
             for p in d.parameters
         ]
         symbols = {parameter.symbol for parameter in d.parameters}
-        facts = [sp.Eq(s, d.definitions[s], evaluate=False) for s in d.given if s not in self.narrator.numbers]
+        facts: list[Basic] = [
+            sp.Eq(s, d.definitions[s], evaluate=False) for s in d.given if s not in self.narrator.numbers
+        ]
         facts += [order.relation for order in d.orders if order.high not in symbols]
         document.heading(1, "Assumptions")
         if not rows:
@@ -109,7 +113,7 @@ class _Handout:
         if parameter.between and (box := self.write.between(parameter.range[0], symbol, parameter.range[1])):
             bounds = [box]
         else:
-            lows = [(sp.S.Zero, bool(symbol.is_positive))] * bool(symbol.is_nonnegative)
+            lows: list[tuple[Expr, bool]] = [(sp.S.Zero, bool(symbol.is_positive))] * bool(symbol.is_nonnegative)
             lows += [(order.low, order.strict) for order in orders if order.high == symbol]
             bounds = [self.write((sp.Gt if strict else sp.Ge)(symbol, low, evaluate=False)) for low, strict in lows]
         return *(tuple(listed([box] for box in bounds)) or ("real",)), ", whole" * bool(symbol.is_integer)

@@ -61,6 +61,8 @@ def decimal(text: str) -> Box:
     """A number given as text, such as -1.5e-18."""
     digits, _, exponent = text.partition("e")
     digits = digits.removesuffix(".0")
+    if not exponent and (found := re.fullmatch(r"(-?[1-9])(\d*?)0{7,}", digits)):
+        digits, exponent = f"{found[1]}.{found[2]}".removesuffix("."), str(len(digits) - len(found[1]))
     if not exponent:
         return atom(digits, digits.replace("-", "−"), 0.52 * len(digits) + 0.3)
     return atom(
@@ -78,6 +80,10 @@ class Bracket(sp.Function):
 
 class Named(sp.Symbol):
     """The name of an integral, which stands where the integral would."""
+
+    @classmethod
+    def of(cls, name: str) -> Expr:
+        return trees.expr(sp.Symbol.__new__(cls, name))
 
 
 class Typesetter:
@@ -119,7 +125,10 @@ class Typesetter:
         if node.is_Add:
             if (number := _denominator(node)) != 1:
                 return fraction(self(node * number), self(number), True)
-            return self.sum([self.signed(term) for term in node.as_ordered_terms()])
+            # SymPy orders terms by their values, for which it would integrate numerically.
+            is_dear = any(own.is_number for own in node.atoms(sp.Integral))
+            terms = sorted(operands(node), key=sp.default_sort_key) if is_dear else node.as_ordered_terms()
+            return self.sum([self.signed(term) for term in terms])
         if node.is_Mul or node.is_Number or (isinstance(node, sp.Pow) and node.exp.is_number and node.exp < 0):
             return self.sum([self.signed(node)])
         if isinstance(node, sp.Pow):

@@ -93,7 +93,7 @@ class Narrator:
             self.document.paragraph(*opening, leads=True)
             definition = chain.definition
             if (base := chain.rests_on) and isinstance(definition, sp.Limit):
-                definition = sp.Limit(Named(str(base.symbol)), *definition.args[1:])
+                definition = sp.Limit(Named.of(str(base.symbol)), *definition.args[1:])
             self.equation(chain.symbol, definition, chain=chain)
             self.where(definition)
         model = next((own for own in self.told if self.outline.is_alike(chain, own)), None)
@@ -149,8 +149,8 @@ class Narrator:
         scope = sp.Tuple(*sorted(tests or lemma.left.free_symbols, key=lambda own: inner.write(own).text))
         words = inner.sentence(("For " if tests else "For all real ", scope, ",") if scope else "")
         source = f"({lemma.source or 'Quoted without proof'}.)" * (not lemma.proof)
-        label = Styled(f"Lemma {number}.", "strong"), " ", *[Styled(source, "aside"), " "] * bool(source)
-        self.document.paragraph(*label, *words, leads=True)
+        aside: list[Inline] = [Styled(source, "aside"), " "] if source else []
+        self.document.paragraph(Styled(f"Lemma {number}.", "strong"), " ", *aside, *words, leads=True)
         inner.equation(lemma.left, lemma.right)
         if proof := lemma.proof:
             opening = *inner.sentence(("Call the left side ", proof.symbol, ". ")), *inner.sentence(proof.why)

@@ -55,7 +55,7 @@ class Outline:
     def __init__(self, d: Derivation, write: Typesetter, taken: set[str]) -> None:
         self.d, self.write, self.kernel = d, write, Kernel(d)
         letter = next((own for own in "JLWYZ" if not any(name.split("_")[0] == own for name in taken)), "Jhat")
-        self.names = (Named(f"{letter}_{index}") for index in count(1))
+        self.names = (Named.of(f"{letter}_{index}") for index in count(1))
 
     def every_step(self, chain: Chain, evidence: Sequence[str]) -> Iterator[Passage]:
         for start, step, how in _moves(chain, evidence):

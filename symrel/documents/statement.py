@@ -149,7 +149,7 @@ class Statement:
         head = atom(f"{head.tex}_{{{index}}}", f"{head.text}_{index}", 1.2) if index else head
         is_cdf = isinstance(side, UserDefined) and side.given_as == "cdf"
         left = self._chance(index, "<=", x) if is_cdf else row(head, fenced(self.write(x)))
-        plain = [(value.replace(phi, lambda z: phi(z).written_out()), *ends) for value, *ends in branches]
+        plain = [(expr(own.replace(phi, lambda z: phi(z).written_out())), low, high) for own, low, high in branches]
         forms = [branches, plain] if plain != branches and len(branches) == 1 else [branches]
         yield left, *(self._branches(form, x, with_range=form is forms[-1]) for form in forms)
 

@@ -21,7 +21,7 @@ def as_written(node: Written | Expr, write: Typesetter, results: Mapping[Expr, B
             return Written(own.head, tuple(map(named, own.parts)))
         return slots.get(own, own)
 
-    slots = {result: sp.Symbol(f"_result{place}") for place, result in enumerate(results)}
+    slots: dict[Expr, Expr] = {result: sp.Symbol(f"_result{place}") for place, result in enumerate(results)}
     values = {**write.values, **{slot: results[result] for result, slot in slots.items()}}
     return _set(named(node) if isinstance(node, Written) else node, Typesetter(write.sign, values))[0]
 

@@ -65,7 +65,7 @@ def test_a_worksheet_has_no_answers_and_its_key_has(cli, tmp_path):
     sheet, key = ((tmp_path / name).read_text(encoding="utf-8") for name in ("sheet.txt", "sheet-answers.txt"))
     assert sheet.count("Step ") == key.count("Step ")
     numbered = (re.findall(r"^ +(\S+) =.* (\(\d+\))$", text, re.MULTILINE) for text in (sheet, key))
-    assert {("F_F", "(9)"), ("R", "(11)")} <= set.intersection(*map(set, numbered))
+    assert {("F_F", "(8)"), ("R", "(10)")} <= set.intersection(*map(set, numbered))
     assert "(k + λ₁)" in key and "(k + λ₁)" not in sheet.partition("Deriving R\n")[0]
 
 
