@@ -61,6 +61,8 @@ def decimal(text: str) -> Box:
     """A number given as text, such as -1.5e-18."""
     digits, _, exponent = text.partition("e")
     digits = digits.removesuffix(".0")
+    if not exponent and (found := re.fullmatch(r"(-?[1-9])(\d*?)0{7,}", digits)):
+        digits, exponent = f"{found[1]}.{found[2]}".removesuffix("."), str(len(digits) - len(found[1]))
     if not exponent:
         return atom(digits, digits.replace("-", "−"), 0.52 * len(digits) + 0.3)
     return atom(
@@ -72,23 +74,38 @@ def relation(left: Box, mark: str, right: Box) -> Box:
     return row(left, operator(*_RELATIONS[mark]), glue(right))
 
 
-class Typesetter:
-    """`sign` knows the assumptions. With `values`, symbols print as those numbers."""
+class Bracket(sp.Function):
+    """A primitive, two limits that are yet to be put in, and perhaps their variable. It is only ever printed."""
 
-    def __init__(self, sign: Callable[[Expr], int | None], values: Mapping[Expr, str] | None = None) -> None:
-        self.sign, self.values = sign, values or {}
+
+class Named(sp.Symbol):
+    """The name of an integral, which stands where the integral would."""
+
+    @classmethod
+    def of(cls, name: str) -> Expr:
+        return trees.expr(sp.Symbol.__new__(cls, name))
+
+
+class Typesetter:
+    """`sign` knows the assumptions. With `values`, symbols print as those numbers or boxes."""
+
+    def __init__(self, sign: Callable[[Expr], int | None], values: Mapping[Expr, str | Box] | None = None) -> None:
+        self.sign, self.values = sign, {} if values is None else values
 
     def __call__(self, node: Basic) -> Box:
         node = sp.sympify(node)
         if isinstance(node, Relational):
             left, mark, right = comparison(node)
             return relation(self(left), mark, self(right))
-        if isinstance(node, sp.Tuple | sp.And | sp.Or):
-            return self.listed([self(part) for part in node.args])
+        if isinstance(node, sp.Tuple | sp.And):
+            return self.listed([fenced(self(part)) if isinstance(part, sp.Or) else self(part) for part in node.args])
+        if isinstance(node, sp.Or):
+            parts = [fenced(self(part)) if isinstance(part, sp.And) else self(part) for part in node.args]
+            return self.listed(parts, atom(r"\text{ or }", " or ", 1.6))
         if not isinstance(node, Expr):
             return self.function(node)
         if node in self.values:
-            return decimal(self.values[node])
+            return decimal(value) if isinstance(value := self.values[node], str) else value
         if isinstance(node, sp.Symbol):
             return symbol(node.name)
         if node in _CONSTANTS:
@@ -106,7 +123,12 @@ class Typesetter:
                 else str(sp.Float(node, 17))
             )
         if node.is_Add:
-            return self.sum([self.signed(term) for term in node.as_ordered_terms()])
+            if (number := _denominator(node)) != 1:
+                return fraction(self(node * number), self(number), True)
+            # SymPy orders terms by their values, for which it would integrate numerically.
+            is_dear = any(own.is_number for own in node.atoms(sp.Integral))
+            terms = sorted(operands(node), key=sp.default_sort_key) if is_dear else node.as_ordered_terms()
+            return self.sum([self.signed(term) for term in terms])
         if node.is_Mul or node.is_Number or (isinstance(node, sp.Pow) and node.exp.is_number and node.exp < 0):
             return self.sum([self.signed(node)])
         if isinstance(node, sp.Pow):
@@ -116,6 +138,14 @@ class Typesetter:
         if isinstance(node, sp.Piecewise):
             return self.cases(node)
         return self.function(node)
+
+    def between(self, low: Expr, x: Expr, high: Expr) -> Box | None:
+        """low ≤ x ≤ high, without an end that is infinite."""
+        if low == -sp.oo:
+            return None if high == sp.oo else relation(self(x), "<=", self(high))
+        if high == sp.oo:
+            return relation(self(x), ">", self(low))
+        return relation(relation(self(low), "<=", self(x)), "<=", self(high))
 
     def listed(self, boxes: list[Box], mark: Box = COMMA) -> Box:
         return row(*[part for box in boxes for part in (box, mark)][:-1])
@@ -132,12 +162,16 @@ class Typesetter:
 
     def signed(self, term: Expr) -> tuple[bool, Box]:
         """(whether it is subtracted, its size). Differences are turned so that they are positive."""
+        unnamed = (own for own in sp.Mul.make_args(term) if isinstance(own, Special) and not own.notation)
+        term = trees.exchanged(term, {own: plain for own in unnamed if (plain := own.written_out()) is not None})
         factors = sp.sift(
             sp.Mul.make_args(term), lambda factor: bool(factor.is_number and not factor.has(sp.Function, sp.Integral))
         )
         constant, pairs = sp.Mul(*factors[True]), []
         for factor in factors[False]:
             base, exponent = (factor, sp.S.One) if isinstance(factor, sp.exp) else factor.as_base_exp()
+            if base.is_Add and exponent == 1:
+                base, constant = base * _denominator(base), constant / _denominator(base)
             if base.is_Add and exponent.is_Integer and self.is_negative(base):
                 base, constant = -base, constant * (-1) ** exponent
             pairs.append((base, exponent))
@@ -163,7 +197,7 @@ class Typesetter:
         for base, exponent in sorted(pairs, key=_place):
             falls = exponent.could_extract_minus_sign()
             exponent = -exponent if falls else exponent
-            if exponent == 1 and not falls and base.has(sp.Integral, sp.Sum, sp.Piecewise):
+            if exponent == 1 and not falls and base.has(sp.Integral, sp.Sum, sp.Piecewise, Bracket, Named):
                 trailing.append(fenced(self(base), "[", "]") if base.is_Add else self(base))
             elif exponent == 1 and base.is_Add:
                 sides[falls].append(_Sum(**vars(self(base))))
@@ -231,6 +265,8 @@ class Typesetter:
             return self.special(atom(node.notation.tex, node.notation.text), *node.shown())
         if isinstance(node, Special) and (plain := node.written_out()) is not None:
             return self(plain)
+        if isinstance(node, Bracket):
+            return self.bracket(*operands(node))
         if isinstance(node, sp.Abs):
             return fenced(self(node.args[0]), "|", "|")
         if isinstance(node, sp.factorial):
@@ -241,6 +277,15 @@ class Typesetter:
         name = type(node).__name__
         return self.special(atom(*_FUNCTIONS.get(name, (rf"\operatorname{{{name}}}", name))), None, [node.args])
 
+    def bracket(self, primitive: Expr, low: Expr, high: Expr, x: Expr | None = None) -> Box:
+        inside, start, stop = self(primitive), self(low), self(high)
+        start = start if x is None else row(self(x), atom("="), start)
+        text, width = f"[{start.text}..{stop.text}]", 0.75 * max(start.width, stop.width)
+        limits = atom(f"_{{{start.tex}}}^{{{stop.tex}}}", text, width, glued=True)
+        box = fenced(inside, "[", "]")
+        tex = box.tex if inside.is_tall else rf"\Bigl[{inside.tex}\Bigr]"
+        return Box(tex + limits.tex, box.text + text, box.width + width + 0.4, (*box.parts, limits), True)
+
     def special(self, head: Box, subscript: Expr | None, groups: Sequence[Sequence[Basic]]) -> Box:
         if subscript is not None:
             low = self.script(subscript)
@@ -250,9 +295,10 @@ class Typesetter:
 
     def cases(self, node: sp.Piecewise) -> Box:
         """With the factors that all the cases share in front."""
-        shared = set.intersection(*(set(sp.Mul.make_args(value)) for value, _ in trees.cases(node) if value != 0))
-        common, rows = sp.Mul(*shared), []
+        products = [set(sp.Mul.make_args(value)) for value, _ in trees.cases(node) if value != 0]
+        common, rows = sp.Mul(*set.intersection(*products)) if products[1:] else sp.S.One, []
         for value, test in trees.cases(node):
+            test = sp.simplify_logic(test, deep=False) if test.has(sp.Or) else test
             test = test.reversed if isinstance(test, sp.Gt | sp.Ge) else test
             words = (
                 atom(r"\text{otherwise}", "otherwise", 4.4)
@@ -272,7 +318,8 @@ class Typesetter:
         own = Typesetter(self.sign, {key: value for key, value in self.values.items() if key != variable})
         x, start, stop = own(variable), self(low), self(high)
         inside = own(body)
-        inside = glue(fenced(inside, "[", "]") if body.is_Add or inside.text.startswith("−") else inside)
+        brackets = "[]" if inside.is_tall else "()"
+        inside = glue(fenced(inside, *brackets) if body.is_Add or inside.text.startswith("−") else inside)
         if isinstance(node, sp.Sum):
             return row(
                 Box(
@@ -290,6 +337,12 @@ class Typesetter:
 
 class _Sum(Box):
     """A sum that is a factor: it needs brackets unless it stands alone above or below a bar."""
+
+
+def _denominator(total: Expr) -> Expr:
+    """The number under every term of a short polynomial, as SymPy multiplies (x - 1)/5 out. Else 1."""
+    below = {sp.denom(term.as_coeff_Mul()[0]) for term in operands(total)}
+    return trees.expr(below.pop()) if len(total.args) < 4 and len(below) == 1 and total.is_polynomial() else sp.S.One
 
 
 def _place(pair: tuple[Expr, Expr]) -> tuple[int, Expr]:

@@ -47,6 +47,7 @@ class Derivation(Assumptions):
     example: Point
     landmarks: tuple[Point, ...]  # join every check and measurement
     model: Problem | None
+    setting: Problem | None  # what the handout states, where the functions do not solve a model
     slopes: Mapping[Expr, Expr]  # dF/d(parameter) as integrals
     notes: tuple[Sentence, ...]
     reducing: Reducing | None  # of a margin: how it came to the definitions
