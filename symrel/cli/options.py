@@ -1,14 +1,19 @@
 """Options and output that several commands share."""
 
 import json
+import logging
 import math
 import os
+import re
+import sys
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from symrel._errors import InputError
+from symrel._progress import PROGRESS
 from symrel.model.system import System
 
 
@@ -16,6 +21,38 @@ def add_model(parser: ArgumentParser, required: bool = True) -> None:
     parser.add_argument("--stress", metavar="MODEL", required=required, help='such as "Normal(mean=175.76, sd=33.33)"')
     parser.add_argument("--strength", metavar="MODEL", required=required, help="a number, distribution or fuzzy number")
     add_criterion(parser)
+
+
+def add_any_model(parser: ArgumentParser) -> None:
+    add_model(parser, required=False)
+    several: dict[str, Any] = {"action": "extend", "nargs": "+"}
+    parser.add_argument("--margin", metavar="FORMULA", help='in place of the two sides; negative means failure: "R - P/A"')
+    parser.add_argument("--where", metavar="NAME=MODEL", help='a variable, such as "P=Normal(40, 6)"', **several)
+    parser.add_argument("--correlation", metavar="NAME,NAME=R", help="Pearson's, such as R,P=0.3", **several)
+
+
+def any_model(options: Namespace) -> dict[str, Any]:
+    where = assignments(options.where or ())
+    if len(where) < len(options.where or ()):
+        names = [item.partition("=")[0].strip() for item in options.where]
+        raise InputError(f"--where gives {next(name for name in names if names.count(name) > 1)} twice")
+    words = re.findall(r"[^\s,:=]+", " ".join(options.correlation or ()))
+    if len(words) % 3:
+        raise InputError("write --correlation as NAME,NAME=NUMBER, such as R,P=0.3")
+    correlation = [words[start : start + 3] for start in range(0, len(words), 3)]
+    return model(options) | {"margin": options.margin, "where": where or None, "correlation": correlation or None}
+
+
+@contextmanager
+def progress_shown() -> Iterator[None]:
+    handler, level = logging.StreamHandler(sys.stderr), PROGRESS.level
+    PROGRESS.addHandler(handler)
+    PROGRESS.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        PROGRESS.removeHandler(handler)
+        PROGRESS.setLevel(level)
 
 
 def add_criterion(parser: ArgumentParser) -> None:
@@ -70,7 +107,7 @@ def refuse_overwriting(outputs: Iterable[Path | None], inputs: Iterable[Path]) -
 
 
 def assignments(items: Sequence[str]) -> dict[str, str]:
-    if malformed := [item for item in items if "=" not in item]:
+    if malformed := [item for item in items if "=" not in item.partition("(")[0]]:
         raise InputError(f"write {malformed[0]!r} as NAME=VALUE")
     return {name.strip(): value for name, _, value in (item.partition("=") for item in items)}
 

@@ -1,6 +1,7 @@
 """What all pictures share, and the one that a document holds: stress against strength."""
 
 import re
+from collections.abc import Mapping
 from collections.abc import Callable
 from io import BytesIO
 from pathlib import Path
@@ -17,6 +18,7 @@ from symrel.model.quantity import Point
 from symrel.model.system import SystemStrength
 
 Figure = Any
+_MOST_BARS = 15
 COLOURS = {"stress": "#c8553d", "strength": "#2a6f97", "criterion": "#5c8a3a"}
 
 
@@ -104,4 +106,18 @@ def _sides(problem: Problem, label: Callable[[str, Any], str], size: tuple[float
         margins = np.linspace(-0.3, 1, 400) * (high - low) / 2
         axes[1].plot(margins, rule.membership(margins), color=COLOURS["criterion"], label=label("criterion", rule))
         axes[1].set(xlabel="margin", ylabel="degree of safety", ylim=(0, 1.05))
+    return figure
+
+
+def shares(by_name: Mapping[str, float]) -> Figure:
+    """A bar for each variable's share of the risk, the largest on top. The smallest of many are added up."""
+    ranked = sorted(by_name.items(), key=lambda item: -item[1])
+    if len(rest := ranked[_MOST_BARS - 1 :]) > 1:
+        ranked = [*ranked[: _MOST_BARS - 1], (f"{len(rest)} others", sum(share for _, share in rest))]
+    figure, (axis,) = new_figure(size=(6.4, 1.1 + 0.36 * len(ranked)))
+    bars = axis.barh(range(len(ranked)), [100 * share for _, share in ranked], height=0.65, color=COLOURS["strength"])
+    axis.bar_label(bars, fmt="%.1f %%", padding=4)
+    axis.set_yticks(range(len(ranked)), [name for name, _ in ranked], parse_math=False)
+    axis.set(xlabel="share of the risk, in percent", xlim=(0, 116 * max(share for _, share in ranked)))
+    axis.invert_yaxis()
     return figure

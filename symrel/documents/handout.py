@@ -11,6 +11,7 @@ from symrel.checking.checker import Checker
 from symrel.checking.evidence import Record, standing
 from symrel.documents import appendix, example, figures
 from symrel.documents.blocks import Blank, Document, Inline, Sketch, Styled, listed
+from symrel.documents.margins import MarginWriter, margin_text
 from symrel.documents.narrator import Narrator
 from symrel.documents.passages import kind_of, rewrites_of
 from symrel.documents.prose import glossary as glossary
@@ -18,6 +19,7 @@ from symrel.documents.statement import Statement, meaning
 from symrel.model.problem import Problem
 from symrel.record.assumptions import Parameter, code_name
 from symrel.record.derivation import Derivation
+from symrel.record.reducing import Reducing
 from symrel.record.steps import COUNT, Chain, Earlier, is_series
 
 _LONG = 180  # characters of a result that is not printed twice
@@ -25,6 +27,8 @@ _LONG = 180  # characters of a result that is not printed twice
 
 def problem_text(d: Derivation) -> str:
     """As code would state it."""
+    if d.reducing is not None:
+        return margin_text(d.reducing)
     if d.problem or d.model is None:
         return d.problem
     sides = d.model.sides
@@ -72,14 +76,16 @@ class _Handout:
             own = " “Eq.” refers to its equations, and a bare number to those below." * cites
             document.paragraph(Styled(f"Source: {d.source}.{own}", "aside"))
         model = d.model or d.setting
-        if d.problem or model:
+        if d.problem or model or d.reducing:
             document.heading(1, "Problem")
         if d.problem:
             document.paragraph(*self.sentence(d.problem))
-        if isinstance(model, Problem):
+        if d.reducing:
+            MarginWriter(document, d, d.reducing).problem()
+        elif isinstance(model, Problem):
             statement.problem(model)
             if not d.problem:
-                document.paragraph(*self.sentence(f"{meaning(model)} Find R and F."))
+                document.paragraph(*self.sentence(f"{meaning(model.sides.values())} Find R and F."))
             values = {name: float(self.point[d.symbols[code_name(name)]]) for name in model.symbols}
             numbers = f", with the numbers of the {'exercise' if self.worksheet else 'worked example'}" * bool(values)
             document.blocks.append(Sketch(partial(_drawn, model, values), f"The problem{numbers}."))
@@ -93,9 +99,7 @@ class _Handout:
             for p in d.parameters
         ]
         symbols = {parameter.symbol for parameter in d.parameters}
-        facts: list[Basic] = [
-            sp.Eq(s, d.definitions[s], evaluate=False) for s in d.given if s not in self.narrator.numbers
-        ]
+        facts = [] if d.reducing else self._given()
         facts += [order.relation for order in d.orders if order.high not in symbols]
         document.heading(1, "Assumptions")
         if not rows:
@@ -107,6 +111,15 @@ class _Handout:
             document.paragraph(*self.sentence(("The model has ", sp.Tuple(*facts), ".")))
         if functions:
             document.paragraph(functions)
+
+    def _given(self) -> list[Basic]:
+        return [sp.Eq(s, self.d.definitions[s], evaluate=False) for s in self.d.given if s not in self.narrator.numbers]
+
+    def reduction(self, reducing: Reducing) -> None:
+        self.document.heading(1, "Reduction")
+        MarginWriter(self.document, self.d, reducing).steps(self.narrator, self.record["reduction"])
+        if given := self._given():
+            self.document.paragraph(*self.sentence(("Write ", sp.Tuple(*given), ".")))
 
     def _range(self, parameter: Parameter) -> tuple[Inline, ...]:
         symbol, orders = parameter.symbol, self.d.orders
@@ -176,6 +189,11 @@ def handout(derivation: Derivation, record: Record, worksheet: bool = False, all
     """A worksheet gives each step's reason and leaves its equation blank; the handout is its answer key."""
     writer = _Handout(derivation, record, worksheet, all_steps)
     writer.problem()
+    if derivation.reducing:
+        writer.reduction(derivation.reducing)
+    if not derivation.chains:
+        writer.conclusions()
+        return writer.document
     writer.document.heading(1, "Derivation")
     for chain in _in_order(derivation):
         writer.chain(chain)

@@ -12,13 +12,14 @@ from symrel._errors import InputError
 from symrel._version import __version__
 from symrel.checking.checker import Checker
 from symrel.checking.evaluate import Evaluator
-from symrel.documents import figures
+from symrel.documents import figures, margin_report
 from symrel.documents.blocks import Document, Picture, Styled
 from symrel.documents.example import DIGITS, worked
 from symrel.documents.mathematics import Typesetter, decimal
 from symrel.documents.prose import glossary, prose
 from symrel.documents.statement import Statement, meaning
 from symrel.functions.symbolic import Root
+from symrel.model.margins.margin import Margin
 from symrel.model.problem import Problem
 from symrel.moves.draft import Draft
 from symrel.moves.reduction import Reduction
@@ -83,28 +84,40 @@ def _shown(result: Result, name: str) -> str:
     return str(nstr(value, min(result.digits, 60))) if result.digits else f"{value:.15g}"
 
 
-def report(problem: Problem, result: Result, title: str | None) -> Document:
-    if problem.shape:
-        raise InputError("a report is of one problem, not of arrays")
-    document = Document(title or "Reliability calculation")
+def _calculation(document: Document, problem: Problem, result: Result) -> None:
     document.heading(1, "Inputs")
     Statement(document, Draft("problem")).problem(problem)
     document.heading(1, "Formula")
-    document.paragraph(*prose(meaning(problem), Typesetter(lambda _: None)))
+    document.paragraph(*prose(meaning(problem.sides.values()), Typesetter(lambda _: None)))
     if not _by_formula(document, problem, result):
         _by_integral(document, problem, result)
+
+
+def report(problem: Problem | Margin, result: Result, title: str | None) -> Document:
+    if problem.shape:
+        raise InputError("a report is of one problem, not of arrays")
+    document = Document(title or "Reliability calculation")
+    if isinstance(problem, Margin):
+        margin_report.calculation(document, problem, result.method)
+    else:
+        _calculation(document, problem, result)
     document.heading(1, "Result")
     names = {"reliability": "Reliability R", "failure": "Failure probability F", "beta": "Reliability index"}
     rows: list[Any] = [[label, decimal(_shown(result, name))] for name, label in names.items()]
     kind = "Rigorous bound on the" if result.certified else "Estimated"
+    entered = problem.sides if isinstance(problem, Problem) else {}
+    kind = "Statistical bound on the" if "statistical" in result.method else kind
     rows += [
         [f"{kind} relative error", decimal(str(nstr(result.error(), 2)) if result.digits else f"{result.error():.1e}")],
         ["Method", result.method],
-        *([f"{role.capitalize()} as entered", repr(side)] for role, side in problem.sides.items()),
+        *([f"{role.capitalize()} as entered", repr(side)] for role, side in entered.items()),
     ]
     document.table(["Quantity", "Value"], rows)
     try:
-        document.blocks.append(Picture(figures.sketch(problem), "Stress and strength."))
+        if isinstance(problem, Margin):
+            margin_report.design_point(document, problem, float(result.beta))
+        else:
+            document.blocks.append(Picture(figures.sketch(problem), "Stress and strength."))
     except InputError as error:
         document.paragraph(Styled(f"No picture: {error}.", "aside"))
     libraries = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy", "SymPy", "mpmath"))

@@ -70,7 +70,7 @@ class Statement:
     def quantity(self, subject: Sequence[Inline], side: Quantity, x: Expr, index: str, with_tail: bool = False) -> None:
         """One sentence that starts with the subject, and the formulas in x. `index` is their subscript."""
         parts = list(_leaves(side))
-        words = [*subject, " ", *self._words(side)]
+        words = [*subject, " ", *self.words(side)]
         indices = [index] if len(parts) == 1 else [f"{index}{number}" for number in range(1, len(parts) + 1)]
         shown = [own for part, low in zip(parts, indices, strict=True) for own in self._formulas(part, x, low)]
         if with_tail and parts == [side] and shown:
@@ -96,7 +96,7 @@ class Statement:
     def _values(self, side: Quantity) -> dict[str, Expr]:
         return {key: self._value(side, key) for key in side.as_given}
 
-    def _words(self, side: Quantity) -> list[Inline]:
+    def words(self, side: Quantity) -> list[Inline]:
         values = self._values(side)
         shown = {key: self.write(value) for key, value in values.items() if value.is_finite is not False}
         if isinstance(side, Point):
@@ -106,13 +106,13 @@ class Statement:
             return ["is a fuzzy limit. A stress ", *degree, ", and as partly safe in between"]
         if isinstance(side, Mixture):
             pairs = zip(shown.values(), side.components, strict=True)
-            parts = [("with probability ", weight, " it ", *self._words(part)) for weight, part in pairs]
+            parts = [("with probability ", weight, " it ", *self.words(part)) for weight, part in pairs]
             return ["is a mixture: ", *listed(parts, "; ", "; and ")]
         if isinstance(side, Truncated):
             ends = [(f"{'below' if key == 'low' else 'above'} at ", end) for key, end in shown.items()]
-            return [*self._words(side.distribution), *[", truncated "] * bool(ends), *listed(ends)]
+            return [*self.words(side.distribution), *[", truncated "] * bool(ends), *listed(ends)]
         if isinstance(side, SystemStrength):
-            return [f"is that of {_system(side)}. The strength of each component ", *self._words(side.component)]
+            return [f"is that of {_system(side)}. The strength of each component ", *self.words(side.component)]
         if isinstance(side, UserDefined | Criterion):
             return self._own_words(side)
         named = [
@@ -173,13 +173,13 @@ class Statement:
         return row(value, atom(r"\quad\text{for }", " for ", 2.6), glue(where)) if where and with_range else value
 
 
-def meaning(problem: Problem) -> str:
+def meaning(sides: Iterable[Quantity], safe: str = "the strength is at least the stress") -> str:
     """What R and F are, for this kind of problem."""
-    members = [member for side in (problem.stress, problem.strength) for member in side.members()]
-    if problem.criterion is not None or isinstance(problem.strength, FuzzyLimit):
+    members = [member for side in sides for member in side.members()]
+    if any(isinstance(side, Criterion | FuzzyLimit) for side in members):
         reliability = "the mean degree to which the part is safe"
     else:
-        reliability = "the probability that the strength is at least the stress"
+        reliability = f"the probability that {safe}"
     cuts = _CUTS * any(isinstance(member, FuzzyNumber) for member in members)
     return f"The reliability R is {reliability}, and the failure probability is F = 1 - R.{cuts}"
 

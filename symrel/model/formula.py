@@ -80,6 +80,12 @@ class Formula:
         found = dict.fromkeys(name for operand in self.operands for name in operand.names)
         return tuple(name for name in found if not (self.head == "root" and name == "_"))
 
+    @property
+    def numbers(self) -> list[Any]:
+        if self.head in ("number", "name"):
+            return list(self.operands) if self.head == "number" else []
+        return [number for operand in self.operands for number in operand.numbers]
+
     def substitute(self, values: Mapping[str, Any]) -> "Formula":
         if self.head == "name" and self.operands[0] in values:
             return Formula.of(values[self.operands[0]])

@@ -98,7 +98,8 @@ class Restating:
     def _add(self, families: Mapping[str, Quantity | None]) -> None:
         for name, family in families.items():
             is_positive = family is not None and not isinstance(family, Point) and family.is_nonnegative
-            self.values[name] = self.d.variable(name, **{"positive": True} if is_positive else {})
+            letter = self.d.fresh(f"X_{name}").name if name in ("R", "F") else name  # which the results are called
+            self.values[name] = self.d.variable(letter, **{"positive": True} if is_positive else {})
             self.laws[self.values[name]] = Law(None, {}) if family is None else self.law(family)
 
     def _written(self, node: Node) -> Expr:
@@ -120,7 +121,7 @@ class Restating:
     def as_two_sides(self) -> Problem | None:
         if not (sides := two_sides(self.state)):
             return None
-        names = [self.d.fresh(*letters).name for letters in (("S", "L"), ("R_0", "C"))]
+        names = [self.d.fresh(*letters).name for letters in (("S", "L"), ("C", "K"))]
         stress, strength = map(variable, names)
         equations = (stress, sides[0].value), (strength, sides[1].value)
         self._step("sides", equations, strength - stress, {name: side.law for name, side in zip(names, sides, strict=True)})
@@ -140,13 +141,19 @@ def _plainest(value: Expr) -> Expr:
 
 
 def solve(d: Draft, margin: Margin, closing: bool = True, assume: object = None) -> None:
+    """R and F, as the functions `reliability` and `failure`. Without `closing` they stay integrals."""
+    if problem := reduce(d, margin, closing, assume):
+        automatic.solve(d, problem, closing)
+
+
+def reduce(d: Draft, margin: Margin, closing: bool, assume: object = None) -> Problem | None:
+    """The two sides that are left. If more is left, R and F are written into the draft, where they can be."""
     restating = Restating(d, margin, assume)
     if not restating.state.laws and margin.criterion is None:
         raise InputError("nothing in this margin is random or fuzzy, so there is nothing to derive")
     if problem := restating.as_two_sides():
         d.reducing = restating.finished()
-        automatic.solve(d, problem, closing)
-        return
+        return problem
     d.is_automatic, state = True, restating.state
     laws = {restating.values[name]: (name, law) for name, law in state.laws.items()}
     whole = (restating.steps[-1].result if restating.steps else restating.start).margin
@@ -157,7 +164,7 @@ def solve(d: Draft, margin: Margin, closing: bool = True, assume: object = None)
         restating.name_parts()
         d.reducing = restating.finished()
         d.notes.append(_TOO_DEEP)
-        return
+        return None
     d.reducing = restating.finished(found)
     variables = {symbol: variable_of(d, filled(d, role, law, False)) for symbol, (role, law) in laws.items()}
     d.masses += [mass for own in variables.values() for mass in own.masses]
@@ -165,10 +172,11 @@ def solve(d: Draft, margin: Margin, closing: bool = True, assume: object = None)
     for failure, name in automatic.NAMES.items():
         definition = _definition(found.failure if failure else found.safety, found.given, variables)
         chains.append(chain := define(d, "RF"[failure], definition, automatic.WHY[failure] if failure else "The sum over the safe cases."))
-        chain.record = replace(chain.record, integral=definition if found.given else None)
+        chain.record = replace(chain.record, integral=definition)
         d.functions[name] = (chain,), "", None, ()
     if found.given and not (closing and len(found.given) == 1 and _close(chains, variables[found.given[0]])):
         d.notes.append(automatic.NO_CLOSED_FORM)
+    return None
 
 
 def _conditioning(d: Draft, margin: Expr, laws: Mapping[Expr, tuple[str, Quantity]]) -> Conditioning | None:

@@ -1,6 +1,5 @@
 """Measures emitted code against the checked derivation, evaluated at high precision."""
 
-import logging
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
@@ -19,6 +18,7 @@ from mpmath import libmp
 from sympy import Expr
 
 from symrel._errors import CheckError
+from symrel._progress import PROGRESS
 from symrel.checking.checker import Checker
 from symrel.checking.evaluate import MOST_EXTRA_BITS, Evaluator, bits_for
 from symrel.checking.evidence import Accuracy, WorstCase
@@ -48,7 +48,6 @@ _INTEGRAL_BITS = 50  # of a first look at an integral
 _SPARE_BITS = 80  # what must be left of a formula, at a first look, when its sums have cancelled
 _SLOWER_THAN_AN_INTEGRAL = (BesselK, Hyp3F2)
 OPTIONAL = ("log_failure", "gradient")  # a module goes out without these if they miss their accuracy
-PROGRESS = logging.getLogger("symrel.progress")  # silent unless a command listens
 _Key = tuple[tuple[Expr, float | Fraction], ...]  # a point
 
 

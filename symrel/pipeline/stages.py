@@ -14,13 +14,14 @@ from types import ModuleType
 from typing import cast
 
 from symrel._errors import CheckError
+from symrel._progress import PROGRESS
 from symrel.checking.checker import check
 from symrel.checking.evidence import Accuracy, Record
 from symrel.documents import latex
 from symrel.documents.docstring import description
 from symrel.documents.handout import handout
 from symrel.pipeline import records
-from symrel.pipeline.measuring import OPTIONAL, PROGRESS, Reference, measure
+from symrel.pipeline.measuring import OPTIONAL, Reference, measure
 from symrel.pipeline.ownership import marked
 from symrel.record.derivation import Derivation
 from symrel.targets.numpy.emitter import groups, module_source
@@ -95,7 +96,7 @@ class Stages:
         try:
             record["accuracy"] = self._measured(chosen)
         except CheckError:
-            if self.d.model is None or chosen.outputs[0].routes[0].endswith("_integral"):
+            if not self.d.is_of_model or chosen.outputs[0].routes[0].endswith("_integral"):
                 raise
             PROGRESS.info("The formula loses digits in doubles, so the code will integrate.")
             record["by_quadrature_alone"] = True

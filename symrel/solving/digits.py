@@ -14,18 +14,23 @@ from symrel.checking.sampling import Sampler
 from symrel.model import symbolic as special
 from symrel.model.double import SMALLEST
 from symrel.model.formula import Formula
+from symrel.model.margins.margin import Margin
 from symrel.model.problem import Problem
+from symrel.moves import margins
 from symrel.moves.deadline import TimeUp, within
 from symrel.moves.draft import Draft
 from symrel.moves.reduction import Reduction
 from symrel.numerics import multiple
 from symrel.numerics.multiple import Raw, Undecided, add, less, mul, neg, sub
+from symrel.proof.kernel import Kernel
 from symrel.record.derivation import Derivation, Point, point_of
 from symrel.solving.catalogue import shipped
 from symrel.solving.closed_forms import find_module
 from symrel.solving.doubles import Result, result
+from symrel.solving.margins import engine
 
 _SEARCH_LIMIT = 30.0  # seconds for SymPy to shorten a double integral
+_BY_QUADRATURE = "quadrature (Gauss-Legendre at two precisions)"
 _GUARD = 3  # digits
 
 
@@ -82,14 +87,26 @@ def _lower_quantile(probability: Raw, prec: int) -> Raw:
     return libmp.fzero if probability == libmp.fhalf else z
 
 
-def to_digits(problem: Problem, digits: int, method: str | None, certify: bool) -> Result:
-    if problem.shape:
+def _reduced(margin: Margin) -> Problem | Derivation:
+    """Two sides, or else a derivation that defines R and F. The kernel must prove the way there."""
+    problem = margins.reduce(d := Draft("problem"), margin, closing=False)
+    assert d.reducing
+    if doubts := [own.doubt for own in Kernel(d).restatements(d.reducing) if not own]:
+        raise CheckError(f"the reduction of {margin} is not proved ({doubts[0]}), so it is known in doubles only")
+    if problem is None and not d.chains:
+        raise InputError(f"digits takes a margin that reduces to at most two integrals, and {margin} does not")
+    return problem or d.finished()
+
+
+def to_digits(model: Problem | Margin, digits: int, method: str | None, certify: bool) -> Result:
+    if model.shape:
         raise InputError("digits and certify take single numbers, not arrays")
     if certify:
         import_extra("flint", "certify")
-    rough = result(problem, "quadrature")
+    rough = result(model, "quadrature") if isinstance(model, Problem) else engine.result(model)
+    problem = model if isinstance(model, Problem) else _reduced(model)
     name = "reliability" if rough.failure > 0.5 else "failure"
-    found = None if method == "quadrature" else closed_form(problem, name, digits)
+    found = closed_form(problem, name, digits) if isinstance(problem, Problem) and method != "quadrature" else None
     if found is None and method == "closed form":
         raise InputError("no closed form solves this problem; `derive` can look for one")
     prec, scales = bits_for(digits + _GUARD) + 8, list[Expr]()
@@ -97,8 +114,12 @@ def to_digits(problem: Problem, digits: int, method: str | None, certify: bool) 
         if found:
             label, derivation, expression, point = found
             evaluator = Evaluator(expression, derivation.definitions)
+        elif isinstance(problem, Derivation):
+            label, point, chain = _BY_QUADRATURE, {}, problem.returned_by(name)
+            assert chain
+            evaluator = Evaluator(chain.result, problem.definitions)
         else:
-            label, d, point = "quadrature (Gauss-Legendre at two precisions)", Draft("problem"), {}
+            label, d, point = _BY_QUADRATURE, Draft("problem"), {}
             stated, scales = for_quadrature(d, problem, digits)
             d, expression = integral(d, stated, name)
             evaluator = Evaluator(sp.sympify(expression), d.definitions)
@@ -110,7 +131,7 @@ def to_digits(problem: Problem, digits: int, method: str | None, certify: bool) 
             value = evaluator(point, digits + _GUARD + min(extra / 3, digits))
     except Undecided as error:
         if found:
-            return to_digits(problem, digits, "quadrature", certify)
+            return to_digits(model, digits, "quadrature", certify)
         raise CheckError(f"could not reach {digits} digits: {error}") from None
     if not multiple.is_finite(value):
         raise CheckError(f"the {name} is undefined at these values")
@@ -119,7 +140,9 @@ def to_digits(problem: Problem, digits: int, method: str | None, certify: bool) 
     values = (other, value, neg(z)) if name == "failure" else (value, other, z)
     reliability, failure, index = map(mp.make_mpf, values)
     bound, certified = libmp.from_rational(1, 10**digits, 53), False
-    if certify:  # python-flint is an extra
+    if certify and isinstance(problem, Derivation):
+        label += "; checked only, as ball arithmetic takes two sides and no more"
+    elif certify and isinstance(problem, Problem):  # python-flint is an extra
         from symrel.checking.certified.balls import Uncertifiable
         from symrel.checking.certified.checking import certified_error
 

@@ -306,7 +306,7 @@ class _Planner:
             depth(expression) > 2
             or expression.has(sp.Sum, sp.Limit)
             or lacking(self.d, expression)
-            or not (expression.has(sp.Integral) or self.d.model)
+            or not (expression.has(sp.Integral) or self.d.is_of_model)
         ):
             return None
         pieces: list[sp.Tuple] = []

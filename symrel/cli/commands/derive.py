@@ -6,16 +6,15 @@ examples:
   symrel derive --stress "Exponential(rate=b)" --strength "Exponential(rate=a)" --k-out-of-n 2 3
   symrel derive --stress "Triangular(a, c, b)" --strength "Exponential(rate=r)" --assume "a >= 0"
   symrel derive --stress "Gamma(shape=k, scale=s)" --strength "Exponential(rate=0.001)" --out formulas
+  symrel derive --margin "R - D - Q" --where "R=Normal(m, s)" "D=Normal(80, 8)" "Q=Normal(q, 14)"
 
 --out is a file if its name ends in .txt, .md, .tex, .html or .pdf, or if --format is given. Otherwise it is
 a folder, which gets the module, its LaTeX and its accuracy record.
 """
 
-import logging
 import sys
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -54,7 +53,7 @@ def add_assumptions(parser: ArgumentParser) -> None:
 
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("source", nargs="?", metavar="NAME|FILE.py")
-    shared.add_model(parser, required=False)
+    shared.add_any_model(parser)
     add_assumptions(parser)
     add_document_options(parser)
     parser.add_argument("--name", help="of the module generated for a model")
@@ -64,21 +63,7 @@ def configure(parser: ArgumentParser) -> None:
     shared.add_plot(parser, "the module's error over its domain")
 
 
-@contextmanager
-def _progress_shown() -> Iterator[None]:
-    from symrel.pipeline.measuring import PROGRESS
-
-    handler, level = logging.StreamHandler(sys.stderr), PROGRESS.level
-    PROGRESS.addHandler(handler)
-    PROGRESS.setLevel(logging.INFO)
-    try:
-        yield
-    finally:
-        PROGRESS.removeHandler(handler)
-        PROGRESS.setLevel(level)
-
-
-@_progress_shown()
+@shared.progress_shown()
 def run(options: Namespace) -> None:
     from symrel.documents.formats import SUFFIXES
     from symrel.pipeline.derived import derive
@@ -88,11 +73,11 @@ def run(options: Namespace) -> None:
     if is_folder and out.exists() and not out.is_dir():
         raise InputError(f"{out} is a file of no known format: add --format, or name a folder")
     shared.refuse_overwriting([out], [Path(options.source)] if options.source else [])
-    if options.source is None and options.stress is not None:
+    if options.source is None and (options.stress or options.margin):
         print("Deriving ...", file=sys.stderr)
     settings = {name: getattr(options, name) for name in ("name", "title", "time_limit", "assume")}
-    derived = derive(options.source, **shared.model(options), **settings, system=shared.system(options))
-    if derived.method == "quadrature":
+    derived = derive(options.source, **shared.any_model(options), **settings, system=shared.system(options))
+    if derived.method == "quadrature" and derived.results:
         print("No closed form: the result is the reduced integral.", file=sys.stderr)
     if is_folder:
         derived.stages.reuse(out)

@@ -1,7 +1,8 @@
 """find the value of a parameter that meets a target
 
-example:
+examples:
   symrel design --stress "Normal(mean=175.76, sd=33.33)" --strength "FuzzyLimit(safe=a, failed=1.05*a)" --failure 1e-9
+  symrel design --margin "Sy - 4*P/(pi*d^2)" --where "Sy=Normal(355, 25)" "P=Normal(4e4, 6e3)" --index 3.8
 """
 
 from argparse import ArgumentParser, Namespace
@@ -12,7 +13,7 @@ from symrel.pipeline.design import design
 
 
 def configure(parser: ArgumentParser) -> None:
-    shared.add_model(parser)
+    shared.add_any_model(parser)
     target = parser.add_mutually_exclusive_group(required=True)
     target.add_argument("--failure", type=float, metavar="F", help="the target failure probability")
     target.add_argument("--index", type=float, metavar="BETA", help="the target reliability index")
@@ -21,13 +22,13 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> None:
-    found = design(**shared.model(options), failure=options.failure, index=options.index)
+    found = design(**shared.any_model(options), failure=options.failure, index=options.index)
     if options.plot:
         import numpy as np
 
         from symrel import plot
 
         values = found.value + (abs(found.value) or 1) * np.linspace(-0.3, 0.3, 121)
-        plot.save(plot.sweep(**shared.model(options), values=values, mark=found.value), options.plot)
+        plot.save(plot.sweep(**shared.any_model(options), values=values, mark=found.value), options.plot)
     others = {"other_values": found.others} if found.others else {}
     shared.show({"parameter": found.name, "value": found.value} | others | fields(found.solution), options.json)

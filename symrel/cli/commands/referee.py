@@ -12,7 +12,7 @@ from symrel.cli.commands.derive import add_assumptions
 
 
 def configure(parser: ArgumentParser) -> None:
-    shared.add_model(parser)
+    shared.add_any_model(parser)
     add_assumptions(parser)
     claim = parser.add_mutually_exclusive_group(required=True)
     claim.add_argument("--reliability", metavar="FORMULA", help="the claimed R, in the model's symbols")
@@ -25,7 +25,7 @@ def run(options: Namespace) -> int:
     from symrel.pipeline.derived import referee
 
     settings = {name: getattr(options, name) for name in ("reliability", "failure", "digits", "assume")}
-    verdict = referee(**shared.model(options), **settings, system=shared.system(options))
+    verdict = referee(**shared.any_model(options), **settings, system=shared.system(options))
     if options.json:
         shared.show({key: value for key, value in asdict(verdict).items() if value is not None}, as_json=True)
     else:

@@ -28,7 +28,7 @@ from symrel.solving import doubles
 from symrel.solving.doubles import Result, index_of
 from symrel.solving.margins.calculus import Values, rounding
 from symrel.solving.margins.copula import score_correlations
-from symrel.solving.margins.integration import Integration, sways
+from symrel.solving.margins.integration import Integration, is_safe_at_medians, sways
 from symrel.solving.margins.variables import Variable, variable_of
 
 MOST_MIXTURES = 256  # combinations of the components of mixtures
@@ -153,7 +153,7 @@ def _unmixed(prepared: Prepared, method: str | None) -> tuple[float, float, floa
         label = label[:-1] + ", after merging variables)" if prepared.moves or prepared.merges else label
     else:
         margin, variables = prepared.with_threshold(state)
-        is_below = not Values({name: own.middle[0] for name, own in variables.items()})(margin) < 0
+        is_below = is_safe_at_medians(margin, variables)
         blur = prepared.blur() if prepared.merges else 0.0
         if (chance := Integration(margin, variables, is_below, blur).chance()).value > 0.75:
             chance = Integration(margin, variables, is_below := not is_below, blur).chance()

@@ -1,5 +1,6 @@
 """What an engineer reads off the design point: the likeliest failure, each variable's share in it, and FORM's index."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,11 +9,13 @@ from scipy import special
 from symrel._errors import InputError
 from symrel.model.margins.correlation import triangular
 from symrel.model.margins.margin import Margin
+from symrel.model.margins.nodes import Node
 from symrel.model.quantity import Point
 from symrel.solving.margins.calculus import Values
-from symrel.solving.margins.design_points import design_points
+from symrel.solving.margins.design_points import DesignPoint, design_points
 from symrel.solving.margins.engine import Prepared
-from symrel.solving.margins.integration import event_of
+from symrel.solving.margins.integration import event_of, is_safe_at_medians
+from symrel.solving.margins.variables import Variable
 
 
 @dataclass(frozen=True)
@@ -22,13 +25,27 @@ class Influence:
     index: float
 
 
-def influence(margin: Margin, iterations: int = 200) -> Influence:
+def _searched(node: Node, variables: Mapping[str, Variable], iterations: int) -> tuple[list[DesignPoint], int]:
+    """The design points, and the sign of the index."""
+    is_safe = is_safe_at_medians(node, variables)
+    return design_points(event_of(node, is_safe), variables, iterations), 1 if is_safe else -1
+
+
+def rough_index(margin: Margin) -> float:
+    """FORM's, from a short search. It is infinite where that finds no design point."""
+    with np.errstate(all="ignore"):
+        prepared = Prepared(margin)
+        points, sign = _searched(*prepared.with_threshold(prepared.reduced), 15)
+    return sign * (points[0].distance if points else np.inf)
+
+
+def influence(margin: Margin) -> Influence:
     """Raises InputError if the search finds no design point."""
     with np.errstate(all="ignore"):
         prepared = Prepared(margin)
         node, variables = prepared.with_threshold(prepared.independent)
-        is_safe = not Values({name: own.middle[0] for name, own in variables.items()})(node) < 0
-        if not (points := design_points(event_of(node, is_safe), variables, iterations)):
+        points, sign = _searched(node, variables, 200)
+        if not points:
             raise InputError(f"the search found no design point of {margin}")
         values = Values({name: own.value(z) for (name, own), z in zip(variables.items(), points[0].scores, strict=True)})
         point = dict(values.given)
@@ -48,5 +65,5 @@ def influence(margin: Margin, iterations: int = 200) -> Influence:
     return Influence(
         {name: float(point[name]) if name in point else float(sum(law.at_score(np.float64(0)))) for name, law in random.items()},
         {name: float(shares.get(name, 0.0)) for name in random},
-        points[0].distance * (1 if is_safe else -1),
+        points[0].distance * sign,
     )

@@ -12,12 +12,12 @@ from scipy import special
 from symrel._progress import PROGRESS
 from symrel.model.arrays import Doubles
 from symrel.model.double import EPSILON
-from symrel.model.margins import grouping
 from symrel.model.margins.events import Condition, Event, Order, TooManyCases, below_zero, best_order, clauses, depth_of
 from symrel.model.margins.nodes import KINKS, Node, variable
 from symrel.solving.margins.calculus import Values, enclosure
 from symrel.solving.margins.conditioning import Integrator
 from symrel.solving.margins.design_points import MOST_CLAUSES, DesignPoint, design_points
+from symrel.solving.margins.parts import LEVEL, grouped, integrals_of
 from symrel.solving.margins.roots import OutOfReach, Work, roots
 from symrel.solving.margins.sampling import sampled
 from symrel.solving.margins.variables import Table, Variable
@@ -28,7 +28,6 @@ _TOLERANCE = 1e-11
 _DEEP_TOLERANCES = (1e-5, 1e-7, 2e-10)  # for more than two nested integrals, in turn, while the work lasts
 _SAFETY = 2.0
 _MOST_BREAKS = 12  # more come of so many variables that they are smoothed out
-_LEVEL = variable("_level")
 _WORDS = ("no", "one", "two", "three", "four", "five")
 
 
@@ -47,6 +46,10 @@ def event_of(margin: Node, is_below: bool) -> Event:
     return Condition(margin, is_below)
 
 
+def is_safe_at_medians(margin: Node, variables: Mapping[str, Variable]) -> bool:
+    return not Values({name: own.middle[0] for name, own in variables.items()})(margin) < 0
+
+
 def support(node: Node, variables: Mapping[str, Variable]) -> tuple[float, float]:
     """Bounds on all values that it can take."""
     low, high = enclosure(node, {name: (np.float64(own.low), np.float64(own.high)) for name, own in variables.items()})
@@ -58,7 +61,7 @@ def sways(node: Node, variables: Mapping[str, Variable]) -> dict[str, float]:
     names = sorted(node.names & variables.keys())
     scores = 0.3 + np.hstack([np.eye(len(names)), -np.eye(len(names))])
     given = {name: variables[name].value(row) for name, row in zip(names, scores, strict=True)}
-    above, below = np.split(Values(given | {_LEVEL.name: np.float64(0)})(node), 2)
+    above, below = np.split(Values(given | {LEVEL.name: np.float64(0)})(node), 2)
     return dict(zip(names, np.nan_to_num(np.abs(above - below) / 2).tolist(), strict=True))
 
 
@@ -121,20 +124,12 @@ class Integration:
 
     @cached_property
     def _grouping(self) -> tuple[Node, dict[str, Node]]:
-        """The margin with new variables for parts whose own occur nowhere else, and those parts, the innermost first."""
-        margin, groups = self.margin, dict[str, Node]()
-        while depth_of(margin, 1) > 1:
-            name = f"_{len(groups) + 1}"
-            found = _group(margin, name, 1, True) or _group(grouping.factored(margin), name, 1, True)
-            if not (found := found or depth_of(margin, 4) > 4 and (_group(margin, name, 1) or _group(margin, name, 2))):
-                break
-            margin, groups[name] = found
-        return margin, groups
+        return grouped(self.margin)
 
     @cached_property
     def _depth(self) -> float:
         margin, groups = self._grouping
-        return max([depth_of(margin, MOST_INTEGRALS), *(1 + _integrals_of(part, 2) for part in groups.values())])
+        return max([depth_of(margin, MOST_INTEGRALS), *(1 + integrals_of(part, 2) for part in groups.values())])
 
     def _integrated(self, tolerance: float, allowance: float, work: Work) -> Chance:
         if self._depth > MOST_INTEGRALS:
@@ -165,12 +160,12 @@ class Integration:
 
     def _table(self, part: Node, variables: Mapping[str, Variable], tolerance: float, allowance: float, work: Work) -> Table:
         own = {name: variables[name] for name in sorted(part.names)}
-        event, integrator = below_zero(part - _LEVEL), Integrator(own, tolerance / 4, self.blur, work)
+        event, integrator = below_zero(part - LEVEL), Integrator(own, tolerance / 4, self.blur, work)
         orders = [_order(side, own, 2) for side in (event, ~event)]
 
         def tails(levels: Doubles, upper: bool) -> tuple[Doubles, Doubles]:
             assert (order := orders[upper])
-            return integrator.probability(order, {_LEVEL.name: levels}, np.full(len(levels), allowance * 1e-5))
+            return integrator.probability(order, {LEVEL.name: levels}, np.full(len(levels), allowance * 1e-5))
 
         scores = np.random.default_rng(0).standard_normal((len(own), 200))
         values = Values({name: own[name].value(row) for name, row in zip(own, scores, strict=True)})(part)
@@ -217,26 +212,3 @@ def _is_solved(order: Order) -> bool:
     if order.parts:
         return all(map(_is_solved, order.parts))
     return not any(roots(node, name).searched for node in order.event.conditions for name in node.names & order.free)
-
-
-def _integrals_of(part: Node, most: int) -> float:
-    """How many its distribution function takes."""
-    return depth_of(part - _LEVEL, most, given=_LEVEL.names)
-
-
-def _is_plain(part: Node) -> bool:
-    """Whether its table is quick to make: nothing in it oscillates, and a formula solves it for one of its variables."""
-    conditions = below_zero(part - _LEVEL).conditions
-    is_solved = any(not any(name in own.names and roots(own, name).searched for own in conditions) for name in part.names)
-    return is_solved and not any(node.head in ("sin", "cos") for node in part.walk())
-
-
-def _group(margin: Node, name: str, most: int, plain_only: bool = False) -> tuple[Node, Node] | None:
-    """The margin with a new variable for a part that takes at most so many integrals, and that part."""
-    for head, group in grouping.candidates(margin):
-        part = grouping.whole(head, group)
-        changed = grouping.with_group(margin, head, group, variable(name, part.is_nonnegative))
-        if changed and len(changed.names) > 1 and _integrals_of(part, most) <= most:
-            if not plain_only or _is_plain(part):
-                return changed, part
-    return None
