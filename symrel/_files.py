@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from symrel._errors import InputError
@@ -16,15 +16,16 @@ def replacing(path: Path) -> Iterator[Path]:
         raise InputError(f"cannot write {path}: it is not a regular file")
     scratch = target.with_name(f".{os.urandom(6).hex()}{path.suffix}")
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        scratch.touch()
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from error
-    try:
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            scratch.touch()
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror}") from error
         yield scratch
         scratch.replace(target)
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):  # it is gone, or was never made
+            scratch.unlink()
 
 
 def write_text(path: Path, text: str) -> None:

@@ -3,8 +3,9 @@
 from typing import Any
 
 import numpy as np
+from scipy import special
 
-from symrel._errors import InputError
+from symrel._errors import InputError, import_extra
 from symrel._usage import explained
 from symrel.documents import figures
 from symrel.documents.figures import COLOURS, Figure, add_legend, new_figure
@@ -14,7 +15,18 @@ from symrel.model.problem import Problem
 from symrel.model.reading import as_distribution
 from symrel.pipeline.solution import in_doubles
 
-__all__ = ["accuracy", "fit", "fuzzy_unreliability", "interference", "line_segments", "sweep", "truncation"]
+__all__ = [
+    "accuracy",
+    "fit",
+    "fuzzy_unreliability",
+    "interference",
+    "line_segments",
+    "probability",
+    "sweep",
+    "truncation",
+]
+_MOST_POINTS = 2000
+_TICKS = np.array([1e-4, 1e-3, 0.01, 0.05, 0.1, 0.2, 0.5, 0.8, 0.9, 0.99, 0.999, 0.9999])
 
 
 @explained
@@ -27,26 +39,79 @@ def interference(*, stress: Any, strength: Any, criterion: Any = None) -> Figure
     return figures.interference(problem, solution.reliability, solution.failure)
 
 
+def _sampled(estimate: Any) -> dict[str, Any]:
+    return {role: side for role in ("stress", "strength") if (side := getattr(estimate, role)).size}
+
+
+def _draw_marks(axis: Any, values: Any, marker: str, role: str, label: str) -> None:
+    """Along the foot of the picture."""
+    if len(values := np.unique(values)):
+        values = values[:: 1 + len(values) // _MOST_POINTS]
+        style = {"color": COLOURS[role], "markerfacecolor": "none", "label": f"{role}: {label}"}
+        axis.plot(values, np.full(len(values), 0.03), marker, transform=axis.get_xaxis_transform(), **style)
+
+
+def _draw_censored(axis: Any, sample: Any, role: str) -> None:
+    low, high = sample.bounds.T
+    _draw_marks(axis, low[np.isfinite(low)], ">", role, "censored, above this")
+    _draw_marks(axis, high[np.isfinite(high)], "<", role, "censored, below this")
+
+
 @explained
 def fit(estimate: Any) -> Figure:
     """The samples behind a result of `methods.estimate`, with the fitted densities."""
     figure = interference(stress=estimate.stress.distribution, strength=estimate.strength.distribution)
-    for role in ("stress", "strength"):
-        figure.axes[0].hist(
-            getattr(estimate, role).sample.values,
-            bins="sturges",
-            density=True,
-            histtype="step",
-            color=COLOURS[role],
-            alpha=0.6,
+    axis, (low, high) = figure.axes[0], estimate.interval
+    for role, side in _sampled(estimate).items():
+        if side.censored:  # a histogram would leave them out
+            _draw_marks(axis, side.sample.exact, "|", role, "observed")
+            _draw_censored(axis, side.sample, role)
+            continue
+        style = {"histtype": "step", "color": COLOURS[role], "alpha": 0.6}
+        heights = axis.hist(side.sample.exact, bins="sturges", density=True, **style)[0]
+        axis.set_ylim(0, max(axis.get_ylim()[1], 1.05 * heights.max()))
+    axis.set_title(f"R = {estimate.reliability:.6g}, from {low:.4g} to {high:.4g} at {estimate.confidence:.0%}")
+    figure.legends.clear()
+    add_legend(figure)
+    return figure
+
+
+@explained
+def probability(estimate: Any) -> Figure:
+    """The samples behind a result of `methods.estimate`, on the paper that makes each fitted law a straight line."""
+    sides = _sampled(estimate)
+    figure, axes = new_figure((1,) * len(sides))
+    for axis, (role, side) in zip(axes, sides.items(), strict=True):
+        law, (values, shares), given = side.distribution, side.sample.positions(), side.sample.values
+        start = float(law.quantile(0))
+        is_logarithmic = start == 0 and given.min() > 0
+
+        def height(shares: Any, law: Any = law, is_logarithmic: bool = is_logarithmic) -> Any:
+            return np.log(law.quantile(shares)) if is_logarithmic else law.quantile(shares)
+
+        ends = np.array(
+            [min(0.01, *shares[:1] / 2), max(0.99, *(1 + shares[-1:]) / 2)] if len(shares) else [0.01, 0.99]
         )
-    low, high = estimate.interval
-    figure.axes[0].set_title(
-        f"R = {estimate.reliability:.6g}, from {low:.4g} to {high:.4g} at {estimate.confidence:.0%}"
-    )
-    figure.axes[0].set_ylim(
-        0, max(figure.axes[0].get_ylim()[1], 1.05 * max(p.get_xy()[:, 1].max() for p in figure.axes[0].patches))
-    )
+        axis.plot(law.quantile(ends), height(ends), color=COLOURS[role], label=figures.side_label(role, law))
+        scores = special.ndtri(shares)  # of a large sample, every point in the tails and fewer between
+        shown = np.unique(np.round(scores * _MOST_POINTS / 8), return_index=True)[1]
+        axis.plot(values[shown], height(shares[shown]), "o", color=COLOURS[role], markersize=4, alpha=0.7)
+        _draw_censored(axis, side.sample, role)
+        ticks = _TICKS[(ends[0] <= _TICKS) & (ends[1] >= _TICKS)]
+        clear = np.diff(height(ticks), append=np.inf) > np.ptp(height(ends)) / 25
+        axis.set(
+            xlabel=role,
+            ylabel="probability below, in %",
+            title=side.family,
+            xscale="log" if is_logarithmic else "linear",
+        )
+        axis.set_yticks(height(ticks[clear]), [f"{100 * tick:g}" for tick in ticks[clear]])
+        if is_logarithmic and np.ptp(np.log10(axis.get_xlim())) < 1:
+            axis.xaxis.set_major_locator(import_extra("matplotlib.ticker", "plot").MaxNLocator(6))
+            axis.xaxis.set_major_formatter("{x:g}")
+            axis.minorticks_off()
+        axis.grid(alpha=0.3)
+    add_legend(figure)
     return figure
 
 

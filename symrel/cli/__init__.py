@@ -4,9 +4,11 @@ import argparse
 import io
 import os
 import pkgutil
+import signal
 import sys
-from collections.abc import Sequence
-from contextlib import redirect_stderr, redirect_stdout
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from importlib import import_module
 from typing import NoReturn
 
@@ -18,6 +20,40 @@ from symrel.cli import commands
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see {self.prog} --help)")
+
+
+class _Stopped(KeyboardInterrupt):
+    """By the signal that it carries."""
+
+
+def _stop(number: int, frame: object) -> NoReturn:
+    raise _Stopped(number)
+
+
+@contextmanager
+def _stopping_cleanly() -> Iterator[None]:
+    """A request to end unwinds the program as Ctrl-C does, so that no scratch file stays."""
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    is_main = threading.current_thread() is threading.main_thread()
+    ours = [number for number in numbers if is_main and signal.getsignal(number) == signal.SIG_DFL]
+    try:
+        for number in ours:
+            signal.signal(number, _stop)
+        yield
+    finally:
+        for number in ours:
+            signal.signal(number, signal.SIG_DFL)
+
+
+def _joined(arguments: Sequence[str]) -> list[str]:
+    """-:COLUMN is a column of standard input, which argparse would take for a flag."""
+    words: list[str] = []
+    for word in arguments:
+        if word.startswith("-:") and words and words[-1].startswith("--"):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return words
 
 
 def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
@@ -58,8 +94,9 @@ def _run(arguments: Sequence[str]) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # formulas do not fit a legacy code page
     try:
-        options = _parser(arguments).parse_args(arguments)
-        status: int = options.run(options) or 0
+        options = _parser(arguments).parse_args(_joined(arguments))
+        with _stopping_cleanly():
+            status: int = options.run(options) or 0
         sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -67,7 +104,7 @@ def _run(arguments: Sequence[str]) -> int:
     except (CheckError, InputError, OSError) as error:
         print(f"symrel: {error}", file=sys.stderr)
         return 1 if isinstance(error, CheckError) else 2
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as stop:
         print("symrel: interrupted", file=sys.stderr)
-        return 130
+        return 128 + int(stop.args[0] if isinstance(stop, _Stopped) else signal.SIGINT)
     return status

@@ -1,12 +1,17 @@
-"""What a cell says: a number in some notation, a gap, or the name of a column."""
+"""What a cell says: a number in some notation, a bound on one, a gap, or text."""
 
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
+from functools import lru_cache
 from math import isfinite
+from typing import Any
+
+from symrel.data.units import known
 
 Cell = str | float  # a spreadsheet's numbers come as floats
+Row = tuple[int, list[Cell]]  # with its line
 
 _TYPOGRAPHY = str.maketrans(
     {
@@ -16,7 +21,32 @@ _TYPOGRAPHY = str.maketrans(
     }
 )
 _GAPS = {"", "na", "n/a", "n.a.", "nan", "null", "none", "-", "--", "—", "#n/a", "?", "."}
-_UNITS = r"[kmg]?pa|[kmg]?n|k?n[ _.]?m|n/mm[2²^]+|k?si|psi|m?bar|[kmcµμ]?m|k?g|lbf?|kips?|%|pct|percent"
+_DRESSED = re.compile(r"([<>]?) ?(.*?[\d.]) ?([^\d\s.,+][^\s+]*)? ?(\+?)")
+_SPOILT = re.compile(
+    r"(?:[^\w\s#(\[]{1,2} ?)?\d[\d.,]*[^\s\d]?[\d.,]*[^\w\s]*|[-+]?\d+[.,]\d+ ?[^\s%]\S{,4}"
+    r"|[\d.,]+ ?(?:±|\+/?-) ?[\d.,]+|[-+]?inf|#\w+.*[!?]"
+)
+
+
+class Formatted(float):
+    """A spreadsheet's number with the format that shows it."""
+
+    number_format: str
+
+
+class Typed(str):
+    """A spreadsheet's date, time or truth value: its text, and what to store again."""
+
+    value: Any
+    number_format: str
+
+
+class Uncomputed(str):
+    """A spreadsheet's formula whose value is not stored."""
+
+
+class Ragged(list[Cell]):
+    """The cells of a line that could not be placed in columns."""
 
 
 def _pattern(decimal: str) -> re.Pattern[str]:
@@ -56,23 +86,76 @@ def is_number(cell: Cell) -> bool:
     return number(cell, ".") is not None or number(cell, ",") is not None
 
 
+def undressed(cell: Cell) -> tuple[Cell, str, str]:
+    """The number in a cell, its unit, and > or < if it is only a bound. Any other cell comes back as it is."""
+    if isinstance(cell, Formatted) and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):
+        return float(f"{100 * cell:.15g}"), "%", ""
+    if not isinstance(cell, str) or not 1 < len(cell) < 80 or (cell[-1].isdigit() and cell.replace(".", "").isdigit()):
+        return cell, "", ""
+    match = _DRESSED.fullmatch(_plain(cell))
+    if not match or (match[1] and match[4]) or (match[3] and not known(match[3])) or not is_number(match[2]):
+        return cell, "", ""
+    return match[2], match[3] or "", match[1] or ">" * len(match[4])
+
+
+def is_value(cell: Cell) -> bool:
+    return isinstance(cell, Uncomputed) or _reads_as_value(cell)
+
+
+@lru_cache(maxsize=4096)
+def _reads_as_value(cell: Cell) -> bool:
+    return is_number(cell) or is_number(undressed(cell)[0])
+
+
 def is_blank(cell: Cell) -> bool:
-    return isinstance(cell, str) and not cell.strip(" \t\u00a0\u200b\ufeff\x1a")
+    return isinstance(cell, str) and not cell.strip(" \t\u00a0\u200b\ufeff\x1a\x0c")
 
 
 def is_gap(cell: Cell) -> bool:
     return is_blank(cell) or (isinstance(cell, str) and _plain(cell).lower() in _GAPS)
 
 
+def is_text(cell: Cell) -> bool:
+    return not is_value(cell) and not is_gap(cell)
+
+
 def is_datum(cell: Cell) -> bool:
     """Meant as a value, even if it is a spoilt one: so it must not be taken for a title."""
-    if is_number(cell) or (is_gap(cell) and not is_blank(cell)):
-        return True
-    return bool(
-        re.fullmatch(
-            r"[-+<>~]?\d[\d.,]*[^\s\d]?[\d.,]*|[-+]?\d+[.,]\d+ ?\S{1,5}|[-+]?inf|#\w+.*[!?]", _plain(str(cell))
-        )
-    )
+    return is_value(cell) or bool(_SPOILT.fullmatch(_plain(str(cell)[:80])))
+
+
+def cell_at(cells: list[Cell], column: int) -> Cell:
+    return cells[column] if column < len(cells) else ""
+
+
+def filled(cells: list[Cell]) -> list[int]:
+    return [column for column, cell in enumerate(cells) if not is_blank(cell)]
+
+
+def numeric_columns(rows: list[Row]) -> list[int]:
+    """Those in which at least half of what is written are values."""
+    votes, values = Counter[int](), set[int]()
+    for _, cells in rows:
+        for column, cell in enumerate(cells):
+            if is_value(cell):
+                votes[column] += 1
+                values.add(column)
+            elif not is_gap(cell) and any(map(is_value, cells)):
+                votes[column] -= 1
+    return sorted(column for column in values if votes[column] >= 0)
+
+
+def letters(column: int) -> str:
+    return (letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
+
+
+def text_of(cell: Cell) -> str:
+    return cell.strip() if isinstance(cell, str) else repr(float(cell)).removesuffix(".0")
+
+
+def quoted(cells: list[Cell]) -> str:
+    """A row, short enough for a message."""
+    return repr(" ".join(text_of(cells[column]) for column in filled(cells))[:60])
 
 
 def evidence(cells: Iterable[Cell]) -> tuple[Counter[str], dict[str, str]]:
@@ -80,27 +163,10 @@ def evidence(cells: Iterable[Cell]) -> tuple[Counter[str], dict[str, str]]:
     votes, doubtful = Counter[str](), dict[str, str]()
     for cell in cells:
         if isinstance(cell, str) and ("." in cell or "," in cell):
-            point, comma = number(cell, "."), number(cell, ",")
+            bare = undressed(cell)[0]
+            point, comma = number(bare, "."), number(bare, ",")
             if point is None or comma is None:
                 votes.update("." * (point is not None) + "," * (comma is not None))
             elif point != comma:
                 doubtful.setdefault("." if "." in cell else ",", cell.strip())
     return votes, doubtful
-
-
-def is_unit(cell: Cell) -> bool:
-    return bool(re.fullmatch(rf"[(\[].*[)\]]|(?:in )?(?:{_UNITS})|-", str(cell).strip(), re.IGNORECASE))
-
-
-def name_and_unit(title: str) -> tuple[str, str]:
-    """ "Load SD [MPa]" as ("load_sd", "MPa")."""
-    text = unicodedata.normalize("NFKC", title.translate(_TYPOGRAPHY)).strip()
-    match = re.fullmatch(
-        rf"(.+?)(?:\s*[(\[](.*)[)\]]|(?:\s*[/,]\s*|[\s_]+(?:in\s+)?)({_UNITS}))", text, re.IGNORECASE | re.DOTALL
-    )
-    name, unit = (match[1], match[2] or match[3] or "") if match else (text, "")
-    return simplified(name), unit.strip()
-
-
-def simplified(name: str) -> str:
-    return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", name).casefold()).strip("_")

@@ -1,9 +1,8 @@
 """The one reader: a table with its header found, and its columns as numbers. No row is dropped silently."""
 
-import ntpath
-import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -11,210 +10,338 @@ from typing import Any
 import numpy as np
 
 from symrel._errors import InputError
-from symrel.data import cells as cell_types
-from symrel.data.cells import Cell, is_blank, is_datum, is_gap, is_number, is_unit, name_and_unit, number, simplified
-from symrel.data.rows import SAMPLE, Layout, Note, Row, Source
+from symrel.data import labels, naming, units
+from symrel.data.asides import Doubt, Record, Screen
+from symrel.data.block import find_block
+from symrel.data.cells import (
+    Cell,
+    Formatted,
+    Ragged,
+    Row,
+    Uncomputed,
+    cell_at,
+    evidence,
+    filled,
+    is_blank,
+    is_number,
+    is_value,
+    letters,
+    number,
+    numeric_columns,
+    quoted,
+    text_of,
+    undressed,
+)
+from symrel.data.layout import Layout, Note
+from symrel.data.source import SAMPLE, Files, Source
 
-MOST_VALUES = 10**7  # in a column that is read whole
-_SUMMARY = re.compile(r"\s*(grand )?(totals?|sum|mean|average|summe|gesamt)\s*:?\s*", re.IGNORECASE)
-
-
-def letters(index: int) -> str:
-    return (letters(index // 26 - 1) if index >= 26 else "") + chr(ord("A") + index % 26)
-
-
-def cell_at(row: list[Cell], column: int) -> Cell:
-    return row[column] if column < len(row) else ""
+MOST_COLUMNS = 2000
+_MOST_JUDGED = 30_000  # cells
 
 
 class Sheet:
-    def __init__(self, path: Path, layout: Layout, note: Note) -> None:
-        self.path, self.layout, self.note, self._source = path, layout, note, Source(path, layout, note)
-        sample = list(islice(self._source, SAMPLE))
+    """`wanted` are the names that will be asked for, which help to find the header."""
+
+    def __init__(self, source: Source, layout: Layout, note: Note, wanted: Sequence[str] = ()) -> None:
+        self.source, self.name, self.layout, self.note, self._wanted = source, source.name, layout, note, wanted
+        self.sample, self._is_whole = self._take_sample()
+        self._block = block = find_block(self.sample, layout.header, self._find)
+        if layout.header:
+            self._require_header(layout.header)
+        self.first_line = block.first_line
+        self.has_header, header = block.header is not None, block.header[1] if block.header else []
+        self.body = [
+            row
+            for row in self.sample
+            if row[0] >= block.first_line and not (block.has_comments and labels.is_comment(row[1]))
+        ]
+        self.numeric = numeric_columns(self.body)
+        self._titled = max(filled(header), default=-1) + 1
+        self._titled = max([self._titled, *(k + 1 for k in self._full if k < len(header))])
+        width = max([self._titled, *(filled(cells)[-1] + 1 for _, cells in self.body if not self.fault(cells))])
+        self.written_titles = [text_of(cell) if is_number(cell) else str(cell).strip() for cell in header[:width]]
+        self.written_titles += [""] * (width - len(self.written_titles))
+        self.titles = [title or letters(k) for k, title in enumerate(self.written_titles)]
+        self.row_of_units = [str(cell_at(block.units[1], k)).strip() if block.units else "" for k in range(width)]
+
+    def _numbered(self) -> Iterator[Row]:
+        return (row for row in self.source if row[0] not in self.layout.skip) if self.layout.skip else iter(self.source)
+
+    def _take_sample(self) -> tuple[list[Row], bool]:
+        sample, size = list[Row](), 0
+        for row in self._numbered():
+            if len(sample) == SAMPLE or (size > _MOST_JUDGED and len(sample) > 10):
+                return sample, False
+            sample.append(row)
+            size += len(row[1])
+            if len(sample) > 2:  # up to two rows may be a sample that is written across
+                for earlier in sample if len(sample) == 3 else [row]:
+                    self._require_narrow(earlier)
         if not sample:
-            raise InputError(f"{path} is empty")
-        heads, self._first_line = self._find_header(sample)
-        body = [cells for line, cells in sample if line >= self._first_line]
-        self._header = heads[0][1] if heads else None
-        width = len(self._header) if self._header else max(map(len, body), default=0)
-        titles = [str(cell_at(self._header or [], k)).strip() for k in range(width)]
-        self.titles = [title or letters(k) for k, title in enumerate(titles)]
-        self.units = [
-            name_and_unit(t)[1] or str(cell_at(heads[1][1], k) if len(heads) > 1 else "").strip("()[] ")
-            for k, t in enumerate(titles)
+            raise InputError(f"{self.name} is empty" + f", but for {self.layout.flag('skip')}" * bool(self.layout.skip))
+        return sample, True
+
+    def _require_narrow(self, row: Row) -> None:
+        if len(row[1]) > MOST_COLUMNS and filled(row[1])[-1] >= MOST_COLUMNS:
+            raise InputError(f"{self.place(row[0])}: more than the limit of {MOST_COLUMNS} columns")
+
+    def _require_header(self, line: int) -> None:
+        hint = "; --stress-header and --strength-header set it for one side" * bool(self.layout.side)
+        if self._block.header is None:
+            raise InputError(f"{self.name}: --header {line} names a line that is blank or too far down{hint}")
+        above = [cells for number, cells in self.sample if number == line - 1]
+        if above and all(is_number(cells[k]) for cells in (*above, self._block.header[1]) for k in filled(cells)):
+            raise InputError(f"{self.name}: --header {line} names a line among the numbers{hint}")
+
+    @cached_property
+    def measured(self) -> list[int]:
+        """The numeric columns, less those that number the rows and the odd numbers beside the table."""
+        return [
+            column
+            for column in self.numeric
+            if column < self._titled or not self.has_header
+            if not (self.has_header and labels.names_numbering(self.written_titles[column]))
+            or not labels.counts_up([cell_at(cells, column) for _, cells in self.body])
         ]
-        self.numeric = [k for k in range(width) if _is_numeric([cell_at(row, k) for row in body])]
-        for line, row in sample:
-            if line < self._first_line and (line, row) not in heads:
-                note(f"{path}, line {line}: skipped as a title: {' '.join(map(str, row))[:60]!r}")
 
-    def _find_header(self, sample: list[Row]) -> tuple[list[Row], int]:
-        """The header with its row of units, if there are any, and the first line of data."""
-        if self.layout.header is not None:
-            heads = [row for row in sample if row[0] == self.layout.header]
-            if self.layout.header and not heads:
-                raise InputError(
-                    f"{self.path}: --header {self.layout.header} names a line that is blank or too far down"
-                )
-            return heads, self.layout.header + 1
-        later = [cells for _, cells in sample[len(sample) // 2 :]]
-        columns = [k for k in range(max(map(len, later))) if _is_numeric([cell_at(row, k) for row in later])]
-        if not columns:
-            return sample[:1], sample[0][0] + 1
+    @cached_property
+    def _full(self) -> set[int]:
+        """The columns with a value in most rows that have any."""
+        rows = [cells for _, cells in self.body if any(map(is_value, cells))]
+        return {k for k in self.numeric if 2 * sum(is_value(cell_at(cells, k)) for cells in rows) > len(rows)}
 
-        def is_head(cells: list[Cell]) -> bool:
-            return not any(is_datum(cell_at(cells, k)) and not is_unit(cell_at(cells, k)) for k in columns)
+    def _find(self, cells: list[Cell]) -> list[int]:
+        titles = [str(cell).strip()[:200] for cell in cells[:MOST_COLUMNS]] if self._wanted else []
+        found = [naming.matches(name, titles) for name in self._wanted]
+        return [columns[0] for columns in found] if all(found) else []
 
-        first = next(k for k, (_, cells) in enumerate(sample) if not is_head(cells))
-        # Lines such as "Date, 2024" may come first: a header is the last row that names every numeric column.
-        named = [
-            k
-            for k, (_, cells) in enumerate(sample[: len(sample) // 2 + 1])
-            if is_head(cells) and not any(is_blank(cell_at(cells, c)) for c in columns)
-        ]
-        if (
-            len(columns) > 1
-            and named
-            and named[0] > first
-            and not any(all(is_number(cell_at(r, c)) for c in columns) for _, r in sample[: named[0]])
-        ):
-            first = next(k for k in range(named[0], len(sample)) if not is_head(sample[k][1]))
-        above = [row for row in sample[:first] if not str(row[1][0]).lstrip().startswith("#")] or sample[:first]
-        above = above if above and len(above[-1][1]) > columns[-1] - (len(above[-1][1]) > 1) else []
-        has_units = len(above) > 1 and all(is_unit(cell) or is_blank(cell) for cell in above[-1][1])
-        return above[-1 - has_units :], sample[first][0]
+    def place(self, line: int) -> str:
+        return f"{self.name}, {self.source.row_word} {line}"
+
+    def report_preamble(self, unless_text: bool = False) -> None:
+        heads = [row[0] for row in (self._block.header, self._block.units) if row]
+        for line, cells in self.sample:
+            if line < self.first_line and line not in heads and not (unless_text and not any(map(is_value, cells))):
+                cause = "a line that does not fit the columns" if isinstance(cells, Ragged) else "a title"
+                self.note(f"{self.place(line)}: skipped as {cause}: {quoted(cells)}")
+        if self._block.units:
+            self.note(f"{self.place(self._block.units[0])}: read as the units: {quoted(self._block.units[1])}")
+        if self.layout.skip:
+            self.note(f"{self.name}: skipped as asked: {self.layout.skip.text}")
+
+    def has(self, name: str) -> bool:
+        return bool(naming.matches(name, self.titles)) or self._by_number(name) is not None
+
+    def _by_number(self, name: str) -> int | None:
+        digits = name if self.has_header else name.lower().removeprefix("column_")
+        return int(digits) - 1 if digits.isdecimal() and 0 < int(digits[:9]) <= len(self.titles) else None
 
     def column(self, name: str) -> int:
-        """By its title in any case, with or without its unit; or by its letter or number."""
-        wanted = simplified(name)
-        tests: tuple[Callable[[int, str], bool], ...] = (
-            lambda k, title: title == name,
-            lambda k, title: simplified(title) == wanted,
-            lambda k, title: name_and_unit(title)[0] == wanted,
-            lambda k, title: name_and_unit(title)[0].replace("_", "") == name_and_unit(name)[0].replace("_", ""),
-            lambda k, title: name == str(k + 1) or (self._header is None and wanted == f"column_{k + 1}"),
-        )
-        for test in tests:
-            found = [k for k, title in enumerate(self.titles) if test(k, title)]
-            if len(found) > 1:
-                raise InputError(f"{self.path}: columns {' and '.join(map(letters, found))} are both called {name}")
-            if found:
-                return found[0]
-        hint = "it has no header, so its columns are" if self._header is None else "its columns are"
+        """By its title, with or without its unit; or by its letter or number."""
+        found = naming.matches(name, self.titles)
+        if len(found) > 1:
+            raise InputError(
+                f"{self.name}: columns {' and '.join(map(letters, found))} are both called {name}; "
+                f"name one in full ({', '.join(naming.joined(self.titles[k]) for k in found)}) or by its number"
+            )
+        if found:
+            title = self.titles[found[0]]
+            if naming.is_guess(name, title):
+                self.note(f"{self.name}: {name} is taken to mean the column {title!r}")
+            return found[0]
+        if (column := self._by_number(name)) is not None:
+            return column
+        hint = "its columns are" if self.has_header else "it has no header, so its columns are"
         raise InputError(
-            f"{self.path} has no column {name}; {hint} {', '.join(self.titles)} (if not, set --header or --delimiter)"
+            f"{self.name} has no column {name}; {hint} {', '.join(self.titles[:40])} "
+            "(if not, set --header, --delimiter or --encoding)"
         )
 
-    def only_column(self) -> int:
-        if len(self.numeric) != 1:
-            names = ", ".join(self.titles[k] for k in self.numeric)
-            raise InputError(
-                f"{self.path} has the numeric columns {names}: name one, as FILE:COLUMN"
-                if names
-                else f"{self.path} has no column of numbers"
-            )
-        return self.numeric[0]
+    def unit(self, column: int) -> str:
+        """From the title, from the row of units, or from the cells."""
+        written = units.name_and_unit(self.titles[column])[1] or units.unit_in(self.row_of_units[column])
+        in_cells = (undressed(cell_at(cells, column))[1] for _, cells in self.body)
+        return written or next((unit for unit in in_cells if unit and unit != "%"), "")
 
     def rows(self) -> Iterator[Row]:
-        return (row for row in self._source if row[0] >= self._first_line)
+        for row in self.sample if self._is_whole else self._numbered():
+            if row[0] >= self.first_line:
+                self._require_narrow(row)
+                yield row
 
-    def aside(self, cells: list[Cell]) -> str:
-        """What a row is, if it is not data."""
-        first = cells[0]
-        if not isinstance(first, str) or first[:1].isdigit():
-            return ""
-        if first.lstrip().startswith("#") and not is_datum(first) and not any(map(is_number, cells[1:])):
-            return "a comment"
-        return "a repeated header" if cells == self._header else "a total" if _SUMMARY.fullmatch(first) else ""
+    def require_at_most(self, most: int, what: str) -> None:
+        """Refuses at once what would be refused after a long time."""
+        if not self._is_whole and self.source.has_more_rows(most + self.first_line - 1):
+            raise InputError(f"{self.name} has more than the limit of {most} rows {what}")
 
     def fault(self, cells: list[Cell]) -> str:
-        extra = len(cells) > len(self.titles) and self._header is not None
-        return f"it has {len(cells)} cells under {len(self.titles)} titles, so its columns may have slipped" * extra
+        """Why a row's cells may not be in their columns. Text beyond the titles is only a remark."""
+        if isinstance(cells, Ragged):
+            return "its cells do not stand under those of the other rows, so its columns may have slipped"
+        if len(cells) <= self._titled or not self._block.header or self.source.delimiter is None:
+            return ""
+        if all(map(is_blank, cells[self._titled :])):
+            return ""
+        last = self._titled - 1
+        if is_value(cells[last + 1]) or (is_value(cells[last]) and last not in self._full):
+            return f"it has {filled(cells)[-1] + 1} cells under {self._titled} titles, so its columns may have slipped"
+        return ""
 
-    def decimals(self, columns: Sequence[int]) -> list[str]:
+    @cached_property
+    def _votes(self) -> Counter[str]:
+        return evidence(cell_at(cells, k) for _, cells in self.body for k in self.numeric)[0]
+
+    @property
+    def _usual_decimal(self) -> str:
+        return "," if self.source.delimiter == ";" else "."
+
+    def decimal_of_file(self) -> str:
+        """The mark that most numbers have."""
+        return self.layout.decimal or (self._votes.most_common(1)[0][0] if self._votes else self._usual_decimal)
+
+    def _decimals(self, columns: Sequence[int]) -> list[str]:
         """The decimal mark of each column: by its own cells, or else by the whole file's."""
         if self.layout.decimal:
             return [self.layout.decimal] * len(columns)
-        looked_at = sorted({*columns, *self.numeric})
-        votes, doubts, rows = (
-            {k: Counter[str]() for k in looked_at},
-            {k: dict[str, str]() for k in looked_at},
-            self.rows(),
-        )
-        while chunk := [cells for _, cells in islice(rows, 2000)]:
-            for k in looked_at:
-                found, doubtful = cell_types.evidence(cell_at(cells, k) for cells in chunk)
-                votes[k], doubts[k] = votes[k] + found, doubtful | doubts[k]
-            looked_at = [k for k in looked_at if k in columns and not votes[k]]
-            if not looked_at:
-                break
-        return [self._decimal(k, votes[k] or sum(votes.values(), Counter[str]()), doubts[k]) for k in columns]
+        votes, doubts = {k: Counter[str]() for k in columns}, {k: dict[str, str]() for k in columns}
+        rows = (cells for _, cells in self.rows() if not (self._block.has_comments and labels.is_comment(cells)))
+        while (undecided := [k for k in votes if not votes[k]]) and (chunk := list(islice(rows, 2000))):
+            for k in undecided:
+                votes[k], doubtful = evidence(cell_at(cells, k) for cells in chunk)
+                doubts[k] = doubtful | doubts[k]
+        return [self._decimal(k, votes[k] or sum(votes.values(), self._votes), doubts[k]) for k in columns]
 
     def _decimal(self, column: int, votes: Counter[str], doubts: dict[str, str]) -> str:
-        if (
-            len(votes) == 1
-            or (votes and not doubts)
-            or min(votes.values(), default=1) * 10 < max(votes.values(), default=0)
-        ):
+        is_clear = min(votes.values(), default=1) * 10 < max(votes.values(), default=0)
+        if len(votes) == 1 or (votes and not doubts) or is_clear:
             return votes.most_common(1)[0][0]
-        # Semicolons go with decimal commas, and everything else with points.
-        usual = "," if self._source.delimiter == ";" else "."
-        if not votes and set(doubts) <= {usual}:
-            return usual
-        cell = next(cell for mark, cell in doubts.items() if mark != usual or votes)
+        if not votes and set(doubts) <= {self._usual_decimal}:
+            return self._usual_decimal
+        cell = next(cell for mark, cell in doubts.items() if mark != self._usual_decimal or votes)
         raise InputError(
-            f"{self.path}, column {self.titles[column]}: is {cell} in the thousands, or has it decimals? "
+            f"{self.name}, column {self.titles[column]}: is {cell} in the thousands, or has it decimals? "
             "Set --decimal . or --decimal ,"
         )
 
-    def complaint(self, cell: Cell, column: int) -> str:
-        cause = "is empty" if is_blank(cell) else f"holds {str(cell).strip()[:40]!r}, which is not a number"
-        return f"column {self.titles[column]} {cause}" + " with this file's decimal mark (see --decimal)" * is_number(
-            cell
-        )
+    def _reader(self, column: int, decimal: str, bounds: bool) -> Callable[[Cell], float | None]:
+        """Reads a column's cells in its unit."""
+        unit, where = self.unit(column), f"{self.name}, column {self.titles[column]}"
 
-    def numbers(self, columns: Sequence[int], gaps: bool = False) -> Any:
-        """Whole columns, one a row of the result. With `gaps`, one column may have empty cells."""
-        decimals, found = self.decimals(columns), list[float]()
-        for line, cells in self.rows():
-            picked = [cell_at(cells, column) for column in columns]
-            if what := self.aside(cells) or (
-                "a missing value" if gaps and is_gap(picked[0]) and not is_blank(picked[0]) else ""
-            ):
-                self.note(f"{self.path}, line {line}: skipped as {what}")
+        def read(cell: Cell) -> float | None:
+            if not (isinstance(cell, Formatted) or isinstance(cell, str) and not cell[-1:].isdigit()):
+                if (value := number(cell, decimal)) is not None:
+                    return value
+            bare, own, bound = undressed(cell)
+            if (value := number(bare, decimal)) is None or (bound and not bounds):
+                return None
+            if isinstance(cell, str) and cell.rstrip().endswith((")", "-")):
+                self.note(f"{where}: a number in brackets, or with a minus after it, is read as negative")
+            if own == "%":
+                is_percent = units.factor(unit, "%") == 1
+                self.note(
+                    f"{where}: a cell such as 5% is read as {'5, since the column is in %' if is_percent else 0.05}"
+                )
+                return value if is_percent else number(cell, decimal)
+            if own and (factor := units.factor(own, unit)) != 1:
+                if factor is not None:
+                    self.note(f"warning: {where}: cells in {own} are converted to {unit}")
+                return factor and factor * value
+            return value
+
+        return read
+
+    def records(self, columns: Sequence[int], doubt: Doubt, bounds: bool = False) -> Iterator[Record]:
+        """The rows with the values of these columns. With `bounds`, >500 has the value 500."""
+        readers = [(k, self._reader(k, mark, bounds)) for k, mark in zip(columns, self._decimals(columns), strict=True)]
+        screen = Screen(self._block, self.sample, self.body, self.numeric, columns)
+        for column in range(len(self.titles)):
+            written = [text_of(cell) for _, cells in self.body if not is_blank(cell := cell_at(cells, column))]
+            if len(set(written)) > 1 and all(len(text) > 1 and units.known(text) for text in set(written)):
+                self.note(
+                    f"warning: {self.name}: the column {self.titles[column]} gives different units, "
+                    f"{' and '.join(dict.fromkeys(written))}; nothing is converted"
+                )
+        rows = (Record(line, cells, [read(cell_at(cells, k)) for k, read in readers]) for line, cells in self.rows())
+        return screen.records(rows, self.layout.keep, doubt)
+
+    def complaint(self, record: Record, columns: Sequence[int]) -> str:
+        """What keeps a row from being read, if anything does."""
+        if (fault := self.fault(record.cells)) or None not in record.values:
+            return fault
+        column = columns[record.values.index(None)]
+        cell, start = cell_at(record.cells, column), f"column {self.titles[column]}"
+        if isinstance(cell, Uncomputed):
+            below = [line for line, cells in self.body if isinstance(cell_at(cells, column), Uncomputed)]
+            others = [f"{letters(column)}{line}" for line in below if line > record.line]
+            return (
+                f"cell {letters(column)}{record.line} in {start} is a formula with no stored value, {cell[:40]}"
+                + f" (so too {', '.join(others[:10])}{', ...' * (len(others) > 10)})" * bool(others)
+                + ": open the workbook in a spreadsheet program and save it"
+            )
+        if is_blank(cell):
+            return f"{start} is empty"
+        start, (bare, unit, bound) = f"{start} holds {str(cell).strip()[:40]!r}", undressed(cell)
+        if unit and unit != "%" and units.factor(unit, self.unit(column)) is None:
+            return f"{start}, which is not in the unit of the others"
+        if bound:
+            return f"{start}, which is only a bound (or see --decimal)"
+        if any(sign in str(cell) for sign in ("≥", "≤", ">=", "<=")):
+            return f"{start}, which is not a number (a censored value is written as >500, 500+ or <500)"
+        return f"{start}, which is not a number" + " with this file's decimal mark (see --decimal)" * is_number(bare)
+
+    def refusal(self, record: Record, cause: str) -> InputError:
+        skip, line = self.layout.flag("skip"), record.line
+        if record.cells and not any(map(is_value, record.cells)) and len(filled(record.cells)) > 1:
+            other = f", {skip} {line}- ends the table here, and {self.layout.flag('header')} {line} starts it here"
+            return InputError(f"{self.place(line)}: {cause}; {skip} {line} leaves it out{other}")
+        return InputError(f"{self.place(line)}: {cause}; {skip} {line} leaves it out")
+
+    def data(self, columns: Sequence[int], bounds: bool = False) -> Iterator[Record]:
+        """The records that go into one result. There a row that is in doubt matters, and a skipped one is said."""
+        skip, keep = self.layout.flag("skip"), self.layout.flag("keep")
+
+        def doubt(record: Record, is_apart: bool) -> None:
+            line, cause = record.line, f"{quoted(record.cells)} may be no specimen"
+            if is_apart:
+                raise self.refusal(record, f"{cause}, as it stands apart under another label; {keep} {line} counts it")
+            self.note(f"warning: {self.place(line)}: {cause}, but is counted; {skip} {line} leaves it out")
+
+        for record in self.records(columns, doubt, bounds):
+            if not record.aside:
+                yield record
                 continue
-            if all(map(is_blank, picked)):
-                continue
-            values = [number(cell, decimal) for cell, decimal in zip(picked, decimals, strict=True)]
-            faults = [
-                self.fault(cells),
-                *(self.complaint(c, k) for c, k, v in zip(picked, columns, values, strict=True) if v is None),
-            ]
-            if fault := next(filter(None, faults), ""):
-                raise InputError(f"{self.path}, line {line}: {fault}")
-            found += values  # type: ignore[arg-type]
-            if len(found) > MOST_VALUES:
-                raise InputError(f"{self.path} has more than the limit of {MOST_VALUES} values")
-        return np.reshape(found, (-1, len(columns))).T
+            hint = f" ({keep} {record.line} counts it)" * (None not in record.values)
+            self.note(f"{self.place(record.line)}: skipped as {record.aside}: {quoted(record.cells)}{hint}")
+
+    def numbers(self, columns: Sequence[int], most: int) -> Any:
+        """Whole columns, one a row of the result."""
+        self.require_at_most(most, "for this method")
+        found = []
+        for record in self.data(columns):
+            if all(is_blank(cell_at(record.cells, column)) for column in columns):
+                self.note(f"{self.place(record.line)}: skipped, as it has no values: {quoted(record.cells)}")
+            elif cause := self.complaint(record, columns):
+                raise self.refusal(record, cause)
+            else:
+                found.append(record.values)
+        return np.array(found, dtype=np.float64).reshape(-1, len(columns)).T
 
 
-def _is_numeric(cells: list[Cell]) -> bool:
-    filled = [cell for cell in cells if not is_gap(cell)]
-    return 2 * sum(map(is_number, filled)) >= len(filled) > 0
-
-
-def split_reference(reference: str) -> tuple[Path, str | None]:
-    """FILE[:COLUMN]. A file whose own name has a colon is still that file."""
-    for index in (len(reference), *(k for k, character in enumerate(reference) if character == ":")):
-        if Path(reference[:index]).is_file():
-            return Path(reference[:index]), reference[index + 1 :] or None
-    drive, rest = ntpath.splitdrive(reference)  # its colon starts no column
-    raise InputError(f"there is no file {drive}{rest.rpartition(':')[0] or rest}")
-
-
-def read_column(reference: str, layout: Layout, note: Note) -> tuple[Any, str]:
-    """The values of FILE[:COLUMN], and their unit if the header gives one."""
-    path, name = split_reference(reference)
-    sheet = Sheet(path, layout, note)
-    column = sheet.only_column() if name is None else sheet.column(name)
-    return sheet.numbers([column], gaps=True)[0], sheet.units[column]
+def open_sheet(files: Files, path: Path, layout: Layout, wanted: Sequence[str] = ()) -> Sheet:
+    """Of several sheets, it takes the only one that has the columns that are wanted."""
+    sources = files.sources(path, layout)
+    if len(sources) == 1:
+        return Sheet(sources[0], layout, files.note, wanted)
+    fitting = []
+    for source in sources:
+        try:
+            sheet = Sheet(source, layout, files.note, wanted)
+        except InputError:  # a sheet of remarks need not have the line that --header names
+            continue
+        if sheet.numeric and all(map(sheet.has, wanted)):
+            fitting.append(sheet)
+    if len(fitting) != 1:
+        titles = ", ".join(source.sheet for source in sources)
+        raise InputError(f"{sources[0].name} has data in the sheets: {titles}. Name one with --sheet")
+    files.note(f"{fitting[0].name}: of its sheets, {fitting[0].source.sheet} is read; --sheet names another")
+    return fitting[0]

@@ -1,16 +1,19 @@
 """Solves a model for every row of a table, a chunk at a time. A bad row spoils no other."""
 
 import re
-from collections.abc import Callable, Iterator
-from itertools import islice
+from collections.abc import Iterator
+from itertools import combinations, islice
 from typing import Any
 
 import numpy as np
 
 from symrel._errors import InputError
-from symrel.data.cells import Cell, number, simplified
-from symrel.data.rows import Row
-from symrel.data.sheet import Sheet, cell_at
+from symrel.data import naming
+from symrel.data.asides import Record
+from symrel.data.cells import Cell, filled, quoted
+from symrel.data.comparing import model_factors
+from symrel.data.sheet import Sheet
+from symrel.data.writing import Dialect
 from symrel.model.formula import Formula
 from symrel.model.problem import Problem
 from symrel.pipeline.solution import in_doubles
@@ -21,47 +24,72 @@ _ADDED = ("reliability", "failure", "index", "method", "problem")
 
 
 class RowSolver:
-    def __init__(self, sheet: Sheet, problem: Problem, complain: Callable[[str], None]) -> None:
+    """`text` is the model as it was written, and `unit` the one to convert to, if the user named it."""
+
+    def __init__(self, sheet: Sheet, problem: Problem, text: str, unit: str | None) -> None:
         if not problem.symbols:
             raise InputError(f"the model has no symbol to name a column; the columns are {', '.join(sheet.titles)}")
-        self.sheet, self.problem, self.complain, self.bad_rows = sheet, problem, complain, 0
+        self.sheet, self.problem, self.bad_rows = sheet, problem, 0
+        sheet.report_preamble()
         self.columns = {symbol: sheet.column(symbol) for symbol in problem.symbols}
-        self.decimals = sheet.decimals(list(self.columns.values()))
+        for (first, column), (second, other) in combinations(self.columns.items(), 2):
+            if column == other:
+                raise InputError(
+                    f"{sheet.name}: {first} and {second} would both mean the column {sheet.titles[column]}; "
+                    f"its columns are {', '.join(sheet.titles)}"
+                )
+        units = {symbol: sheet.unit(column) for symbol, column in self.columns.items()}
+        factors = model_factors(problem, text, units, unit, sheet.note)
+        self._factors = np.array([factors.get(symbol, 1.0) for symbol in self.columns])
+        self._records = sheet.records(list(self.columns.values()), self._doubt)
+
+    def _doubt(self, record: Record, is_apart: bool) -> None:
+        if is_apart:
+            self.sheet.note(
+                f"{self.sheet.place(record.line)}: solved, though it may be no data: {quoted(record.cells)}"
+            )
+
+    @property
+    def dialect(self) -> Dialect:
+        source, decimal = self.sheet.source, self.sheet.decimal_of_file()
+        is_kept = source.delimiter not in (None, " ", "\0")
+        delimiter = source.delimiter if source.delimiter and is_kept else ";" if decimal == "," else ","
+        return Dialect(delimiter, decimal, source.has_mark, source.delimiter is not None)
 
     @property
     def header(self) -> list[Cell]:
-        taken = set(map(simplified, self.sheet.titles))
-        return [*self.sheet.titles, *(f"symrel_{title}" if title in taken else title for title in _ADDED)]
+        """A row of units goes into the titles."""
+        titles = [
+            f"{title} ({unit.strip('()[]')})" if unit.strip("()[]-– ") else title
+            for title, unit in zip(self.sheet.titles, self.sheet.row_of_units, strict=True)
+        ]
+        taken = {naming.joined(title).casefold() for title in titles}
+        return [*titles, *(f"symrel_{title}" if title in taken else title for title in _ADDED)]
 
     def __iter__(self) -> Iterator[list[Cell]]:
-        rows = self.sheet.rows()
-        while chunk := list(islice(rows, _CHUNK)):
+        while chunk := list(islice(self._records, _CHUNK)):
             yield from self._chunk(chunk)
 
-    def _chunk(self, chunk: list[Row]) -> Iterator[list[Cell]]:
-        sheet, columns = self.sheet, list(self.columns.values())
-        parsed = [
-            [number(cell_at(cells, k), mark) for _, cells in chunk]
-            for k, mark in zip(columns, self.decimals, strict=True)
-        ]
-        values = np.array(parsed, dtype=np.float64)  # None becomes NaN
-        faults = {row: fault for row, (_, cells) in enumerate(chunk) if (fault := sheet.fault(cells))}
-        for place, row in zip(*np.isnan(values).nonzero(), strict=True):
-            faults.setdefault(int(row), sheet.complaint(cell_at(chunk[row][1], columns[place]), columns[place]))
-        asides = {row: what for row, (_, cells) in enumerate(chunk) if (what := sheet.aside(cells))}
+    def _chunk(self, chunk: list[Record]) -> Iterator[list[Cell]]:
+        sheet, columns, width = self.sheet, list(self.columns.values()), len(self.sheet.titles)
+        values = (np.array([record.values for record in chunk], dtype=np.float64) * self._factors).T  # None is NaN
+        faults = {
+            row: fault
+            for row, record in enumerate(chunk)
+            if (fault := f"left as {record.aside}" if record.aside else sheet.complaint(record, columns))
+        }
         results: dict[int, list[Cell]] = {}
-        self._solve(values, np.setdiff1d(np.arange(len(chunk)), [*faults, *asides]).astype(int), results, faults)
-        for row, (line, cells) in enumerate(chunk):
-            written = [cell_at(cells, k) for k in range(len(sheet.titles))]
+        self._solve(values, np.setdiff1d(np.arange(len(chunk)), list(faults)).astype(int), results, faults)
+        for row, (line, cells, read, aside) in enumerate(chunk):
+            written = cells[:width] + [""] * (width - len(cells))
+            beyond = cells[width:] if len(cells) > width and filled(cells[width:]) else []
             if row in results:
-                for column, read in zip(columns, parsed, strict=True):
-                    written[column] = read[row] or 0.0
-                yield [*written, *results[row], "", *cells[len(written) :]]
+                yield [*written, *results[row], "", *beyond]
                 continue
-            fault = f"left as {asides[row]}" if row in asides else faults[row]
-            self.bad_rows += row not in asides
-            self.complain(f"{sheet.path}, line {line}: {fault}")
-            yield [*written, "", "", "", "", f"line {line}: {fault}", *cells[len(written) :]]
+            self.bad_rows += not aside
+            hint = f" (--keep {line} solves it)" if aside and None not in read else ""
+            sheet.note(f"{sheet.place(line)}: {faults[row]}{hint}")
+            yield [*written, "", "", "", "", f"line {line}: {faults[row]}", *beyond]
 
     def _solve(self, values: Any, rows: Any, results: dict[int, list[Cell]], faults: dict[int, str]) -> None:
         """Halves the rows until those that the model refuses stand alone."""

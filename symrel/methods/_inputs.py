@@ -1,5 +1,6 @@
 """Checks on what the methods are given."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -27,8 +28,15 @@ def numbers(values: Any, label: str, least: int = 1, dimensions: int = 1) -> Any
     return np.asarray(array)
 
 
+def is_censored(values: Any) -> bool:
+    stats = sys.modules.get("scipy.stats")  # it is slow to load, and is loaded wherever there is such data
+    return stats is not None and isinstance(values, stats.CensoredData)
+
+
 def samples(values: Any, label: str, least: int = 1) -> Any:
     """Observations in any order, less those that are masked."""
+    if is_censored(values):
+        raise InputError(f"{label} are censored, and this method needs every value: only estimate takes them")
     array = read_array(values, label)
     known = layout_of([array]).masked(np.asarray(array))
     return numbers(np.ma.compressed(known) if array.ndim == 1 else known, label, least)

@@ -2,9 +2,7 @@ import openpyxl
 import pytest
 
 import symrel as sr
-from symrel.data import rows
-from symrel.data.rows import Layout
-from symrel.data.sheet import read_column
+from symrel.data import decoding
 
 VALUES = [1234.5, -0.25, 7.0]
 CLEAN = "part,load\nA,1234.5\nB,-0.25\nC,7\n"
@@ -32,16 +30,6 @@ SAVED = {
     "one column with decimal commas": "load\n1234,5\n-0,25\n7\n",
     "a total": CLEAN + "Total,1241.25\n",
 }
-
-
-@pytest.fixture
-def read(tmp_path):
-    def run(content, column="", **layout):
-        (tmp_path / "data.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_column(f"{tmp_path / 'data.csv'}{column}", Layout(**layout), run.notes.append)[0].tolist()
-
-    run.notes = []
-    return run
 
 
 @pytest.mark.parametrize("how", SAVED)
@@ -82,7 +70,7 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(read, content, cause, 
         ("a,b\n1.5,2.5\n", "name one"),
         ("", "is empty"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a table"),
-        ("1" * 2 * rows.LONGEST_LINE, "longer than the limit"),
+        ("1" * 2 * decoding.LONGEST_LINE, "longer than the limit"),
     ],
     ids=lambda value: str(value)[:20],
 )
@@ -96,13 +84,12 @@ def test_what_is_skipped_is_said(read):
     assert [note.split(", line ")[1][:1] for note in read.notes] == ["1", "4", "5", "7"]
 
 
-def test_a_workbook(tmp_path):
+def test_a_workbook(read):
     book = openpyxl.Workbook()
     for row in (["Tests"], [], ["part", "Load [MPa]"], ["A", 1234.5], ["B", "-0,25"], ["C", 7]):
         book.active.append(row)
     book.create_sheet("Other").append([1])
-    book.save(tmp_path / "data.xlsx")
     with pytest.raises(sr.InputError, match="Sheet, Other. Name one with --sheet"):
-        read_column(f"{tmp_path}/data.xlsx", Layout(), print)
-    values, unit = read_column(f"{tmp_path}/data.xlsx:load", Layout(sheet="sheet"), print)
-    assert (values.tolist(), unit) == (VALUES, "MPa")
+        read(book)
+    assert (read(book, ":load", sheet="sheet"), read.sample.unit) == (VALUES, "MPa")
+    assert read(book, ":load") == VALUES and "of its sheets, Sheet is read" in read.notes[0]

@@ -33,7 +33,7 @@ def configure(parser: ArgumentParser) -> None:
         )
     shared.add_plot(parser, "the segments and the fuzzy unreliability")
     shared.add_json(parser)
-    reading.add_layout(parser)
+    reading.add_layout(parser, censored=False)
 
 
 def run(options: Namespace) -> None:
@@ -41,7 +41,9 @@ def run(options: Namespace) -> None:
 
     sides, are_models = ({"stress": options.stress, "strength": options.strength}, options.given == "distributions")
     if not are_models:
-        sides = dict(zip(sides, reading.columns(options, *sides.values()), strict=True))
+        sides = dict(
+            zip(sides, reading.columns(options, *sides.values(), gaps=options.given == "samples"), strict=True)
+        )
     elif "(" not in options.stress and Path(options.stress.partition(":")[0]).is_file():
         raise InputError("say what the files hold: --given samples, counts or probabilities")
     settings = ("region", "intervals", "given", "fuzziness", "stress_outside", "strength_outside")

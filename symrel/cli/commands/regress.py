@@ -23,19 +23,26 @@ def configure(parser: ArgumentParser) -> None:
         "--at", action="append", default=[], metavar="COLUMN=VALUE", help="the design point, input by input"
     )
     shared.add_json(parser)
-    reading.add_layout(parser)
+    reading.add_layout(parser, sides=(), samples=False)
 
 
 def run(options: Namespace) -> None:
-    from symrel.data.sheet import Sheet
+    from symrel.data.sheet import open_sheet
+    from symrel.data.source import Files
     from symrel.methods import fuzzy_margin, fuzzy_regression
+    from symrel.methods._regression import MOST_EXPERIMENTS
 
-    sheet = Sheet(options.file, reading.layout(options), reading.Notes())
-    output = sheet.column(options.output) if options.output else max(sheet.numeric, default=0)
-    inputs = list(map(sheet.column, options.inputs)) if options.inputs else [k for k in sheet.numeric if k != output]
-    if not inputs or output in inputs:
-        raise InputError(f"{options.file} needs numeric columns for the output and for at least one other input")
-    values = sheet.numbers([*inputs, output])
+    with Files(reading.Notes()) as files:
+        named = [*filter(None, [options.output]), *(options.inputs or ())]
+        sheet = open_sheet(files, options.file, reading.layout(options), named)
+        sheet.report_preamble()
+        output = sheet.column(options.output) if options.output else max(sheet.numeric, default=0)
+        inputs = list(map(sheet.column, options.inputs or ())) or [k for k in sheet.numeric if k != output]
+        if not inputs or output in inputs:
+            raise InputError(f"{sheet.name} needs numeric columns for the output and for at least one other input")
+        for column in () if options.inputs else set(inputs) - set(sheet.measured):
+            files.note(f"warning: {sheet.titles[column]} may only number the rows, and is an input; see --inputs")
+        values = sheet.numbers([*inputs, output], MOST_EXPERIMENTS)
     model = fuzzy_regression(values[:-1].T, values[-1], level=options.level)
     names = [sheet.titles[column] for column in inputs]
     fields: dict[str, Any] = {

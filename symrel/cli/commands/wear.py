@@ -27,7 +27,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--bins", type=int, default=5, metavar="N", help="of the histogram (default: 5)")
     parser.add_argument("--blocks", type=int, default=8, metavar="N", help="default: 8")
     shared.add_json(parser)
-    reading.add_layout(parser)
+    reading.add_layout(parser, sides=(), censored=False)
 
 
 def run(options: Namespace) -> None:
