@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 from symrel.data.cells import Cell, Ragged, Row, is_datum, is_value
@@ -11,6 +12,8 @@ from symrel.data.units import is_unit
 
 _WORD = re.compile(r'"[^"]*"(?= |$)|[^ ]+')
 _PHRASE = re.compile(r'"[^"]*"(?= |$)|[^ "][^ ]*(?: [^ "][^ ]*)*|[^ ]+')  # its words are one space apart
+_NAME = re.compile(r"[^\W\d]\S*(?: [^\W\d]\S*)*|[^ ]+")  # words up to the next number
+_TITLE = re.compile(r"[^ ]+(?: (?:[Nn][or]\.?|ID|#)(?= |$))?")
 _COMMENT = re.compile(r" *(#+|%|//)(?: |(?=[^\W\d]))")
 Span = tuple[int, int]
 
@@ -25,10 +28,10 @@ def _fields(line: str, pattern: re.Pattern[str]) -> list[_Field]:
     found: list[_Field] = []
     for match in pattern.finditer(line):
         text = match[0][1:-1] if len(match[0]) > 1 and match[0][0] == match[0][-1] == '"' else match[0]
-        if found and match.start() == found[-1].end + 1 and text[:1] in ("(", "[") and not is_unit(found[-1].text):
-            if not is_datum(text) and not is_datum(found[-1].text):  # a title's unit
-                found[-1] = _Field(found[-1].start, match.end(), f"{found[-1].text} {text}")
-                continue
+        is_next = found and match.start() == found[-1].end + 1 and text[:1] in ("(", "[")
+        if is_next and found[-1].text[:1] not in "([" and not is_datum(text) and not is_datum(found[-1].text):
+            found[-1] = _Field(found[-1].start, match.end(), f"{found[-1].text} {text}")  # a title with its unit
+            continue
         found.append(_Field(*match.span(), text))
     return found
 
@@ -44,48 +47,56 @@ def _has_values(line: str) -> bool:
     return any(map(is_value, line.split()))
 
 
+def _are_run_together(row: list[_Field]) -> bool:
+    return any(not is_value(f.text) and " " in f.text and all(map(is_value, f.text.split())) for f in row)
+
+
+def _stand_under(rows: list[list[_Field]], head: list[_Field]) -> bool:
+    spans = [(field.start, field.end) for field in head]
+    return all(len(set(places := _places(row, spans))) == len(row) and None not in places for row in rows)
+
+
+def _extents(rows: list[list[_Field]]) -> list[Span]:
+    """Of each column, or none if the columns run into each other."""
+    spans = [(min(f.start for f in column), max(f.end for f in column)) for column in zip(*rows, strict=True)]
+    return spans if all(left[1] <= right[0] for left, right in pairwise(spans)) else []
+
+
+class _Reading(NamedTuple):
+    pattern: re.Pattern[str]
+    full: list[list[_Field]]  # the rows that have every column
+    header: list[list[_Field]]  # one or none
+    ends_short: bool  # whether only the last rows lack cells, as under columns of unequal length
+
+
+def _reading(pattern: re.Pattern[str], data: dict[int, str], texts: dict[int, str]) -> _Reading | None:
+    """The columns that this pattern finds in lines with values. `texts` are the other lines."""
+    rows = {line: _fields(text, pattern) for line, text in data.items()}
+    widths = Counter(map(len, rows.values()))
+    count = max(widths, key=lambda width: widths[width] * width**2)
+    full = [line for line, row in rows.items() if len(row) == count]
+    heads = [_fields(text, cut) for line, text in texts.items() if line < full[-1] for cut in (_TITLE, _WORD, _PHRASE)]
+    # A header may have titles for columns that no row fills together.
+    wider = [head for head in heads[2::3] if len(head) > count and _stand_under(list(rows.values()), head)][-1:]
+    if pattern is not _WORD and (any(map(_are_run_together, rows.values())) or (count == 1 and not wider)):
+        return None
+    header = wider or [head for head in heads if len(head) == count][-1:]
+    ends_short = all(len(row) >= count for line, row in rows.items() if full[0] < line < full[-1])
+    return _Reading(pattern, wider or [rows[line] for line in full], header, ends_short)
+
+
 class Columns:
     """The columns that a sample of lines shows."""
 
     def __init__(self, sample: list[str]) -> None:
-        lines = [_plain(line) for line in sample if re.search(r"\w", line)]
-        is_data = [not sign and _has_values(line) and not re.search("[:=] ", line) for sign, line in lines]
-        data = [line for (_, line), flag in zip(lines, is_data, strict=True) if flag] or [line for _, line in lines]
-        self._count, self._pattern, self._spans = 0, _WORD, list[Span]()
-        readings = []
-        for pattern in (_PHRASE, _WORD):
-            rows = [_fields(line, pattern) for line in data]
-            if pattern is _PHRASE and any(map(self._are_run_together, rows)):
-                continue
-            widths = Counter(map(len, rows))
-            count = max(widths, key=lambda width: widths[width] * width**2, default=0)
-            last = data[max((k for k, row in enumerate(rows) if len(row) == count), default=0)] if data else ""
-            above = [line for _, line in lines[: max((k for k, x in enumerate(lines) if x[1] == last), default=0)]]
-            heads = [_fields(line, cut) for line in above if not _has_values(line) for cut in (_PHRASE, _WORD)]
-            full = [row for row in rows if len(row) == count]
-            # A header may have titles for columns that no row fills together.
-            wider = [head for head in heads[::2] if len(head) > count and self._stand_under(rows, head)]
-            titled = wider[-1:] or [head for head in heads if len(head) == count][-1:]
-            if count > 1 or wider or pattern is _WORD:
-                readings.append((bool(titled), pattern, wider[-1:] or full, titled))
-        _, self._pattern, full, titled = max(readings, key=lambda reading: reading[0])
-        self._count = len(full[0]) if full else 0
-        self._spans = self._extents(full + titled) or self._extents(full)
-
-    @staticmethod
-    def _are_run_together(row: list[_Field]) -> bool:
-        return any(not is_value(f.text) and " " in f.text and all(map(is_value, f.text.split())) for f in row)
-
-    @staticmethod
-    def _stand_under(rows: list[list[_Field]], head: list[_Field]) -> bool:
-        spans = [(field.start, field.end) for field in head]
-        return all(len(set(places := _places(row, spans))) == len(row) and None not in places for row in rows)
-
-    @staticmethod
-    def _extents(rows: list[list[_Field]]) -> list[Span]:
-        """Of each column, or none if the columns run into each other."""
-        spans = [(min(f.start for f in column), max(f.end for f in column)) for column in zip(*rows, strict=True)]
-        return spans if all(left[1] <= right[0] for left, right in zip(spans, spans[1:], strict=False)) else []
+        lines = dict(enumerate(map(_plain, sample)))
+        texts = {line: text for line, (_, text) in lines.items() if re.search(r"\w", text) and not _has_values(text)}
+        data = {k: text for k, (sign, text) in lines.items() if not sign and _has_values(text) and ": " not in text}
+        readings = (_reading(cut, data or texts or {0: ""}, texts) for cut in (_PHRASE, _WORD, _NAME))
+        best = max(filter(None, readings), key=lambda reading: len(reading.header))
+        self._pattern, self._count, self._ends_short = best.pattern, len(best.full[0]), best.ends_short
+        self._spans = _extents(best.full + best.header) or _extents(best.full)
+        self._is_aligned = any("  " in text for text in data.values())
 
     def _by_position(self, fields: list[_Field]) -> list[Cell] | None:
         places, cells = _places(fields, self._spans), [""] * self._count
@@ -102,15 +113,16 @@ class Columns:
         """The cells, and whether they are a guess."""
         has_values = _has_values(line)
         own, phrases, words = (_fields(line, pattern) for pattern in (self._pattern, _PHRASE, _WORD))
-        for fields in [own] if has_values else [phrases, words]:
+        for fields in [own] if has_values else [phrases, words, _fields(line, _TITLE)]:
             if len(fields) == self._count and (has_values or len(phrases) > 1 or "  " not in line.strip()):
                 return [field.text for field in fields], False
         if not has_values and len(phrases) == 1 and not is_unit(phrases[0].text):
             return [phrases[0].text], False
-        if placed := self._by_position(phrases) if not self._are_run_together(phrases) and len(phrases) > 1 else None:
+        if placed := self._by_position(phrases) if not _are_run_together(phrases) and len(phrases) > 1 else None:
             return placed, False
-        if placed := self._by_position(words):
-            return placed, has_values and len(words) < self._count and "  " not in line
+        is_guess = has_values and len(words) < self._count and not self._is_aligned
+        if (self._ends_short or not is_guess) and (placed := self._by_position(words)):
+            return placed, is_guess
         texts: list[Cell] = [field.text for field in (words if len(phrases) == 1 else own)]
         if len(texts) > self._count and not any(map(is_value, texts[self._count :])) and has_values:
             return [*texts[: self._count], " ".join(map(str, texts[self._count :]))], False  # a remark

@@ -28,6 +28,7 @@ from symrel.data.cells import (
 )
 from symrel.data.units import is_unit
 
+_OUTCOME = re.compile(r"(broken?|failed|run[- ]?out|invalid|void|error|missing|n\.? ?d\.?)(?: (?:at|in) .*)?$", re.I)
 Finder = Callable[[list[Cell]], list[int]]  # the columns that are asked for, if a row has all their titles
 
 
@@ -69,15 +70,18 @@ class _Segment:
         if pattern == labels.LETTER:  # a title may be a letter too, but not the one before the first label
             first = str(_label(self.body[0][1])).strip()
             return len(first) == 1 and ord(first) - ord(str(label).strip()) == 1
+        if self.pattern == "9" and not labels.counts_up([_label(row) for _, row in self.body[:9]]):
+            return False  # its rows begin with a measurement
         return labels.is_akin(pattern, self.pattern) and filled(cells)[0] == filled(self.body[0][1])[0]
 
     def is_spoilt(self, cells: list[Cell]) -> bool:
-        """Whether a row holds a word and a number of its column's size, as "ca. 500" does."""
+        """Whether a row holds, in place of a value, what became of a test: "ca. 500", or "broke in grips"."""
         for column in self.numeric:
-            match = re.fullmatch(r"(?:[^\W\d]+\.? ?)?(\d+)[.,]?\d*(?: ?\S+)?", str(cell_at(cells, column)).strip()[:40])
-            below = undressed(cell_at(self.body[0][1], column))[0]
-            if match and (size := number(below, ".") or number(below, ",")) and 0.5 < int(match[1]) / size < 2:
-                return size > 20
+            text, below = str(cell_at(cells, column))[:40], undressed(cell_at(self.body[0][1], column))[0]
+            size = number(below, ".") or number(below, ",") or 0
+            numbers = map(int, re.findall(r"(?<![\w.,])\d+", text))
+            if _OUTCOME.match(text.strip()) or (size > 20 and any(0.5 < found / size < 2 for found in numbers)):
+                return True
         return False
 
     def are_units(self, cells: list[Cell], header: list[Cell]) -> bool:
@@ -118,6 +122,8 @@ class _Segment:
             is_longer = len(self.body) >= len(keys)
             is_wider = len(filled(header[1])) > earlier.width
             return labels.is_serial(self.pattern) or is_marked or is_wider or (is_longer and self.is_apart)
+        if not earlier.heads and self.is_apart and all(map(is_text, keys)):
+            return len(self.body) > len(keys) and self.pattern != earlier.pattern
         return is_reshaped and len(self.body) > 2 * len(keys) and (self.is_apart or self.width != earlier.width)
 
 
@@ -129,8 +135,9 @@ def _uncommented(row: Row) -> Row:
 
 def _has_comments(rows: list[Row]) -> bool:
     data = [cells for _, cells in rows if any(map(is_value, cells[1:])) or is_value(cells[0])]
-    numbered = [cells for cells in data if re.fullmatch(r"\s*#[^\W\d]*-?\d+\w?\s*", str(cells[0]))]
-    return len(numbered) <= 0.75 * len(data)
+    is_numbered = [re.fullmatch(r"\s*#[^\W\d]*-?\d+\w?\s*", str(cells[0])) for cells in data]
+    others = [cells for cells, flag in zip(data, is_numbered, strict=True) if not flag and not labels.is_comment(cells)]
+    return sum(map(bool, is_numbered)) <= len(others) or any(labels.kind(cells[0]) != labels.WORD for cells in others)
 
 
 def _segments(rows: list[Row], finder: Finder) -> list[_Segment]:
@@ -183,7 +190,34 @@ def _without_settings(segment: _Segment) -> list[Row]:
     return segment.body
 
 
+def _with_commented_header(table: _Segment, remarks: list[Row], finder: Finder) -> _Segment:
+    """As numpy.savetxt writes it."""
+    above = [row for row in remarks if row[0] < table.body[0][0] and not any(map(is_value, row[1]))]
+    above = [row for row in above if len(filled(row[1])) == table.width or finder(row[1])]
+    return _Segment(sorted([*above, *table.heads], key=lambda row: row[0]), table.body)
+
+
+def _has_numbers_among_titles(table: _Segment) -> bool:
+    first, rest = table.body[0][1], _Segment(body=table.body[1:])
+    titles = [cell for column in rest.numeric if is_text(cell := cell_at(first, column)) and not is_datum(cell)]
+    return len(rest.body) > 1 and bool(titles) and not rest.is_specimen(first) and not rest.is_spoilt(first)
+
+
+def _under(header: Row, table: _Segment, has_comments: bool) -> Block:
+    """The header may go on in a row of units, and in more rows of titles."""
+    units, last = None, header[0]
+    for line, cells in (row for row in table.heads if row[0] > header[0]):
+        is_wide = len(filled(cells)) > 1 and all(is_text(cell_at(cells, column)) for column in table.numeric)
+        if units is None and table.are_units(cells, header[1]):
+            units = line, cells
+        elif not (is_wide and labels.is_serial(table.pattern)) or table.is_specimen(cells) or table.is_spoilt(cells):
+            break
+        last = line
+    return Block(header, units, last + 1, has_comments)
+
+
 def find_block(sample: list[Row], header_line: int | None, finder: Finder) -> Block:
+    """`header_line` is what the user said: a line, 0 for no header, or nothing."""
     has_comments = _has_comments(sample)
     comments = {line for line, cells in sample if has_comments and labels.is_comment(cells)}
     rows = [row for row in sample if row[0] not in comments and not labels.is_rule(row[1])]
@@ -191,29 +225,22 @@ def find_block(sample: list[Row], header_line: int | None, finder: Finder) -> Bl
     if header_line is not None:
         header = next((row for row in rows + remarks if row[0] == header_line), None)
         segments = _segments([row for row in rows if row[0] > header_line], lambda cells: [])
-        table = segments[0] if segments else None
-    elif segments := _segments(rows, finder):
-        table, header = _table(segments, finder)
-        if not (header and finder(header[1])) and (body := _without_settings(table)) is not table.body:
-            table, header = _Segment(body=body), None
-        if header is None or len(filled(header[1])) < len(table.numeric):
-            above = [row for row in remarks if row[0] < table.body[0][0] and not any(map(is_value, row[1]))]
-            above = [row for row in above if len(filled(row[1])) == table.width or finder(row[1])]
-            if above:
-                table = _Segment(sorted([*above, *table.heads], key=lambda row: row[0]), table.body)
-                header = table.header(finder)
-        if header is None:
-            rest, first = _Segment(body=table.body[1:]), table.body[0]
-            if len(rest.body) > 1 and not rest.is_specimen(first[1]):
-                if any(is_text(cell := cell_at(first[1], k)) and not is_datum(cell) for k in rest.numeric):
-                    return Block(first, None, first[0] + 1, has_comments)  # some of its titles are numbers
-            start = next((row for row in table.heads if table.is_specimen(row[1])), first)
-            return Block(None, None, start[0], has_comments)
-    else:
-        table, header = None, (rows or sample)[0]
-    start_line = header[0] + 1 if header else 1
-    if header and table:
-        under = [row for row in table.heads if row[0] > header[0]][:1]
-        if under and table.are_units(under[0][1], header[1]):
-            return Block(header, under[0], under[0][0] + 1, has_comments)
-    return Block(header, None, start_line, has_comments)
+        return (
+            _under(header, next(iter(segments), _Segment()), has_comments)
+            if header
+            else Block(None, None, 1, has_comments)
+        )
+    if not (segments := _segments(rows, finder)):
+        return _under((rows or sample)[0], _Segment(), has_comments)
+    table, header = _table(segments, finder)
+    if not (header and finder(header[1])) and (body := _without_settings(table)) is not table.body:
+        table, header = _Segment(body=body), None
+    if header is None or len(filled(header[1])) < len(table.numeric):
+        table = _with_commented_header(table, remarks, finder)
+        header = table.header(finder)
+    if header is not None:
+        return _under(header, table, has_comments)
+    if _has_numbers_among_titles(table):
+        return _under(table.body[0], _Segment(), has_comments)
+    start = next((row for row in table.heads if table.is_specimen(row[1])), table.body[0])
+    return Block(None, None, start[0], has_comments)

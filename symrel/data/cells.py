@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
 from functools import lru_cache
 from math import isfinite
 from typing import Any
@@ -21,7 +20,7 @@ _TYPOGRAPHY = str.maketrans(
     }
 )
 _GAPS = {"", "na", "n/a", "n.a.", "nan", "null", "none", "-", "--", "—", "#n/a", "?", "."}
-_DRESSED = re.compile(r"([<>]?) ?(.*?[\d.]) ?([^\d\s.,+][^\s+]*)? ?(\+?)")
+_DRESSED = re.compile(r"([<>]?) ?(.*?[\d.](?:[eE][-+]?\d+)?) ?([^\d\s.,+][^\s+]*)? ?(\+?)")
 _SPOILT = re.compile(
     r"(?:[^\w\s#(\[]{1,2} ?)?\d[\d.,]*[^\s\d]?[\d.,]*[^\w\s]*|[-+]?\d+[.,]\d+ ?[^\s%]\S{,4}"
     r"|[\d.,]+ ?(?:±|\+/?-) ?[\d.,]+|[-+]?inf|#\w+.*[!?]"
@@ -156,17 +155,3 @@ def text_of(cell: Cell) -> str:
 def quoted(cells: list[Cell]) -> str:
     """A row, short enough for a message."""
     return repr(" ".join(text_of(cells[column]) for column in filled(cells))[:60])
-
-
-def evidence(cells: Iterable[Cell]) -> tuple[Counter[str], dict[str, str]]:
-    """How many cells can only have each decimal mark, and by its mark a cell that reads both ways."""
-    votes, doubtful = Counter[str](), dict[str, str]()
-    for cell in cells:
-        if isinstance(cell, str) and ("." in cell or "," in cell):
-            bare = undressed(cell)[0]
-            point, comma = number(bare, "."), number(bare, ",")
-            if point is None or comma is None:
-                votes.update("." * (point is not None) + "," * (comma is not None))
-            elif point != comma:
-                doubtful.setdefault("." if "." in cell else ",", cell.strip())
-    return votes, doubtful

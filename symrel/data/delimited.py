@@ -60,44 +60,39 @@ def _widths(table: Table) -> set[int]:
     return {len(row) for row in table if len(row) > 1}
 
 
+def _do_tabs_only_align(table: Table) -> bool:
+    closed_up = [[row[k] for k in filled(row)] for row in table]
+    has_runs = any(filled(row) and len(filled(row)) <= filled(row)[-1] - filled(row)[0] for row in table)
+    return has_runs and len(_widths(table)) > 1 and len(_widths(closed_up)) == 1 and _has_titles(closed_up)
+
+
 def find_delimiter(sample: list[str], name: str, decimal: str | None) -> str:
     """The one that makes most of the sample numbers."""
     lines = [line[:_JUDGED] for line in sample]
-    lines = (
-        lines[:3] + lines[3 :: 1 + sum(map(len, lines)) // _JUDGED] if len("".join(lines[:3])) < _JUDGED else lines[:3]
-    )
+    thinned = lines[3 :: 1 + sum(map(len, lines)) // _JUDGED]
+    lines = lines[:3] + (thinned if len("".join(lines[:3])) < _JUDGED else [])
     tables = {mark: [_roughly(line, mark) for line in lines] for mark in f";\t|,{NONE} "}
     values = {mark: [[cell for cell in row if is_value(cell)] for row in table] for mark, table in tables.items()}
     digits = {mark: len(re.findall(r"\d", str(rows))) for mark, rows in values.items()}
-    reach = {
-        mark: sum(
-            bool(found) and (len(row) > 1 or mark == NONE) for row, found in zip(table, values[mark], strict=True)
-        )
+    reach = {  # the lines in which a mark sets a value apart
+        mark: sum(any(map(is_value, row)) for row in table if len(row) > 1 or mark == NONE)
         for mark, table in tables.items()
     }
     if not any(reach.values()):
         return max(",;\t|", key=lambda mark: sum(map(len, tables[mark])))
-    # These marks are no part of any number, and seldom of a remark.
-    mark = max(";\t|", key=reach.__getitem__)
-    if (
-        reach[mark]
-        and digits[mark] >= digits[","]
-        and (2 * reach[mark] >= max(reach.values()) or digits[mark] >= digits[" "])
-    ):
-        closed_up = [[row[k] for k in filled(row)] for row in tables[mark]]
-        do_tabs_align = any("\t\t" in line.strip() for line in lines) and len(_widths(tables[mark])) > 1
-        return (
-            " " if mark == "\t" and do_tabs_align and _has_titles(closed_up) and len(_widths(closed_up)) == 1 else mark
-        )
-    best = max((mark for mark in f",{NONE} " if reach[mark]), key=digits.__getitem__, default=mark)
+    firm = max(";\t|", key=reach.__getitem__)  # these are no part of any number, and seldom of a remark
+    is_common = 2 * reach[firm] >= max(reach.values()) or digits[firm] >= digits[" "]
+    if reach[firm] and is_common and digits[firm] >= digits[","]:
+        return " " if firm == "\t" and _do_tabs_only_align(tables[firm]) else firm
+    best = max((mark for mark in f",{NONE} " if reach[mark]), key=digits.__getitem__, default=firm)
     if best == " " and reach[","] >= reach[" "] and _has_titles(tables[","]):
         best = ","
-    if len(lines) == 1:  # a sample in one row
-        return next((mark for mark in ", " if len(tables[mark][0]) > 2), best) if best != " " else best
+    if len(lines) == 1 and best != " ":  # a sample in one row
+        return next((mark for mark in ", " if len(tables[mark][0]) > 2), best)
     for mark in ", ":  # one column of numbers such as 1,25 or 1 250 looks like two
-        if best in (mark, NONE) and reach[mark] and 2 * digits[NONE] >= digits[mark]:
-            if chosen := _one_or_two(tables[mark], mark, name, decimal):
-                return chosen
+        may_be_one = best in (mark, NONE) and reach[mark] and 2 * digits[NONE] >= digits[mark] and len(lines) > 1
+        if may_be_one and (chosen := _one_or_two(tables[mark], mark, name, decimal)):
+            return chosen
     is_prose = best == " " and all(len(found) < 2 for found in values[" "]) and not _has_titles(tables[" "])
     return NONE if is_prose and reach[NONE] > reach[" "] else best
 
@@ -116,12 +111,16 @@ def _one_or_two(table: Table, mark: str, name: str, decimal: str | None) -> str 
     if not both or rows[0] == ["", "0"]:  # the header that pandas gives to a series with no name
         return None
     first = rows.index(data[0])
-    header = [str(cell) for cell in rows[first - 1] if cell != "#"] if first else []
-    if first > 1 and len(header) > 1 and all(map(is_unit, filter(None, header))):  # a row of units
+    header = [str(cell) for cell in rows[first - 1]] if first else []
+    is_commented = header[:1] in (["#"], ["%"]) and mark == " "
+    if first > 1 and len(header) == len(rows[first - 2]) > 1 and is_unit(header[-1]):  # a row of units
         return mark
-    is_one_title = len(header) == 1 or bool(header) and (is_unit(header[-1]) or header[-1][-1:] in (")", "]"))
     if mark == " ":
-        is_one_title = is_one_title and len(name_and_unit(" ".join(header))[0].split()) < len(both[0])
+        header = re.sub(r" ?[(\[].*?[)\]]", "", name_and_unit(" ".join(header[is_commented:]))[0]).split()
+        has_units = sum(str(cell)[:1] in "([" for cell in rows[first - 1]) > 1
+        if first and len(header) == len(both[0]) and (is_commented or has_units):
+            return mark
+    is_one_title = len(header) == 1 or (len(header) == 2 and len(header[1]) > 1 and is_unit(header[1]))
     is_padded = any(re.match(r"0\d", str(cell)) for row in both for cell in row[1:])
     starts = [int(str(row[0])) for row in data if len(row) > 1 and str(row[0]).isdecimal()]
     counts_up = len(starts) == len(data) > 2 and all(b == a + 1 for a, b in pairwise(starts))

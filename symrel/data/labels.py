@@ -1,12 +1,14 @@
 """What the label of a row tells: a specimen's number, a word, the name of a statistic, or a comment."""
 
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
 
-from symrel.data.cells import Cell, Row, cell_at, is_blank, is_datum, is_gap, is_text, is_value, number, text_of
+from symrel.data.cells import Cell, Row, cell_at, is_blank, is_gap, is_value, number, text_of
 
 WORD, LETTER, BLANK = "word", "letter", ""
+DITTO = ('"', "''", "〃", "”", "„", '-"-')
 # Words only back up what the numbers and the other labels show, or stand in where a summary's number is not stored.
 _STATISTICS = """total totals subtotal sum mean average avg median sd std stdev stddev stdv deviation variance cov cv
     count summe gesamt mittelwert mittel mw standardabweichung stabw anzahl moyenne écart somme media promedio
@@ -18,14 +20,17 @@ _ALL = _SURE | _UNSURE | set(_FILLERS.split())
 _RUNS = re.compile(r"(\d+)|[^\W\d_]+")
 
 
-@lru_cache(maxsize=4096)
 def kind(label: Cell) -> str:
     """The pattern of a label with digits, as a9 for S12; or else what it is."""
-    text = label.strip() if isinstance(label, str) else text_of(label)
-    if text.isdecimal():
-        return "9"
+    text = text_of(label)
+    stem = text.rstrip("0123456789")  # so that a series is worked out once
+    return _kind(text if stem == text else stem + "9")
+
+
+@lru_cache(maxsize=4096)
+def _kind(text: str) -> str:
     pattern = _RUNS.sub(lambda run: "9" if run[1] else "a", text[:60])
-    return pattern if "9" in pattern else BLANK if is_gap(text) else LETTER if len(text) == 1 else WORD
+    return pattern if "9" in pattern else BLANK if is_gap(text) or text in DITTO else LETTER if len(text) == 1 else WORD
 
 
 def is_serial(pattern: str) -> bool:
@@ -40,11 +45,20 @@ def is_akin(pattern: str, other: str) -> bool:
     return short != "9" or long in ("9", "9a", "9.9", "9-9", "9*")
 
 
+def _words(label: Cell) -> list[str]:
+    return re.findall(r"[^\W_]+\u0304?", re.sub(r"[(\[].*", "", str(label)[:60]).casefold())
+
+
 @lru_cache(maxsize=4096)
 def names_statistic(label: Cell, surely: bool = False) -> bool:
-    words = re.findall(r"[^\W_]+\u0304?", re.sub(r"[(\[].*", "", str(label)[:60]).casefold())
+    words = _words(label)
     is_statistic = not _SURE.isdisjoint(words) or (not surely and not _UNSURE.isdisjoint(words))
     return is_statistic and _ALL.issuperset(words)
+
+
+def mentions_statistic(label: Cell) -> bool:
+    """As "Spec min" and "Mean - 3 SD" do."""
+    return names_statistic(label) or any(len(word) > 1 and word in _SURE | _UNSURE for word in _words(label))
 
 
 def names_numbering(title: str) -> bool:
@@ -54,7 +68,7 @@ def names_numbering(title: str) -> bool:
 
 def is_comment(cells: list[Cell]) -> bool:
     first = cells[0]
-    if not isinstance(first, str) or not first.lstrip().startswith(("#", "//", "%")):
+    if not isinstance(first, str) or not first.lstrip().startswith(("#", "//", "%", ";")):
         return False
     return not re.fullmatch(r"#N/A|#[A-Z/0]+[!?]|#{3,}", first.strip()) or len(cells) == 1 and set(first) == {"#"}
 
@@ -69,18 +83,20 @@ def counts_up(cells: list[Cell]) -> bool:
     return len(numbers) > 1 and sum(b == a + 1 for a, b in pairwise(numbers)) > 0.6 * (len(numbers) - 1)
 
 
-def label_column(rows: list[Row], before: int) -> int | None:
-    """The column on the left that names the rows: one that numbers them if there is one, or else one of text."""
+def label_column(rows: list[Row], values: Sequence[int]) -> int | None:
+    """The column that names the rows: one that numbers them, or else the first text on the left of the values."""
     texts = []
-    for column in range(min(before, 8)):
+    for column in sorted(set(range(8)) - set(values)):
         cells = [cell for _, row in rows[:20] if not is_blank(cell := cell_at(row, column))]
-        if not cells:
-            continue
-        if is_value(cells[0]) or is_datum(cells[0]) and not is_text(cells[0]):
-            if counts_up(cells):
+        is_left = column < min(values)
+        if not cells or is_value(cells[0]):
+            if is_left and counts_up(cells):
                 return column
-        elif is_serial(kind(cells[0])) and len(set(cells[:2])) == len(cells[:2]):
+            continue
+        first, second = map(kind, (cells * 2)[:2])
+        is_series = is_serial(first) if is_left else "9" in first and first == second and len(cells) == len(rows[:20])
+        if is_series and len(set(cells[:2])) == len(cells[:2]):
             return column
-        else:
+        if is_left:
             texts.append(column)
     return texts[0] if texts else None

@@ -11,7 +11,6 @@ import numpy as np
 
 from symrel._errors import InputError
 from symrel.data import labels, naming
-from symrel.data.asides import Record
 from symrel.data.cells import (
     Cell,
     Row,
@@ -29,9 +28,9 @@ from symrel.data.layout import Layout, Lines
 from symrel.data.sheet import Sheet, open_sheet
 from symrel.data.source import Files, is_readable
 from symrel.data.status import find_status, looks_like_status, named_status
+from symrel.data.summaries import Record
 
 MOST_VALUES = 10**7
-_DITTO = ('"', "''", "〃", "”", "„", '-"-')
 _SIDES = {"": 0, ">": 1, "<": -1}
 
 
@@ -104,7 +103,7 @@ def _group(sheet: Sheet, text: str) -> tuple[int, str]:
 def _in_group(sheet: Sheet, records: Iterable[Record], column: int, group: str) -> Iterator[Record]:
     label, seen, count = "", dict[str, None](), 0
     for record in records:
-        if (written := text_of(cell_at(record.cells, column))) and written not in _DITTO:
+        if (written := text_of(cell_at(record.cells, column))) and written not in labels.DITTO:
             label = written
         else:
             sheet.note(f"{sheet.name}: a row with no {sheet.titles[column]} of its own has that of the row above")
@@ -121,7 +120,7 @@ def _in_group(sheet: Sheet, records: Iterable[Record], column: int, group: str) 
 def _hint_at_groups(sheet: Sheet, values: int) -> None:
     for column in set(range(len(sheet.titles))) - set(sheet.numeric):
         groups = Counter(text_of(cell_at(cells, column)) for _, cells in sheet.body if is_value(cell_at(cells, values)))
-        if 1 < len(groups) < 7 and min(groups.values()) > 1 and groups.keys().isdisjoint(("", *_DITTO)):
+        if 1 < len(groups) < 7 and min(groups.values()) > 1 and groups.keys().isdisjoint(("", *labels.DITTO)):
             if not looks_like_status(sheet, column, values):
                 sheet.note(
                     f"{sheet.name}: all rows are used, though {sheet.titles[column]} sorts them into {', '.join(groups)}; "
@@ -169,7 +168,8 @@ def read_sample(files: Files, reference: str, layout: Layout, censored: bool = T
     sheet = open_sheet(files, path, layout, [name] if name else [])
     sheet.require_at_most(MOST_VALUES, "for a sample")
     sheet, column, group = _locate(sheet, name)
-    status, records = find_status(sheet, column, censored), sheet.data([column], bounds=censored)
+    status, readers = find_status(sheet, column, censored), sheet.columns([column], bounds=censored)
+    records = sheet.data(readers)
     if group:
         records = _in_group(sheet, records, *group)
     else:
@@ -185,11 +185,11 @@ def read_sample(files: Files, reference: str, layout: Layout, censored: bool = T
             else:
                 sheet.note(f"{sheet.place(record.line)}: skipped as a missing value: {quoted(record.cells)}")
             continue
-        if cause := sheet.complaint(record, [column]):
+        if cause := sheet.complaint(record, readers):
             raise sheet.refusal(record, cause)
         if first_gap and not gaps:
             raise sheet.refusal(first_gap, f"column {sheet.titles[column]} has no value, and every row counts here")
-        side = _SIDES[undressed(cell)[2]]
+        side = _SIDES[undressed(cell)[2]] if isinstance(cell, str) and cell.strip("0123456789.,") else 0
         if status and not side:
             if (is_censored := status(record.cells)) is None:
                 raise InputError(

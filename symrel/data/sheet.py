@@ -1,9 +1,9 @@
 """The one reader: a table with its header found, and its columns as numbers. No row is dropped silently."""
 
+import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -11,29 +11,30 @@ import numpy as np
 
 from symrel._errors import InputError
 from symrel.data import labels, naming, units
-from symrel.data.asides import Doubt, Record, Screen
+from symrel.data.asides import Doubt, Screen
 from symrel.data.block import find_block
 from symrel.data.cells import (
     Cell,
-    Formatted,
     Ragged,
     Row,
     Uncomputed,
     cell_at,
-    evidence,
     filled,
     is_blank,
     is_number,
+    is_text,
     is_value,
     letters,
-    number,
     numeric_columns,
     quoted,
     text_of,
     undressed,
 )
+from symrel.data.column import Column
+from symrel.data.decimals import evidence, find_decimals
 from symrel.data.layout import Layout, Note
 from symrel.data.source import SAMPLE, Files, Source
+from symrel.data.summaries import Record
 
 MOST_COLUMNS = 2000
 _MOST_JUDGED = 30_000  # cells
@@ -166,7 +167,8 @@ class Sheet:
     def rows(self) -> Iterator[Row]:
         for row in self.sample if self._is_whole else self._numbered():
             if row[0] >= self.first_line:
-                self._require_narrow(row)
+                if len(row[1]) > MOST_COLUMNS:
+                    self._require_narrow(row)
                 yield row
 
     def require_at_most(self, most: int, what: str) -> None:
@@ -199,124 +201,83 @@ class Sheet:
         """The mark that most numbers have."""
         return self.layout.decimal or (self._votes.most_common(1)[0][0] if self._votes else self._usual_decimal)
 
-    def _decimals(self, columns: Sequence[int]) -> list[str]:
-        """The decimal mark of each column: by its own cells, or else by the whole file's."""
+    def columns(self, places: Sequence[int], bounds: bool = False) -> dict[int, Column]:
+        """Readers for these columns. With `bounds`, >500 has the value 500."""
         if self.layout.decimal:
-            return [self.layout.decimal] * len(columns)
-        votes, doubts = {k: Counter[str]() for k in columns}, {k: dict[str, str]() for k in columns}
-        rows = (cells for _, cells in self.rows() if not (self._block.has_comments and labels.is_comment(cells)))
-        while (undecided := [k for k in votes if not votes[k]]) and (chunk := list(islice(rows, 2000))):
-            for k in undecided:
-                votes[k], doubtful = evidence(cell_at(cells, k) for cells in chunk)
-                doubts[k] = doubtful | doubts[k]
-        return [self._decimal(k, votes[k] or sum(votes.values(), self._votes), doubts[k]) for k in columns]
+            marks = dict.fromkeys(places, self.layout.decimal)
+        else:
+            rows = (cells for _, cells in self.rows() if not (self._block.has_comments and labels.is_comment(cells)))
+            names = {k: f"{self.name}, column {self.titles[k]}" for k in places}
+            marks = find_decimals(names, rows, self._votes, self._usual_decimal)
+        return {k: Column(self.titles[k], self.unit(k), marks[k], bounds, self.name, self.note) for k in places}
 
-    def _decimal(self, column: int, votes: Counter[str], doubts: dict[str, str]) -> str:
-        is_clear = min(votes.values(), default=1) * 10 < max(votes.values(), default=0)
-        if len(votes) == 1 or (votes and not doubts) or is_clear:
-            return votes.most_common(1)[0][0]
-        if not votes and set(doubts) <= {self._usual_decimal}:
-            return self._usual_decimal
-        cell = next(cell for mark, cell in doubts.items() if mark != self._usual_decimal or votes)
-        raise InputError(
-            f"{self.name}, column {self.titles[column]}: is {cell} in the thousands, or has it decimals? "
-            "Set --decimal . or --decimal ,"
+    def _warn_of_a_column_of_units(self) -> None:
+        for column, title in enumerate(self.titles):
+            written = dict.fromkeys(text for _, cells in self.body if (text := text_of(cell_at(cells, column))))
+            if len(written) > 1 and all(len(text) > 1 and units.known(text) for text in written):
+                self.note(
+                    f"warning: {self.name}: the column {title} gives different units, {' and '.join(written)}; "
+                    "nothing is converted"
+                )
+
+    def records(self, columns: Mapping[int, Column], doubt: Doubt) -> Iterator[Record]:
+        """The rows, with the values of these columns."""
+        self._warn_of_a_column_of_units()
+        screen = Screen(self._block, self.sample, self.body, self.numeric, list(columns))
+        readers = [(k, column.read) for k, column in columns.items()]
+        rows = (
+            Record(line, cells, [read(cells[k]) if k < len(cells) else None for k, read in readers])
+            for line, cells in self.rows()
         )
-
-    def _reader(self, column: int, decimal: str, bounds: bool) -> Callable[[Cell], float | None]:
-        """Reads a column's cells in its unit."""
-        unit, where = self.unit(column), f"{self.name}, column {self.titles[column]}"
-
-        def read(cell: Cell) -> float | None:
-            if not (isinstance(cell, Formatted) or isinstance(cell, str) and not cell[-1:].isdigit()):
-                if (value := number(cell, decimal)) is not None:
-                    return value
-            bare, own, bound = undressed(cell)
-            if (value := number(bare, decimal)) is None or (bound and not bounds):
-                return None
-            if isinstance(cell, str) and cell.rstrip().endswith((")", "-")):
-                self.note(f"{where}: a number in brackets, or with a minus after it, is read as negative")
-            if own == "%":
-                is_percent = units.factor(unit, "%") == 1
-                self.note(
-                    f"{where}: a cell such as 5% is read as {'5, since the column is in %' if is_percent else 0.05}"
-                )
-                return value if is_percent else number(cell, decimal)
-            if own and (factor := units.factor(own, unit)) != 1:
-                if factor is not None:
-                    self.note(f"warning: {where}: cells in {own} are converted to {unit}")
-                return factor and factor * value
-            return value
-
-        return read
-
-    def records(self, columns: Sequence[int], doubt: Doubt, bounds: bool = False) -> Iterator[Record]:
-        """The rows with the values of these columns. With `bounds`, >500 has the value 500."""
-        readers = [(k, self._reader(k, mark, bounds)) for k, mark in zip(columns, self._decimals(columns), strict=True)]
-        screen = Screen(self._block, self.sample, self.body, self.numeric, columns)
-        for column in range(len(self.titles)):
-            written = [text_of(cell) for _, cells in self.body if not is_blank(cell := cell_at(cells, column))]
-            if len(set(written)) > 1 and all(len(text) > 1 and units.known(text) for text in set(written)):
-                self.note(
-                    f"warning: {self.name}: the column {self.titles[column]} gives different units, "
-                    f"{' and '.join(dict.fromkeys(written))}; nothing is converted"
-                )
-        rows = (Record(line, cells, [read(cell_at(cells, k)) for k, read in readers]) for line, cells in self.rows())
         return screen.records(rows, self.layout.keep, doubt)
 
-    def complaint(self, record: Record, columns: Sequence[int]) -> str:
+    def complaint(self, record: Record, columns: Mapping[int, Column]) -> str:
         """What keeps a row from being read, if anything does."""
         if (fault := self.fault(record.cells)) or None not in record.values:
             return fault
-        column = columns[record.values.index(None)]
-        cell, start = cell_at(record.cells, column), f"column {self.titles[column]}"
-        if isinstance(cell, Uncomputed):
-            below = [line for line, cells in self.body if isinstance(cell_at(cells, column), Uncomputed)]
-            others = [f"{letters(column)}{line}" for line in below if line > record.line]
-            return (
-                f"cell {letters(column)}{record.line} in {start} is a formula with no stored value, {cell[:40]}"
-                + f" (so too {', '.join(others[:10])}{', ...' * (len(others) > 10)})" * bool(others)
-                + ": open the workbook in a spreadsheet program and save it"
-            )
-        if is_blank(cell):
-            return f"{start} is empty"
-        start, (bare, unit, bound) = f"{start} holds {str(cell).strip()[:40]!r}", undressed(cell)
-        if unit and unit != "%" and units.factor(unit, self.unit(column)) is None:
-            return f"{start}, which is not in the unit of the others"
-        if bound:
-            return f"{start}, which is only a bound (or see --decimal)"
-        if any(sign in str(cell) for sign in ("≥", "≤", ">=", "<=")):
-            return f"{start}, which is not a number (a censored value is written as >500, 500+ or <500)"
-        return f"{start}, which is not a number" + " with this file's decimal mark (see --decimal)" * is_number(bare)
+        column = list(columns)[record.values.index(None)]
+        if not isinstance(cell := cell_at(record.cells, column), Uncomputed):
+            return columns[column].complaint(cell)
+        lines = [line for line, cells in self.body if isinstance(cell_at(cells, column), Uncomputed)]
+        others = [f"{letters(column)}{line}" for line in lines if line > record.line]
+        return (
+            f"cell {letters(column)}{record.line} of {self.titles[column]} is a formula with no stored value, {cell[:40]}"
+            + f" (so too {', '.join(others[:10])}{', ...' * (len(others) > 10)})" * bool(others)
+            + ": open the workbook in a spreadsheet program and save it"
+        )
 
     def refusal(self, record: Record, cause: str) -> InputError:
         skip, line = self.layout.flag("skip"), record.line
-        if record.cells and not any(map(is_value, record.cells)) and len(filled(record.cells)) > 1:
+        if (
+            record.cells
+            and not re.search(r"\d", str(record.cells[:1]))
+            and sum(map(is_text, record.cells)) == len(record.cells) > 1
+        ):
             other = f", {skip} {line}- ends the table here, and {self.layout.flag('header')} {line} starts it here"
             return InputError(f"{self.place(line)}: {cause}; {skip} {line} leaves it out{other}")
         return InputError(f"{self.place(line)}: {cause}; {skip} {line} leaves it out")
 
-    def data(self, columns: Sequence[int], bounds: bool = False) -> Iterator[Record]:
+    def data(self, columns: Mapping[int, Column]) -> Iterator[Record]:
         """The records that go into one result. There a row that is in doubt matters, and a skipped one is said."""
         skip, keep = self.layout.flag("skip"), self.layout.flag("keep")
 
-        def doubt(record: Record, is_apart: bool) -> None:
+        def doubt(record: Record, is_grave: bool) -> None:
             line, cause = record.line, f"{quoted(record.cells)} may be no specimen"
-            if is_apart:
-                raise self.refusal(record, f"{cause}, as it stands apart under another label; {keep} {line} counts it")
+            if is_grave:
+                raise self.refusal(record, f"{cause}, by its label and its place or size; {keep} {line} counts it")
             self.note(f"warning: {self.place(line)}: {cause}, but is counted; {skip} {line} leaves it out")
 
-        for record in self.records(columns, doubt, bounds):
+        for record in self.records(columns, doubt):
             if not record.aside:
                 yield record
                 continue
             hint = f" ({keep} {record.line} counts it)" * (None not in record.values)
             self.note(f"{self.place(record.line)}: skipped as {record.aside}: {quoted(record.cells)}{hint}")
 
-    def numbers(self, columns: Sequence[int], most: int) -> Any:
+    def numbers(self, places: Sequence[int], most: int) -> Any:
         """Whole columns, one a row of the result."""
         self.require_at_most(most, "for this method")
-        found = []
+        found, columns = [], self.columns(places)
         for record in self.data(columns):
             if all(is_blank(cell_at(record.cells, column)) for column in columns):
                 self.note(f"{self.place(record.line)}: skipped, as it has no values: {quoted(record.cells)}")

@@ -35,7 +35,7 @@ class Source:
 
     def __iter__(self) -> Iterator[Row]:
         """The rows that are not blank."""
-        return (row for row in self.read() if not all(map(is_blank, row[1])))
+        return (row for row in self.read() if row[1] and not (is_blank(row[1][0]) and all(map(is_blank, row[1]))))
 
 
 def _require_small(size: int, name: str) -> None:

@@ -9,10 +9,10 @@ import numpy as np
 
 from symrel._errors import InputError
 from symrel.data import naming
-from symrel.data.asides import Record
 from symrel.data.cells import Cell, filled, quoted
 from symrel.data.comparing import model_factors
 from symrel.data.sheet import Sheet
+from symrel.data.summaries import Record
 from symrel.data.writing import Dialect
 from symrel.model.formula import Formula
 from symrel.model.problem import Problem
@@ -41,10 +41,11 @@ class RowSolver:
         units = {symbol: sheet.unit(column) for symbol, column in self.columns.items()}
         factors = model_factors(problem, text, units, unit, sheet.note)
         self._factors = np.array([factors.get(symbol, 1.0) for symbol in self.columns])
-        self._records = sheet.records(list(self.columns.values()), self._doubt)
+        self._readers = sheet.columns(list(self.columns.values()))
+        self._records = sheet.records(self._readers, self._doubt)
 
-    def _doubt(self, record: Record, is_apart: bool) -> None:
-        if is_apart:
+    def _doubt(self, record: Record, is_grave: bool) -> None:
+        if is_grave:
             self.sheet.note(
                 f"{self.sheet.place(record.line)}: solved, though it may be no data: {quoted(record.cells)}"
             )
@@ -71,7 +72,7 @@ class RowSolver:
             yield from self._chunk(chunk)
 
     def _chunk(self, chunk: list[Record]) -> Iterator[list[Cell]]:
-        sheet, columns, width = self.sheet, list(self.columns.values()), len(self.sheet.titles)
+        sheet, columns, width = self.sheet, self._readers, len(self.sheet.titles)
         values = (np.array([record.values for record in chunk], dtype=np.float64) * self._factors).T  # None is NaN
         faults = {
             row: fault

@@ -70,7 +70,7 @@ def unit_in(text: str) -> str:
 def name_and_unit(title: str) -> tuple[str, str]:
     """ "Load SD [MPa]" as ("Load SD", "MPa")."""
     title = title.strip()
-    if match := re.fullmatch(r"(.+?)[\s,/]*[(\[](.*)[)\]]", title, re.DOTALL):
+    if match := re.fullmatch(r"(.+?)[\s,/]*[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]", title, re.DOTALL):
         return match[1], unit_in(match[2])
     for mark in re.finditer(r"\s*[/,]\s*|[\s_]+in[\s_]+|([\s_]+)|(?=%)", title[:200]):
         name, rest = title[: mark.start()], title[mark.end() :]

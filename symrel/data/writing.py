@@ -47,6 +47,8 @@ def _shown(cell: Formatted) -> str:
 def _for_csv(cell: Cell, decimal: str) -> str:
     if not isinstance(cell, str):
         return (_shown(cell) if isinstance(cell, Formatted) else repr(cell).removesuffix(".0")).replace(".", decimal)
+    if not cell or cell[0].isalnum():
+        return cell
     start = cell.lstrip()[:1]
     if start == "=" or cell.startswith(("\t", "\r")):
         return f"'{cell}"

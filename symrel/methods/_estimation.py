@@ -47,7 +47,7 @@ class Estimate:
     reliability: float
     failure: float
     interval: tuple[float, float]
-    """For the reliability: the delta method on the index, with Student's quantile."""
+    """For the reliability: the delta method on the index, less the bias of small samples."""
     failure_interval: tuple[float, float]
     confidence: float
     stress: Fit

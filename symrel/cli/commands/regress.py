@@ -38,7 +38,7 @@ def run(options: Namespace) -> None:
         sheet.report_preamble()
         output = sheet.column(options.output) if options.output else max(sheet.numeric, default=0)
         inputs = list(map(sheet.column, options.inputs or ())) or [k for k in sheet.numeric if k != output]
-        if not inputs or output in inputs:
+        if not inputs or len({output, *inputs}) <= len(inputs):
             raise InputError(f"{sheet.name} needs numeric columns for the output and for at least one other input")
         for column in () if options.inputs else set(inputs) - set(sheet.measured):
             files.note(f"warning: {sheet.titles[column]} may only number the rows, and is an input; see --inputs")
