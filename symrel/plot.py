@@ -11,9 +11,10 @@ from symrel.documents import figures
 from symrel.documents.figures import COLOURS, Figure, add_legend, new_figure
 from symrel.documents.figures import save as save
 from symrel.model.arrays import read_array, read_number
+from symrel.model.margins.margin import read_model
 from symrel.model.problem import Problem
 from symrel.model.reading import as_distribution
-from symrel.pipeline.solution import in_doubles
+from symrel.pipeline.solution import Solution, in_doubles
 
 __all__ = [
     "accuracy",
@@ -22,6 +23,7 @@ __all__ = [
     "interference",
     "line_segments",
     "probability",
+    "shares",
     "sweep",
     "truncation",
 ]
@@ -182,9 +184,28 @@ def truncation(result: Any) -> Figure:
 
 
 @explained
-def sweep(*, stress: Any, strength: Any, criterion: Any = None, values: Any, mark: float | None = None) -> Figure:
+def shares(solution: Any) -> Figure:
+    """Each variable's share of the risk in a result of `solve`, as bars."""
+    if not isinstance(solution, Solution):
+        raise InputError(f"shares takes what solve returns, not {solution!r}")
+    return figures.shares(solution.shares)
+
+
+@explained
+def sweep(
+    *,
+    stress: Any = None,
+    strength: Any = None,
+    criterion: Any = None,
+    margin: Any = None,
+    where: Any = None,
+    correlation: Any = None,
+    values: Any,
+    mark: float | None = None,
+) -> Figure:
     """R, and F on a logarithmic scale, as the model's one symbol takes these values."""
-    problem, values = Problem.read(stress, strength, criterion), np.ravel(read_array(values, "values"))
+    problem = read_model(stress, strength, criterion, margin, where, correlation)
+    values = np.ravel(read_array(values, "values"))
     if len(problem.symbols) != 1 or problem.shape:
         raise InputError(f"a sweep needs single numbers and exactly one symbol, not {len(problem.symbols)}")
     (name,), results, faults = problem.symbols, np.full((2, len(values)), np.nan), []

@@ -211,7 +211,9 @@ class Checker(Comparer):
     def claim(self, chain: Chain, claim: Claim, digits: int = DIGITS) -> ClaimVerdict:
         """The verdict on a claim: proved, agrees, or wrong with a counterexample."""
         reducing = self.derivation.reducing
-        if self.kernel.proves_claim(chain, claim.expression) and all(self.kernel.restatements(reducing) if reducing else ()):
+        if self.kernel.proves_claim(chain, claim.expression) and all(
+            self.kernel.restatements(reducing) if reducing else ()
+        ):
             return {"label": claim.label, "verdict": "proved"}
         count, doubts = 0, list[ClaimVerdict]()
         for ours, theirs, point, wanted in self._comparisons(chain, chain.result, claim.expression, digits, SAMPLES):
@@ -290,6 +292,8 @@ def check(derivation: Derivation) -> Record:
     record: Record = {"name": derivation.name, "proved": all(own["proved"] for own in checks), "checks": checks}
     if derivation.reducing is not None:
         verdicts = checker.kernel.restatements(derivation.reducing)
-        record["reduction"] = [PROVED if own else "checked: in doubles, against the margin as stated" for own in verdicts]
+        record["reduction"] = [
+            PROVED if own else "checked: in doubles, against the margin as stated" for own in verdicts
+        ]
         record["proved"] &= all(verdicts) and bool(checks)
     return record

@@ -26,7 +26,9 @@ def add_model(parser: ArgumentParser, required: bool = True) -> None:
 def add_any_model(parser: ArgumentParser) -> None:
     add_model(parser, required=False)
     several: dict[str, Any] = {"action": "extend", "nargs": "+"}
-    parser.add_argument("--margin", metavar="FORMULA", help='in place of the two sides; negative means failure: "R - P/A"')
+    parser.add_argument(
+        "--margin", metavar="FORMULA", help='in place of the two sides; negative means failure: "R - P/A"'
+    )
     parser.add_argument("--where", metavar="NAME=MODEL", help='a variable, such as "P=Normal(40, 6)"', **several)
     parser.add_argument("--correlation", metavar="NAME,NAME=R", help="Pearson's, such as R,P=0.3", **several)
 

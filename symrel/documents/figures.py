@@ -1,8 +1,7 @@
 """What all pictures share, and the one that a document holds: stress against strength."""
 
 import re
-from collections.abc import Mapping
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -60,6 +59,10 @@ def sketch(problem: Problem) -> bytes:
     with np.errstate(all="ignore"):
         figure = _sides(problem, lambda role, _: role, size=(8, 1.8))
     figure.legend(loc="outside right upper", frameon=False)
+    return png(figure)
+
+
+def png(figure: Figure) -> bytes:
     figure.savefig(buffer := BytesIO(), format="png", dpi=170, metadata={"Software": None})
     return buffer.getvalue()
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-import sympy as sp
 from sympy import Expr
 
 from symrel.checking.evidence import PROVED
@@ -59,17 +58,35 @@ class MarginWriter:
         words: list[Inline] = []
         for symbols in alike.values():
             if family := laws[symbols[0]].family:
-                words += [" ", *["Each of "] * (len(symbols) > 1), *self._names(symbols), " ", *self.statement.words(family), "."]
+                words += [
+                    " ",
+                    *["Each of "] * (len(symbols) > 1),
+                    *self._names(symbols),
+                    " ",
+                    *self.statement.words(family),
+                    ".",
+                ]
         return words
 
     def problem(self) -> None:
         document, start, criterion = self.document, self.reducing.start, self.reducing.criterion
         document.paragraph("A part is safe while its margin is not negative. The margin is", leads=True)
         document.equation(self.write(self.margin), self.write(start.margin))
-        document.paragraph(*self._laws(start.laws)[1:])
-        pairs = [(*self._names(sorted(pair, key=str)), " have the correlation ", self.write(r)) for pair, r in start.correlation.items()]
-        copula = ", under a Gaussian copula. Otherwise the variables are independent."
-        document.paragraph(*((*listed(pairs, "; ", "; "), copula) if pairs else ["The variables are independent."] * (len(start.laws) > 1)))
+        renamed = [own for own in start.laws if str(own) in ("X_R", "X_F")]
+        aside = " (", *self._names(renamed), " is so written because R and F name the results.)"
+        document.paragraph(*self._laws(start.laws)[1:], *(aside if renamed else ()))
+        pairs = [
+            (*self._names(sorted(pair, key=str)), " have the correlation ", self.write(r))
+            for pair, r in start.correlation.items()
+        ]
+        copula = ", under a Gaussian copula." + " Other pairs have none." * (len(start.laws) > 2)
+        document.paragraph(
+            *(
+                (*listed(pairs, "; ", "; "), copula)
+                if pairs
+                else ["The variables are independent."] * (len(start.laws) > 1)
+            )
+        )
         if criterion and criterion.family:
             self.statement.quantity(("The margin",), criterion.family, self.margin, "")
         sides = [law.family for law in (*start.laws.values(), criterion) if law and law.family]
@@ -103,7 +120,11 @@ class MarginWriter:
     def _conditioned(self, own: Conditioning, label: Inline, doubt: Iterable[Inline]) -> None:
         words: list[Inline] = []
         for threshold in {*own.given, *own.solved} - self.reducing.statements[-1].laws.keys():
-            words += ["The criterion is the distribution function of a threshold ", self.write(threshold), " that the margin must reach. "]
+            words += [
+                "The criterion is the distribution function of a threshold ",
+                self.write(threshold),
+                " that the margin must reach. ",
+            ]
         words += ["Take ", *self._names(own.given), " as given, and solve for "] if own.given else ["Solve for "]
         words += [*self._names(own.solved), "."]
         if len(own.solved) > 1:
@@ -121,7 +142,11 @@ class MarginWriter:
         tests = list(map(self.write, case.tests))
         for symbol, (lows, highs) in case.ranges.items():
             above = relation(end("max", lows), "<", self.write(symbol)) if lows else self.write(symbol)
-            tests.append(relation(above, "<", end("min", highs)) if highs else relation(self.write(symbol), ">", end("max", lows)))
+            tests.append(
+                relation(above, "<", end("min", highs))
+                if highs
+                else relation(self.write(symbol), ">", end("max", lows))
+            )
         return list(listed([test] for test in tests))
 
 

@@ -136,7 +136,11 @@ class _Parser:
     def gathered(self, head: str, items: list[Any]) -> Any:
         """As a balanced tree, so that a long list is not taken for deep nesting."""
         half = (len(items) + 1) // 2
-        return self.combine(head, self.gathered(head, items[:half]), self.gathered(head, items[half:])) if items[1:] else items[0]
+        return (
+            self.combine(head, self.gathered(head, items[:half]), self.gathered(head, items[half:]))
+            if items[1:]
+            else items[0]
+        )
 
     def product(self) -> Any:
         value = self.signed()

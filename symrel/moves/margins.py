@@ -60,9 +60,13 @@ class Restating:
         self.laws: dict[Expr, Law] = {}
         self.state = Reduced.of(margin.formula, margin.variables, self._simplified, margin.symbols)
         self._add({name: law for name, law in margin.variables.items() if not isinstance(law, Point)})
-        numbers = {name: self._value(law.as_given["value"]) for name, law in margin.variables.items() if isinstance(law, Point)}
+        numbers = {
+            name: self._value(law.as_given["value"]) for name, law in margin.variables.items() if isinstance(law, Point)
+        }
         stated = expr(margin.formula.evaluate(special, self.values | numbers))
-        correlation = {frozenset(self.values[n] for n in pair): self._value(r) for pair, r in margin.correlation.items()}
+        correlation = {
+            frozenset(self.values[n] for n in pair): self._value(r) for pair, r in margin.correlation.items()
+        }
         self.start, self.steps = Statement(stated, dict(self.laws), correlation), list[Restatement]()
         for move in decorrelated(self.state, margin.variables, self._scores(margin)):
             self._record(move)
@@ -78,7 +82,9 @@ class Restating:
     def _simplified(self, constant: Constant) -> Constant:
         if not isinstance(constant, Formula) or constant.head == "name" or (value := self._value(constant)).has(Root):
             return exact(constant)
-        inside = value.replace(lambda node: node.is_Pow and node.exp == sp.S.Half, lambda node: sp.sqrt(_plainest(node.base)))
+        inside = value.replace(
+            lambda node: node.is_Pow and node.exp == sp.S.Half, lambda node: sp.sqrt(_plainest(node.base))
+        )
         with suppress(InputError):  # it may be too long for model text
             return read_value(_plainest(inside), "a parameter")
         return constant
@@ -110,7 +116,9 @@ class Restating:
         before, written = self.steps[-1].result if self.steps else self.start, self._written(margin)
         equations = tuple((self._written(left), self._written(right)) for left, right in equations)
         gone = sp.Tuple(*equations).free_symbols if fact != "division" else set()
-        laws = {s: law for s, law in before.laws.items() if s not in gone} | {self.values[n]: self.laws[self.values[n]] for n in new}
+        laws = {s: law for s, law in before.laws.items() if s not in gone} | {
+            self.values[n]: self.laws[self.values[n]] for n in new
+        }
         correlation = {pair: value for pair, value in before.correlation.items() if not pair & gone}
         self.steps.append(Restatement(fact, equations, Statement(written, laws, correlation)))
 
@@ -124,7 +132,9 @@ class Restating:
         names = [self.d.fresh(*letters).name for letters in (("S", "L"), ("C", "K"))]
         stress, strength = map(variable, names)
         equations = (stress, sides[0].value), (strength, sides[1].value)
-        self._step("sides", equations, strength - stress, {name: side.law for name, side in zip(names, sides, strict=True)})
+        self._step(
+            "sides", equations, strength - stress, {name: side.law for name, side in zip(names, sides, strict=True)}
+        )
         return Problem(sides[0].law, sides[1].law, self.criterion)
 
     def name_parts(self) -> None:
@@ -171,7 +181,11 @@ def reduce(d: Draft, margin: Margin, closing: bool, assume: object = None) -> Pr
     chains = []
     for failure, name in automatic.NAMES.items():
         definition = _definition(found.failure if failure else found.safety, found.given, variables)
-        chains.append(chain := define(d, "RF"[failure], definition, automatic.WHY[failure] if failure else "The sum over the safe cases."))
+        chains.append(
+            chain := define(
+                d, "RF"[failure], definition, automatic.WHY[failure] if failure else "The sum over the safe cases."
+            )
+        )
         chain.record = replace(chain.record, integral=definition)
         d.functions[name] = (chain,), "", None, ()
     if found.given and not (closing and len(found.given) == 1 and _close(chains, variables[found.given[0]])):

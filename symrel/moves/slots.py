@@ -48,7 +48,9 @@ def notation(role: str, side: Quantity, key: str, shared: bool = False) -> str:
     if key in ("safe", "failed"):
         return f"m_{int(key == 'safe')}" if role == "criterion" else f"a_{1 if key == 'safe' else 2}"
     letter = _printed(side, key)[0]
-    return letter if shared else "k" if (role, key) == ("criterion", "rate") else f"{letter}_{_SUBSCRIPTS.get(role, role)}"
+    return (
+        letter if shared else "k" if (role, key) == ("criterion", "rate") else f"{letter}_{_SUBSCRIPTS.get(role, role)}"
+    )
 
 
 def _kind(side: Quantity, key: str) -> Kind:

@@ -199,7 +199,9 @@ def _default_name(problem: Problem | Margin) -> str:
     return "_".join(word.strip("_").removesuffix("_distribution") for word in words)
 
 
-def _of_model(problem: Problem | Margin, name: str | None, title: str | None, time_limit: float, assume: object) -> Derived:
+def _of_model(
+    problem: Problem | Margin, name: str | None, title: str | None, time_limit: float, assume: object
+) -> Derived:
     """A closed form if one is found and passes its checks in time; if not, the integral, with the reason."""
 
     def stated(closing: bool) -> Derivation:

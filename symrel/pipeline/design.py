@@ -134,7 +134,9 @@ def design(
         return in_doubles(problem.bind({name: value}))
 
     search = _Search(lambda value: solution(value).index, target, 1e-12 if isinstance(problem, Margin) else 1e-15)
-    crossings = _of_margin(problem, name, search) if isinstance(problem, Margin) else search.crossings(_candidates(problem, 4))
+    crossings = (
+        _of_margin(problem, name, search) if isinstance(problem, Margin) else search.crossings(_candidates(problem, 4))
+    )
     if not (gaps := [gap for gap in search.seen.values() if not np.isnan(gap)]):
         try:
             solution(1.0)

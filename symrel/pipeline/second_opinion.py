@@ -31,4 +31,6 @@ def against_margin(d: Derivation, margin: Margin) -> None:
         smaller = min(stated.failure, stated.reliability)
         if not abs(failure - stated.failure) <= (doubt + stated.error()) * smaller + 1e-9 * stated.failure + 1e-300:
             where = f" at {checker.describe(point, *point)}" * bool(values)
-            raise CheckError(f"{d.name}: F is {failure:.10g}{where}, but the margin as stated gives {stated.failure:.10g}")
+            raise CheckError(
+                f"{d.name}: F is {failure:.10g}{where}, but the margin as stated gives {stated.failure:.10g}"
+            )

@@ -47,7 +47,10 @@ class _Conditions:
         require(len(held) == 1, "a condition holds two solved variables")
         (variable,), place = held, sp.Dummy(real=True)
         powers = (own for own in margin.atoms(sp.Pow) if own.base == variable and variable.is_positive)
-        core = next((own for own in powers if not own.exp.has(variable) and not margin.xreplace({own: place}).has(variable)), variable)
+        core = next(
+            (own for own in powers if not own.exp.has(variable) and not margin.xreplace({own: place}).has(variable)),
+            variable,
+        )
         slope, rest = self._linear(margin.xreplace({core: place}), place)
         bound, exponent = expr(-rest / slope), core.as_base_exp()[1]
         if exponent == 1:
@@ -95,10 +98,16 @@ class _Conditions:
             self.count += 1
             require(self.count <= 2 * _MOST_CASES, "it has too many cases")
             tests = (truth(e < 0 if holds else e >= 0) for (x, e), holds in known.items() if x is None)
-            ends = {x: [tuple(e for (y, e), own in known.items() if y == x and own == side) for side in (False, True)] for x, _ in known if x is not None}
+            ends = {
+                x: [tuple(e for (y, e), own in known.items() if y == x and own == side) for side in (False, True)]
+                for x, _ in known
+                if x is not None
+            }
             yield Case(tuple(tests), {x: Range(*own) for x, own in ends.items()})
         elif event != sp.false:
             left = (item for item in self.letters.items() if event.has(item[1]))
             meaning, letter = min(left, key=lambda item: item[0][0] is not None)
             for holds in (True, False):
-                yield from self.cases(event.xreplace({letter: sp.true if holds else sp.false}), known | {meaning: holds})
+                yield from self.cases(
+                    event.xreplace({letter: sp.true if holds else sp.false}), known | {meaning: holds}
+                )

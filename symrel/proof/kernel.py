@@ -152,7 +152,9 @@ class Kernel:
             extra = {*own.given, *own.solved} - last.laws.keys()  # the criterion's threshold
             calculus.require(len(extra) == (reducing.criterion is not None), "the criterion is lost")
             calculus.require(own.margin == last.margin - sp.Add(*extra) and not last.correlation, "the margins differ")
-            calculus.require(last.margin.free_symbols & last.laws.keys() <= {*own.given, *own.solved}, "a variable is lost")
+            calculus.require(
+                last.margin.free_symbols & last.laws.keys() <= {*own.given, *own.solved}, "a variable is lost"
+            )
             calculus.require(own == conditioned(own.margin, own.given, own.solved, self.signs), "the cases differ")
 
         def signs(expression: Expr) -> set[int]:

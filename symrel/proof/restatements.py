@@ -43,17 +43,24 @@ class Restater:
                 require(self._signs(root.base) <= {0, 1}, f"{root} may not be real")
         for symbol, law in after.laws.items():
             require(before.laws.get(symbol, law) is law, f"the distribution of {symbol} changes")
-            require(not symbol.is_positive or (law.family and law.family.is_nonnegative), f"{symbol} may not be positive")
+            require(
+                not symbol.is_positive or (law.family and law.family.is_nonnegative), f"{symbol} may not be positive"
+            )
         if step.fact == "division":
             (divisor,) = defined
             is_positive = all(own.as_base_exp()[0].is_positive for own in sp.Mul.make_args(divisor))
             require(not self._has_criterion and is_positive, "it changes more than the margin's size")
-            require(after.laws.keys() <= before.laws.keys() and after.correlation == before.correlation, "the variables change")
+            require(
+                after.laws.keys() <= before.laws.keys() and after.correlation == before.correlation,
+                "the variables change",
+            )
             return self._same(before.margin, after.margin * divisor, "the margins")
         # The old variables are given in terms of the new ones, or the other way round.
         outer, inner = (before, after) if step.fact == "correlation" else (after, before)
         sources = {s: inner.laws[s] for value in defined.values() for s in value.free_symbols & inner.laws.keys()}
-        require(not (defined.keys() & inner.laws.keys() or sources.keys() & outer.laws.keys()), "a variable is used twice")
+        require(
+            not (defined.keys() & inner.laws.keys() or sources.keys() & outer.laws.keys()), "a variable is used twice"
+        )
         require(not any(sources.keys() & pair for pair in inner.correlation), "its variables are correlated")
         require(outer.laws.keys() - defined.keys() <= inner.laws.keys(), "a variable comes from nowhere")
         for own in (outer, inner):
@@ -73,7 +80,9 @@ class Restater:
                 (self._moved if step.fact == "sides" else self._gamma)(value, law, sources)
         return None
 
-    def _gaussian(self, defined: Mapping[Expr, Expr], laws: Laws, sources: Laws, linked: Mapping[frozenset[Expr], Expr]) -> None:
+    def _gaussian(
+        self, defined: Mapping[Expr, Expr], laws: Laws, sources: Laws, linked: Mapping[frozenset[Expr], Expr]
+    ) -> None:
         """Each defined variable, or its logarithm, is linear in the scores of the sources."""
         scores = {symbol: sp.Dummy(real=True) for symbol in sources}
         by_scores = {symbol: _at_score(law, scores[symbol]) for symbol, law in sources.items()}
@@ -137,7 +146,11 @@ class Restater:
 def _moments(law: Law) -> tuple[Expr, Expr]:
     """The mean and the standard deviation of a normal variable, or of a lognormal one's logarithm."""
     require(type(law.family) in (Normal, Lognormal), "a variable is neither normal nor lognormal")
-    return (law.values["mean"], law.values["sd"]) if type(law.family) is Normal else (law.values["mu"], law.values["sigma"])
+    return (
+        (law.values["mean"], law.values["sd"])
+        if type(law.family) is Normal
+        else (law.values["mu"], law.values["sigma"])
+    )
 
 
 def _at_score(law: Law, score: Expr) -> Expr:
@@ -150,7 +163,9 @@ def _logarithm(value: Expr, *scores: Expr) -> Expr:
     constant, rest = value.as_independent(*scores, as_Add=False)
     require(constant.is_positive, "a factor may not be positive")
     powers = [own.as_base_exp() for own in sp.Mul.make_args(rest) if own != 1]
-    return sp.Add(sp.log(constant), *(power * (1 if base == sp.E else _logarithm(base, *scores)) for base, power in powers))
+    return sp.Add(
+        sp.log(constant), *(power * (1 if base == sp.E else _logarithm(base, *scores)) for base, power in powers)
+    )
 
 
 def _dot(first: list[Expr], second: list[Expr]) -> Expr:

@@ -28,7 +28,7 @@ def run(options: Namespace) -> None:
 
         from symrel import plot
 
-        values = found.value + (abs(found.value) or 1) * np.linspace(-0.3, 0.3, 121)
+        values = found.value + (abs(found.value) or 1) * np.linspace(-0.3, 0.3, 31 if options.where else 121)
         plot.save(plot.sweep(**shared.any_model(options), values=values, mark=found.value), options.plot)
     others = {"other_values": found.others} if found.others else {}
     shared.show({"parameter": found.name, "value": found.value} | others | fields(found.solution), options.json)

@@ -72,7 +72,11 @@ def run(options: Namespace) -> None:
         solution.report(options.report, title=options.title)
     shared.show(found, options.json)
     if solution.failure > 0.5:
-        question = "Is the margin positive where the part is safe?" if options.margin else "Are --stress and --strength swapped?"
+        question = (
+            "Is the margin positive where the part is safe?"
+            if options.margin
+            else "Are --stress and --strength swapped?"
+        )
         print(f"hint: failure is likelier than not. {question}", file=sys.stderr)
     if is_margin and solution.error > 0.1:
         print("note: no digit of the smaller probability is sure.", file=sys.stderr)

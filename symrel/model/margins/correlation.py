@@ -31,7 +31,10 @@ def of_scores(pair: Pair, laws: Mapping[str, Quantity], value: Constant, keep: K
     spreads = times(*(raised(called("expm1", raised(sigma, _TWO)), HALF) for sigma in sigmas))
     both = times(*sigmas)
     if not Formula.of(times(value, both)).names:
-        ends = [typical(over(called("expm1", times(end, both)) if sigmas[1:] else times(end, both), spreads)) for end in (-ONE, ONE)]
+        ends = [
+            typical(over(called("expm1", times(end, both)) if sigmas[1:] else times(end, both), spreads))
+            for end in (-ONE, ONE)
+        ]
         if not ends[0] - _SINGULAR <= typical(value) <= ends[1] + _SINGULAR:
             raise impossible(pair, typical(value), (ends[0], ends[1]))
     return over(called("log1p", times(value, spreads)) if sigmas[1:] else times(value, spreads), both)

@@ -56,7 +56,9 @@ class Margin(Model):
     def bind(self, values: Mapping[str, Any]) -> "Margin":
         bound = self.each(lambda side: side.bound_to(values))
         numbers = {name: Point(values[name]) for name in self.formula.names if name in values}
-        correlation = {pair: _coefficient(Formula.of(r).substitute(values), pair) for pair, r in self.correlation.items()}
+        correlation = {
+            pair: _coefficient(Formula.of(r).substitute(values), pair) for pair, r in self.correlation.items()
+        }
         return replace(bound, variables={**numbers, **bound.variables}, correlation=correlation)
 
     def __str__(self) -> str:
@@ -90,7 +92,9 @@ def read_model(
     else:
         raise InputError(f'margin must be text, such as "R - S", or a SymPy expression, not {margin!r}')
     variables = _resolved(formula, variables)
-    return Margin(_written_out(formula, variables), text, *_without_formulas(variables, correlation), as_criterion(criterion))
+    return Margin(
+        _written_out(formula, variables), text, *_without_formulas(variables, correlation), as_criterion(criterion)
+    )
 
 
 def _variables(where: Any) -> dict[str, Quantity]:
@@ -133,13 +137,17 @@ def _is_expression(law: Quantity) -> bool:
 
 def _resolved(formula: Formula, variables: dict[str, Quantity]) -> dict[str, Quantity]:
     """With the numbers of `where` put into the other models. Whatever is not used is likely a slip, and is refused."""
-    numbers = {n: law.as_given["value"] for n, law in variables.items() if isinstance(law, Point) and not law.symbol_names}
+    numbers = {
+        n: law.as_given["value"] for n, law in variables.items() if isinstance(law, Point) and not law.symbol_names
+    }
     used = set(formula.names)
     for _ in variables:
         used |= {name for own in used & variables.keys() for name in variables[own].symbol_names}
     if unused := [name for name in variables if name not in used]:
         close = closest(unused[0], used - variables.keys())
-        raise InputError(f"{unused[0]} is given in where but not used" + (f"; the margin has {close[0]}" if close else ""))
+        raise InputError(
+            f"{unused[0]} is given in where but not used" + (f"; the margin has {close[0]}" if close else "")
+        )
     found = {}
     for name, law in variables.items():
         values = {own: _written_out(Formula("name", (own,)), variables) for own in law.symbol_names}

@@ -49,7 +49,9 @@ def _within(function: Function, low: float, high: float) -> Function:
 _CURVES = {
     "exp": Curve(np.exp, np.exp, _within(np.log, 0, np.inf), -np.inf, values=(0.0,)),
     "log": Curve(_within(np.log, 0, np.inf), _within(np.reciprocal, 0.0, np.inf), np.exp, breaks=(0.0,)),
-    "atan": Curve(np.arctan, lambda u: 1 / (1 + u * u), _within(np.tan, -np.pi / 2, np.pi / 2), values=(-np.pi / 2, np.pi / 2)),
+    "atan": Curve(
+        np.arctan, lambda u: 1 / (1 + u * u), _within(np.tan, -np.pi / 2, np.pi / 2), values=(-np.pi / 2, np.pi / 2)
+    ),
     "tanh": Curve(np.tanh, lambda u: np.cosh(u) ** -2.0, _within(np.arctanh, -1, 1), values=(-1.0, 1.0)),
     "Phi": Curve(special.ndtr, double.phi, _within(special.ndtri, 0, 1), values=(0.0, 1.0)),
     "abs": Curve(np.abs),

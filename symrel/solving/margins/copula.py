@@ -36,11 +36,15 @@ def _hermite_series(name: str, variable: Variable) -> tuple[Doubles, float, floa
     variance = weights @ x**2 - series[0] ** 2
     terms = np.array([0.0, *series[1:]]) / np.sqrt(variance)
     doubt = variable.doubt(z)
-    misplaced = 0.0 if doubt is None else float(np.abs(np.diff(x / root))[np.abs(z[1:]) < 5] @ doubt[1:][np.abs(z[1:]) < 5])
+    misplaced = (
+        0.0 if doubt is None else float(np.abs(np.diff(x / root))[np.abs(z[1:]) < 5] @ doubt[1:][np.abs(z[1:]) < 5])
+    )
     return terms, max(1 - terms @ terms, 0.0), 8 * EPSILON * (1 + abs(median) / spread) + 10 * misplaced
 
 
-def score_correlations(laws: Mapping[str, Quantity], correlation: Mapping[Pair, Constant]) -> tuple[dict[Pair, Constant], float]:
+def score_correlations(
+    laws: Mapping[str, Quantity], correlation: Mapping[Pair, Constant]
+) -> tuple[dict[Pair, Constant], float]:
     """For each pair, and the largest error among them. By Mehler's formula, Pearson's is a power series in it."""
     series = cache(lambda name: _hermite_series(name, variable_of(laws[name])))
     found, error = {}, 0.0

@@ -33,7 +33,9 @@ class DesignPoint:
 
 def design_points(event: Event, variables: Mapping[str, Variable], iterations: int = 40) -> list[DesignPoint]:
     """The nearest first. A search can miss one, so none found is no proof that there is none."""
-    found = [p for clause in islice(clauses(event), MOST_CLAUSES) for p in _Search(clause, variables).points(iterations)]
+    found = [
+        p for clause in islice(clauses(event), MOST_CLAUSES) for p in _Search(clause, variables).points(iterations)
+    ]
     kept: list[DesignPoint] = []
     for point in sorted(found, key=lambda point: round(point.distance, 9)):
         if kept and special.log_ndtr(-point.distance) < special.log_ndtr(-kept[0].distance) + np.log(_NEGLIGIBLE):
@@ -57,7 +59,10 @@ class _Search:
 
     def _linearised(self, scores: Doubles) -> tuple[Values, Doubles, Doubles, Doubles]:
         """For each condition: how far it is from holding, its unit gradient, and the length of the gradient."""
-        values, slopes = self._values(scores), [v.slope(row) for v, row in zip(self.variables.values(), scores, strict=True)]
+        values, slopes = (
+            self._values(scores),
+            [v.slope(row) for v, row in zip(self.variables.values(), scores, strict=True)],
+        )
         pairs = list(zip(self.variables, slopes, strict=True))
         gradients = np.array([[values(derivative(node, name)) * slope for name, slope in pairs] for node in self.nodes])
         largest = np.abs(gradients).max(axis=1)
@@ -82,7 +87,9 @@ class _Search:
         errors = {name: own.roundings * EPSILON * np.abs(values.given[name]) for name, own in self.variables.items()}
         blurs = np.array([rounding(node, values, errors) for node in self.nodes]) / lengths
         blurs, distances = np.where(gaps > -1e-2, blurs, 0.0).max(axis=0), np.linalg.norm(scores, axis=0)
-        normal = np.where(distances > 1e-3, scores / distances, -normals[gaps.argmax(axis=0), :, range(len(distances))].T)
+        normal = np.where(
+            distances > 1e-3, scores / distances, -normals[gaps.argmax(axis=0), :, range(len(distances))].T
+        )
         return [
             DesignPoint(self._among_all(scores[:, k]), self._among_all(normal[:, k]), float(blurs[k]))
             for k in np.flatnonzero(np.abs(gaps.max(axis=0)) < 1e-3)

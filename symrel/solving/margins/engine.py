@@ -96,7 +96,9 @@ def _single(law: Quantity, shape: tuple[int, ...], index: tuple[int, ...]) -> Qu
 def elements(margin: Margin) -> Iterator[Margin | None]:
     """One margin for each element of its arrays, or None where a parameter is NaN."""
     shape = margin.shape
-    is_missing = np.any([np.broadcast_to(np.isnan(value), shape) for value in margin.leaves], axis=0) | np.zeros(shape, bool)
+    is_missing = np.any([np.broadcast_to(np.isnan(value), shape) for value in margin.leaves], axis=0) | np.zeros(
+        shape, bool
+    )
     for index in np.ndindex(shape):
         yield None if is_missing[index] else margin.each(lambda law: _single(law, shape, index)) if shape else margin  # noqa: B023
 
@@ -161,7 +163,13 @@ def _unmixed(prepared: Prepared, method: str | None) -> tuple[float, float, floa
         reliability, failure = (1 - smaller, smaller)[:: 1 if is_below else -1]
     if prepared.score_error and smaller:
         matrix = correlation_matrix(prepared.scores)
-        error += smaller * prepared.score_error * len(prepared.scores) * (1 + special.ndtri(smaller) ** 2) / max(np.linalg.eigvalsh(matrix)[0], 1e-4)
+        error += (
+            smaller
+            * prepared.score_error
+            * len(prepared.scores)
+            * (1 + special.ndtri(smaller) ** 2)
+            / max(np.linalg.eigvalsh(matrix)[0], 1e-4)
+        )
     return reliability, failure, error, label
 
 

@@ -47,15 +47,21 @@ def influence(margin: Margin) -> Influence:
         points, sign = _searched(node, variables, 200)
         if not points:
             raise InputError(f"the search found no design point of {margin}")
-        values = Values({name: own.value(z) for (name, own), z in zip(variables.items(), points[0].scores, strict=True)})
+        values = Values(
+            {name: own.value(z) for (name, own), z in zip(variables.items(), points[0].scores, strict=True)}
+        )
         point = dict(values.given)
         slopes = dict(zip(variables, np.array([own.normal for own in points]).T, strict=True))
         for move in prepared.moves:
             # A correlated variable counts by the slope along its own score, not along an independent one.
             names, axes = [old.name for old, _ in move.equations], list(move.new)
-            values = Values({axis: sum(law.at_score(np.float64(0))) for axis, law in move.new.items()} | dict(values.given))
+            values = Values(
+                {axis: sum(law.at_score(np.float64(0))) for axis, law in move.new.items()} | dict(values.given)
+            )
             point |= {old.name: values(new) for old, new in move.equations}
-            factor = np.array([[*row, *[0] * (len(names) - len(row))] for row in triangular(names, prepared.scores)], float)
+            factor = np.array(
+                [[*row, *[0] * (len(names) - len(row))] for row in triangular(names, prepared.scores)], float
+            )
             along = [slopes.pop(axis, np.zeros(len(points))) for axis in axes]
             slopes |= dict(zip(names, np.linalg.pinv(factor.T) @ along, strict=True))
     squares = np.array(list(slopes.values())) ** 2
@@ -63,7 +69,10 @@ def influence(margin: Margin) -> Influence:
     shares = dict(zip(slopes, (squares / squares.sum(axis=0)) @ weights, strict=True))
     random = {name: law for name, law in margin.sides.items() if not isinstance(law, Point)}
     return Influence(
-        {name: float(point[name]) if name in point else float(sum(law.at_score(np.float64(0)))) for name, law in random.items()},
+        {
+            name: float(point[name]) if name in point else float(sum(law.at_score(np.float64(0))))
+            for name, law in random.items()
+        },
         {name: float(shares.get(name, 0.0)) for name in random},
         points[0].distance * sign,
     )

@@ -158,7 +158,9 @@ class Integration:
             method = "closed form (distribution functions at the roots of the margin)"
         return Chance(float(value), _SAFETY * float(error), method)
 
-    def _table(self, part: Node, variables: Mapping[str, Variable], tolerance: float, allowance: float, work: Work) -> Table:
+    def _table(
+        self, part: Node, variables: Mapping[str, Variable], tolerance: float, allowance: float, work: Work
+    ) -> Table:
         own = {name: variables[name] for name in sorted(part.names)}
         event, integrator = below_zero(part - LEVEL), Integrator(own, tolerance / 4, self.blur, work)
         orders = [_order(side, own, 2) for side in (event, ~event)]
@@ -172,7 +174,9 @@ class Integration:
         corners = np.meshgrid(*(variable.breaks for variable in own.values()))
         breaks = np.unique(Values(dict(zip(own, corners, strict=True)))(part))
         quartiles = np.nanquantile(values, [0.25, 0.5, 0.75])
-        return Table(tails, support(part, own), breaks if len(breaks) <= _MOST_BREAKS else (), quartiles, tolerance, allowance)
+        return Table(
+            tails, support(part, own), breaks if len(breaks) <= _MOST_BREAKS else (), quartiles, tolerance, allowance
+        )
 
     def _sampled(self) -> Chance:
         """Variables that a formula solves for are still given by their distribution functions."""
@@ -180,7 +184,10 @@ class Integration:
 
         def effort(name: str) -> float:
             own = [node for node in conditions if name in node.names]
-            if any(roots(node, name).searched or any(p.head in KINKS and name in p.names for p in node.walk()) for node in own):
+            if any(
+                roots(node, name).searched or any(p.head in KINKS and name in p.names for p in node.walk())
+                for node in own
+            ):
                 return np.inf
             return float(np.mean([efforts(node, name) for node in own] or [np.inf]))
 
@@ -192,7 +199,9 @@ class Integration:
         integrator, order = Integrator(self.variables, 0.0, 0.0, Work(np.inf)), Order(self.event, frozenset(solved), 0)
 
         def chance(scores: Doubles) -> Any:
-            given = {name: own.value(column) for (name, own), column in zip(drawn.items(), scores.T.copy(), strict=True)}
+            given = {
+                name: own.value(column) for (name, own), column in zip(drawn.items(), scores.T.copy(), strict=True)
+            }
             return integrator.probability(order, given, np.ones(len(scores)))[0]
 
         centres = np.array([point.scores for point in self.points] or [np.zeros(len(self.variables))])

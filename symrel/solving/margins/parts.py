@@ -30,7 +30,9 @@ def integrals_of(part: Node, most: int) -> float:
 def _is_plain(part: Node) -> bool:
     """Whether its table is quick to make: nothing in it oscillates, and a formula solves it for one of its variables."""
     conditions = below_zero(part - LEVEL).conditions
-    is_solved = any(not any(name in own.names and roots(own, name).searched for own in conditions) for name in part.names)
+    is_solved = any(
+        not any(name in own.names and roots(own, name).searched for own in conditions) for name in part.names
+    )
     return is_solved and not any(node.head in ("sin", "cos") for node in part.walk())
 
 

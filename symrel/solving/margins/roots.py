@@ -88,7 +88,11 @@ def _root(node: Node, exponent: Constant) -> Node:
     """Not multiplied out, as the root of a product of negative numbers is real."""
     if is_whole(exponent):
         return node**exponent
-    return Node("product", ((node, exponent),)) if node.names else constant(float(Values({})(Node("product", ((node, exponent),)))))
+    return (
+        Node("product", ((node, exponent),))
+        if node.names
+        else constant(float(Values({})(Node("product", ((node, exponent),)))))
+    )
 
 
 def _as_quadratic(node: Node, name: str) -> Iterator[Node]:

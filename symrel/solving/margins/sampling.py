@@ -56,7 +56,9 @@ class _Mixture:
         """Moved to where the probability was found, as far as the points can tell that from chance."""
         weights, size = special.softmax(self.log_ratios(scores), axis=1) * terms[:, None], scores.shape[1]
         totals = weights.sum(axis=0)
-        centres, widths, axes, stretches = (own.copy() for own in (self.centres, self.widths, self.axes, self.stretches))
+        centres, widths, axes, stretches = (
+            own.copy() for own in (self.centres, self.widths, self.axes, self.stretches)
+        )
         for part in np.flatnonzero(totals > 1e-9 * totals.sum()):
             own = weights[:, part] / totals[part]
             own, points = own[own > 1e-9], scores[own > 1e-9]
@@ -101,7 +103,11 @@ def sampled(chance: Callable[[Doubles], Doubles], centres: Doubles, distances: S
         for place, scramble in enumerate(scrambles):
             for _ in range(max(blocks, 1)):
                 terms = terms_at(scramble.random(_BLOCK))[1] / unit
-                sums[place], squares, largest = sums[place] + terms.sum(), squares + terms @ terms, max(largest, terms.max())
+                sums[place], squares, largest = (
+                    sums[place] + terms.sum(),
+                    squares + terms @ terms,
+                    max(largest, terms.max()),
+                )
         blocks = max(2 * blocks, 1)
         count, whole = blocks * _BLOCK * _SCRAMBLES, sums.sum()
         error = _STANDARD_ERRORS * sums.std(ddof=1) * np.sqrt(_SCRAMBLES) + 2 * largest

@@ -112,7 +112,13 @@ class Table(Variable):
     """
 
     def __init__(
-        self, tails: Tails, support: tuple[float, float], corners: Iterable[float], quartiles: Doubles, tolerance: float, allowance: float
+        self,
+        tails: Tails,
+        support: tuple[float, float],
+        corners: Iterable[float],
+        quartiles: Doubles,
+        tolerance: float,
+        allowance: float,
     ) -> None:
         (self.low, self.high), self._tails, self._floor = support, tails, max(allowance * 1e-4, 1e-305)
         self.corners = tuple(x for x in corners if self.low < x < self.high)
