@@ -4,7 +4,9 @@ import re
 import sys
 from argparse import ArgumentParser, Namespace
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -40,7 +42,7 @@ def add_layout(
     for side in sides:
         alone = parser.add_argument_group(f"the same for the {side} alone")
         for name in names:
-            alone.add_argument(f"--{side}-{name}", **_FLAGS[name] | {"help": None})
+            alone.add_argument(f"--{side}-{name}", **{k: v for k, v in _FLAGS[name].items() if k != "help"})
     if sides:
         add_unit(both)
     return both
@@ -85,6 +87,17 @@ def _for_methods(sample: "Sample", factor: float) -> Any:
     return CensoredData(values[sides == 0], left=values[sides < 0], right=values[sides > 0])
 
 
+@contextmanager
+def _naming_the_side(side: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        flags = re.findall(r"--(decimal|delimiter|encoding|sheet|header)\b", str(error))
+        if not side or not flags or f"--{side}-{flags[0]}" in str(error):
+            raise
+        raise InputError(f"{error}. For the {side} alone, write --{side}-{flags[0]}") from None
+
+
 def samples(options: Namespace, references: Mapping[str, str], gaps: bool = True) -> dict[str, Any]:
     """For each side the values of FILE[:COLUMN], in one unit. No output of the command may be one of these files."""
     from symrel.cli.options import refuse_overwriting
@@ -94,16 +107,13 @@ def samples(options: Namespace, references: Mapping[str, str], gaps: bool = True
 
     outputs = [value for value in vars(options).values() if isinstance(value, Path)]
     refuse_overwriting(outputs, (split_reference(reference)[0] for reference in references.values()))
-    found = {}
+    found: dict[str, Sample] = {}
+    is_one_file = len({split_reference(reference)[0] for reference in references.values()}) < len(references)
     with Files(Notes()) as files:
         for side, reference in references.items():
-            try:
-                found[side] = read_sample(files, reference, layout(options, side), "status" in options, gaps)
-            except InputError as error:
-                flags = re.findall(r"--(decimal|delimiter|encoding|sheet|header)\b", str(error))
-                if not side or not flags or f"--{side}-{flags[0]}" in str(error):
-                    raise
-                raise InputError(f"{error}. For the {side} alone, write --{side}-{flags[0]}") from None
+            given = replace(layout(options, side), leaves_status=is_one_file and side == "stress")
+            with _naming_the_side(side):
+                found[side] = read_sample(files, reference, given, "status" in options, gaps)
     status = getattr(options, "status", None)
     if status not in (None, "none") and not any(sample.has_status for sample in found.values()):
         raise InputError(f"--status names the column {status}, and no sample's file has it")

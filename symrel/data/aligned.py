@@ -38,6 +38,7 @@ def _fields(line: str, pattern: re.Pattern[str]) -> list[_Field]:
 
 def _plain(line: str) -> tuple[str, str]:
     """A line's comment sign, and the rest in its place."""
+    line = re.sub(r"(?<!\d)\xa0|\xa0(?!\d{3})", " ", line)  # between digits it sets thousands apart
     line = re.sub(r"(?<=\d) +# .*", "", line.rstrip().replace("\t", " \t").expandtabs())
     comment = _COMMENT.match(line)
     return (comment[1], " " * comment.end() + line[comment.end() :]) if comment else ("", line)
@@ -137,8 +138,10 @@ class Columns:
             sign, line = _plain(text)
             cells, is_guess = self._cut(line) if line.strip() else ([""], False)
             if sign:
-                is_title = len(line.split()) == self._count - 1 and len(cells) != self._count  # as in "#  load"
-                cells = [sign, *line.split()] if is_title else type(cells)([f"{sign} {cells[0]}", *cells[1:]])
+                if len(line.split()) == self._count - 1 and len(cells) != self._count:  # the sign is a title itself
+                    cells = [sign, *line.split()]
+                else:
+                    cells[0] = f"{sign} {cells[0]}"
             elif is_guess:
                 note(f"{name}, line {number}: it has too few cells, which were placed by their position")
             yield number, cells

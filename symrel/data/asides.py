@@ -8,7 +8,6 @@ from symrel.data import labels, units
 from symrel.data.block import Block
 from symrel.data.cells import Cell, Row, cell_at, filled, is_blank, is_datum, is_gap, is_text, is_value, text_of
 from symrel.data.summaries import AHEAD, Record, Specimens
-from symrel.data.tally import EXTREME
 
 _SUMMARY, _FOOTER, _COMMENT, _RULE = "a summary", "a footer", "a comment", "a rule"
 Doubt = Callable[[Record, bool], None]  # about a row that is taken as data, and whether the doubt is grave
@@ -83,14 +82,17 @@ class Screen:
         if None in record.values or label == "" or above.has_kin(label):
             return
         following = labels.kind(above.label(self._ahead[0].cells)) if self._ahead else labels.BLANK
-        if above.is_odd(record):
+        if above.is_odd(record) and all(above.label(other.cells) != label for other in self._ahead):
             if kind == labels.WORD or not kind[:1].isalnum() and kind != following:
                 doubt(record, is_apart or self._previous == _SUMMARY or above.is_far_out(record))
         elif not above.count:
-            if kind == labels.WORD and "9" in following:
+            below = [above.label(other.cells) for other in islice(self._ahead, 4)]
+            is_series = set(map(labels.kind, below)) == {following} and len(set(below)) == len(below) > 2
+            if kind == labels.WORD and "9" in following and is_series:
                 doubt(record, False)
         elif above.is_new(label) and above.count > 2 and len(self._ahead) < AHEAD:
-            if self._previous == _SUMMARY or (not self._ahead and above.statistics(record) - {EXTREME}):
+            is_last_and_alike = not self._ahead and above.may_be_summed_up_by(record)
+            if self._previous == _SUMMARY or is_last_and_alike:
                 doubt(record, False)
 
     def records(self, rows: Iterable[Record], keep: Container[int], doubt: Doubt) -> Iterator[Record]:

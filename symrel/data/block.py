@@ -88,7 +88,8 @@ class _Segment:
         written = [str(cell) for column in self.numeric if not is_blank(cell := cell_at(cells, column))]
         if not written or self.is_specimen(cells):
             return False
-        if 2 * sum(is_unit(text) and not is_gap(text) for text in written) >= len(written):
+        named = [text for text in written if not is_gap(text)]
+        if named and 2 * sum(map(is_unit, named)) >= len(named):
             return True
         is_unlabelled = 0 not in self.numeric and is_gap(cells[0]) and not is_blank(header[0])
         return is_unlabelled and not any(map(is_gap, written)) and len(filled(header)) >= self.width
@@ -182,7 +183,7 @@ def _table(segments: list[_Segment], finder: Finder) -> tuple[_Segment, Row | No
 def _without_settings(segment: _Segment) -> list[Row]:
     """The body, less rows of key and value over values that have no header."""
     for count, (_, cells) in enumerate(segment.body[:-2]):
-        if not is_text(_label(cells)) or labels.kind(_label(cells)) != labels.WORD:
+        if is_datum(_label(cells)) or labels.kind(_label(cells)) != labels.WORD:
             rest = _Segment(body=segment.body[count:])
             is_other = rest.numeric != numeric_columns(segment.body[:count]) or not segment.heads
             is_other |= segment.body[count][0] > segment.body[count - 1][0] + 1 and len(rest.body) > 2 * count

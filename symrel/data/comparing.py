@@ -62,7 +62,7 @@ def _compared(problem: Problem, found: Mapping[str, str]) -> list[str]:
 def model_factors(
     problem: Problem, text: str, found: Mapping[str, str], target: str | None, note: Note
 ) -> dict[str, float]:
-    """The same for the columns of a model. Unasked, it converts only if no number in the text or column lacks a unit."""
+    """The same for the columns of a model. Unasked, it converts only if no number or column lacks a unit."""
     given = {name: unit for name, unit in found.items() if unit and not units.factor(unit, "%")}
     compared = {name: given[name] for name in _compared(problem, given)}
     if target is not None:
@@ -75,7 +75,8 @@ def model_factors(
         if any(numbers) or not all(found.values()):
             raise InputError(
                 f"the units differ ({_listed(compared)}), and the model has numbers or columns with no unit: give the "
-                f"unit of those, as in --unit {next(iter(compared.values()))}, or convert nothing with --unit {AS_THEY_ARE}"
+                f"unit of those, as in --unit {next(iter(compared.values()))}, "
+                f"or convert nothing with --unit {AS_THEY_ARE}"
             )
         return factors(compared, None, note)
     if _differ(given.values()):

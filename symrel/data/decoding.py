@@ -29,7 +29,7 @@ def find_encoding(path: Path, name: str, note: Note) -> str:
         even, odd = start[0::2].count(0), start[1::2].count(0)
         if max(even, odd) > len(start) // 4 > 8 * min(even, odd):
             return "utf-16-le" if odd > even else "utf-16-be"
-        if even + odd:
+        if even + odd and (4 * (even + odd) > len(start) or re.search(rb"[\x01-\x08\x0e-\x1f]", start)):
             hint = "an old .xls workbook: save it as .xlsx" if start.startswith(b"\xd0\xcf") else "not a table of text"
             raise InputError(f"{name} is {hint}")
         decoder, chunk = codecs.getincrementaldecoder("utf-8")(), start

@@ -75,7 +75,7 @@ def is_comment(cells: list[Cell]) -> bool:
 
 def is_rule(cells: list[Cell]) -> bool:
     """A line that is drawn across the table."""
-    return bool(re.fullmatch(r"[\s:+|]*(?:[-=_*─═]{3,}[\s:+|]*)+", "".join(str(cell) or " " for cell in cells)[:60]))
+    return bool(re.fullmatch(r"[\s:+|]*(?:[-=_*─═`]{3,}[\s:+|]*)+", "".join(str(cell) or " " for cell in cells)[:60]))
 
 
 def counts_up(cells: list[Cell]) -> bool:

@@ -23,7 +23,7 @@ class Lines:
     def __bool__(self) -> bool:
         return bool(self._ranges)
 
-    def __contains__(self, line: int) -> bool:
+    def __contains__(self, line: object) -> bool:
         return any(line in span for span in self._ranges)
 
 
@@ -41,6 +41,7 @@ class Layout:
     group: str | None = None
     status: str | None = None
     may_lack_status: bool = False  # as it was named for both sides
+    leaves_status: bool = False  # to the strength, which is in the same file
     side: str = ""  # where a command reads two files
 
     def flag(self, name: str) -> str:

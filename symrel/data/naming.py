@@ -53,6 +53,6 @@ def matches(name: str, titles: Sequence[str]) -> list[int]:
 
 def is_guess(name: str, title: str) -> bool:
     """Whether more lies between them than spaces, a unit in brackets, and the case of a word: d is not D."""
-    own, forms = joined(name), {joined(title), joined(re.sub(r"[(\[].*[)\]]", "", title))}
+    own, forms = joined(name), {joined(title), joined(re.sub(r"[(\[（].*[)\]）]", "", title))}
     is_word = len(own.partition("_")[0]) > 2
     return own not in forms and not (is_word and own.casefold() in map(str.casefold, forms))

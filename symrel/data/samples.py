@@ -64,7 +64,7 @@ def _row_of_values(sheet: Sheet, name: str | None) -> Row | None:
         rows = [rows[k] for k in found if is_text(rows[k][1][filled(rows[k][1])[0]])]
         return rows[0] if len(rows) == 1 else None
     rows = [row for row in rows if not (len(rows) > 1 and labels.counts_up(row[1]))]
-    others = [row for row in sheet.body if row not in rows and not labels.counts_up(row[1])]
+    others = [row for row in sheet.body if len(rows) == 1 and row != rows[0] and not labels.counts_up(row[1])]
     are_specimens = not sheet.has_header or all("9" in labels.kind(sheet.titles[k]) for k in sheet.numeric[:3])
     return rows[0] if len(rows) == 1 and are_specimens and not any(any(map(is_value, c)) for _, c in others) else None
 
@@ -76,14 +76,16 @@ def _turned(sheet: Sheet, row: Row) -> Sheet:
     titles = sheet.written_titles if sheet.has_header and line >= sheet.first_line else []
     rows = [(k + 1, [cell_at([*titles], k), cell]) for k, cell in enumerate(cells) if not is_blank(cell)]
     source = replace(sheet.source, read=lambda: rows, row_word=f"line {line}, cell", has_more_rows=lambda most: False)
-    layout = replace(sheet.layout, header=None, skip=Lines(), keep=Lines(), decimal=sheet.decimal_of_file())
+    layout = replace(sheet.layout, header=None, skip=Lines(), keep=Lines())
     return Sheet(source, layout, sheet.note)
 
 
 def _group_column(sheet: Sheet, group: str) -> int | None:
     """The column in which rows are labelled so."""
     for _, cells in sheet.rows():
-        if found := [k for k, cell in enumerate(cells) if _is_called(cell, group) and k not in sheet.numeric]:
+        if found := [
+            k for k, cell in enumerate(cells[: len(sheet.titles)]) if _is_called(cell, group) and k not in sheet.numeric
+        ]:
             return found[0]
     return None
 
@@ -120,19 +122,20 @@ def _in_group(sheet: Sheet, records: Iterable[Record], column: int, group: str) 
 def _hint_at_groups(sheet: Sheet, values: int) -> None:
     for column in set(range(len(sheet.titles))) - set(sheet.numeric):
         groups = Counter(text_of(cell_at(cells, column)) for _, cells in sheet.body if is_value(cell_at(cells, values)))
-        if 1 < len(groups) < 7 and min(groups.values()) > 1 and groups.keys().isdisjoint(("", *labels.DITTO)):
-            if not looks_like_status(sheet, column, values):
-                sheet.note(
-                    f"{sheet.name}: all rows are used, though {sheet.titles[column]} sorts them into {', '.join(groups)}; "
-                    f"{sheet.layout.flag('group')} {next(iter(groups))} takes one group"
-                )
+        are_groups = 1 < len(groups) < 7 and min(groups.values()) > 1 and groups.keys().isdisjoint(("", *labels.DITTO))
+        if are_groups and not looks_like_status(sheet, column, values):
+            sheet.note(
+                f"{sheet.name}: all rows are used, though {sheet.titles[column]} sorts them into {', '.join(groups)}; "
+                f"{sheet.layout.flag('group')} {next(iter(groups))} takes one group"
+            )
 
 
 def _only_column(sheet: Sheet, taken: set[int | None], name: str | None) -> int:
     found = [column for column in sheet.numeric if column not in taken]
     if len(found) > 1:
         measured = [column for column in found if column in sheet.measured]
-        measured = [k for k in measured if not any(looks_like_status(sheet, k, j) for j in measured if j != k)]
+        if len(measured) == 2:
+            measured = [k for k, other in (measured, measured[::-1]) if not looks_like_status(sheet, k, other)]
         if len(measured) == 1:
             sheet.note(f"{sheet.name}: the sample is taken from the column {sheet.titles[measured[0]]}")
             return measured[0]
@@ -168,7 +171,7 @@ def read_sample(files: Files, reference: str, layout: Layout, censored: bool = T
     sheet = open_sheet(files, path, layout, [name] if name else [])
     sheet.require_at_most(MOST_VALUES, "for a sample")
     sheet, column, group = _locate(sheet, name)
-    status, readers = find_status(sheet, column, censored), sheet.columns([column], bounds=censored)
+    status, readers = find_status(sheet, column, censored, bool(group)), sheet.columns([column], bounds=censored)
     records = sheet.data(readers)
     if group:
         records = _in_group(sheet, records, *group)

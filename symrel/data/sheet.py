@@ -60,6 +60,7 @@ class Sheet:
         self._titled = max(filled(header), default=-1) + 1
         self._titled = max([self._titled, *(k + 1 for k in self._full if k < len(header))])
         width = max([self._titled, *(filled(cells)[-1] + 1 for _, cells in self.body if not self.fault(cells))])
+        self.numeric = [column for column in self.numeric if column < width]
         self.written_titles = [text_of(cell) if is_number(cell) else str(cell).strip() for cell in header[:width]]
         self.written_titles += [""] * (width - len(self.written_titles))
         self.titles = [title or letters(k) for k, title in enumerate(self.written_titles)]
@@ -190,16 +191,20 @@ class Sheet:
         return ""
 
     @cached_property
-    def _votes(self) -> Counter[str]:
-        return evidence(cell_at(cells, k) for _, cells in self.body for k in self.numeric)[0]
+    def _evidence(self) -> tuple[Counter[str], dict[str, str]]:
+        return evidence(cell_at(cells, k) for _, cells in self.body for k in self.numeric)
 
     @property
     def _usual_decimal(self) -> str:
         return "," if self.source.delimiter == ";" else "."
 
     def decimal_of_file(self) -> str:
-        """The mark that most numbers have."""
-        return self.layout.decimal or (self._votes.most_common(1)[0][0] if self._votes else self._usual_decimal)
+        """The mark that most numbers have. Where 1,125 is all that tells, it is that cell's, unless commas delimit."""
+        votes, doubtful = self._evidence
+        marks = [mark for mark, _ in votes.most_common()] or [
+            mark for mark in doubtful if mark != self.source.delimiter
+        ]
+        return self.layout.decimal or next(iter(marks), self._usual_decimal)
 
     def columns(self, places: Sequence[int], bounds: bool = False) -> dict[int, Column]:
         """Readers for these columns. With `bounds`, >500 has the value 500."""
@@ -208,7 +213,7 @@ class Sheet:
         else:
             rows = (cells for _, cells in self.rows() if not (self._block.has_comments and labels.is_comment(cells)))
             names = {k: f"{self.name}, column {self.titles[k]}" for k in places}
-            marks = find_decimals(names, rows, self._votes, self._usual_decimal)
+            marks = find_decimals(names, rows, self._evidence[0], self._usual_decimal)
         return {k: Column(self.titles[k], self.unit(k), marks[k], bounds, self.name, self.note) for k in places}
 
     def _warn_of_a_column_of_units(self) -> None:
@@ -241,7 +246,8 @@ class Sheet:
         lines = [line for line, cells in self.body if isinstance(cell_at(cells, column), Uncomputed)]
         others = [f"{letters(column)}{line}" for line in lines if line > record.line]
         return (
-            f"cell {letters(column)}{record.line} of {self.titles[column]} is a formula with no stored value, {cell[:40]}"
+            f"cell {letters(column)}{record.line} of {self.titles[column]} is a formula with no stored value, "
+            + cell[:40]
             + f" (so too {', '.join(others[:10])}{', ...' * (len(others) > 10)})" * bool(others)
             + ": open the workbook in a spreadsheet program and save it"
         )
@@ -285,6 +291,8 @@ class Sheet:
                 raise self.refusal(record, cause)
             else:
                 found.append(record.values)
+            if len(found) > most:
+                raise InputError(f"{self.name} has more than the limit of {most} rows for this method")
         return np.array(found, dtype=np.float64).reshape(-1, len(columns)).T
 
 

@@ -98,11 +98,14 @@ def named_status(sheet: Sheet) -> tuple[int | None, list[str]]:
     return sheet.column(name), [word for word in censored.split(",") if word]
 
 
-def find_status(sheet: Sheet, values: int, can_be_used: bool) -> Status | None:
+def find_status(sheet: Sheet, values: int, can_be_used: bool, is_group: bool) -> Status | None:
     """The status that the layout names. An unnamed one is used only if it is plain, and either way draws a warning."""
     column, censored = named_status(sheet)
     if column == values:
         raise InputError(f"{sheet.name}: the column {sheet.titles[values]} cannot hold both the values and the status")
+    if column is not None and sheet.layout.leaves_status and sheet.layout.may_lack_status and not is_group:
+        sheet.note(f"{sheet.name}: --status marks the strength alone; --stress-status marks the stress")
+        return None
     if column is not None:
         return Status(sheet, column, values, censored)
     if sheet.layout.status == "none":

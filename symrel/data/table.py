@@ -9,7 +9,7 @@ import numpy as np
 
 from symrel._errors import InputError
 from symrel.data import naming
-from symrel.data.cells import Cell, filled, quoted
+from symrel.data.cells import Cell, Uncomputed, filled, letters, quoted
 from symrel.data.comparing import model_factors
 from symrel.data.sheet import Sheet
 from symrel.data.summaries import Record
@@ -38,6 +38,12 @@ class RowSolver:
                     f"{sheet.name}: {first} and {second} would both mean the column {sheet.titles[column]}; "
                     f"its columns are {', '.join(sheet.titles)}"
                 )
+        for line, cells in sheet.body:
+            for column in (k for k, cell in enumerate(cells) if isinstance(cell, Uncomputed)):
+                if column not in self.columns.values():
+                    sheet.note(
+                        f"{sheet.name}: cell {letters(column)}{line} has no stored value; its formula is copied as text"
+                    )
         units = {symbol: sheet.unit(column) for symbol, column in self.columns.items()}
         factors = model_factors(problem, text, units, unit, sheet.note)
         self._factors = np.array([factors.get(symbol, 1.0) for symbol in self.columns])

@@ -1,10 +1,10 @@
 """Which statistic of the rows above a number is, as far as its digits go."""
 
 from decimal import Decimal
-from math import inf, sqrt
+from math import inf, prod, sqrt
 from statistics import median
 
-MEAN, DEVIATION, EXTREME = "mean", "deviation", "extreme"
+MEAN, MEDIAN, DEVIATION, EXTREME = "mean", "median", "deviation", "extreme"
 _PENDING = 2048
 _MOST_FOR_MEDIAN = 1000
 
@@ -27,20 +27,29 @@ class _Column:
             offsets = [value - self._first[0] for value in values]
             self._sum, self._squares = self._sum + sum(offsets), self._squares + sum(x * x for x in offsets)
 
+    def chance(self, value: float) -> float:
+        place = last_place(value)
+        is_finer = all(place < last_place(other) for other in self._first[:20])  # than the values are written
+        return min(1, place / (self.high - self.low) / (10 if is_finer else 1)) if self.high > self.low else 1
+
     def matches(self, value: float) -> set[str]:
         if (n := self.count) < 2:
             return set()
         mean, squares = self._first[0] + self._sum / n, max(self._squares - self._sum * self._sum / n, 0)
         deviations = [sqrt(squares / (n - 1)), sqrt(squares / n)]
         relative = [scale * deviation / mean for deviation in deviations for scale in (1, 100) if mean]
-        known = {
-            MEAN: [mean],
-            DEVIATION: deviations,
-            EXTREME: [self.low, self.high],
-            "median": [median(self._first)] if n <= _MOST_FOR_MEDIAN else [],
-            "other": [n, mean * n, self.high - self.low, squares / (n - 1), deviations[0] / sqrt(n), *relative],
-        }
         rounding = max(0.501 * min(last_place(value), 1), 1e-9 * abs(value)) if value else 0
+        # A number with too few digits would meet one statistic or another by chance.
+        known = {
+            MEAN: [mean] if rounding <= (self.high - self.low) / 4 or not squares else [],
+            DEVIATION: deviations if rounding < abs(value) / 6 or not squares else [],
+            EXTREME: [self.low, self.high],
+            "count or sum": [n, mean * n],
+            MEDIAN: [median(self._first)] if n <= _MOST_FOR_MEDIAN else [],
+            "other": [self.high - self.low, squares / (n - 1), deviations[0] / sqrt(n), *relative]
+            if rounding < abs(value) / 19
+            else [],
+        }
         return {name for name, numbers in known.items() if any(abs(value - x) <= rounding for x in numbers)}
 
 
@@ -70,13 +79,13 @@ class Tally:
         telling = [names for names, (c, value) in zip(found, pairs, strict=True) if not c.low == value == c.high]
         return (set.intersection(*telling) or {"mixed"}) if telling else {EXTREME}
 
-    def _spread(self, values: list[float | None]) -> list[tuple[float, float, float]]:
-        pairs = zip(self._columns, values, strict=True)
-        return [(value, c.low, c.high) for c, value in pairs if value is not None and c.count > 2]
+    def _pairs(self, values: list[float | None]) -> list[tuple[_Column, float]]:
+        self._fold()
+        return [(c, value) for c, value in zip(self._columns, values, strict=True) if value is not None and c.count > 2]
 
     def is_far_out(self, values: list[float | None]) -> bool:
-        return any(abs(2 * value - low - high) > 5 * (high - low) > 0 for value, low, high in self._spread(values))
+        return any(abs(2 * value - c.low - c.high) > 5 * (c.high - c.low) > 0 for c, value in self._pairs(values))
 
-    def is_fine(self, values: list[float | None]) -> bool:
-        """Whether a value has so many digits that it would hardly meet a statistic by chance."""
-        return any(last_place(value) < 0.02 * (high - low) for value, low, high in self._spread(values))
+    def chance(self, values: list[float | None]) -> float:
+        """Roughly, that a specimen meets a given statistic in all these digits."""
+        return prod(column.chance(value) for column, value in self._pairs(values))

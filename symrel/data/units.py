@@ -2,12 +2,14 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
 _POUND, _INCH, _GRAVITY = Fraction("0.45359237"), Fraction("0.0254"), Fraction("9.80665")
 _LBF, _PSI = _POUND * _GRAVITY, _POUND * _GRAVITY / _INCH**2
+_LONGEST_TITLE = 200
 _PREFIXES = {"": 0, "k": 3, "M": 6, "G": 9, "m": -3, "c": -2, "μ": -6, "u": -6, "da": 1, "h": 2}
 _CYRILLIC = {"Па": "Pa", "кгс": "kgf", "бар": "bar", "Н": "N", "мк": "μ", "М": "M", "Г": "G", "к": "k", "м": "m"}
 _CYRILLIC |= {"с": "c", "г": "g", "ч": "h"}
@@ -27,7 +29,7 @@ def _table() -> dict[str, Unit]:
     forces = metric("N", "k M m da") | {"lbf": _LBF, "kip": 1000 * _LBF, "kips": 1000 * _LBF, "kgf": _GRAVITY}
     lengths = metric("m", "m c k μ u") | {"in": _INCH, "inch": _INCH, "ft": 12 * _INCH}
     pairs = [(force, length) for force in forces for length in ("m", "mm", "cm", "in", "ft")]
-    sizes = {
+    sizes: dict[str, Mapping[str, Fraction | int]] = {
         "stress": metric("Pa", "k M G h") | metric("bar", "m k", 10**5) | {"psi": _PSI, "ksi": 1000 * _PSI}
         | {"Msi": 10**6 * _PSI} | {f"{f}/{d}2": forces[f] / lengths[d] ** 2 for f, d in pairs},
         "force": forces,
@@ -69,10 +71,12 @@ def unit_in(text: str) -> str:
 
 def name_and_unit(title: str) -> tuple[str, str]:
     """ "Load SD [MPa]" as ("Load SD", "MPa")."""
-    title = title.strip()
+    title = unicodedata.normalize("NFKC", title).strip(" \t\r\n\u200b\ufeff")
+    if len(title) > _LONGEST_TITLE:
+        return title, ""
     if match := re.fullmatch(r"(.+?)[\s,/]*[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]", title, re.DOTALL):
         return match[1], unit_in(match[2])
-    for mark in re.finditer(r"\s*[/,]\s*|[\s_]+in[\s_]+|([\s_]+)|(?=%)", title[:200]):
+    for mark in re.finditer(r"\s*[/,]\s*|[\s_]+in[\s_]+|([\s_]+)|(?=%)", title):
         name, rest = title[: mark.start()], title[mark.end() :]
         is_subscript = mark[1] and (rest in ("in", "min") or len(rest) == 1 and rest not in "N%")  # as in sigma_m
         if name and known(rest) and not is_subscript:

@@ -74,11 +74,11 @@ def _stored(cell: Cell, dialect: Dialect) -> tuple[Any, str | None]:
         return (float(cell), getattr(cell, "number_format", None)) if isfinite(cell) else (str(cell), None)
     if dialect.is_text and len(text := cell.strip()) < 25:
         match = re.fullmatch(rf"-?(0|[1-9][0-9]*)(?:[{dialect.decimal}]([0-9]+))?([eE][-+]?[0-9]{{1,2}})?(%?)", text)
-        if match and (match[2] or not match[3]) and len((match[1] + (match[2] or "")).strip("0")) <= 17:
-            if match[2] or len(match[1]) <= 15:
-                value = float(text.rstrip("%").replace(",", ".")) / (100 if match[4] else 1)
-                places = f".{'0' * len(match[2])}" if match[2] else ""
-                return value, f"0{places}{'E+00' * bool(match[3])}{match[4]}" if places or match[4] else None
+        # A whole number with many digits, or one such as 12E3, is likelier to be a code.
+        if match and (len((match[1] + match[2]).strip("0")) <= 17 if match[2] else len(match[1]) < 16 and not match[3]):
+            value = float(text.rstrip("%").replace(",", ".")) / (100 if match[4] else 1)
+            places = f".{'0' * len(match[2])}" if match[2] else ""
+            return value, f"0{places}{'E+00' * bool(match[3])}{match[4]}" if places or match[4] else None
         if re.fullmatch(r"(19|2\d)\d\d-\d\d-\d\d", text):
             with suppress(ValueError):
                 return datetime.date.fromisoformat(text), "yyyy-mm-dd"

@@ -19,7 +19,7 @@ _SHORTFALL = 5 / 3  # which makes the interval of a normal sample right to secon
 def _index_bias_and_error(maxima: Sequence[Maximum], solve: Solver) -> tuple[float, float, float]:
     """The index, its bias and its standard error. All points of all stencils are solved at once."""
     count = sum(len(maximum.axes) for maximum in maxima)
-    moves, laws = np.column_stack([np.zeros(count), np.kron(np.eye(count), _STEP * STENCIL)]), {}
+    moves, laws = np.column_stack([np.zeros(count), np.kron(np.eye(count), _STEP * STENCIL)]), dict[str, Distribution]()
     for maximum in maxima:
         own, moves = np.split(moves, [len(maximum.axes)])
         laws |= maximum.laws_at(maximum.point[:, None] + maximum.axes.T @ own)

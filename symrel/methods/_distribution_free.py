@@ -8,7 +8,6 @@ from scipy import special
 
 from symrel.methods._observations import Observations
 from symrel.model.criteria import Criterion
-from symrel.model.quantity import Distribution
 from symrel.pipeline.solution import solve
 
 _MOST_PAIRS = 10**8
@@ -32,7 +31,7 @@ def _placements(stress: Any, strength: Any, criterion: Criterion | None) -> list
 
 
 def distribution_free(
-    data: Mapping[str, Observations], known: Mapping[str, Distribution], criterion: Criterion | None, confidence: float
+    data: Mapping[str, Observations], known: Mapping[str, Any], criterion: Criterion | None, confidence: float
 ) -> tuple[Any, Any, dict[str, str]]:
     """The U statistic, its interval from DeLong's variance on the scale of log odds, and why either is None."""
     values = {role: sample.exact for role, sample in data.items()}

@@ -23,7 +23,7 @@ from symrel.methods._likelihood import Likelihood, maximise
 from symrel.methods._observations import Observations
 from symrel.model.arrays import read_number
 from symrel.model.problem import as_criterion
-from symrel.model.quantity import Distribution, Quantity
+from symrel.model.quantity import Quantity
 from symrel.pipeline.solution import solve
 
 PLAUSIBLE = 4.0  # by how much the AIC may exceed the least, before the data speak against a choice
@@ -64,15 +64,15 @@ class Estimate:
 
 
 def _is_known(value: Any) -> bool:
-    return isinstance(value, str | Number | Quantity) or hasattr(value, "cdf")
+    return isinstance(value, str | Number | Quantity) or hasattr(value, "cdf") or getattr(value, "ndim", None) == 0
 
 
 def _with_common_shape(data: Mapping[str, Observations], names: Mapping[str, Any]) -> Fitted:
-    families = {family_named(names[role]) for role in data if not _is_best(names[role])}
-    if len(data) != 2 or any(map(_is_best, names.values())) or len(families) != 1 or not min(families).has_shape:
+    families = [family_named(names[role]) for role in data if not _is_best(names[role])]
+    if len(families) != 2 or families[0] is not families[1] or not families[0].has_shape:
         shaped = ", ".join(name for name, family in FAMILIES.items() if family.has_shape)
         raise InputError(f"a common shape needs two samples, and one family that has a shape: {shaped}")
-    return Fitted(maximise(*(Likelihood(min(families), sample, role) for role, sample in data.items())))
+    return Fitted(maximise(*(Likelihood(families[0], sample, role) for role, sample in data.items())))
 
 
 def _is_best(name: Any) -> bool:
@@ -123,12 +123,12 @@ def estimate(
     if len(families) != 2:
         raise InputError(f"family must be one name, or a pair as (stress, strength), not {family!r}")
     sides, names = {"stress": stress, "strength": strength}, dict(zip(("stress", "strength"), families, strict=True))
-    known = {role: single(side, role) for role, side in sides.items() if _is_known(side)}
+    known: dict[str, Any] = {role: single(side, role) for role, side in sides.items() if _is_known(side)}
     data = {role: Observations.read(side, f"the {role} samples") for role, side in sides.items() if role not in known}
     if not data:
         raise InputError("neither side is a sample, so there is nothing to fit: use solve")
 
-    def solver(laws: Mapping[str, Distribution]) -> Any:
+    def solver(laws: Mapping[str, Any]) -> Any:
         return solve(**laws, **known, criterion=criterion)
 
     *free, omitted = distribution_free(data, known, criterion, confidence)

@@ -117,14 +117,14 @@ def _by_moments(law: Callable[[Any, Any], Distribution], change: Function) -> Ca
     return estimate
 
 
-def _by_total(law: Function, power: int) -> Callable[[Observations], Any]:
+def _by_total(law: Callable[[Any], Distribution], power: int) -> Callable[[Observations], Any]:
     """From the total time on test per failure, as a root of this power."""
 
     def estimate(data: Observations) -> Distribution | None:
         if np.isfinite(data.bounds[:, 1]).any():
             return None
         unit = 2.0 ** np.frexp(data.values.max())[1]
-        return law(unit * (((data.values / unit) ** power).sum() / (power * len(data.exact))) ** (1 / power))  # type: ignore[no-any-return]
+        return law(unit * (((data.values / unit) ** power).sum() / (power * len(data.exact))) ** (1 / power))
 
     return estimate
 
@@ -133,25 +133,34 @@ def _powers(law: Callable[..., Distribution]) -> Callable[[Any, Any], Distributi
     return lambda centre, spread: law(shape=1 / spread, scale=centre)
 
 
+def _lognormal(centre: Any, spread: Any) -> Distribution:
+    return laws.Lognormal(np.log(centre), spread)
+
+
+def _exponential(mean: Any, spread: Any = 1) -> Distribution:
+    return laws.Exponential(rate=1 / mean)
+
+
+def _rayleigh(centre: Any, spread: Any) -> Distribution:
+    return laws.Rayleigh(centre / np.sqrt(2))
+
+
 FAMILIES = {
     family.name: family
     for family in (
-        Family("normal", _NORMAL, laws.Normal, False, exact=_by_moments(laws.Normal, np.asarray)),
-        Family("lognormal", _NORMAL, lambda c, s: laws.Lognormal(np.log(c), s), exact=_by_moments(laws.Lognormal, np.log)),
+        Family("normal", _NORMAL, laws.Normal, is_logarithmic=False, exact=_by_moments(laws.Normal, np.asarray)),
+        Family("lognormal", _NORMAL, _lognormal, exact=_by_moments(laws.Lognormal, np.log)),
         Family("weibull", _SMALLEST, _powers(laws.Weibull)),
         Family("weibull3", _SMALLEST, _powers(laws.Weibull), has_threshold=True),
-        Family("gamma", _LogGamma(), lambda c, s: laws.Gamma(shape=s**-2, scale=c * s**2)),
-        Family(
-            "exponential", _SMALLEST, lambda c, s: laws.Exponential(rate=1 / c), spread=1,
-            exact=_by_total(lambda mean: laws.Exponential(rate=1 / mean), 1),
-        ),
-        Family("rayleigh", _SMALLEST, lambda c, s: laws.Rayleigh(c / np.sqrt(2)), spread=0.5, exact=_by_total(laws.Rayleigh, 2)),
-        Family("gumbel_max", _SMALLEST.mirrored(), laws.GumbelMax, False),
-        Family("gumbel_min", _SMALLEST, laws.GumbelMin, False),
+        Family("gamma", _LogGamma(), lambda mean, spread: laws.Gamma(shape=spread**-2, scale=mean * spread**2)),
+        Family("exponential", _SMALLEST, _exponential, spread=1, exact=_by_total(_exponential, 1)),
+        Family("rayleigh", _SMALLEST, _rayleigh, spread=0.5, exact=_by_total(laws.Rayleigh, 2)),
+        Family("gumbel_max", _SMALLEST.mirrored(), laws.GumbelMax, is_logarithmic=False),
+        Family("gumbel_min", _SMALLEST, laws.GumbelMin, is_logarithmic=False),
         Family("frechet", _SMALLEST.mirrored(), _powers(laws.Frechet)),
         Family("loglogistic", _LOGISTIC, _powers(laws.Loglogistic)),
     )
-}  # fmt: skip
+}
 
 
 def family_named(name: Any) -> Family:

@@ -32,9 +32,8 @@ class Likelihood:
         self._origin = float(np.median(values))
         self._unit = 1.0 if family.is_logarithmic else 2.0 ** np.frexp(np.abs(values - self._origin).mean())[1]
         self._exact = np.maximum(self._reduced(data.exact), _LEAST_LOG if family.is_logarithmic else -np.inf)
-        bounds, self._counts = (
-            np.unique(data.bounds, axis=0, return_counts=True) if len(data.bounds) else (data.bounds, 0)
-        )
+        bounds, counts = np.unique(data.bounds, axis=0, return_counts=True)
+        self._counts: Any = counts
         self._bounds = self._reduced(bounds).T
         self.constant = -float(
             self._exact.sum() + len(self._exact) * np.log(self._origin)

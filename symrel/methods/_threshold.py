@@ -1,6 +1,7 @@
 """Fits a family that starts at an unknown threshold, by the profile of its likelihood.
 
-That likelihood grows without bound as the threshold nears the least value, so the estimate is its highest local maximum.
+That likelihood grows without bound as the threshold nears the least value, so the estimate is its highest
+local maximum.
 """
 
 from functools import cache

@@ -45,4 +45,8 @@ if __name__ == "__main__":
         (case[0], case[2] or "known", *case[4:], *measure(runs // (10 if case[0] == "weibull3" else 1), *case))
         for case in CASES
     ]
-    print(tabulate(rows, ("family", "stresses", "strengths", "censored", "fits", "covers %", "too safe %"), floatfmt=".3g"))
+    print(
+        tabulate(
+            rows, ("family", "stresses", "strengths", "censored", "fits", "covers %", "too safe %"), floatfmt=".3g"
+        )
+    )

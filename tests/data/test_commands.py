@@ -191,6 +191,13 @@ def test_the_output_is_written_as_the_input_was(cli, folder):
     assert list(openpyxl.load_workbook("out.xlsx").active.values)[1][:5] == ("Welle Ø12", "007", 1.125, 100, 8)
 
 
+def test_a_column_that_passes_through_reads_back_as_it_was(cli, folder):
+    folder(parts="t\tload\tload_sd\tlimit|1,125\t100\t8\t127")
+    cli("table", "parts.csv", *MODEL, "--out", "out.csv")
+    again = cli("table", "out.csv", "--stress", "Normal(load, load_sd*t)", "--strength", "limit")
+    assert float(again.out.split("\t")[-3].replace(",", ".")) == pytest.approx(3)
+
+
 def test_a_workbook_keeps_its_dates_and_formats(cli, folder):
     book, formats = openpyxl.Workbook(), ["000", "dd.mm.yyyy", "0.00", "0%", "General", "General", "General"]
     book.active.append(["part", "day", "size", "share", "sound", "code", "load"])
@@ -304,6 +311,13 @@ def test_a_status_that_is_not_used_draws_a_warning(cli, folder, lines):
 def test_a_status_that_cannot_be_read(cli, folder, flag, cause):
     folder(tests=marked("code", 2, 7))
     assert re.search(cause, fitted(cli, 1, "tests.csv:x", "--status", flag)[1])
+
+
+def test_a_status_beside_both_sides_is_the_strengths(cli, folder):
+    folder(wide="load,x,how|1,4,F|2,5,F|4,7,F|3,9,C", long="side,x,how|a,1,F|a,2,F|a,4,C|b,4,F|b,6,F|b,9,C")
+    for sides, counts in ((("wide.csv:load", "wide.csv:x"), [0, 1]), (("long.csv:a", "long.csv:b"), [1, 1])):
+        found, _ = fitted(cli, *sides, "--status", "how", family="normal")
+        assert [found[side]["censored"] for side in ("stress", "strength")] == counts
 
 
 def test_each_side_has_its_own_layout(cli, folder):

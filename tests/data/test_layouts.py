@@ -60,6 +60,16 @@ REPORTS = {  # the text, and the lines that must be reported
     "many settings": ("".join(f"key {a}{b},{ord(b)}|" for a in "abcdefgh" for b in "abcdefghijklmnop") + TABLE, 128),
     "two reports": ("Temp,23|id,UTS|,MPa|S1,510|S2,499||Temp,24|id,UTS|,MPa|S3,505|S4,520", 1, 7, 8, 9),
     "units": (f"Specimen,UTS|-,N/mm²|{ROWS}", 2),
+    "wide brackets": (f"id,UTS（MPa）|{ROWS}",),
+    "a summary by a word in it": (f"{TABLE}|Spec min,480", 6),
+    "a summary on the right of its values": ("UTS,id|510,S1|499,S2|505,S3|520,S4|520,Suurin", 6),
+    "a new series after a summary": ("id,UTS|S1,510|S2,499|Snitt,504.5|B-1,505|B-2,520", 4),
+    "numbered settings": (f"Channel 1,5|Channel 2,7||{LETTERS}", 1, 2),
+    "a unit in the title": (NUMBERED.replace("UTS", "UTS (MPa)"),),
+    "a title that is also a label": ("Steel|kind,UTS|Steel,510|Steel,499|Steel,505|Steel,520", 1),
+    "names with single spaces": ("Material UTS|Steel A 510|Steel B 499|Alu 505|Cast iron 520",),
+    "a code fence": (f"```csv|{ALONE}|```", 1, 7),
+    "a stray NUL": (TABLE.replace("S1", "S1\0"),),
     "unknown units": (f"Specimen,UTS|,Lastwechsel|{ROWS}", 2),
     "units under one title": ("UTS|MPa|510|499|505|520", 2),
     "units in the cells": ("id,UTS|S1,510 MPa|S2,499 MPa|S3,0.505 GPa|S4,520MPa",),
@@ -79,7 +89,9 @@ REPORTS = {  # the text, and the lines that must be reported
     "one space": ("id UTS|1 510|2 499|3 505|4 520",),
     "one space and units": ("id UTS [MPa]|S1 510|S2 499|S3 505|S4 520|Mean 508.5|Std dev 8.9", 6, 7),
     "names with spaces": ("Part       UTS|Steel A    510|Bar 1      499|pin        505|M12 bolt   520",),
-    "aligned with a summary": ("Report 7|Temperature: 23||id   UTS|     MPa|--------|S1   510|S2   499|S3   505|S4   520||Mean 508.5", 1, 2, 12),
+    "aligned with a summary": (
+        "Report 7|Temperature: 23||id   UTS|     MPa|--------|S1   510|S2   499|S3   505|S4   520||Mean 508.5", 1, 2, 12
+    ),
     "a table of pipes": ("¦ id ¦ UTS ¦|¦----¦-----¦|¦ S1 ¦ 510 ¦|¦ S2 ¦ 499 ¦|¦ S3 ¦ 505 ¦|¦ S4 ¦ 520 ¦",),
     "a row": ("UTS,510,499,505,520", 1),
     "a row under its specimens": ("Specimen,S1,S2,S3,S4,Mean|UTS,510,499,505,520,508.5", 2),
@@ -89,8 +101,8 @@ NAMED = {  # with a second column of numbers
     "a gap on the left": "El     UTS|12.1   510|       499|12.2   505|       520|12.0",
     "a gap on the right": "UTS    El|510    12.1|499|505    12.2|520|       12.0",
     "gaps in every row": "id   El     UTS   Z|a           510   4|b    12.4   499|c           505   5|d    12.1   520",
-    "aligned on the right": "  id      El     UTS|   1    12.1     510|   2             499|  10  112.25     505|  11             520",
-    "a gap after a name with a space": "Part      El    UTS|Steel A         510|pin       12.4  499|bolt      12.1  505|Bar B           520",
+    "aligned on the right": "id      El  UTS| 1    12.1  510| 2          499|10  112.25  505|11          520",
+    "a gap after two words": "Part   El    UTS|Bar A        510|pin    12.4  499|bolt   12.1  505|Bar B        520",
     "a remark after columns": "El    UTS|12.1  510  grip slip|12.4  499|12.2  505  # 2 tries|12.0  520",
     "savetxt with three": "# El UTS Z|12.1 510 1|12.4 499 7|12.2 505 3|12.0 520 2",
     "a label in another column": "El,UTS|12.1,510|12.4,499|12.2,505|12,520|Keskiarvo,508.5",
@@ -98,6 +110,8 @@ NAMED = {  # with a second column of numbers
     "the second of two tables": "id,load|L1,31|L2,29|L3,33||id,UTS|S1,510|S2,499|S3,505|S4,520",
     "long": "kind,value|load,31|UTS,510|load,29|uts,499|UTS,505|load,33|UTS,520",
     "long with merged cells": "kind,value|load,31|,29|UTS,510|,499|,505|,520",
+    "savetxt with units": "# load (kN) UTS (MPa)|31 510|29 499|33 505|30 520",
+    "three rows of titles": "id,UTS,YS|No.,Rm,Rp0.2|-,-,MPa|1,510,400|2,499,390|3,505,395|4,520,399",
     "rows": "load,31,29,33|UTS,510,499,505,520",
     "rows with spaces": "load 31 29 33 30|UTS 510 499 505 520",
     "settings like the data": "Operator,Smith|Temperature,23|" + WORDS,
@@ -128,8 +142,8 @@ def test_the_column_that_is_named(read, how):
 @pytest.mark.parametrize(
     "lines",
     [
-        "510 499 505 520", "510,499,505,520", "510;499;505;520", f"Temperature,23|{ROWS}", "Temperature,23|510|499|505|520",
-        "1 510|2 499|3 505|4 520|#", ",0|0,510|1,499|2,505|3,520",
+        "510 499 505 520", "510,499,505,520", "510;499;505;520", f"Temperature,23|{ROWS}",
+        "Temperature,23|510|499|505|520", "1 510|2 499|3 505|4 520|#", ",0|0,510|1,499|2,505|3,520",
     ],
 )  # fmt: skip
 def test_no_header(read, lines):
@@ -145,6 +159,10 @@ def test_no_header(read, lines):
         (f"{TABLE}|retest,512", 512),
         (f"{LETTERS}|s,508.5", 508.5),
         (f"{WORDS}|spring,520", 520),
+        (f"{WORDS}|spring,509", 509),
+        ("id,UTS|j,510|k,499|l,505|m,520|n,4", 4),
+        ("part,UTS|Bolt M12,510|shaft,499|Pin 3,505|hub,520|lever,520", 520),
+        ("steel,UTS|S355,510|S355,499|S355,505|S355,520|mild,499", 499),
         (f"{WORDS}|Max,515", 515),
         (f"{ALONE}|508.5", 508.5),
         (f"{ALONE}||520", 520),
@@ -164,6 +182,15 @@ def test_a_specimen_is_not_taken_for_a_summary(read, lines, last):
         (f"{TABLE}||Retest,480", "--keep 7", {"keep": "7"}, [*VALUES, 480]),
         (f"{TABLE}||id,load|L1,31|L2,29", "line 7: .*--skip 7- ends", {"skip": "7-"}, VALUES),
         ("UTS|≥500|510|499|505|520", "line 2: .*'≥500'.*--skip 2", {"skip": "2"}, VALUES),
+        ("UTS|inf|510|499|505|520", "line 2: .*'inf'", {"skip": "2"}, VALUES),
+        (f"{TABLE}|Temperature,23", "line 6: .* may be no specimen", {"skip": "6"}, VALUES),
+        (
+            "id UTS El|S1 510 12|S9 13|S2 499 12|S3 505 11|S4 520 10",
+            "line 3: .*slipped|name one",
+            {"skip": "3"},
+            VALUES,
+        ),
+        (f"id,UTS|,MPa|{ROWS}|id,UTS|,ksi|S5,75", "line 8: .*'ksi'", {"skip": "7-"}, VALUES),
         ("UTS|ca. 500|510|499|505|520", "line 2: .*'ca. 500'", {"skip": "2"}, VALUES),
         ("UTS|500*|510|499|505|520", r"line 2: .*'500\*'", {"skip": "2"}, VALUES),
         ("UTS|broken|510|499|505|520", "line 2: .*'broken'", {"skip": "2"}, VALUES),
@@ -178,9 +205,8 @@ def test_a_specimen_is_not_taken_for_a_summary(read, lines, last):
 )
 def test_what_is_in_doubt_is_refused_with_a_flag_that_works(read, lines, cause, flag, values):
     for column in ["", ":UTS"][: 1 + ("UTS" in lines)]:
-        if column or "|broken" not in lines:  # unnamed, that is a header under a title
-            with pytest.raises(sr.InputError, match=cause):
-                read(text(lines), column)
+        with pytest.raises(sr.InputError, match=cause):
+            read(text(lines), column)
     if flag:
         assert read(text(lines), column, **flag) == (values or [1510, 1499, 1505])
 

@@ -111,6 +111,8 @@ def run(options: Namespace) -> None:
                 plot.save(draw(found), path)
     for role in files:
         _warn(role, getattr(found, role))
+    if found.interval == (0, 1):
+        print("note: the sides lie too far apart for doubles to give an interval", file=sys.stderr)
     if options.json:
         shared.show(_fields(found, as_json=True), as_json=True)
     else:
