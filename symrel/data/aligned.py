@@ -136,7 +136,9 @@ class Columns:
                 yield number, list(words)
                 continue
             sign, line = _plain(text)
-            cells, is_guess = self._cut(line) if line.strip() else ([""], False)
+            if not line.strip():
+                continue
+            cells, is_guess = self._cut(line)
             if sign:
                 if len(line.split()) == self._count - 1 and len(cells) != self._count:  # the sign is a title itself
                     cells = [sign, *line.split()]

@@ -45,7 +45,7 @@ class Sheet:
 
     def __init__(self, source: Source, layout: Layout, note: Note, wanted: Sequence[str] = ()) -> None:
         self.source, self.name, self.layout, self.note, self._wanted = source, source.name, layout, note, wanted
-        self.sample, self._is_whole = self._take_sample()
+        self.sample, self.is_whole = self._take_sample()
         self._block = block = find_block(self.sample, layout.header, self._find)
         if layout.header:
             self._require_header(layout.header)
@@ -92,8 +92,11 @@ class Sheet:
         if self._block.header is None:
             raise InputError(f"{self.name}: --header {line} names a line that is blank or too far down{hint}")
         above = [cells for number, cells in self.sample if number == line - 1]
-        if above and all(is_number(cells[k]) for cells in (*above, self._block.header[1]) for k in filled(cells)):
+        are_numbers = [all(is_number(cells[k]) for k in filled(cells)) for cells in (self._block.header[1], *above)]
+        if are_numbers == [True, True]:
             raise InputError(f"{self.name}: --header {line} names a line among the numbers{hint}")
+        if are_numbers[0]:
+            self.note(f"warning: {self.place(line)}: its numbers are taken as titles, as --header says{hint}")
 
     @cached_property
     def measured(self) -> list[int]:
@@ -166,7 +169,7 @@ class Sheet:
         return written or next((unit for unit in in_cells if unit and unit != "%"), "")
 
     def rows(self) -> Iterator[Row]:
-        for row in self.sample if self._is_whole else self._numbered():
+        for row in self.sample if self.is_whole else self._numbered():
             if row[0] >= self.first_line:
                 if len(row[1]) > MOST_COLUMNS:
                     self._require_narrow(row)
@@ -174,7 +177,7 @@ class Sheet:
 
     def require_at_most(self, most: int, what: str) -> None:
         """Refuses at once what would be refused after a long time."""
-        if not self._is_whole and self.source.has_more_rows(most + self.first_line - 1):
+        if not self.is_whole and self.source.has_more_rows(most + self.first_line - 1):
             raise InputError(f"{self.name} has more than the limit of {most} rows {what}")
 
     def fault(self, cells: list[Cell]) -> str:

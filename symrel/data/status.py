@@ -43,7 +43,8 @@ def looks_like_status(sheet: Sheet, column: int, values: int) -> bool:
         "outcome",
     )
     if is_titled and 0 < len(words) <= 4 and not any(word.isdecimal() and len(word) > 1 for word in words):
-        return any(_WORDS.get(word, True) for word in words) and not (len(words) > 2 and all(map(str.isdecimal, words)))
+        may_be_censored = not sheet.is_whole or any(_WORDS.get(word, True) for word in words)  # they often come last
+        return may_be_censored and not (len(words) > 2 and all(map(str.isdecimal, words)))
     texts = [_word(cell_at(cells, column)) for _, cells in sheet.body]
     has_telling_word = any(len(word) > 3 and _WORDS.get(word) for word in words - {"right"}) or any(
         re.search("runout|censored|durchl", text) for text in texts

@@ -85,7 +85,9 @@ class Specimens:
         is_named, is_surely_named = labels.names_statistic(label), labels.names_statistic(label, surely=True)
         if self.has_kin(label):
             is_next_letter = kind == labels.LETTER and chr(ord(str(label).strip()) - 1) in self._labels
-            if is_next_letter or not (is_named and kind == labels.LETTER and (found := self.statistics(record))):
+            if is_next_letter or len(self._labels) < min(self.count, _MOST_LABELS):  # or marks, as F and S are
+                return False
+            if not (is_named and kind == labels.LETTER and (found := self.statistics(record))):
                 return False
             # Among a, b and c, the s or n of a summary is told by a number that no specimen would have.
             is_among_data = next_kind == kind and not is_apart and not labels.names_statistic(following)
@@ -103,7 +105,9 @@ class Specimens:
             return False
         if label != "" and label == following:  # another group begins
             return False
-        if is_named or (is_odd and (found != {EXTREME} or (label != "" and self.count > 2))):
+        # Any specimen may repeat the least or the greatest value, so such a row must also end the data.
+        is_at_end = is_apart or not ahead or None in ahead[0].values or bool(self.statistics(ahead[0]))
+        if is_named or (is_odd and (found != {EXTREME} or (label != "" and self.count > 2 and is_at_end))):
             return True
         if label != "" and not self.is_new(label):
             return False

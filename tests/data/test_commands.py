@@ -313,6 +313,12 @@ def test_a_status_that_cannot_be_read(cli, folder, flag, cause):
     assert re.search(cause, fitted(cli, 1, "tests.csv:x", "--status", flag)[1])
 
 
+def test_a_status_whose_censored_rows_come_late(cli, folder):
+    folder(tests="x,status" + "".join(f"|{k},F" for k in range(700)) + "|700,C")
+    assert "looks like a status" in fitted(cli, 1, "tests.csv", family="normal")[1]
+    assert fitted(cli, 1, "tests.csv", "--status", "status", family="normal")[0]["strength"]["censored"] == 1
+
+
 def test_a_status_beside_both_sides_is_the_strengths(cli, folder):
     folder(wide="load,x,how|1,4,F|2,5,F|4,7,F|3,9,C", long="side,x,how|a,1,F|a,2,F|a,4,C|b,4,F|b,6,F|b,9,C")
     for sides, counts in ((("wide.csv:load", "wide.csv:x"), [0, 1]), (("long.csv:a", "long.csv:b"), [1, 1])):

@@ -160,6 +160,7 @@ def test_no_header(read, lines):
         (f"{LETTERS}|s,508.5", 508.5),
         (f"{WORDS}|spring,520", 520),
         (f"{WORDS}|spring,509", 509),
+        ("how,UTS|F,510|F,499|F,505|F,520|S,2034", 2034),
         ("id,UTS|j,510|k,499|l,505|m,520|n,4", 4),
         ("part,UTS|Bolt M12,510|shaft,499|Pin 3,505|hub,520|lever,520", 520),
         ("steel,UTS|S355,510|S355,499|S355,505|S355,520|mild,499", 499),
