@@ -45,7 +45,7 @@ class Sheet:
 
     def __init__(self, source: Source, layout: Layout, note: Note, wanted: Sequence[str] = ()) -> None:
         self.source, self.name, self.layout, self.note, self._wanted = source, source.name, layout, note, wanted
-        self.sample, self._is_whole = self._take_sample()
+        self.sample, self.is_whole = self._take_sample()
         self._block = block = find_block(self.sample, layout.header, self._find)
         if layout.header:
             self._require_header(layout.header)
@@ -60,6 +60,7 @@ class Sheet:
         self._titled = max(filled(header), default=-1) + 1
         self._titled = max([self._titled, *(k + 1 for k in self._full if k < len(header))])
         width = max([self._titled, *(filled(cells)[-1] + 1 for _, cells in self.body if not self.fault(cells))])
+        self.numeric = [column for column in self.numeric if column < width]
         self.written_titles = [text_of(cell) if is_number(cell) else str(cell).strip() for cell in header[:width]]
         self.written_titles += [""] * (width - len(self.written_titles))
         self.titles = [title or letters(k) for k, title in enumerate(self.written_titles)]
@@ -91,8 +92,11 @@ class Sheet:
         if self._block.header is None:
             raise InputError(f"{self.name}: --header {line} names a line that is blank or too far down{hint}")
         above = [cells for number, cells in self.sample if number == line - 1]
-        if above and all(is_number(cells[k]) for cells in (*above, self._block.header[1]) for k in filled(cells)):
+        are_numbers = [all(is_number(cells[k]) for k in filled(cells)) for cells in (self._block.header[1], *above)]
+        if are_numbers == [True, True]:
             raise InputError(f"{self.name}: --header {line} names a line among the numbers{hint}")
+        if are_numbers[0]:
+            self.note(f"warning: {self.place(line)}: its numbers are taken as titles, as --header says{hint}")
 
     @cached_property
     def measured(self) -> list[int]:
@@ -165,7 +169,7 @@ class Sheet:
         return written or next((unit for unit in in_cells if unit and unit != "%"), "")
 
     def rows(self) -> Iterator[Row]:
-        for row in self.sample if self._is_whole else self._numbered():
+        for row in self.sample if self.is_whole else self._numbered():
             if row[0] >= self.first_line:
                 if len(row[1]) > MOST_COLUMNS:
                     self._require_narrow(row)
@@ -173,7 +177,7 @@ class Sheet:
 
     def require_at_most(self, most: int, what: str) -> None:
         """Refuses at once what would be refused after a long time."""
-        if not self._is_whole and self.source.has_more_rows(most + self.first_line - 1):
+        if not self.is_whole and self.source.has_more_rows(most + self.first_line - 1):
             raise InputError(f"{self.name} has more than the limit of {most} rows {what}")
 
     def fault(self, cells: list[Cell]) -> str:
@@ -190,16 +194,20 @@ class Sheet:
         return ""
 
     @cached_property
-    def _votes(self) -> Counter[str]:
-        return evidence(cell_at(cells, k) for _, cells in self.body for k in self.numeric)[0]
+    def _evidence(self) -> tuple[Counter[str], dict[str, str]]:
+        return evidence(cell_at(cells, k) for _, cells in self.body for k in self.numeric)
 
     @property
     def _usual_decimal(self) -> str:
         return "," if self.source.delimiter == ";" else "."
 
     def decimal_of_file(self) -> str:
-        """The mark that most numbers have."""
-        return self.layout.decimal or (self._votes.most_common(1)[0][0] if self._votes else self._usual_decimal)
+        """The mark that most numbers have. Where 1,125 is all that tells, it is that cell's, unless commas delimit."""
+        votes, doubtful = self._evidence
+        marks = [mark for mark, _ in votes.most_common()] or [
+            mark for mark in doubtful if mark != self.source.delimiter
+        ]
+        return self.layout.decimal or next(iter(marks), self._usual_decimal)
 
     def columns(self, places: Sequence[int], bounds: bool = False) -> dict[int, Column]:
         """Readers for these columns. With `bounds`, >500 has the value 500."""
@@ -208,7 +216,7 @@ class Sheet:
         else:
             rows = (cells for _, cells in self.rows() if not (self._block.has_comments and labels.is_comment(cells)))
             names = {k: f"{self.name}, column {self.titles[k]}" for k in places}
-            marks = find_decimals(names, rows, self._votes, self._usual_decimal)
+            marks = find_decimals(names, rows, self._evidence[0], self._usual_decimal)
         return {k: Column(self.titles[k], self.unit(k), marks[k], bounds, self.name, self.note) for k in places}
 
     def _warn_of_a_column_of_units(self) -> None:
@@ -241,7 +249,8 @@ class Sheet:
         lines = [line for line, cells in self.body if isinstance(cell_at(cells, column), Uncomputed)]
         others = [f"{letters(column)}{line}" for line in lines if line > record.line]
         return (
-            f"cell {letters(column)}{record.line} of {self.titles[column]} is a formula with no stored value, {cell[:40]}"
+            f"cell {letters(column)}{record.line} of {self.titles[column]} is a formula with no stored value, "
+            + cell[:40]
             + f" (so too {', '.join(others[:10])}{', ...' * (len(others) > 10)})" * bool(others)
             + ": open the workbook in a spreadsheet program and save it"
         )
@@ -285,6 +294,8 @@ class Sheet:
                 raise self.refusal(record, cause)
             else:
                 found.append(record.values)
+            if len(found) > most:
+                raise InputError(f"{self.name} has more than the limit of {most} rows for this method")
         return np.array(found, dtype=np.float64).reshape(-1, len(columns)).T
 
 

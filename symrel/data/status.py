@@ -43,7 +43,8 @@ def looks_like_status(sheet: Sheet, column: int, values: int) -> bool:
         "outcome",
     )
     if is_titled and 0 < len(words) <= 4 and not any(word.isdecimal() and len(word) > 1 for word in words):
-        return any(_WORDS.get(word, True) for word in words) and not (len(words) > 2 and all(map(str.isdecimal, words)))
+        may_be_censored = not sheet.is_whole or any(_WORDS.get(word, True) for word in words)  # they often come last
+        return may_be_censored and not (len(words) > 2 and all(map(str.isdecimal, words)))
     texts = [_word(cell_at(cells, column)) for _, cells in sheet.body]
     has_telling_word = any(len(word) > 3 and _WORDS.get(word) for word in words - {"right"}) or any(
         re.search("runout|censored|durchl", text) for text in texts
@@ -98,11 +99,14 @@ def named_status(sheet: Sheet) -> tuple[int | None, list[str]]:
     return sheet.column(name), [word for word in censored.split(",") if word]
 
 
-def find_status(sheet: Sheet, values: int, can_be_used: bool) -> Status | None:
+def find_status(sheet: Sheet, values: int, can_be_used: bool, is_group: bool) -> Status | None:
     """The status that the layout names. An unnamed one is used only if it is plain, and either way draws a warning."""
     column, censored = named_status(sheet)
     if column == values:
         raise InputError(f"{sheet.name}: the column {sheet.titles[values]} cannot hold both the values and the status")
+    if column is not None and sheet.layout.leaves_status and sheet.layout.may_lack_status and not is_group:
+        sheet.note(f"{sheet.name}: --status marks the strength alone; --stress-status marks the stress")
+        return None
     if column is not None:
         return Status(sheet, column, values, censored)
     if sheet.layout.status == "none":
