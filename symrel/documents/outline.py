@@ -23,7 +23,7 @@ from symrel.record.derivation import Derivation
 from symrel.record.steps import ByLemmas, Chain, Earlier, Sentence, Step
 
 _LINEARITY = dict(RULES)[linearity]
-_MAY_MOVE_FACTORS = (_LINEARITY, dict(RULES)[normal_difference])
+_NORMALS = dict(RULES)[normal_difference]
 # The reasons of steps that the record holds without one.
 _BY_CERTIFICATE = {
     steps.Substitution: "Change the variable of integration.",
@@ -135,7 +135,8 @@ class Outline:
         rewrites, results = tuple(rewrites_of(step)), {own.symbol for own in self.d.defined()}
         # The lemma that is derived says all that the rule's sentence would.
         is_lemma = bool(rewrites) and all(isinstance(r, Earlier) and r.chain.symbol not in results for r in rewrites)
-        whys = () if is_lemma else (step.why or _reason(step),)
+        is_factor = step.why == _NORMALS and _is_empty(step)  # which clears the way for that lemma
+        whys = () if is_lemma else ("Take out the factor." if is_factor else step.why or _reason(step),)
         return Passage(whys, ((chain.symbol, *sides),), rewrites, _doubts([move]))
 
     def _carried_on(self, passage: Passage, move: _Move, chain: Chain) -> Passage:
@@ -162,7 +163,7 @@ class Outline:
 
 def _is_empty(step: Step) -> bool:
     """Of a step that keeps its integrals: whether it only moves a factor, or renames the variable."""
-    moves = step.why in _MAY_MOVE_FACTORS and all(type(own) is steps.Rewrite for own in step.certificate)
+    moves = step.why in (_LINEARITY, _NORMALS) and all(type(own) is steps.Rewrite for own in step.certificate)
     renames = (isinstance(own, steps.Substitution) and own.formula == own.variable for own in step.certificate)
     return moves or (bool(step.certificate) and all(renames))
 

@@ -12,15 +12,17 @@ from sympy import Integral, exp, oo
 import symrel as sr
 from symrel.checking.checker import Checker
 from symrel.checking.evidence import PROVED
-from symrel.deriving import derivation
+from symrel.deriving import Phi, derivation, phi
 from symrel.documents import example, formats
 from symrel.documents.blocks import Document
 from symrel.documents.mathematics import Bracket, Named, Typesetter
+from symrel.documents.narrator import Narrator
 from symrel.documents.outline import Outline
 from symrel.documents.statement import Statement
 from symrel.model.problem import Problem
 from symrel.moves.draft import Draft
 from symrel.pipeline.sources import Source
+from symrel.proof.kernel import Kernel
 from symrel.record.steps import ByLemmas, Earlier
 
 shipped = cache(sr.derive)
@@ -45,6 +47,20 @@ def test_normal_against_normal_is_derived_and_takes_no_lemma_on_trust(normals, o
     assert f"Φ({a} + {b} z) φ(z) dz = Φ({a}/√({b}² + 1)) (3) Proof." in text
     assert f"turns z² + ({b} z + y)² into v² + y²/({b}² + 1)" in text and "Recognise" not in text
     assert f"Use Lemma 1 with {a} = κ and {b} = −ρ." in text and ("left side L" in text) != own
+
+
+def test_a_derivation_with_no_sides_may_use_the_lemma_inside_another_integral():
+    @derivation()
+    def three(d):
+        a, x, y = d.parameter("a", "real"), d.variable("x"), d.variable("y")
+        d.define("U", Integral(phi(x) * phi(y) * Phi(a + x - y), (x, -oo, oo), (y, -oo, oo))).integrate().simplify()
+
+    d = three().finished()
+    (chain,) = d.chains
+    assert Kernel(d).proves(chain) and chain.result == Phi(d.symbols["a"] / sp.sqrt(3))
+    Narrator(document := Document(""), d, False, False).chain(chain, [PROVED] * len(chain.steps))
+    text = formats.text(document)
+    assert (text.count("Proof."), text.count("Use Lemma 1"), text.count("Recognise")) == (1, 2, 0)
 
 
 def test_a_quoted_lemma_is_stated_before_it_is_used():
