@@ -8,8 +8,13 @@ from symrel.checking.evidence import Accuracy, Record, standing
 from symrel.documents.handout import glossary, problem_text
 from symrel.documents.mathematics import Typesetter
 from symrel.targets.domain import guards
-from symrel.targets.numpy.emitter import PythonPrinter
+from symrel.targets.numpy.printer import PythonPrinter
 from symrel.targets.plan import Plan, Routine
+
+_MEASURED = {"gradient": "gradient (p dF/dp, over F + Σ|p dF/dp|)"}
+_LEFT_OUT = (
+    "A declined point raises AccuracyError; others left out lie beyond doubles. The JSON record gives the inputs."
+)
 
 
 def description(plan: Plan, checked: Record, accuracy: Mapping[str, Accuracy] | None) -> str:
@@ -45,27 +50,22 @@ def description(plan: Plan, checked: Record, accuracy: Mapping[str, Accuracy] | 
         *[f"    {w}" for w in [glossary(*expressions)] if w],
     ]
     lines += [f"    {note}" for note in d.notes if isinstance(note, str)]
-    lines += ["", "Parameters (they broadcast; NaN and masks pass through; labels must agree; units are refused)"]
-    lines += [f"    {p.name} ({write(p.symbol).text}){': ' * bool(p.meaning)}{p.meaning}" for p in parameters]
-    lines += ["", "Domain (outside it: an error that names the parameter)"]
-    lines += [f"    {rule}{'' if rule in shared else ' (not for every function)'}" for rule in rules]
-    lines += ["", "Source", f"    {d.source or 'Derived from the definitions of the distributions'}."]
-    lines += ["", "Proof", f"    {standing(checked)}"]
+    lines += ["", "Domain (arguments broadcast; NaN and masks pass through; labels must agree; units are refused)"]
+    conditions = [rule + " (not for every function)" * (rule not in shared) for rule in rules]
+    for p in parameters:
+        own = next((rule for rule in conditions if rule.startswith(f"{p.name} must be ")), "")
+        conditions = [rule for rule in conditions if rule != own]
+        about = "; ".join(filter(None, [p.meaning, own.removeprefix(f"{p.name} must be ")]))
+        lines.append(f"    {p.name} ({write(p.symbol).text}){': ' * bool(about)}{about}")
+    lines += [f"    {rule}" for rule in conditions]
+    lines += ["", f"Source: {d.source or 'Derived from the definitions of the distributions'}."]
+    lines += [f"Proof: {standing(checked)}"]
     lines += ["", "Accuracy (largest relative error found; the promise is 1e-12, or 10 x the condition number x 2^-52)"]
     for name, record in (accuracy or {}).items():
         case = record["largest_error"]
         lines.append(
-            f"    {name}: {case['relative_error']:g} where {case['allowed']:g} is allowed, "
+            f"    {_MEASURED.get(name, name)}: {case['relative_error']:g} where {case['allowed']:g} is allowed, "
             f"over {record.get('compared', record['points'])} of {record['points']} points; "
             f"{record['declined']} declined"
         )
-    if accuracy:
-        lines.append("    A declined point gives an error and no value. Any others left out lie beyond doubles.")
-    if accuracy and "gradient" in accuracy:
-        lines.append(
-            "    The gradient's error is that of p dF/dp, over F plus the sizes of them all; 1e-8 is promised."
-        )
-    lines.append(
-        "    The record beside this file gives their inputs." if accuracy else "    Not measured in this copy."
-    )
-    return "\n".join(lines)
+    return "\n".join([*lines, f"    {_LEFT_OUT if accuracy else 'Not measured in this copy.'}"])

@@ -1,26 +1,19 @@
-"""Prints expressions as code, with shared parts named. The target languages differ in a few tables only."""
+"""Prints expressions as code. The target languages differ in a few tables only."""
 
-from collections import Counter
-from collections.abc import Iterator
 from fractions import Fraction
 
 import sympy as sp
 from sympy import Basic, Expr
 
 from symrel._errors import InputError
-from symrel.functions.special import helper
-from symrel.functions.symbolic import SPECIALS, Special, hypot
+from symrel.functions.symbolic import Special
 from symrel.functions.trees import cases, comparison, expr, operands
-from symrel.moves.stabilise import with_hypot
 from symrel.record.derivation import Derivation
-from symrel.record.steps import INDEX
 from symrel.targets.logarithms import Gap
 from symrel.targets.plan import Lambda, Parameters, Routine
+from symrel.targets.steps import Steps, as_expm1, factors, is_negative, negated
 
 SUM, PRODUCT, ATOM = range(3)
-LINE = 110
-_DIMENSIONS = dict.fromkeys(("location", "margin", "scale", "spread"), 1) | {"rate": -1, "height": -1, "gradient": -2}
-CODE = {kind.__name__: kind.code for kind in SPECIALS if kind.code}
 
 
 class Printer:
@@ -32,7 +25,7 @@ class Printer:
     def __init__(self, derivation: Derivation, routine: Routine, names: dict[Expr, str]) -> None:
         self.d, self.routine = derivation, routine
         self.names: dict[Basic, str] = dict(names.items())
-        self.known: dict[Basic, Expr] = {}
+        self.steps = Steps(derivation, self.name)
         self.anchor, self.offset = (self.name(sp.Symbol(word, local=True)) for word in ("anchor", "offset"))
 
     def is_reserved(self, name: str) -> bool:
@@ -58,28 +51,9 @@ class Printer:
         reassigned: list[tuple[Basic, Expr]] = [
             (symbol, pending.pop(symbol)) for symbol in self.routine.parameters if symbol in pending
         ]
-        value = self.routine.value
-        known: dict[Basic, Expr] = {symbol: with_hypot(formula) for symbol, formula in self.d.definitions.items()}
-        known |= pending
-        shared: dict[Expr, Expr] = {}
-        while repeated := (
-            _repeated(parts := [value, *(formula for _, formula in _ordered(value, known))]) or _buried(parts)
-        ):
-            kind = type(repeated).__name__
-            word = (kind in CODE and CODE[kind].word) or (kind.lstrip("_") if repeated.is_Function else _word(repeated))
-            subject = repeated.args[0] if repeated.is_Function and len(repeated.args) == 1 else None
-            label = self.name(subject) if subject is not None and subject.is_Symbol else str(len(shared) + 1)
-            name = f"{word}_{label}".lower()
-            if isinstance(repeated, sp.Pow) and repeated.exp == 2 and repeated.base.is_Symbol:
-                name = f"{self.name(repeated.base)}_squared"
-            symbol = shared[repeated] = sp.Symbol(name, real=True, shared=True)
-            with sp.evaluate(False):
-                value = value.xreplace({repeated: symbol})
-                known = {name: formula.xreplace({repeated: symbol}) for name, formula in known.items()} | {
-                    symbol: repeated
-                }
-        self.known = known
-        return reassigned + list(_ordered(value, known)), value
+        self.steps.known |= pending
+        (value,) = self.steps.shared([self.routine.value])
+        return reassigned + list(self.steps.needed(value).items()), value
 
     def text(self, node: Basic, binding: int = SUM) -> str:
         """The code for a node, in brackets unless it binds at least this tightly."""
@@ -157,18 +131,13 @@ class Printer:
         return self.call(type(node).__name__, *node.args)
 
     def signed(self, term: Expr) -> str:
-        negative = _is_negative(term)
-        return f" {'-' if negative else '+'} {self.text(_negated(term) if negative else term, PRODUCT)}"
+        negative = is_negative(term)
+        return f" {'-' if negative else '+'} {self.text(negated(term) if negative else term, PRODUCT)}"
 
     def sum(self, node: Expr) -> tuple[str, int]:
-        for one in (1, -1):
-            rest = [term for term in operands(node) if term != one]
-            if len(node.args) == 2 and len(rest) == 1 and _is_negative(rest[0]) == (one == 1):
-                factors = sp.Mul.make_args(_negated(rest[0]) if one == 1 else rest[0])
-                exponents = [exponent for exponent in map(_exponent, factors) if exponent is not None]
-                if len(exponents) == len(factors):
-                    return self.printed(-one * helper("expm1", sp.Add(*exponents)))
-        first, *others = sorted(operands(node), key=lambda term: (_is_negative(term), sp.default_sort_key(term)))
+        if (stable := as_expm1(node)) is not None:
+            return self.printed(stable)
+        first, *others = sorted(operands(node), key=lambda term: (is_negative(term), sp.default_sort_key(term)))
         return self.text(first, PRODUCT) + "".join(map(self.signed, others)), SUM
 
     def product(self, node: Expr) -> tuple[str, int]:
@@ -176,7 +145,7 @@ class Printer:
         above: list[Expr] = []
         below: list[Expr] = []
         number = sp.S.One
-        for factor in sorted(_factors(node), key=sp.default_sort_key):
+        for factor in sorted(_with_one_root(factors(node)), key=sp.default_sort_key):
             if isinstance(factor, sp.Rational):
                 number *= factor
             elif isinstance(factor, sp.Pow) and factor.exp.is_number and factor.exp < 0:
@@ -194,8 +163,8 @@ class Printer:
                 below.remove(bottom)
         pending = [
             (side, factor)
-            for side, factors in ((1, above), (-1, below))
-            for whole in factors
+            for side, wholes in ((1, above), (-1, below))
+            for whole in wholes
             for factor in self.unpowered(whole)
         ]
         parts = [f"* {self.number(sp.Integer(abs(number.p)))}"] if abs(number.p) != 1 or not above else []
@@ -203,150 +172,28 @@ class Printer:
         while pending:
             allowed = [pair for pair in pending if parts or pair[0] == 1]
             side, factor = min(
-                allowed, key=lambda p: (p[1].is_number, abs(unit + p[0] * self.dimension(p[1])), p[0] == last)
+                allowed, key=lambda p: (p[1].is_number, abs(unit + p[0] * self.steps.dimension(p[1])), p[0] == last)
             )  # noqa: B023
             pending.remove((side, factor))
-            unit, last = unit + side * self.dimension(factor), side
+            unit, last = unit + side * self.steps.dimension(factor), side
             parts.append(f"{'*' if side == 1 else '/'} {self.text(factor, ATOM)}")
         parts += [f"/ {self.number(sp.Integer(number.q))}"] * (number.q != 1)
         return "-" * bool(number < 0) + " ".join(parts)[2:], PRODUCT
 
     def unpowered(self, factor: Expr) -> list[Expr]:
-        if isinstance(factor, sp.Pow) and factor.exp in (2, 3) and self.dimension(factor.base) != 0:
+        if isinstance(factor, sp.Pow) and self.steps.is_multiplied_out(factor):
             return [factor.base] * int(factor.exp)
         return [factor]
 
-    def dimension(self, node: Expr) -> Fraction:
-        """The power of the unit of stress in a value."""
-        if node in self.known:
-            return Fraction(_DIMENSIONS.get(self.d.given.get(node, ""), 0)) or self.dimension(self.known[node])
-        if node.is_Symbol or isinstance(node, Gap):
-            kind = next((p.kind for p in self.d.parameters if p.symbol == node), "") if node.is_Symbol else "location"
-            return Fraction(_DIMENSIONS.get(kind, 0))
-        if node.is_Mul:
-            return sum(map(self.dimension, operands(node)), Fraction())
-        if isinstance(node, sp.Pow) and isinstance(node.exp, sp.Rational):
-            return self.dimension(node.base) * Fraction(node.exp.p, node.exp.q)
-        keeps = node.is_Add or isinstance(node, sp.Abs | sp.Max | sp.Min | hypot)
-        return max(map(self.dimension, operands(node)), key=abs) if keeps else Fraction()
 
-
-def _exponent(factor: Expr) -> Expr | None:
-    """The logarithm of an exponential, to any base."""
-    if isinstance(factor, sp.Pow) and not factor.exp.is_number and factor.base.is_positive:
-        return expr(factor.exp * sp.log(factor.base))
-    return factor.args[0] if isinstance(factor, sp.exp) else None
-
-
-def _factors(node: Expr) -> list[Expr]:
-    return [factor for part in operands(node) for factor in _factors(part)] if node.is_Mul else [node]
-
-
-def _is_negative(term: Expr) -> bool:
-    return bool(sp.Mul(*(factor for factor in _factors(term) if factor.is_Number)).is_extended_negative)
-
-
-def _negated(term: Expr) -> Expr:
-    parts = sp.sift(_factors(term), lambda factor: factor.is_Number)
-    number = -sp.Mul(*parts[True])
-    return sp.Mul(*[number] * (number != 1 or not parts[False]), *parts[False], evaluate=False)
+def _with_one_root(parts: list[Expr]) -> list[Expr]:
+    """Factors, with the square roots of constants under one sign."""
+    roots = [part for part in parts if isinstance(part, sp.Pow) and part.is_number and abs(part.exp) == sp.S.Half]
+    if len(roots) < 2:
+        return parts
+    root = sp.Pow(sp.Mul(*(root**2 for root in roots)), sp.S.Half, evaluate=False)
+    return [*(part for part in parts if part not in roots), root]
 
 
 def _is_decimal(value: Expr) -> bool:
     return bool(sp.Rational(repr(float(value))) == value) if 1e-307 < abs(value) < 1e308 else False
-
-
-def _ordered(value: Basic, known: dict[Basic, Expr], done: set[Basic] | None = None) -> Iterator[tuple[Basic, Expr]]:
-    """The assignments that a value needs, each after those that it needs itself."""
-    done = set() if done is None else done
-    for target, formula in known.items():
-        if target not in done and target.free_symbols & value.atoms(sp.Symbol):
-            done.add(target)
-            yield from _ordered(formula, known, done)
-            yield target, formula
-
-
-def _word(node: Expr) -> str:
-    """What to call a shared part that is no call of a function."""
-    if node.is_Add:
-        return "difference" if any(map(_is_negative, operands(node))) else "sum"
-    return "ratio" if node.is_Mul else "power" if node.is_Pow else type(node).__name__
-
-
-def _is_quotient(node: Expr) -> bool:
-    """Of the kind that can take a name without hiding an exponential from expm1."""
-    factors = _factors(node)
-    divides = any(isinstance(factor, sp.Pow) and factor.exp == -1 for factor in factors)
-    return divides and node.is_Mul and all(_exponent(factor) is None for factor in factors)
-
-
-def _repeated(expressions: list[Basic]) -> Expr | None:
-    """The largest part worth a name that occurs twice."""
-    counts = Counter(node for expression in expressions for node in sp.preorder_traversal(expression))
-    arguments = {argument for node in counts if node.is_Function for argument in node.args}
-    candidates = [
-        node
-        for node, count in counts.items()
-        if count > 1
-        and isinstance(node, sp.Expr)
-        and (
-            node.is_Function
-            or node.is_Add
-            or (node in arguments and _is_quotient(node))
-            or isinstance(node, sp.Max | sp.Min)
-            or (isinstance(node, sp.Pow) and node.exp != -1 and node.exp != -2)
-        )
-        and (node.free_symbols or node.has(Gap))
-        and not (node.is_Add and 1 in node.args)  # log1p and expm1 need to see it
-        and not node.has(INDEX, Lambda, Parameters)
-    ]
-    return max(
-        candidates,
-        key=lambda node: (sum(1 for _ in sp.preorder_traversal(node)), sp.default_sort_key(node)),
-        default=None,
-    )
-
-
-def _nesting(node: Basic) -> int:
-    """How many sums lie one inside another."""
-    return bool(node.is_Add) + max(map(_nesting, node.args)) if node.is_Add or node.is_Mul else 0
-
-
-def _buried(expressions: list[Basic]) -> Expr | None:
-    """An inner part of a deep polynomial. Unnamed, it is hard to read, and takes a type checker hours."""
-    nodes = (node for expression in expressions for node in sp.preorder_traversal(expression))
-    inner = (part for node in nodes if node.is_Add and _nesting(node) > 3 for part in sp.preorder_traversal(node))
-    sums = (part for part in inner if part.is_Add and _nesting(part) == 3 and 1 not in part.args)
-    return next((expr(part) for part in sums if not part.has(INDEX, Lambda, Parameters)), None)
-
-
-def _filled(pieces: list[str], width: int) -> list[str]:
-    """Arguments share a line while they fit. Two that have brackets do not, and nor do the terms of a sum."""
-    lines = pieces[:1]
-    for piece in pieces[1:]:
-        if lines[-1].endswith(",") and len(lines[-1] + piece) < width and not ("(" in lines[-1] and "(" in piece):
-            lines[-1] += f" {piece}"
-        else:
-            lines.append(piece)
-    return lines
-
-
-def wrapped(line: str, indent: int) -> list[str]:
-    """A line of code broken inside its brackets, so that it fits."""
-    if indent + len(line) <= LINE:
-        return [" " * indent + line]
-    levels, level = [], 0
-    for character in line:
-        level -= character in ")]}"
-        levels.append(level)
-        level += character in "([{"
-    for marks in ((", ",), (" ? ", " : "), (" + ", " - "), (" * ", " / ")):
-        cuts = [i + (marks == (", ",)) for i in range(len(line)) if not levels[i] and line.startswith(marks, i)]
-        if cuts := [cut for cut in cuts if cut < len(line) - 1]:
-            pieces = [line[a:b].strip() for a, b in zip([0, *cuts], [*cuts, len(line)], strict=True)]
-            return [row for piece in _filled(pieces, LINE - indent) for row in wrapped(piece, indent)]
-    outer = [i for i, character in enumerate(line) if not levels[i] and character in "()[]{}"]
-    if not outer:
-        return [" " * indent + line]
-    start, stop = max(zip(outer[::2], outer[1::2], strict=True), key=lambda pair: pair[1] - pair[0])
-    return [" " * indent + line[: start + 1], *wrapped(line[start + 1 : stop], indent + 4), " " * indent + line[stop:]]

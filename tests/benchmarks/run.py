@@ -45,14 +45,15 @@ TEXTBOOK = {
 }
 
 
-def best(*contenders, rounds=9, clock=time.process_time):
+def best(*contenders, rounds=9, in_a_row=1, clock=time.process_time):
     """The least time of each, and its result."""
     times, results = np.full(len(contenders), np.inf), [work() for work in contenders]
     for _ in range(rounds):
         for index, work in enumerate(contenders):
-            start = clock()
-            work()
-            times[index] = min(times[index], clock() - start)
+            for _ in range(in_a_row):
+                start = clock()
+                work()
+                times[index] = min(times[index], clock() - start)
     return times, results
 
 
@@ -101,7 +102,9 @@ def against_textbook(d, *targets):
     (trial,), _ = best(partial(ours[0], *ordinary_points(d, names, 500)), rounds=1)
     count = 500_000 if trial < 0.005 else 2000  # fewer where the module integrates
     points = ordinary_points(d, names, count)
-    times, results = best(*(partial(work, *points) for work in (textbook(d, function, names), *ours)), rounds=7)
+    # Twice in a row, or one side would pay the page faults for the memory that the other has just given back.
+    contenders = (partial(work, *points) for work in (textbook(d, function, names), *ours))
+    times, results = best(*contenders, rounds=4, in_a_row=2)
     for values in results[1:]:
         np.testing.assert_allclose(np.ravel(values), np.ravel(results[0]), rtol=1e-6)
     one = [float(column[0]) for column in points]

@@ -12,11 +12,14 @@ from sympy import Basic, Expr
 
 from symrel.record.steps import INDEX
 from symrel.targets.domain import Guard, guards
-from symrel.targets.expressions import ATOM, CODE, LINE, Printer, wrapped
+from symrel.targets.expressions import ATOM, Printer
 from symrel.targets.fits import polynomial
 from symrel.targets.letters import GREEK, one_line
-from symrel.targets.numpy.emitter import PythonPrinter, groups, summary
+from symrel.targets.lines import LINE, wrapped
+from symrel.targets.numpy.emitter import groups, summary
+from symrel.targets.numpy.printer import PythonPrinter
 from symrel.targets.plan import Lambda, Output, Parameters, Plan, Routine
+from symrel.targets.steps import CODE
 
 _RESERVED = re.compile(
     "auto|break|case|char|const|continue|default|do|double|else|enum|extern|float|for|goto|if|inline|int|long|register"

@@ -12,18 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from symrel.model.layout import Layout
-from symrel.targets.numpy.runtime import AccuracyError, _as_array
+from symrel.targets.numpy.runtime import AccuracyError, _masked, _read
 
 _BLOCK = 1 << 16
 _PLAIN = {float, int, np.float64}
 
 
 def _evaluate(kernel: Any, message: Any, given: dict[str, Any], threads: int) -> Any:
-    layout = Layout()
-    arrays = [_as_array(value, name, layout) for name, value in given.items()]
+    labels: dict[Any, Any] = {}
+    read = [_read(name, value, labels) for name, value in given.items()]
     # Before NumPy 2.3, nditer leaves the contiguous buffer of a scalar unset if it also has to cast it.
-    arrays = [array if array.ndim else array.astype(np.float64) for array in arrays]
+    arrays = [np.asarray(array, None if array.ndim else np.float64) for array in read]
     result = np.empty(np.broadcast_shapes(*(array.shape for array in arrays)))
 
     def work(start: int, stop: int) -> None:
@@ -49,13 +48,13 @@ def _evaluate(kernel: Any, message: Any, given: dict[str, Any], threads: int) ->
     shares = min(threads, result.size // (_BLOCK // 4))
     if shares < 2:
         work(0, result.size)
-        return layout.masked(result[()])
+        return _masked(result[()], read)
     cuts = [result.size * share // shares for share in range(shares + 1)]
     with ThreadPoolExecutor(shares - 1) as pool:  # ctypes lets go of the interpreter's lock
         others = pool.map(work, cuts[1:-1], cuts[2:])
         work(0, cuts[1])
         list(others)
-    return layout.masked(result)
+    return _masked(result, read)
 
 
 def _function(library: ctypes.CDLL, message: Any, name: str, about: dict[str, Any], threads: int) -> Callable[..., Any]:

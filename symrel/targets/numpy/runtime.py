@@ -1,17 +1,17 @@
 """The helpers of generated modules. The emitter copies those that a module uses into it, word for word."""
 
-from typing import Any
+from typing import Any, Iterator  # noqa: UP035
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from symrel.model.layout import Layout
-
-Result = NDArray[np.float64] | np.float64
-Values = NDArray[np.float64]  # a block of doubles
-Operand = Values | float  # the same, or a constant
-Rule = tuple[Operand, float, float, str]  # a value, the least and the most that it may be, and the message
+Values = NDArray[np.float64]
+Operand = Values | float
+Result = Values | np.float64
+Routes = Iterator[Operand]  # ways to one value: where one is not accurate it gives NaN, and the next takes over
+Rules = Iterator[tuple[Operand, float, float, str]]  # a value, the least and the most that it may be, and the message
+_CARRIED = {"units unit": "a unit", "std_dev uncertainty rad": "an uncertainty", "pspace": "a sympy.stats variable"}
 _EPSILON = 2.0**-52
 _MILLS: tuple[float, ...] = ()  # the emitter writes the fitted coefficients here
 
@@ -20,106 +20,136 @@ class AccuracyError(ArithmeticError, ValueError):
     """Doubles cannot give this value to the promised accuracy."""
 
 
-def _span(value: Any) -> tuple[Any, Any]:
-    """The least and the greatest element. Both are NaN if one element is."""
-    return (value.min(initial=np.inf), value.max(initial=-np.inf)) if type(value) is np.ndarray else (value, value)
+def _evaluate(routes: Any, domain: Any, *given: ArrayLike, most: float = np.inf) -> Result:
+    """Broadcast the parameters, which the domain names, and work through them in blocks that stay in the cache."""
+    labels: dict[Any, Any] = {}
+    arrays = [_read(name, value, labels) for name, value in zip(domain.__annotations__, given, strict=False)]
+    with np.errstate(all="ignore"):
+        if any(array.ndim for array in arrays):
+            flags: Any = ["external_loop", "buffered", "zerosize_ok"]
+            operands, types = [*map(np.asarray, arrays), None], [np.float64] * (len(arrays) + 1)
+            with np.nditer(operands, flags, None, types, casting="same_kind", buffersize=65536) as blocks:
+                for *block, out in blocks:
+                    out[:] = _accurate(routes, domain, most, *block)
+                values = blocks.operands[-1]
+        else:  # arithmetic on scalars is ten times as quick as on arrays of one element
+            values = np.asarray(_accurate(routes, domain, most, *(np.float64(a.item()) for a in arrays)), float).flat[0]
+    return _masked(values, arrays)
+
+
+def _accurate(routes: Any, domain: Any, most: float, *point: Any) -> Any:
+    """The value, or an error that says why there is none. A NaN among the parameters passes through."""
+    known: Any = True
+    for value, low, high, message in domain(*point):
+        if not low <= (span := _span(value))[0] <= span[1] <= high:
+            if np.any((value < low) | (value > high)):
+                raise ValueError(message)
+            known = ~np.isnan(point).any(axis=0)
+    value = _mended(np.nan, known, lambda *rows: _first_valid(routes, *rows), *point)
+    if (top := value.max() if type(value) is np.ndarray else value) != top and np.any(lost := np.isnan(value) & known):
+        where = (f"{name}={p.item(np.argmax(lost))!r}" for name, p in zip(domain.__annotations__, point, strict=False))
+        raise AccuracyError(f"cancellation or overflow leaves no accurate value at {', '.join(where)}")
+    return value if top <= most else np.minimum(value, most)
+
+
+def _first_valid(routes: Any, *point: Values, tried: int = 0) -> Any:
+    """Each element by the first route that gives it a value."""
+    for number, value in enumerate(routes(*point), 1):
+        if number > tried and not _span(missing := value != value)[0]:
+            return _mended(value, missing, lambda *rows, n=number: _first_valid(routes, *rows, tried=n), *point)
+    return np.nan
 
 
 def _mended(value: Any, doubtful: Any, careful: Any, *arguments: Any) -> Values:
     """The value, with only its doubtful elements computed again by a slower function."""
-    result: Values = value
-    if (count := np.count_nonzero(doubtful)) and count == np.size(doubtful):
-        result = careful(*arguments)
-    elif count:
+    every, some = _span(doubtful)
+    result: Values = careful(*arguments) if every else value
+    if some and not every:
         value, doubtful, *columns = np.broadcast_arrays(value, doubtful, *arguments)
         result = value.astype(np.float64)
         result[doubtful] = careful(*(column[doubtful] for column in columns))
     return result
 
 
-def _choose(test: Any, yes: Any, no: Any) -> Any:
-    """np.where, but a branch that no element takes is not computed."""
-    taken = np.count_nonzero(test)
-    return no() if not taken else yes() if taken == np.size(test) else np.where(test, yes(), no())
+def _span(value: Any) -> tuple[Any, Any]:
+    """The least and the greatest element, or NaN if one is. Of truth values: whether all hold, and whether any does."""
+    return (value.min(), value.max()) if type(value) is np.ndarray and value.ndim else (value, value)
 
 
-def _first_valid(routes: tuple[Any, ...], *parameters: Values) -> Values:
-    """A route gives NaN where it is not accurate; only those elements go on to the next one."""
-    value: Values = routes[0](*parameters)
-    for route in routes[1:]:
-        if not np.count_nonzero(missing := value != value):
-            break
-        value = _mended(value, missing, route, *parameters)
-    return value
-
-
-def _as_array(value: Any, name: str, layout: "Layout") -> Any:
+def _read(name: str, value: Any, labels: dict[Any, Any]) -> Any:
+    """An array of real numbers, with NaN under its mask if it has one."""
     if type(value) in (float, int, np.float64, np.ndarray) and (array := np.asarray(value)).dtype.kind in "biuf":
         return array
-    if (array := layout.read(value, name)).dtype.kind in "biuf":
-        return array
+    match value:
+        case [*items] if type(value) is not memoryview and not set(map(type, items)) <= {float, int, np.float64}:
+            parts = [_read(name, item, labels) for item in items]
+            if len({part.shape for part in parts}) > 1:
+                raise ValueError(f"{name} must have rows of one length")
+            return np.ma.stack(parts) if any(map(np.ma.isMaskedArray, parts)) else np.stack(parts)
+    _inspect(name, value, labels)
+    array, mask = np.asarray(whole := np.asanyarray(value)), getattr(whole, "mask", None)
+    if array.dtype == object and not isinstance(value, list) and (array.ndim or array.item() is not value):
+        array = _read(name, np.where(False if mask is None else mask, 0, array).tolist(), labels)
     try:
-        if array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat):
-            return array.astype(np.float64)
+        if array.dtype.kind in "biuf" or array.dtype == object and all(hasattr(x, "__float__") for x in array.flat):
+            array = array.astype(np.float64, copy=False)
+            return array if mask is None else np.ma.array(np.where(mask, np.nan, array), mask=mask)
     except (TypeError, ValueError, OverflowError):  # a symbol, an interval or a vast integer
         pass
-    raise ValueError(f"{name} must be a real number or an array of them")
+    raise ValueError(f"{name} must be a real number or an array of them, not of type {array.dtype}")
 
 
-def _evaluate(domain: Any, routes: tuple[Any, ...], most: float = np.inf, /, **given: ArrayLike) -> Result:
-    """Broadcast and check the parameters, and work through them in blocks that stay in the cache."""
+def _inspect(name: str, value: Any, labels: dict[Any, Any]) -> None:
+    """What np.asarray would strip in silence: labels must agree with those seen so far, and the rest is refused."""
+    axes, attributes = {}, {}
+    if hasattr(value, "iloc"):  # pandas
+        axes, value = {"index": value.axes}, None
+    elif hasattr(value, "dims") and hasattr(value, "indexes"):  # xarray
+        axes, attributes = {"dimension": value.dims, "index": [*map(value.indexes.get, value.dims)]}, value.attrs
+    for kind, row in axes.items():
+        for axis, label in ((axis, label) for axis, label in enumerate(row, -len(row)) if label is not None):
+            owner, known = labels.setdefault((axis, kind), (name, label))
+            if not (known.equals(label) if kind == "index" else known == label):
+                raise ValueError(f"{name} and {owner} have different labels ({kind}): align them, or give plain arrays")
+    inner = getattr(value, "data", None) if axes or np.ma.isMaskedArray(value) else value
+    for words, carried in _CARRIED.items():
+        if any(attributes.get(word) or getattr(inner, word, None) is not None for word in words.split()):
+            raise ValueError(f"{name} carries {carried}: give plain numbers, all in one unit")
 
-    def accurate(*block: Values) -> Any:
-        value = _first_valid(routes, *block)
-        if (top := value.max() if type(value) is np.ndarray else value) != top:
-            where = ", ".join(f"{k}={p.item(np.argmax(value))!r}" for k, p in zip(given, block, strict=True))
-            raise AccuracyError(f"cancellation or overflow leaves no accurate value at {where}")
-        return np.minimum(value, most) if top > most else value
 
-    def checked(*block: Any) -> Any:
-        has_nan = False
-        for value, low, high, message in domain(*block):
-            if not low <= (span := _span(value))[0] <= span[1] <= high:
-                if np.any((value < low) | (value > high)):
-                    raise ValueError(message)
-                has_nan = True
-        return _mended(np.nan, ~np.isnan(block).any(axis=0), accurate, *block) if has_nan else accurate(*block)
+def _masked(result: Result, arrays: list[Any]) -> Result:
+    masks = [np.broadcast_to(array.mask, np.shape(result)) for array in arrays if type(array) is not np.ndarray]
+    return np.ma.array(result, mask=np.any(masks, axis=0))[()] if masks else result
 
-    layout = Layout()
-    arrays = [_as_array(value, name, layout) for name, value in given.items()]
-    with np.errstate(all="ignore"):
-        if any(array.ndim for array in arrays):
-            flags: Any = ["external_loop", "buffered", "zerosize_ok"]
-            access: Any = [["readonly"]] * len(arrays) + [["writeonly", "allocate"]]
-            types = [np.float64] * len(access)
-            blocks: Any = np.nditer([*arrays, None], flags, access, types, casting="same_kind", buffersize=16384)
-            with blocks:
-                for *block, out in blocks:
-                    out[:] = checked(*block)
-                values = blocks.operands[-1]
-        else:  # arithmetic on scalars is ten times as quick as on arrays of one element
-            values = np.asarray(checked(*map(np.float64, arrays)), np.float64).flat[0]
-    result: Result = layout.masked(values)
-    return result
+
+def _choose(test: Any, yes: Any, no: Any = lambda: np.nan) -> Any:
+    """np.where, but a branch that no element takes is not computed."""
+    every, some = _span(test)
+    return yes() if every else np.where(test, yes(), no()) if some else no()
+
+
+def _case(function: Any, name: str) -> Any:
+    return lambda *arguments: function(name, *arguments)
 
 
 def _checked_sum(tolerance: float, *terms: tuple[Any, ...]) -> Values:
     """The sum of products (coefficient, factor, ...), or NaN where their rounding could pass the tolerance."""
     total: Any = 0.0
-    bound = worst = 0.0
+    size = worst = 0.0
     for product, *factors in terms:  # the extremes of a block bound its roundings, which settles most elements
         roundings = 1.0
         for factor in factors:
-            low, high = _span(abs(factor))
+            low, high = span if (span := _span(factor))[0] > 0 else _span(abs(factor))
             product, roundings = product * factor, roundings + 1 + max(-np.log(low), np.log(high))
-        total, bound = total + product, bound + abs(product) * (roundings * _EPSILON / tolerance)
+        total += product
+        size += abs(product)
         worst = max(worst, roundings)
 
     def careful(*parts: Values) -> Values:
         stream = iter(parts)
         return _doubted_sum(tolerance, *(tuple(next(stream) for _ in term) for term in terms))
 
-    sure = abs(total) - bound > np.exp(worst - 670)  # no underflow on the way can show above this
+    sure = abs(total) - size * (worst * _EPSILON / tolerance) > np.exp(worst - 670)  # no underflow shows above this
     return _mended(total, ~sure, careful, *(part for term in terms for part in term))
 
 
@@ -147,11 +177,11 @@ def _complement(other: Operand) -> Values:
     return np.where(other <= 0.5, 1 - other, np.nan)
 
 
-def _log_probability(routes: tuple[Any, ...], others: tuple[Any, ...], *parameters: Values) -> Values:
+def _log_probability(routes: Any, others: Any, *point: Values) -> Values:
     """The logarithm of a probability that doubles can hold, from its complement where it is near 1."""
-    value = _first_valid(routes, *parameters)
+    value = _first_valid(routes, *point)
     logarithm = np.where(value >= 1e-300, np.log(value), np.nan)
-    return _mended(logarithm, value > 0.5, lambda *rows: np.log1p(-_first_valid(others, *rows)), *parameters)
+    return _mended(logarithm, value > 0.5, lambda *rows: np.log1p(-_first_valid(others, *rows)), *point)
 
 
 def _apart(low: Operand, high: Operand) -> Values:
@@ -189,8 +219,7 @@ def _ein(z: Operand) -> Values:
 
 def _geometric_sum(count: Operand, ratio: Operand) -> Values:
     """1 + ratio + ... + ratio**(count - 1)."""
-    step = np.log(ratio)
-    return np.where(step == 0, count, np.expm1(count * step) / np.expm1(step))
+    return _mended(np.expm1(count * np.log(ratio)) / (ratio - 1), ratio == 1, lambda n: n, count)
 
 
 def _log_ratio(top: Operand, bottom: Operand) -> Values:
@@ -233,8 +262,8 @@ def _log_gamma_density(shape: Operand, u: Operand) -> Values:
 
 def _scipy_gamma_tail(shape: Operand, u: Operand, upper: bool) -> Values:
     """NaN beyond 0.4 shapes or 4 deviations from the mean, where SciPy loses 1000 roundings or cuts a series short."""
-    sound = (shape <= 10) | (np.abs(u - shape) <= np.minimum(0.4 * shape, 4 * np.sqrt(shape)))
-    return _mended(np.nan, sound | (u == 0) | np.isinf(u), special.gammaincc if upper else special.gammainc, shape, u)
+    sound = (shape <= 10) | (abs(u - shape) <= 0.4 * shape) & (abs(u - shape) <= 4 * shape**0.5) | (u == 0)
+    return _mended(np.nan, sound | (u == np.inf), special.gammaincc if upper else special.gammainc, shape, u)
 
 
 def _log_gamma_tail(shape: Operand, u: Operand, upper: bool) -> Values:
@@ -257,8 +286,9 @@ def _log_gamma_tail(shape: Operand, u: Operand, upper: bool) -> Values:
 
 def _gamma_tail(shape: Operand, u: Operand, upper: bool) -> Values:
     value = _scipy_gamma_tail(shape, u, upper)
-    doubtful = np.isnan(value) | (value < 1e-13)
-    return _mended(value, doubtful, lambda k, x: np.exp(_log_gamma_tail(k, x, upper)), shape, u)
+    return _mended(
+        value, (value != value) | (value < 1e-13), lambda k, x: np.exp(_log_gamma_tail(k, x, upper)), shape, u
+    )
 
 
 def _log_beta_density(a: Operand, b: Operand, u: Operand, rest: Operand) -> Values:
@@ -309,19 +339,23 @@ def _terms(first: Operand, ratio: Any, rest: Any) -> Any:
 
 def _partial_sum(count: Operand, offset: Operand, first: Operand, ratio: Any, rest: Any, total: Any = None) -> Values:
     """offset + the first terms. Where they cancel, and the total is known, it is the total less the others."""
-    head, head_error = offset, np.abs(offset)
+    head, head_error, fewest = offset, abs(offset), min(_span(count)[0], 100)
     tail = tail_error = 0 * head_error
     for index, term in _terms(first, ratio, rest):
-        taken, error = index < count, (2 + np.sqrt(index)) * np.abs(term)
+        error = (2 + index**0.5) * abs(term)
+        if index < fewest:
+            head, head_error = head + term, head_error + error
+            continue
+        taken = index < count
         head, head_error = head + np.where(taken, term, 0), head_error + np.where(taken, error, 0)
         tail, tail_error = tail + np.where(taken, 0, term), tail_error + np.where(taken, 0, error)
-        trusted = _EPSILON * head_error < 2e-13 * np.abs(head)
-        spent = ~(error > _EPSILON * tail_error) & (np.abs(ratio(index)) < 1)
-        hopeless = ~taken & ((total is None) | trusted | ~(tail_error < head_error))
-        if (spent | hopeless).all():
+        trusted = _EPSILON * head_error < 2e-13 * abs(head)
+        spent = ~(error > _EPSILON * tail_error) & (abs(ratio(index)) < 1)
+        if _span(spent | ~taken & ((total is None) | trusted | ~(tail_error < head_error)))[0]:
             break
-    if total is None:
+    if total is None or _span(trusted)[0]:
         return np.where(trusted, head, np.nan)
+    total = total()
     by_tail = ~trusted & spent & np.isfinite(tail_error) & ~(head_error < tail_error + np.abs(total))
     value = np.where(by_tail, total - tail, head)
     # What the better way still loses is lost to the problem itself: this sum lies next to one of its zeros.
@@ -332,8 +366,10 @@ def _series_sum(offset: Operand, first: Operand, ratio: Any, rest: Any, bound: A
     """offset + a series, where 48 terms or fewer reach the accuracy of doubles without cancelling."""
     total, error, done = offset, 0 * offset, np.False_
     for index, term in _terms(first, ratio, rest):
-        total, error = (total + np.where(done, 0, term), error + np.where(done, 0, (4 + 4 * index) * np.abs(term)))
-        done = done | (bound(index + 1) < _EPSILON / 8 * np.abs(total))
-        if index == 48 or np.all(done):
+        size = abs(term := _mended(term, done, lambda: 0.0))
+        total, error = total + term, error + (4 + 4 * index) * size
+        if _span(small := (size <= 1e-12 * abs(total)) | (index == 48))[1]:  # the bound is dear
+            done = done | small & (bound(index + 1) < _EPSILON / 8 * abs(total))
+        if index == 48 or _span(done)[0]:
             break
     return np.where(done & (_EPSILON * error < 5e-13 * np.abs(total)) & (np.abs(total) > 1e-290), total, np.nan)
