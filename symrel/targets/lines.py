@@ -23,7 +23,7 @@ def wrapped(line: str, indent: int) -> list[str]:
         level -= character in ")]}"
         levels.append(level)
         level += character in "([{"
-    for marks in ((", ",), (" ? ", " : "), (" + ", " - "), (" * ", " / ")):
+    for marks in ((", ",), (" ? ", " : "), (" & ", " | "), (" + ", " - "), (" * ", " / ")):
         cuts = [i + (marks == (", ",)) for i in range(len(line)) if not levels[i] and line.startswith(marks, i)]
         if cuts := [cut for cut in cuts if cut < len(line) - 1]:
             pieces = [line[a:b].strip() for a, b in zip([0, *cuts], [*cuts, len(line)], strict=True)]

@@ -8,7 +8,7 @@ import pytest
 
 from symrel.pipeline.sources import Source
 from symrel.pipeline.stages import load_module
-from symrel.targets.c import compiler, emitter
+from symrel.targets.c import compiler, emitter, helpers
 from symrel.targets.numpy import runtime
 from symrel.targets.numpy.emitter import module_source
 from symrel.targets.plan import plan
@@ -45,7 +45,7 @@ TWINS = {
 def twins(program, tmp_path_factory):
     program("cc")
     own = "\n".join(f"double f{k}(double x, double y, double z) {{ return {call}; }}" for k, call in enumerate(TWINS))
-    source = "\n".join([emitter._PRELUDE, *emitter._needed_helpers(own), own])
+    source = "\n".join([emitter._PRELUDE, *helpers.needed_helpers(own), own])
     library = ctypes.CDLL(str(compiler.compile_library(tmp_path_factory.mktemp("twins"), "twins", source, "", {})))
     return {call: ctypes.CFUNCTYPE(*[ctypes.c_double] * 4)((f"f{k}", library)) for k, call in enumerate(TWINS)}
 

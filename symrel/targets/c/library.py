@@ -18,43 +18,46 @@ _BLOCK = 1 << 16
 _PLAIN = {float, int, np.float64}
 
 
-def _evaluate(kernel: Any, message: Any, given: dict[str, Any], threads: int) -> Any:
+def _evaluate(kernels: list[Any], message: Any, given: dict[str, Any], threads: int) -> list[Any]:
     labels: dict[Any, Any] = {}
     read = [_read(name, value, labels) for name, value in given.items()]
     # Before NumPy 2.3, nditer leaves the contiguous buffer of a scalar unset if it also has to cast it.
     arrays = [np.asarray(array, None if array.ndim else np.float64) for array in read]
-    result = np.empty(np.broadcast_shapes(*(array.shape for array in arrays)))
+    shape = np.broadcast_shapes(*(array.shape for array in arrays))
+    whole = np.empty((len(kernels), *shape))  # one large allocation takes far fewer page faults than several
+    results = [whole[row, ...] for row in range(len(kernels))]
+
+    def run(kernel: Any, parameters: list[Any], out: Any) -> None:
+        status = kernel(ctypes.c_size_t(len(out)), *(ctypes.c_void_p(part.ctypes.data) for part in (*parameters, out)))
+        if status > 0:
+            raise ValueError(message(status).decode())
+        if status:
+            row = np.argmax(np.isnan(out) & ~np.isnan(parameters).any(axis=0))
+            where = ", ".join(f"{name}={float(p[row])!r}" for name, p in zip(given, parameters, strict=True))
+            raise AccuracyError(f"{message(status).decode()} at {where}")
 
     def work(start: int, stop: int) -> None:
         flags: Any = ["external_loop", "buffered", "grow_inner", "ranged", "zerosize_ok"]
-        access: Any = [["readonly", "contig", "aligned"]] * len(arrays) + [["writeonly", "contig"]]
-        blocks: Any = np.nditer(
-            [*arrays, result], flags, access, [np.float64] * len(access), "C", "same_kind", buffersize=_BLOCK
-        )
+        access: Any = [["readonly", "contig", "aligned"]] * len(arrays) + [["writeonly", "contig"]] * len(results)
+        types = [np.float64] * len(access)
+        blocks: Any = np.nditer([*arrays, *results], flags, access, types, "C", "same_kind", buffersize=_BLOCK)
         with blocks:
             blocks.iterrange = start, stop
             for block in blocks:
-                *parameters, out = block if arrays else [block]
-                status = kernel(
-                    ctypes.c_size_t(len(out)), *(ctypes.c_void_p(part.ctypes.data) for part in (*parameters, out))
-                )
-                if status > 0:
-                    raise ValueError(message(status).decode())
-                if status:
-                    row = np.argmax(np.isnan(out) & ~np.isnan(parameters).any(axis=0))
-                    where = ", ".join(f"{name}={float(p[row])!r}" for name, p in zip(given, parameters, strict=True))
-                    raise AccuracyError(f"{message(status).decode()} at {where}")
+                parts = list(block) if access[1:] else [block]
+                for kernel, out in zip(kernels, parts[len(arrays) :], strict=True):
+                    run(kernel, parts[: len(arrays)], out)
 
-    shares = min(threads, result.size // (_BLOCK // 4))
-    if shares < 2:
-        work(0, result.size)
-        return _masked(result[()], read)
-    cuts = [result.size * share // shares for share in range(shares + 1)]
-    with ThreadPoolExecutor(shares - 1) as pool:  # ctypes lets go of the interpreter's lock
-        others = pool.map(work, cuts[1:-1], cuts[2:])
-        work(0, cuts[1])
-        list(others)
-    return _masked(result, read)
+    size = results[0].size
+    if (shares := min(threads, size // (_BLOCK // 4))) < 2:
+        work(0, size)
+    else:
+        cuts = [size * share // shares for share in range(shares + 1)]
+        with ThreadPoolExecutor(shares - 1) as pool:  # ctypes lets go of the interpreter's lock
+            others = pool.map(work, cuts[1:-1], cuts[2:])
+            work(0, cuts[1])
+            list(others)
+    return [_masked(result[()], read) for result in results]
 
 
 def _function(library: ctypes.CDLL, message: Any, name: str, about: dict[str, Any], threads: int) -> Callable[..., Any]:
@@ -75,9 +78,7 @@ def _function(library: ctypes.CDLL, message: Any, name: str, about: dict[str, An
     def function(*arguments: Any, **named: Any) -> Any:
         if named or len(arguments) != len(words):
             arguments = signature.bind(*arguments, **named).args
-        values = at_point(arguments) or [
-            _evaluate(kernel, message, dict(zip(words, arguments, strict=True)), threads) for kernel in kernels
-        ]
+        values = at_point(arguments) or _evaluate(kernels, message, dict(zip(words, arguments, strict=True)), threads)
         return (
             dict(zip(words, values, strict=True))
             if name == "gradient"

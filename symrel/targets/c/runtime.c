@@ -22,38 +22,49 @@ SR_INLINE double sr_sign(double x) { return sr_pick(x > 0, 1, sr_pick(x < 0, -1,
 
 static inline double sr_square(double x) { return x * x; }
 
-/* 2^n for a whole n that adding 1.5 * 2^52 has moved into the last bits. */
-static inline double sr_two_to(double shifted) { return sr_from_bits((sr_to_bits(shifted) + 1023) << 52); }
+/* exp(x) = 2^n (1 + rest). Adding 1.5 * 2^52 has moved n + 2046, twice the bias of doubles, into the last bits. */
+typedef struct { double rest; uint64_t bits; } sr_power;
 
-/* exp(x) - 1 for |x| up to log(2)/2. */
-SR_INLINE double sr_small_expm1(double t)
+SR_INLINE sr_power sr_reduced(double x)
 {
-    return t + t * t * (@expm1@);
+    const double magic = 0x1.8p52 + 2046, shifted = x * 1.4426950408889634 + magic, n = shifted - magic;
+    const double t = (x - n * 0x1.62e42feep-1) - n * 0x1.a39ef35793c76p-33;
+    const sr_power power = {t + t * t * (@expm1@), sr_to_bits(shifted)};
+    return power;
 }
 
+/* 2^n comes in two halves, so that the product overflows and underflows as it should. */
 SR_INLINE double sr_exp(double x)
 {
-    const double magic = 0x1.8p52, n = (x * 1.4426950408889634 + magic) - magic, half = n / 2 + magic;
-    const double rest = (x - n * 0x1.62e42feep-1) - n * 0x1.a39ef35793c76p-33, first = sr_two_to(half);
-    const double value = (first + first * sr_small_expm1(rest)) * sr_two_to(n - (half - magic) + magic);
-    return sr_pick((x < -750) | (x > 710), sr_pick(x < 0, 0, INFINITY), value);
+    const sr_power p = sr_reduced(sr_pick(fabs(x) > 750, copysign(750, x), x));
+    const double half = sr_from_bits(p.bits >> 1 << 52);
+    return (half + half * p.rest) * sr_from_bits((p.bits - (p.bits >> 1)) << 52);
 }
 
 SR_INLINE double sr_expm1(double x)
 {
-    return sr_pick(fabs(x) < 0.3465, sr_small_expm1(x), sr_exp(x) - 1);
+    const sr_power p = sr_reduced(sr_pick(fabs(x) > 750, copysign(750, x), x));
+    const double half = sr_from_bits(p.bits >> 1 << 52), other = sr_from_bits((p.bits - (p.bits >> 1)) << 52);
+    return sr_pick(x > 40, (half + half * p.rest) * other, half * other * p.rest + (half * other - 1));
+}
+
+/* log(x / 2^shift) of a positive x that is neither subnormal nor infinite. */
+SR_INLINE double sr_log_of_normal(double x, double shift)
+{
+    const uint64_t biased = (sr_to_bits(x) + 0x95f619980c433u) >> 52; /* leaves sqrt(1/2) to sqrt(2) */
+    const double n = sr_from_bits(biased | 0x4330000000000000u) - (0x1p52 + 1023) - shift;
+    const double f = sr_from_bits(sr_to_bits(x) - ((biased - 1023) << 52)) - 1, s = f / (2 + f), t = s * s;
+    const double rest = f - s * (f - t * (@log@));
+    return n * 0x1.62e42feep-1 + (rest + n * 0x1.a39ef35793c76p-33);
 }
 
 SR_INLINE double sr_log(double x)
 {
-    const double tiny = sr_pick(x < 0x1p-1022, 60, 0), normal = x * sr_pick(x < 0x1p-1022, 0x1p60, 1);
-    const uint64_t biased = (sr_to_bits(normal) + 0x95f619980c433u) >> 52; /* leaves sqrt(1/2) to sqrt(2) */
-    const double n = sr_from_bits(biased | 0x4330000000000000u) - (0x1p52 + 1023) - tiny;
-    const double f = sr_from_bits(sr_to_bits(normal) - ((biased - 1023) << 52)) - 1, s = f / (2 + f), t = s * s;
-    const double rest = f - s * (f - t * (@log@));
-    const double value = n * 0x1.62e42feep-1 + (rest + n * 0x1.a39ef35793c76p-33);
+    const double value = sr_log_of_normal(x * sr_pick(x < DBL_MIN, 0x1p60, 1), sr_pick(x < DBL_MIN, 60, 0));
     return sr_pick((x > 0) & (x < INFINITY), value, sr_pick(x == 0, -INFINITY, sr_pick(x < 0, NAN, x)));
 }
+
+SR_INLINE double sr_log_quick(double x) { return sr_pick((x >= DBL_MIN) & (x < INFINITY), sr_log_of_normal(x, 0), NAN); }
 
 SR_INLINE double sr_log1p(double x)
 {
@@ -64,6 +75,16 @@ SR_INLINE double sr_log1p(double x)
 SR_INLINE double sr_pow(double x, double y)
 {
     return sr_pick(y == 0, 1, sr_exp(y * sr_log(x)));
+}
+
+SR_INLINE double sr_log1p_quick(double x) { return sr_log_quick(1 + x) + (x - ((1 + x) - 1)) / (1 + x); }
+
+SR_INLINE double sr_pow_quick(double x, double y) { return sr_exp(y * sr_log_quick(x)); }
+
+SR_INLINE double sr_hypot_quick(double x, double y)
+{
+    const double square = x * x + y * y;
+    return sr_pick((square > 1e-290) & (square < INFINITY), sqrt(square), NAN);
 }
 
 SR_INLINE double sr_hypot(double x, double y)
@@ -95,13 +116,13 @@ SR_INLINE double sr_log_ndtr(double z)
 }
 
 /* A product on its way into a checked sum, and then the sum with its error. */
-typedef struct { double value, roundings, ceiling, floor; } sr_product;
+typedef struct { double value, roundings, ceiling; } sr_product;
 
 typedef struct { double value, error; } sr_total;
 
 SR_INLINE sr_product sr_start(double coefficient)
 {
-    const sr_product product = {coefficient, 1, sr_max(fabs(coefficient), 1), 0};
+    const sr_product product = {coefficient, 1, 1 + fabs(coefficient)};
     return product;
 }
 
@@ -110,15 +131,14 @@ SR_INLINE sr_product sr_times(sr_product p, double factor)
 {
     const double size = fabs(factor), bits = sr_from_bits(sr_to_bits(size) >> 32 | 0x41f0000000000000u);
     const double roundings = p.roundings + 1.06 + fabs(bits - (0x1p32 + 1023)) * 0.6931471805599453;
-    const double floor = sr_pick((size < 1e-307) | (fabs(p.value * factor) < 1e-307), 1e-307, p.floor);
-    const sr_product product = {p.value * factor, roundings, p.ceiling * sr_max(size, 1), floor};
+    const sr_product product = {p.value * factor, roundings, p.ceiling + p.ceiling * size};
     return product;
 }
 
+/* What underflows on the way is below 1e-307, and the other factors multiply it by less than the ceiling. */
 SR_INLINE sr_total sr_term(sr_product p)
 {
-    const double underflow = sr_pick(p.floor > 0, p.floor * p.ceiling, 0);
-    const sr_total total = {p.value, DBL_EPSILON * p.roundings * fabs(p.value) + underflow};
+    const sr_total total = {p.value, DBL_EPSILON * p.roundings * fabs(p.value) + 1e-307 * p.ceiling};
     return total;
 }
 
@@ -211,10 +231,9 @@ static double sr_digamma(double x)
 }
 
 /* 1 + ratio + ... + ratio^(count - 1). */
-static double sr_geometric_sum(double count, double ratio)
+SR_INLINE double sr_geometric_sum(double count, double ratio)
 {
-    const double step = log(ratio);
-    return step == 0 ? count : expm1(count * step) / expm1(step);
+    return sr_pick(ratio == 1, count, sr_expm1(count * sr_log(ratio)) * (1 / (ratio - 1)));
 }
 
 /* log |top/bottom|, even where the quotient leaves the range of doubles. */
@@ -224,21 +243,24 @@ static double sr_log_ratio(double top, double bottom)
     return fabs(logarithm) < 700 ? logarithm : log(fabs(top)) - log(fabs(bottom));
 }
 
-SR_INLINE double sr_gamma_quick(double x)
+/* Gamma(x) for x from 0 to a limit that the compiler knows. */
+SR_INLINE double sr_gamma_below(int limit, double x)
 {
     const double whole = floor(x), part = x - whole, t = part - 0.5;
     double product = 1;
-    SR_UNROLL for (int k = 1; k < 11; k++) product *= sr_pick(k < whole, part + k, 1);
+    SR_UNROLL for (int k = 1; k < limit - 1; k++) product *= sr_pick(k < whole, part + k, 1);
     const double reciprocal = sr_pick(x < 1, x, 1) * (@reciprocal_gamma@);
-    return sr_pick((x > 0) & (x < 12), product / reciprocal, NAN);
+    return sr_pick((x > 0) & (x < limit), product / reciprocal, NAN);
 }
 
-static double sr_gamma(double x) { return x > 0 && x < 12 ? sr_gamma_quick(x) : tgamma(x); }
+SR_INLINE double sr_gamma_quick(double x) { return sr_gamma_below(19, x); }
+
+static double sr_gamma(double x) { return x > 0 && x < 19 ? sr_gamma_quick(x) : tgamma(x); }
 
 /* log Gamma(shape), less Stirling's formula for it. */
 SR_INLINE double sr_stirling_rest(double shape)
 {
-    const double direct = sr_log(sr_gamma_quick(shape)) - (shape - 0.5) * sr_log(shape) + shape - 0.9189385332046728;
+    const double direct = sr_log(sr_gamma_below(11, shape)) - (shape - 0.5) * sr_log(shape) + shape - 0.9189385332046728;
     const double w = 1 / (shape * shape), last = 1.0 / 1188 - w * (691.0 / 360360 - w * (1.0 / 156));
     const double series = 1.0 / 12 - w * (1.0 / 360 - w * (1.0 / 1260 - w * (1.0 / 1680 - w * last)));
     return sr_pick(shape <= 10, direct, series / shape);
@@ -407,6 +429,17 @@ static double sr_partial_sum(double count, double offset, sr_terms terms, double
     return DBL_EPSILON * (by_tail ? tail_error : head_error) <= 1e-9 * fabs(value) && isfinite(value) ? value : NAN;
 }
 
+SR_INLINE double sr_partial_sum_quick(double count, double offset, sr_terms terms)
+{
+    double head = offset, error = fabs(offset), factor = terms.fraction;
+    SR_UNROLL for (int index = 0; index < 24; index++) {
+        const double term = sr_pick(fabs(factor) > 1e-290, factor, NAN) * terms.rest(index, terms.values);
+        head += sr_pick(index < count, term, 0), error += sr_pick(index < count, (2 + sqrt(index)) * fabs(term), 0);
+        factor *= terms.ratio(index, terms.values);
+    }
+    return sr_pick((count <= 24) & (DBL_EPSILON * error < 2e-13 * fabs(head)), head, NAN);
+}
+
 /* offset + a series, where 48 terms or fewer reach the accuracy of doubles without cancelling. */
 static double sr_series_sum(double total, sr_terms terms, sr_sequence *bound)
 {
@@ -419,4 +452,16 @@ static double sr_series_sum(double total, sr_terms terms, sr_sequence *bound)
             return DBL_EPSILON * error < 5e-13 * fabs(total) && fabs(total) > 1e-290 ? total : NAN;
     }
     return NAN;
+}
+
+SR_INLINE double sr_series_sum_quick(double total, sr_terms terms, sr_sequence *bound)
+{
+    double error = 0, factor = terms.fraction;
+    SR_UNROLL for (int index = 0; index < 16; index++) {
+        const double term = sr_pick(fabs(factor) > 1e-290, factor, NAN) * terms.rest(index, terms.values);
+        total += term, error += (4 + 4 * index) * fabs(term);
+        factor *= terms.ratio(index, terms.values);
+    }
+    const int done = (bound(16, terms.values) < DBL_EPSILON / 8 * fabs(total)) & (fabs(total) > 1e-290);
+    return sr_pick(done & (DBL_EPSILON * error < 5e-13 * fabs(total)), total, NAN);
 }
