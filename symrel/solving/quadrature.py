@@ -15,7 +15,7 @@ from symrel.model.custom import Tabulated
 from symrel.model.double import EPSILON, SMALLEST
 from symrel.model.problem import Problem
 from symrel.model.quantity import Point, Quantity
-from symrel.solving.quantiles import Sum, Triple, last_tail, lever, probability
+from symrel.solving.quantiles import Sum, Triple, anywhere, last_tail, lever, probability
 
 _QUARTILES = np.array([-1.0, 0.0, 1.0])
 _CHUNK = 1 << 15
@@ -27,7 +27,7 @@ def by_quadrature(problem: Problem) -> Doubles:
     shape, values = problem.shape, problem.leaves
     with np.errstate(all="ignore"):
         if not shape:
-            return np.full(3, np.nan) if any(v != v for v in values) else np.array(_integrate(problem, 1))[:, 0]
+            return np.full(3, np.nan) if any(v != v for v in values) else np.array(_integrate(problem, 1))
         result = np.full((3, prod(shape)), np.nan)
         for start in range(0, prod(shape), _CHUNK):
             rows = np.arange(start, min(start + _CHUNK, prod(shape)))
@@ -37,23 +37,26 @@ def by_quadrature(problem: Problem) -> Doubles:
 
             rows = rows[~np.any(np.broadcast_arrays(rows < 0, *(np.isnan(flat(value)) for value in values)), axis=0)]
             if len(rows):
-                result[:, rows] = _integrate(problem.each(lambda side: side.mapped(flat)), len(rows))  # noqa: B023
+                found = _integrate(problem.each(lambda side: side.mapped(flat)), len(rows))  # noqa: B023
+                result[:, rows] = np.reshape(found, (3, -1))
         return result.reshape(3, *shape)
 
 
 def _integrate(problem: Problem, count: int) -> Triple:
     """R, F and the relative error of either, for `count` problems whose array parameters are flat."""
     reliability, failure, error = _mixed(list(problem.sides.values()), count)
+    if count == 1:  # arithmetic on scalars is ten times as quick
+        reliability, failure, error = reliability[0], failure[0], error[0]
     smaller = np.minimum(reliability, failure)
-    if np.isnan(smaller).any():
+    if anywhere(smaller != smaller):
         raise InputError(f"{problem}: a distribution or a membership is not a number where it is needed")
     rounding = EPSILON * (12 - 3 * np.log(np.maximum(smaller, SMALLEST)))
     relative = np.fmin(error / np.maximum(smaller - error, 0.0) + rounding, 1.0)  # to the least that may be true
-    return reliability, failure, np.where(error + smaller == 0, 0.0, relative)
+    return reliability, failure, relative * (error + smaller != 0)
 
 
 def _mixed(sides: list[Quantity], count: int) -> Triple:
-    combinations = list(product(*(side.weighted_parts() for side in sides)))
+    combinations = list(product(*[side.weighted_parts() for side in sides]))
     if len(combinations) == 1:
         return _unmixed([part for _, part in combinations[0]], count)
     total = np.zeros((3, count))
@@ -86,6 +89,8 @@ def _unmixed(sides: list[Quantity], count: int) -> Triple:
         return _direct(anchor, random, count)
     result = np.empty((3, count))
     for rows, size, problems, likely_safe in _plans(anchor, random, count):
+        if size == count:
+            return _both_sides(problems, size, likely_safe)
         result[:, rows] = _both_sides(problems, size, likely_safe)
     return result[0], result[1], result[2]
 
@@ -189,17 +194,18 @@ def _both_sides(problems: Sum, count: int, likely_safe: bool, again: bool = True
     )
     value, error, spread = probability(mirrored, count)
     if (
-        (spread > 1e-12 * value).any()
+        anywhere(spread > 1e-12 * value)
         and all(map(_stands_exactly, problems.quantities))
         and not np.any(problems.anchor)
     ):
         spread = np.zeros(count)
-    value, error = np.minimum(value, 1.0), error + spread
-    if value.min() < SMALLEST:
+    least, most = (value.min(), value.max()) if count > 1 else (value[0], value[0])
+    value, error = value if most <= 1 else np.minimum(value, 1.0), error + spread
+    if least < SMALLEST:
         certain = _disjoint(problems.anchor, list(zip(problems.signs, problems.quantities, strict=True)), count)
         error = np.where(certain & (value == 0), 0.0, error + 1e-314)
-    reliability, failure = (1 - value, value) if likely_safe else (value, 1 - value)
-    if again and value.max() > 0.75:
+    reliability, failure = (1.0 - value, value) if likely_safe else (value, 1.0 - value)
+    if again and most > 0.75:
         (rows,) = (value > 0.75).nonzero()
         reliability[rows], failure[rows], error[rows] = _both_sides(
             problems.rows(rows), len(rows), not likely_safe, False

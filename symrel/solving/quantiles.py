@@ -6,9 +6,9 @@ so the values of g on a coarse grid bound every panel's area, and nothing can hi
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import reduce
-from typing import Any
+from math import prod
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -45,14 +45,18 @@ _RULE = np.array([0 if k % 2 else 2 / (1 - k * k) for k in range(len(_NODES))]) 
 _LAST_TERMS = _TO_SERIES[-4:].T
 
 
-@dataclass(frozen=True)
-class Sum:
+class Sum(NamedTuple):
     """anchor + offset + the signed quantities, for a column of problems. The last one gives its tail."""
 
     signs: Sequence[int]
     quantities: Sequence[Quantity]
     anchor: Any = 0.0
     offset: Any = 0.0
+
+    @property
+    def has_arrays(self) -> bool:
+        shifts = isinstance(self.anchor, np.ndarray) or isinstance(self.offset, np.ndarray)
+        return shifts or any(quantity.array_shape for quantity in self.quantities)
 
     def rows(self, index: Any) -> "Sum":
         def pick(value: Any) -> Any:
@@ -63,23 +67,29 @@ class Sum:
 
 
 class _Values:
-    """g at the scores z (a row for each problem or panel), and how uncertain it is."""
+    """g at the scores z (a row for each problem or panel), and how uncertain it is.
 
-    def __init__(self, problems: Sum, z: Doubles, count: int) -> None:
-        sign, outer, inner = problems.signs[0], problems.quantities[0], problems.quantities[-1]
+    Without a count there is one problem and no axis of rows, so that its sums are scalars, which are far quicker.
+    """
+
+    def __init__(self, problems: Sum, z: Doubles, count: int | None) -> None:
+        sign, outer = problems.signs[0], problems.quantities[0]
         anchor, self.own = outer.at_score(z)
-        self.problems, self.shape = problems, (count, z.shape[-1])
+        self.problems, self.shape = problems, z.shape if count is None else (count, z.shape[-1])
         self.anchor = problems.anchor + anchor if sign > 0 else problems.anchor - anchor
         self.offset = problems.offset + self.own if sign > 0 else problems.offset - self.own
         self.own_anchor, self.z = anchor, z
         self.g, self.error, self.spread = self.at(self.offset)
-        self.roundings = outer.roundings + inner.roundings
+
+    @property
+    def roundings(self) -> Any:
+        return self.problems.quantities[0].roundings + self.problems.quantities[-1].roundings
 
     def at(self, offset: Any) -> tuple[Any, Any, Any]:
         problems, shape = self.problems, self.shape
         if len(problems.signs) == 2:
             tail, error = last_tail(problems.signs[1], problems.quantities[1], self.anchor, offset)
-            return tail.reshape(shape) if tail.size == shape[0] * shape[1] else np.broadcast_to(tail, shape), error, 0.0
+            return tail if tail.shape == shape else _spread_over(tail, shape), error, 0.0
         rest = Sum(problems.signs[1:], problems.quantities[1:]).rows(np.repeat(np.arange(shape[0]), shape[1]))
         offset = np.clip(offset, -1e307, 1e307)  # two quantiles that overflow must not give inf - inf
         anchor, offset = (np.broadcast_to(part, shape).reshape(-1, 1) for part in (self.anchor, offset))
@@ -94,13 +104,10 @@ class _Values:
         if _varies(anchor):
             rise = rise + (anchor[..., 1:] - anchor[..., :-1])
         # Where x does not move at all, neither does g; the floor keeps 0/0 out.
-        steps = np.abs(self.g[:, 1:] - self.g[:, :-1])
+        steps = np.abs(self.g[..., 1:] - self.g[..., :-1])
         density, rise = steps * weights[..., 1:], np.maximum(rise, EPSILON * np.abs(own[..., 1:]) + 1e-307)
         size = abs(self.problems.anchor) + abs(anchor) + abs(origin)
-        noise, spread = (
-            np.fmax(density * ((part[..., 1:] if _varies(part) else part) / rise), 0).sum(axis=1) * EPSILON
-            for part in (self._reach() * self.roundings, size)
-        )
+        noise, spread = _moved(density, self._reach() * self.roundings, rise), _moved(density, size, rise)
         if isinstance(self.error, np.ndarray):
             noise = noise + (self.error * weights).sum(axis=-1)
         if self.problems.quantities[0].has_tail_error:
@@ -124,12 +131,12 @@ class _Values:
 
     def unresolved(self) -> Any:
         """On the edges: what rounding does where it has swallowed the outer quantity's whole width."""
-        stuck = self.g[:, 0] == self.g[:, -1]
-        if not stuck.any():
+        stuck = self.g.T[0] == self.g.T[-1]
+        if not anywhere(stuck):
             return 0.0
         nudge = EPSILON * self.roundings * self._reach()
         moved = (np.abs(self.at(self.offset + step)[0] - self.g) for step in (nudge, -nudge))
-        return np.where(stuck, np.fmax(*moved)[:, len(_EDGES) // 2], 0.0)
+        return np.where(stuck, np.fmax(*moved)[..., len(_EDGES) // 2], 0.0)
 
     def _reach(self) -> Any:
         return np.abs(self.offset) + lever(self.problems.quantities[-1], -self.problems.signs[-1] * self.anchor)
@@ -142,6 +149,22 @@ class _Values:
         g, _, _ = self.at(self.problems.offset + self.problems.signs[0] * held)
         lost = np.abs(self.own) < 1e-305
         return (weights * np.where(lost | (held != self.own), np.abs(g - self.g), 0.0)).sum(axis=1)
+
+
+def _moved(areas: Doubles, size: Any, rise: Doubles) -> Any:
+    """The area that moves if x is out by one rounding of `size`, where each of the areas lies over its rise."""
+    shares = (size[..., 1:] if _varies(size) else size) / rise
+    total = np.vecdot(areas, shares)
+    return EPSILON * (np.fmax(areas * shares, 0).sum(axis=-1) if anywhere(total != total) else total)
+
+
+def anywhere(flags: Any) -> bool:
+    """np.any, which on a single value would take as long as ten operations."""
+    return bool(np.count_nonzero(flags) if isinstance(flags, np.ndarray) else flags)
+
+
+def _spread_over(values: Doubles, shape: tuple[int, ...]) -> Doubles:
+    return values.reshape(shape) if values.size == prod(shape) else np.broadcast_to(values, shape)
 
 
 def _varies(value: Any) -> bool:
@@ -185,34 +208,37 @@ def probability(problems: Sum, count: int) -> Triple:
         blocks = [probability(problems.rows(slice(i, i + _BLOCK)), min(_BLOCK, count - i)) for i in starts]
         value, error, spread = (np.concatenate(column) for column in zip(*blocks, strict=True))
         return value, error, spread
-    coarse = _Values(problems, _EDGES, count)
-    g, falling = coarse.g, problems.signs[0] > 0
-    least = (g * (_BELOW if falling else _ABOVE)).max(axis=1, keepdims=True)
-    if np.isnan(least).any():
-        raise InputError(f"{', '.join(map(repr, problems.quantities))}: a tail is not a number where it is needed")
-    live = _MASS * (g[:, :-1] if falling else g[:, 1:]) > _NEGLIGIBLE * least
-    value, error, spread = np.zeros((3, count))
     custom = any(quantity.has_tail_error for quantity in problems.quantities)
+    is_pair = len(problems.signs) == 2
+    is_single = count == 1 and is_pair and not custom and not problems.has_arrays
+    coarse = _Values(problems, _EDGES, None if is_single else count)
+    g, falling = coarse.g, problems.signs[0] > 0
+    least = np.maximum.reduce(g * (_BELOW if falling else _ABOVE), -1)
+    if anywhere(least != least):
+        raise InputError(f"{', '.join(map(repr, problems.quantities))}: a tail is not a number where it is needed")
+    live = ((_MASS * (g[..., :-1] if falling else g[..., 1:])).T > _NEGLIGIBLE * least).T
     cuts, hidden = (_cuts(problems, count), coarse.left_out(live)) if custom else (None, 0.0)
-    if not np.ndim(problems.offset) and len(problems.signs) == 2:
+    if is_pair and not getattr(problems.offset, "ndim", 0):
         hidden = hidden + coarse.unresolved()
-    if len(problems.signs) == 2 and cuts is None:
-        value, error, spread, rough = _trapezoid(problems, live)
-        if not rough.any():
-            return value, error + hidden, spread
-        live &= rough[:, None]
-        value[rough] = error[rough] = spread[rough] = 0
-    extra = _panels(problems, live, cuts)
-    return value + extra[0], error + extra[1] + hidden, spread + extra[2]
+    if not is_pair or cuts is not None:
+        value, error, spread = _panels(problems, live, cuts)
+        return value, error + hidden, spread
+    value, error, spread, rough = _trapezoid(problems, live)
+    found = np.array([value, error + hidden, spread]).reshape(3, count)
+    if anywhere(rough):
+        value, error, spread = _panels(problems, np.atleast_2d(live) & np.reshape(rough, (count, 1)), cuts)
+        found = np.where(rough, [value, error + hidden, spread], found)
+    return found[0], found[1], found[2]
 
 
 def _trapezoid(problems: Sum, live: Flags) -> tuple[Doubles, Doubles, Doubles, Flags]:
     """The trapezoid rule, which is exact to rounding for a smooth integrand, and where it is not enough."""
-    panels = np.flatnonzero(live.any(axis=0))
-    window = slice(panels[0] * _PER_PANEL, (panels[-1] + 1) * _PER_PANEL + 1) if len(panels) else slice(0, 3)
-    values, weights = _Values(problems, _GRID[window], len(live)), _WEIGHTS[window]
-    value = values.g @ weights
-    error = np.abs(2 * (values.g[:, ::2] @ weights[::2]) - value)
+    count = len(live) if live.ndim > 1 else None
+    panels = (live.any(axis=0) if count else live).nonzero()[0].tolist()
+    window = slice(panels[0] * _PER_PANEL, (panels[-1] + 1) * _PER_PANEL + 1) if panels else slice(0, 3)
+    values, weights = _Values(problems, _GRID[window], count), _WEIGHTS[window]
+    value = values.g.dot(weights)
+    error = abs(2 * values.g[..., ::2].dot(weights[::2]) - value)
     noise, spread = values.uncertainty(weights)
     return value, error + noise, spread, error > TOLERANCE * value + noise / 16
 
