@@ -216,7 +216,8 @@ def probability(problems: Sum, count: int) -> Triple:
     least = np.maximum.reduce(g * (_BELOW if falling else _ABOVE), -1)
     if anywhere(least != least):
         raise InputError(f"{', '.join(map(repr, problems.quantities))}: a tail is not a number where it is needed")
-    live = ((_MASS * (g[..., :-1] if falling else g[..., 1:])).T > _NEGLIGIBLE * least).T
+    most = _MASS * (g[..., :-1] if falling else g[..., 1:])
+    live = most > (_NEGLIGIBLE * least)[..., None]
     cuts, hidden = (_cuts(problems, count), coarse.left_out(live)) if custom else (None, 0.0)
     if is_pair and not getattr(problems.offset, "ndim", 0):
         hidden = hidden + coarse.unresolved()
@@ -234,7 +235,7 @@ def probability(problems: Sum, count: int) -> Triple:
 def _trapezoid(problems: Sum, live: Flags) -> tuple[Doubles, Doubles, Doubles, Flags]:
     """The trapezoid rule, which is exact to rounding for a smooth integrand, and where it is not enough."""
     count = len(live) if live.ndim > 1 else None
-    panels = (live.any(axis=0) if count else live).nonzero()[0].tolist()
+    panels = (np.logical_or.reduce(live) if count else live).nonzero()[0].tolist()
     window = slice(panels[0] * _PER_PANEL, (panels[-1] + 1) * _PER_PANEL + 1) if panels else slice(0, 3)
     values, weights = _Values(problems, _GRID[window], count), _WEIGHTS[window]
     value = values.g.dot(weights)

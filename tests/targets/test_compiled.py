@@ -74,6 +74,14 @@ def test_masks_labels_and_units_keep_their_meaning():
         module.failure(0, 1, pint.Quantity(2, "MPa"), 3)
 
 
+@pytest.mark.parametrize("narrow", [1, 2, 3, 16, 17, 511, 512, 600])
+def test_any_share_of_a_block_may_take_the_second_regime(narrow):
+    safe, widths = np.linspace(-5, 9, 600), np.where(np.random.default_rng(0).permutation(600) < narrow, 1e-3, 2)
+    safe[7] = np.nan
+    values = sr.compiled(NAME).failure(0, 1, safe, safe + widths)
+    np.testing.assert_allclose(values, normal_fuzzy_limit.failure(0, 1, safe, safe + widths), rtol=1e-12)
+
+
 def test_loading_it_keeps_tiny_numbers():
     sr.compiled(NAME)
     assert np.float64(1e-308) / 1e10 * 1e10 > 0

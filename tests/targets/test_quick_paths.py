@@ -20,7 +20,10 @@ def owen(h, a):
 
 # The call, the truth, the decades of each argument, and the error allowed. A tail exp(-y) may lose y times that.
 TWINS = {
-    "sr_gamma_quick(x)": (mp.gamma, [(-3, 1.3)], 2e-15),
+    "sr_gamma_quick(x)": (mp.gamma, [(-3, 1.5)], 2e-15),
+    "sr_log_quick(x * y)": (lambda x, y: mp.log(float(x * y)), [(-200, 200), (-200, 200)], 4e-16),
+    "sr_log1p_quick(x - y)": (lambda x, y: mp.log1p(float(x - y)), [(-20, 3), (-20, 3)], 4e-16),
+    "sr_hypot_quick(x, -y)": (mp.hypot, [(-170, 170), (-170, 170)], 4e-16),
     "sr_ein_quick(x - 2.5)": (lambda x: (z := x - 2.5) * mp.hyp2f2(1, 1, 2, 2, -z), [(-0.5, 0.7)], 2e-15),
     "sr_owens_t_quick(x, -y)": (lambda h, a: -owen(h, a), [(-2, 1), (-2, 1)], 4e-15),
     "sr_gamma_tail_quick(x, x * y, 0)": (
@@ -41,13 +44,17 @@ TWINS = {
 }
 
 
+ELEMENTARY = {"sr_exp(x)": np.exp, "sr_expm1(x)": np.expm1, "sr_log(x)": np.log}
+
+
 @pytest.fixture(scope="module")
 def twins(program, tmp_path_factory):
     program("cc")
-    own = "\n".join(f"double f{k}(double x, double y, double z) {{ return {call}; }}" for k, call in enumerate(TWINS))
+    calls = list(enumerate([*TWINS, *ELEMENTARY]))
+    own = "\n".join(f"double f{k}(double x, double y, double z) {{ return {call}; }}" for k, call in calls)
     source = "\n".join([emitter._PRELUDE, *helpers.needed_helpers(own), own])
     library = ctypes.CDLL(str(compiler.compile_library(tmp_path_factory.mktemp("twins"), "twins", source, "", {})))
-    return {call: ctypes.CFUNCTYPE(*[ctypes.c_double] * 4)((f"f{k}", library)) for k, call in enumerate(TWINS)}
+    return {call: ctypes.CFUNCTYPE(*[ctypes.c_double] * 4)((f"f{k}", library)) for k, call in calls}
 
 
 @pytest.mark.parametrize("call", TWINS)
@@ -60,6 +67,15 @@ def test_a_quick_twin_is_right_or_declines(twins, call):
         with mp.workdps(25):
             true = truth(*map(mp.mpf, point))
             assert abs(value / true - 1) < allowed * (1 + abs(mp.log(abs(true)))), point
+
+
+@pytest.mark.parametrize("call", ELEMENTARY)
+def test_an_elementary_function_to_the_ends_of_doubles(twins, call):
+    sizes = [0, 5e-324, 1e-310, 709.78, 709.79, 745.1, 745.2, 1e308, np.inf, np.nan, *np.geomspace(1e-20, 800, 2000)]
+    points = np.concatenate([sizes, np.negative(sizes)])
+    with np.errstate(all="ignore"):
+        expected = ELEMENTARY[call](points)
+    np.testing.assert_allclose([twins[call](x, 0, 0) for x in points], expected, rtol=7e-16, atol=5e-324)
 
 
 @pytest.mark.parametrize("spread", [0.01, 1, 100])

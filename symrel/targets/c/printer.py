@@ -131,7 +131,8 @@ class CPrinter(Printer):
             unpacked = [
                 f"    const double {self.name(s)} = values[{k}];" for k, s in enumerate(captured) if function.has(s)
             ]
-            head = f"{'SR_INLINE' if self.quick else 'static'} double {names[-1]}(double {self.name(INDEX)}, const double *values)"
+            kind = "SR_INLINE" if self.quick else "static"
+            head = f"{kind} double {names[-1]}(double {self.name(INDEX)}, const double *values)"
             unused = f"    (void){self.name(INDEX)}, (void)values;"
             self.before.append([head, "{", *unpacked, unused, *statement("return ", self.text(function.args[0])), "}"])
         values = self.array(", ".join(map(self.name, captured)))
@@ -180,8 +181,8 @@ class CPrinter(Printer):
             case "_series_sum":
                 parts = [self.text(arguments[0]), *self.sequences(*arguments[1:])]
                 return f"{self.twin('sr_series_sum')}({', '.join(parts)})", ATOM
-        called, bracket, rest = super().call(name, *arguments)[0].partition("(")
-        return self.twin(private(name) if name.startswith("_") else called) + bracket + rest, ATOM
+        called, bracket, inside = super().call(name, *arguments)[0].partition("(")
+        return self.twin(private(name) if name.startswith("_") else called) + bracket + inside, ATOM
 
     def could_hide_nan(self, value: Basic) -> bool:
         """Whether a twin's NaN could choose a branch, and so not reach the result."""

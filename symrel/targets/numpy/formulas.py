@@ -39,7 +39,10 @@ class Formulas:
         self.integrands: dict[tuple[Expr, ...], list[Routine]] = {}
         for routine in (routine for routine in self.routines.values() if routine.is_integrand):
             self.integrands.setdefault(routine.parameters, []).append(routine)
-        self.integrand_names = {key: self._free("_integrand") for key in self.integrands}
+        self.integrands = dict(sorted(self.integrands.items(), key=lambda item: len(item[0])))
+        self.integrand_names = {
+            key: self._free("_inner" * bool(k) + "_integrand") for k, key in enumerate(self.integrands)
+        }
         self.handles: dict[Basic, str] = {}
         for routes, name in self.generators.items():
             self.handles |= {sp.Tuple(*map(name_of, part)): name for part in (routes, routes[:1])}
@@ -174,14 +177,16 @@ def _adopted(routine: Routine, steps: Steps) -> Basic:
         with sp.evaluate(False):
             point = Parameters(*(renamed.get(symbol, symbol) for symbol in routine.parameters))
             value = value.xreplace(stale).xreplace(renamed)
-            calls = [call for call in value.atoms(AppliedUndef) if call.name.endswith("_integral")]
+            calls = [call for call in value.atoms(AppliedUndef) if call.name in ("_integral", "_log_integral")]
             held = {c: c.func(step("point", point), *c.args[1:]) for c in calls if c.args[0] == Parameters()}
-            return value.xreplace(held).xreplace({Parameters(): point})
+            whole: Basic = value.xreplace(held).xreplace({Parameters(): point})
+        return whole
 
     for target, formula in routine.before:
         formula = expr(rewritten(formula))
         if isinstance(target, sp.Tuple):
-            own = sp.Tuple(*(sp.Symbol(f"{part}_{len(steps.known)}", real=True) for part in target))
+            pairs = {other: known for known, other in steps.known.items() if isinstance(known, sp.Tuple)}
+            own = pairs.get(formula, sp.Tuple(*(sp.Symbol(f"{part}_{len(pairs) + 1}", real=True) for part in target)))
             renamed |= dict(zip(target, own, strict=True))
             steps.known[own] = formula
         else:

@@ -262,8 +262,9 @@ def _log_gamma_density(shape: Operand, u: Operand) -> Values:
 
 def _scipy_gamma_tail(shape: Operand, u: Operand, upper: bool) -> Values:
     """NaN beyond 0.4 shapes or 4 deviations from the mean, where SciPy loses 1000 roundings or cuts a series short."""
-    sound = (shape <= 10) | (abs(u - shape) <= 0.4 * shape) & (abs(u - shape) <= 4 * shape**0.5) | (u == 0)
-    return _mended(np.nan, sound | (u == np.inf), special.gammaincc if upper else special.gammainc, shape, u)
+    gap: Any = u - shape
+    sound = (shape <= 10) | (abs(gap) <= 0.4 * shape) & (abs(gap) <= 4 * shape**0.5) | (u == 0) | (u == np.inf)
+    return _mended(np.nan, sound, special.gammaincc if upper else special.gammainc, shape, u)
 
 
 def _log_gamma_tail(shape: Operand, u: Operand, upper: bool) -> Values:
@@ -339,14 +340,14 @@ def _terms(first: Operand, ratio: Any, rest: Any) -> Any:
 
 def _partial_sum(count: Operand, offset: Operand, first: Operand, ratio: Any, rest: Any, total: Any = None) -> Values:
     """offset + the first terms. Where they cancel, and the total is known, it is the total less the others."""
-    head, head_error, fewest = offset, abs(offset), min(_span(count)[0], 100)
+    head, head_error, fewest = offset, np.abs(offset), min(_span(count)[0], 100)
     tail = tail_error = 0 * head_error
     for index, term in _terms(first, ratio, rest):
         error = (2 + index**0.5) * abs(term)
         if index < fewest:
             head, head_error = head + term, head_error + error
             continue
-        taken = index < count
+        taken = count > index
         head, head_error = head + np.where(taken, term, 0), head_error + np.where(taken, error, 0)
         tail, tail_error = tail + np.where(taken, 0, term), tail_error + np.where(taken, 0, error)
         trusted = _EPSILON * head_error < 2e-13 * abs(head)
