@@ -100,7 +100,7 @@ class CPrinter(Printer):
         tests = [f"{value} > {guard.high!r}"] * isfinite(guard.high)
         if isinstance(low, Expr) or isfinite(low):
             tests.insert(0, f"{value} <{'=' * guard.strict} {self.text(low) if isinstance(low, Expr) else low}")
-        return " | ".join(f"({test})" for test in tests) or "0"
+        return " || ".join(tests) or "0"
 
     def arguments(self) -> str:
         return ", ".join(map(self.name, self.routine.parameters))
@@ -209,9 +209,11 @@ class CPrinter(Printer):
         for target, formula in assignments:
             if isinstance(target, sp.Tuple):
                 code += statement("const sr_signed inner = ", self.text(formula))
-                code.append(
-                    f"    const double {self.name(target[0])} = inner.level, {self.name(target[1])} = inner.sign;"
-                )
+                code += [
+                    f"    const double {self.name(part)} = inner.{member};"
+                    for part, member in zip(target, ("level", "sign"), strict=True)
+                    if sp.Tuple(value, *self.steps.known.values()).has(part)
+                ]
             else:
                 code += statement(
                     f"{'const double ' * (target not in routine.parameters)}{self.name(target)} = ", self.text(formula)
