@@ -58,8 +58,8 @@ def description(plan: Plan, checked: Record, accuracy: Mapping[str, Accuracy] | 
         about = "; ".join(filter(None, [p.meaning, own.removeprefix(f"{p.name} must be ")]))
         lines.append(f"    {p.name} ({write(p.symbol).text}){': ' * bool(about)}{about}")
     lines += [f"    {rule}" for rule in conditions]
-    lines += ["", f"Source: {d.source or 'Derived from the definitions of the distributions'}."]
-    lines += [f"Proof: {standing(checked)}"]
+    lines += ["", "Source and proof", f"    {d.source or 'Derived from the definitions of the distributions'}."]
+    lines += [f"    {standing(checked)}"]
     lines += ["", "Accuracy (largest relative error found; the promise is 1e-12, or 10 x the condition number x 2^-52)"]
     for name, record in (accuracy or {}).items():
         case = record["largest_error"]

@@ -12,6 +12,7 @@ import sys
 import time
 import tracemalloc
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from importlib import import_module
 from inspect import signature
@@ -46,7 +47,10 @@ TEXTBOOK = {
 
 
 def best(*contenders, rounds=9, in_a_row=1, clock=time.process_time):
-    """The least time of each, and its result."""
+    """The least time of each, and its result.
+
+    Work on large arrays runs twice in a row, or one side would pay the page faults for what the other has given back.
+    """
     times, results = np.full(len(contenders), np.inf), [work() for work in contenders]
     for _ in range(rounds):
         for index, work in enumerate(contenders):
@@ -102,7 +106,6 @@ def against_textbook(d, *targets):
     (trial,), _ = best(partial(ours[0], *ordinary_points(d, names, 500)), rounds=1)
     count = 500_000 if trial < 0.005 else 2000  # fewer where the module integrates
     points = ordinary_points(d, names, count)
-    # Twice in a row, or one side would pay the page faults for the memory that the other has just given back.
     contenders = (partial(work, *points) for work in (textbook(d, function, names), *ours))
     times, results = best(*contenders, rounds=4, in_a_row=2)
     for values in results[1:]:
@@ -113,20 +116,24 @@ def against_textbook(d, *targets):
     return [times[0] / count * 1e9, *times[0] / times[1:], *singles[1:] / singles[0]]
 
 
+def one_module(name):
+    warnings.simplefilter("ignore")
+    lines = (GENERATED / f"{name}.py").read_text(encoding="utf-8").count("\n")
+    targets = import_module(f"symrel.generated.{name}"), sr.compiled(name)
+    return [lines, *against_textbook(Source(name).derive(), *targets)]
+
+
 def modules():
-    found = {
-        name: against_textbook(Source(name).derive(), import_module(f"symrel.generated.{name}"), sr.compiled(name))
-        for name in sorted(path.stem for path in GENERATED.glob("[a-z]*.py"))
-    }
-    print_modules(found)
+    """Each in a fresh process, since what the allocator has seen before decides the time of large arrays."""
+    names = sorted(path.stem for path in GENERATED.glob("[a-z]*.py"))
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        found = list(pool.map(one_module, names))
+    rows = [[f"`{name}`", *figures] for name, figures in zip(names, found, strict=True)]
+    rows += [["median", *np.median(found, axis=0)], ["geometric mean", *stats.gmean(found)]]
+    header = ["module", "lines", "textbook, ns a point", "NumPy, speed", "C, speed", "NumPy, one call", "C, one call"]
+    formats = ["", ".0f", ".1f", ".2f", ".1f", ".2f", ".2f"]
+    print(tabulate(rows, header, tablefmt="github", floatfmt=formats), end="\n\n")
     return []
-
-
-def print_modules(found):
-    rows = [[f"`{name}`", *figures] for name, figures in found.items()]
-    rows.append(["geometric mean", *stats.gmean(list(found.values()))])
-    header = ["module", "textbook, ns a point", "NumPy, speed", "C, speed", "NumPy, one call", "C, one call"]
-    print(tabulate(rows, header, tablefmt="github", floatfmt=["", ".1f", ".2f", ".1f", ".2f", ".2f"]), end="\n\n")
 
 
 def limit_points(count):
@@ -151,13 +158,15 @@ def equation_17():
     points = limit_points(10**6)
     targets = [normal_fuzzy_limit, *(sr.compiled("normal_fuzzy_limit", threads=n) for n in (1, 2))]
     contenders = [lambda: baseline(*points), *(lambda module=module: module.failure(*points) for module in targets)]
-    times, results = best(*contenders, rounds=25, clock=time.perf_counter)
+    times, results = best(*contenders[:3], rounds=12, in_a_row=2)
+    on_the_clock, _ = best(*contenders[2:], rounds=12, in_a_row=2, clock=time.perf_counter)
     with mpmath.workdps(80):
         truths = [exact(*map(mpmath.mpf, point)) for point in np.transpose(points)[:500]]
         errors = [error(values[:500], truths) for values in (1 - results[0], *results[1:])]
-    for index, label in enumerate(("NumPy", "C, one thread", "C, two threads"), 1):
+    for index, label in enumerate(("NumPy", "C, one thread"), 1):
         accuracy = f"{errors[index]:.0e} against {errors[0]:.0e}"
         yield row(f"Eq. (17), 1e6 points, {label}", times[index], times[0], accuracy)
+    yield row("Eq. (17), 1e6 points, C, two threads against one", *on_the_clock[::-1], "")
 
 
 def as_openturns(side):
@@ -268,7 +277,7 @@ def definition():
     ]
 
     def ours():
-        checker.parameters.clear()
+        checker._values.clear()
         return [mpmath.mp.make_mpf(checker.value(failure.definition, point, 50)) for point in points]
 
     def theirs(mean, sd, a, b):

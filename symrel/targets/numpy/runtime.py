@@ -28,7 +28,7 @@ def _evaluate(routes: Any, domain: Any, *given: ArrayLike, most: float = np.inf)
         if any(array.ndim for array in arrays):
             flags: Any = ["external_loop", "buffered", "zerosize_ok"]
             operands, types = [*map(np.asarray, arrays), None], [np.float64] * (len(arrays) + 1)
-            with np.nditer(operands, flags, None, types, casting="same_kind", buffersize=65536) as blocks:
+            with np.nditer(operands, flags, None, types, casting="same_kind", buffersize=32768) as blocks:
                 for *block, out in blocks:
                     out[:] = _accurate(routes, domain, most, *block)
                 values = blocks.operands[-1]
