@@ -18,6 +18,7 @@ from symrel.checking.comparing import ORDINARY_POINTS, Comparer, shown
 from symrel.checking.evaluate import bits_for
 from symrel.checking.evidence import PROVED, AgainstDefinition, ClaimVerdict, Evidence, Reasoning, Record, Sample
 from symrel.checking.summing import Series
+from symrel.model.custom import UserDefined
 from symrel.moves import series
 from symrel.numerics.multiple import Diverges, Undecided, add, agreeing_bits, is_finite, less, mul, shift, sub
 from symrel.proof.kernel import Kernel
@@ -31,6 +32,7 @@ SAMPLES = 24
 _SAMPLES_OF_PROVED = 8
 _APPROXIMATION_DIGITS = 15
 _DEAR_DIGITS = 10  # for a double integral that is probed at many points, or that has been proved
+_AWAITED_DIGITS = 13  # one more than the promise, and within reach of extended doubles
 _MOST_TERMS = 600
 
 
@@ -46,6 +48,12 @@ def usual_samples(d: Derivation, chain: Chain, samples: int = SAMPLES) -> int:
     return (samples if depth(chain.definition) < 2 else dear) + len(d.landmarks)
 
 
+def _is_of_built_in_sides(d: Derivation) -> bool:
+    """Then every integral is a probability, and cannot diverge."""
+    sides = d.model.sides.values() if d.model and d.is_automatic and not d.masses else None
+    return sides is not None and not any(isinstance(side, UserDefined) for side in sides)
+
+
 class Checker(Comparer):
     def __init__(self, derivation: Derivation, seed: int = 0) -> None:
         super().__init__(derivation, seed)
@@ -54,18 +62,20 @@ class Checker(Comparer):
     def usual_digits(self, chain: Chain) -> int:
         """At 50 digits a double integral can take minutes."""
         if self.derivation.is_awaited and depth(chain.definition) > 1:
-            return _DEAR_DIGITS if self._is_brief(chain) else 20
+            return _DEAR_DIGITS if self._is_brief(chain) else _AWAITED_DIGITS
         return self.single_digits(chain)
 
     def single_digits(self, chain: Chain) -> int:
-        return STEP_DIGITS if self._is_brief(chain) else DIGITS
+        if not self._is_brief(chain):
+            return DIGITS
+        return _AWAITED_DIGITS if chain.result.has(sp.Integral) else STEP_DIGITS
 
     def samples(self, chain: Chain) -> int:
         return _SAMPLES_OF_PROVED if self._is_brief(chain) else SAMPLES
 
     def _is_brief(self, chain: Chain) -> bool:
         """While someone waits, a result that is proved gets a shorter second opinion."""
-        return self.derivation.is_awaited and bool(chain.steps) and self.kernel.proves(chain)
+        return self.derivation.is_awaited and self.kernel.proves(chain)
 
     def fault(self, cause: str) -> CheckError:
         return CheckError(f"{self.derivation.name}: {cause}")
@@ -76,7 +86,8 @@ class Checker(Comparer):
         for mass in d.masses if chain is d.chains[0] else ():
             self._adds_up(chain, "the area under a density", mass)
         try:
-            self.kernel.refuse_divergence(chain)
+            if not _is_of_built_in_sides(d):
+                self.kernel.refuse_divergence(chain)
         except CheckError as error:
             raise self.fault(f"in the definition of {chain.symbol}, {error}") from None
         found: Reasoning = {
@@ -98,9 +109,9 @@ class Checker(Comparer):
         point, what = self.point(chain, index), f"the result for {chain.symbol}"
         if is_series(chain.result):
             agreed = self._summed(chain, chain.definition, point, digits, what)
-        elif chain.result == chain.definition:  # nothing was derived, so there are only two precisions to compare
+        elif chain.result == chain.definition:  # nothing was derived, so all that can fail is the quadrature
             try:
-                agreed = digits if is_finite(self.value(chain.result, point, digits, confirm=True)) else 0
+                agreed = digits * is_finite(self.value(chain.result, point, digits, confirm=digits > _AWAITED_DIGITS))
             except Undecided as error:
                 raise self.fault(f"{what} is undecided: {error}") from None
             if not agreed:
@@ -203,10 +214,18 @@ class Checker(Comparer):
             point = self.point(chain, 0) | {s: Fraction(str(v if v.is_Rational else v.n(60))) for s, v in exact.items()}
             if place not in found and not is_series(chain.result) and self.evaluator(chain.condition).holds(point):
                 with suppress(Undecided):
-                    if all(is_finite(self.value(own, point, _DEAR_DIGITS)) for own in (chain.result, chain.definition)):
+                    if not self._divides_by_zero(chain.result, point) and all(
+                        is_finite(self.value(own, point, _DEAR_DIGITS)) for own in (chain.result, chain.definition)
+                    ):
                         self.require(what, chain.definition, chain.result, point, _DEAR_DIGITS)
             found[place] = None
         return list(found) * chain.is_result
+
+    def _divides_by_zero(self, result: Expr, point: Point) -> bool:
+        """Of a result with integrals, which would take long to show that it has no value."""
+        bases = (power.base for power in result.atoms(sp.Pow) if power.exp.is_negative and result.has(sp.Integral))
+        divisors = (self.evaluator(base) for base in bases if base.free_symbols <= result.free_symbols)
+        return any(divisor.once(point, 256, 256)[0] == libmp.fzero for divisor in divisors)
 
     def claim(self, chain: Chain, claim: Claim, digits: int = DIGITS) -> ClaimVerdict:
         """The verdict on a claim: proved, agrees, or wrong with a counterexample."""

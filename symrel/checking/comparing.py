@@ -9,6 +9,7 @@ from sympy import Expr
 
 from symrel._errors import CheckError
 from symrel.checking.evaluate import Evaluator, bits_for
+from symrel.checking.glancing import glance
 from symrel.checking.sampling import Sampler
 from symrel.functions.trees import expr, operands
 from symrel.moves.algebra import collected, factored
@@ -75,6 +76,9 @@ class Comparer:
             decades = max((abs(log10(abs(float(value)))) for value in point.values() if float(value)), default=0)
             point = point | {_HUGE: 10 ** int(digits + decades + 20)}
             expression = expr(expression.replace(lambda node: isinstance(node, sp.Limit), _approached))
+        if not confirm and (seen := self._glance(expression, point, bits_for(digits) + 2)):
+            self._values[key] = seen, digits
+            return seen
         evaluator, bits = self.evaluator(self.in_its_case(expression, point)), bits_for(digits) + 10
         value, lost = libmp.fnan, bits
         if evaluator.integrates and not confirm:
@@ -86,6 +90,11 @@ class Comparer:
                 pass
         self._values[key] = (value if lost < 6 else evaluator(point, digits + 2)), digits
         return self._values[key][0]
+
+    def _glance(self, expression: Expr, point: Point, bits: int) -> Raw | None:
+        if not expression.has(sp.Integral):
+            return None
+        return glance(expression, self.derivation.definitions, [point], bits)[0]
 
     def compare(self, first: Expr, second: Expr, point: Point, digits: float) -> tuple[float, Raw, Raw]:
         """The digits on which two expressions agree, and their values. A shortfall is confirmed first."""
@@ -132,7 +141,7 @@ class Comparer:
         if depth(integral) != 1 or integral.has(sp.Limit):
             return True
         try:
-            value, _ = self.evaluator(integral).once(point, 12, 160)
+            value = self._glance(integral, point, 12) or self.evaluator(integral).once(point, 12, 160)[0]
         except Undecided as error:
             return not isinstance(error, TooSmall)
         return bool(magnitude(value) > _LEAST or (or_zero and value == libmp.fzero))

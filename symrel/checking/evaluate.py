@@ -8,6 +8,7 @@ from bisect import bisect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cmp_to_key, lru_cache, reduce
+from itertools import count
 from math import ceil, log2
 from types import CodeType
 from typing import SupportsFloat
@@ -58,18 +59,37 @@ def _branches(expression: Expr, x: Expr) -> set[Expr]:
     return {one for option in choice.args for one in _branches(expression.xreplace({choice: option}), x)}
 
 
+@lru_cache(maxsize=4096)
+def less_one(node: Expr) -> tuple[int, Expr] | None:
+    """(sign, u) if a sum is sign * (exp(u) - 1)."""
+    for sign in (1, -1):
+        others = [term for term in operands(node) if term != -sign]
+        growth = sign * others[0] if len(node.args) == 2 and len(others) == 1 else None
+        if isinstance(growth, sp.exp) or (
+            isinstance(growth, sp.Pow) and not growth.exp.is_rational and growth.base.is_Add
+        ):
+            base, exponent = growth.as_base_exp()
+            return sign, exponent * sp.log(base)
+    return None
+
+
 class _Run(precise.Effort):
     """One evaluation: its precision, and the most bits that a sum has cancelled."""
 
-    def __init__(self, bits: int, prec: int) -> None:
+    def __init__(self, bits: int, prec: int, is_shaken: bool) -> None:
         super().__init__(bits, prec)
-        self.lost = 0
+        self.lost, self.shakes = 0, count(1) if is_shaken else None
         self.areas: dict[CodeType, list[tuple[Raw, Raw, int]]] = {}
 
     def total(self, *terms: Raw) -> Raw:
         value = reduce(lambda x, y: multiple.add(x, y, self.prec + 8), terms)
         if multiple.is_finite(value) and any(term[1] for term in terms):
             self.lost = max(self.lost, min(max(map(magnitude, terms)) - magnitude(value), self.prec))
+            if self.shakes:  # by more than it can have swallowed, and no two sums alike
+                shake = multiple.from_float(1 + next(self.shakes) ** 1.5 * 0.618 % 1)
+                value = multiple.add(
+                    value, multiple.shift(shake, max(map(magnitude, terms)) - self.prec), self.prec + 8
+                )
         return value
 
     def exp(self, x: Raw) -> Raw:
@@ -264,15 +284,9 @@ class _Compiler:
 
     def sum(self, node: Expr) -> str:
         terms = list(operands(node))
-        for sign in (1, -1):
-            others = [term for term in terms if term != sign]
-            growth = -sign * others[0] if len(terms) == 2 and len(others) == 1 else None
-            if isinstance(growth, sp.exp) or (
-                isinstance(growth, sp.Pow) and not growth.exp.is_rational and growth.base.is_Add
-            ):
-                base, exponent = growth.as_base_exp()
-                difference = f"expm1({self.value(exponent * sp.log(base))}, prec)"
-                return f"neg({difference})" if sign == 1 else difference
+        if growth := less_one(node):
+            difference = f"expm1({self.value(growth[1])}, prec)"
+            return difference if growth[0] == 1 else f"neg({difference})"
         if all(term.is_integer or self.is_given(term) or self.is_given(-term) for term in terms):
             return self.fold("exact_add", terms, sp.Add)
         if self.is_outermost():
@@ -321,19 +335,21 @@ class Evaluator:
         exec(source, namespace)
         self._program: Callable[[list[Raw], _Run, int], Raw] = namespace["program"]
 
-    def once(self, point: Mapping[Expr, SupportsFloat], bits: int, prec: int) -> tuple[Raw, int]:
+    def once(
+        self, point: Mapping[Expr, SupportsFloat], bits: int, prec: int, is_shaken: bool = False
+    ) -> tuple[Raw, int]:
         """The value with integrals to `bits` and arithmetic to `prec`, and the bits that a sum cancelled."""
         try:
             inputs = [multiple.read(point[symbol], prec) for symbol in self.inputs]
         except KeyError as missing:
             raise InputError(f"{missing.args[0]} is neither a parameter nor a variable of integration") from None
-        run = _Run(bits, prec)
+        run = _Run(bits, prec, is_shaken)
         try:
             return self._program(inputs, run, prec), run.lost
         except NeedsBits as shortfall:
             if prec + shortfall.args[0] > bits + 1200:
                 raise TooSmall("its value is too small even for its logarithm") from None
-            return self.once(point, bits, prec + shortfall.args[0])
+            return self.once(point, bits, prec + shortfall.args[0], is_shaken)
 
     def holds(self, point: Mapping[Expr, SupportsFloat]) -> bool:
         return bool(self.once(point, 128, 128)[0] != libmp.fzero)
@@ -344,11 +360,15 @@ class Evaluator:
         most_extra = min(most_extra, 400 + wanted) if self.integrates else most_extra
         for attempt in range(40):
             bits = wanted + extra
-            value, lost = self.once(point, bits, bits + 32 + (extra + 48) * self.integrates)
+            prec = bits + 32 + (extra + 48) * self.integrates
+            value, lost = self.once(point, bits, prec)
             # Two precisions also agree where a sum swallowed a small term at both, so cancellation must be over.
             trusted = lost < extra + 8 + 24 * (not self.integrates) or extra >= most_extra
-            if previous is not None and trusted and (value == previous or agreeing_bits(value, previous) >= wanted):
-                return value
+            if previous is not None and (value == previous or agreeing_bits(value, previous) >= wanted):
+                # Or else it is of no account, as where the terms of an empty range cancel beside others that stay.
+                may_stay = not (trusted or self.integrates) and value[1]
+                if trusted or (may_stay and agreeing_bits(value, self.once(point, bits, prec, True)[0]) >= wanted):
+                    return value
             wiped_out = lost > bits - 8  # then nothing says how many bits are needed
             if extra >= most_extra:
                 if wiped_out and (

@@ -9,6 +9,7 @@ from sympy import Expr
 
 from symrel.functions.special import Areas, Code, Notation, Share, Special, Spelling, helper, off_the_cut
 from symrel.functions.trees import expr
+from symrel.numerics.extended import beta_odds
 from symrel.numerics.multiple import (
     Raw,
     add,
@@ -80,6 +81,7 @@ class BetaOdds(Share):
 
     notation = Notation("I", "I", "I is the regularised incomplete beta function")
     code = Code("_beta_odds", "sr_beta_odds")
+    extended = staticmethod(beta_odds)
     shapes, monotone = 2, (sp.S.Zero, 0, 1)
 
     def twins(self) -> tuple[Expr, ...]:

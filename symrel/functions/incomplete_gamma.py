@@ -9,6 +9,7 @@ from sympy import Expr
 
 from symrel.functions.special import Areas, Notation, Share, Special, Spelling, helper, off_the_cut
 from symrel.functions.trees import expr
+from symrel.numerics.extended import Array, Scaled, gamma_tail
 from symrel.numerics.multiple import (
     MOST_TERMS,
     Raw,
@@ -92,6 +93,10 @@ class _Tail(Share):
     @classmethod
     def raw(cls, shape: Raw, u: Raw, prec: int) -> Raw:
         return _raw_tail(shape, u, cls.is_upper, prec)
+
+    @classmethod
+    def extended(cls, shape: Array, u: Array) -> Scaled:
+        return gamma_tail(shape, u, cls.is_upper)
 
     @classmethod
     def ball(cls, analytic: bool, shape: acb, u: acb) -> acb:

@@ -9,7 +9,7 @@ from sympy import Expr
 
 from symrel.functions.special import Areas, Code, Notation, Special, Spelling, helper
 from symrel.functions.trees import expr
-from symrel.numerics import multiple
+from symrel.numerics import extended, multiple
 
 if TYPE_CHECKING:
     from flint import acb
@@ -22,6 +22,7 @@ class Phi(Special):
     notation = Notation(r"\Phi", "Φ", "Φ is the standard normal distribution function")
     code = Code("special.ndtr", "sr_ndtr", word="cdf")
     raw = staticmethod(multiple.Phi)
+    extended = staticmethod(extended.Phi)
     monotone, turns = (-sp.oo, 0, 1), True
 
     def twins(self) -> tuple[Expr, ...]:

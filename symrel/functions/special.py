@@ -11,6 +11,7 @@ from mpmath import libmp
 from sympy import Basic, Expr
 
 from symrel.functions.trees import expr
+from symrel.numerics.extended import Scaled
 from symrel.numerics.multiple import Raw, Undecided
 
 if TYPE_CHECKING:
@@ -83,6 +84,9 @@ class Special(sp.Function):
     # Values
 
     raw: ClassVar[Callable[..., Raw]]  # of raw numbers and a precision in bits; NaN outside the domain
+    extended: ClassVar[Callable[..., Scaled] | None] = (
+        None  # of arrays. With neither this nor `written_out`, `raw` serves.
+    )
     # Of whether it must be analytic, and balls. With neither this nor `written_out` it cannot be certified.
     ball: ClassVar[Callable[..., acb] | None] = None
     code: ClassVar[Code | None] = None  # with neither this nor `in_code`, generated code integrates instead

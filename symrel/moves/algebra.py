@@ -156,6 +156,7 @@ def one_sided(expression: Expr) -> Expr:
     return min(options, key=lambda option: len(collected(option)))
 
 
+@lru_cache(maxsize=256)
 def paired(expression: Expr) -> Expr:
     """A difference of two values of Phi, times an exponential, taken in whichever tail keeps its digits."""
     if len(expression.atoms(Phi)) < 2 or not expression.has(sp.exp) or expression.has(sp.Sum, sp.Piecewise):

@@ -6,6 +6,7 @@ from symrel._errors import CheckError
 from symrel.moves.algebra import one_sided
 from symrel.moves.chain import ChainBuilder
 from symrel.moves.groups import name_groups
+from symrel.moves.prospects import is_hopeless
 from symrel.moves.substitution import changed_variable
 from symrel.moves.task import Stuck
 from symrel.moves.variables import Piece, X
@@ -38,6 +39,8 @@ def scratch(chain: ChainBuilder) -> ChainBuilder:
 
 def attempt(chain: ChainBuilder, parts: Parts, prefer: int | None, upper: bool, trial: bool = False) -> bool:
     """Whether the chain closes this way. A trial leaves it as it was."""
+    if any(is_hopeless(integral.function, integral.variables[0]) for integral, *_ in parts):
+        return False
     chain = scratch(chain) if trial else chain
     try:
         if prefer is not None:

@@ -7,7 +7,7 @@ by the clock, so it goes the same way on every machine.
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import TypeVar
 
 import sympy as sp
@@ -16,8 +16,9 @@ from sympy import Expr
 from symrel.functions.trees import bound
 from symrel.moves import elementary, euler, gaussian, partial_fractions, substitution
 from symrel.moves.draft import Draft
+from symrel.moves.prospects import is_hopeless
 from symrel.moves.task import Stuck, Task
-from symrel.record.binding import bind, replaced
+from symrel.record.binding import bind, depth, replaced
 from symrel.record.steps import InnerFunction, Rewrite, Sentence, Step, Substitution
 
 _MOST_STEPS = 24
@@ -65,20 +66,41 @@ def each_integral(expression: Expr, change: Callable[[Expr, Expr, Expr, Expr], E
     return replaced(expression, {own: change(own.function, *own.limits[0]) for own in innermost(expression)})
 
 
+class _Facts:
+    """A draft as the rules see it. The search meets one integral again and again, on copies of a draft."""
+
+    def __init__(self, draft: Draft) -> None:
+        self.draft = draft.fork()
+        self.key = *draft.parameters, *draft.orders, *draft.definitions.items(), frozenset(draft.taken)
+        self.hash = hash(self.key)
+
+    def __hash__(self) -> int:
+        return self.hash
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Facts) and self.key == other.key
+
+
+@lru_cache(maxsize=256)
+def _task(integral: tuple[Expr, Expr, Expr, Expr], facts: _Facts, upper: bool) -> Task:
+    return Task.of(*integral, facts.draft, upper, partial(closed, facts=facts.draft, searching=False))
+
+
+@lru_cache(maxsize=8192)
+def _applied(rule: Rule, integral: tuple[Expr, Expr, Expr, Expr], facts: _Facts, upper: bool) -> Rewrite | None:
+    if not is_hopeless(*integral[:2]):
+        task = _task(integral, facts, upper)
+        with suppress(Stuck):
+            return _in_variable(rule(task), task.x, integral[1])
+    return None
+
+
 def steps(expression: Expr, facts: Draft, upper: bool, searching: bool = True) -> Iterator[Step]:
     """Apply the first rule that fits, again and again, until no integral is left or none fits."""
-    tasks: dict[tuple[Expr, ...], Task] = {}
-    failed: set[tuple[Rule, tuple[Expr, ...]]] = set()
+    known = _Facts(facts)
 
     def applied(rule: Rule, function: Expr, x: Expr, low: Expr, high: Expr) -> Rewrite | None:
-        integral = function, x, low, high
-        if (rule, integral) not in failed and (searching or rule not in _SEARCHING):
-            if integral not in tasks:
-                tasks[integral] = Task.of(*integral, facts, upper, partial(closed, facts=facts, searching=False))
-            with suppress(Stuck):
-                return _in_variable(rule(tasks[integral]), tasks[integral].x, x)
-        failed.add((rule, integral))
-        return None
+        return _applied(rule, (function, x, low, high), known, upper) if searching or rule not in _SEARCHING else None
 
     for _ in range(_MOST_STEPS):
         for rule, reason in RULES:
@@ -112,6 +134,6 @@ def closed(expression: Expr, facts: Draft, upper: bool = False, searching: bool 
 
 def searched(integral: Expr, facts: Draft) -> Iterator[InnerFunction]:
     """The substitution after which the rules close an integral, if the search finds one."""
-    task = Task.of(*bound(integral), facts, False, partial(closed, facts=facts, searching=False))
-    with suppress(Stuck):
-        yield _in_variable(substitution.by_inverse(task), task.x, bound(integral)[1])
+    found = _applied(substitution.by_inverse, bound(integral), _Facts(facts), False) if depth(integral) == 1 else None
+    if isinstance(found, InnerFunction):
+        yield found

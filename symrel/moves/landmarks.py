@@ -1,5 +1,6 @@
 """Reads off an integrand where to cut the range: at its kinks, and at the centres of its factors."""
 
+from functools import lru_cache
 from itertools import combinations
 
 import sympy as sp
@@ -21,6 +22,7 @@ class Kinked(Special):
         return expr(Kinked(sp.diff(self.args[0], symbol), *self.args[1:]))
 
 
+@lru_cache(maxsize=1 << 14)
 def linear(expression: Expr, x: Expr) -> tuple[Expr, Expr] | None:
     """(slope, root) if the expression is slope * (x - root)."""
     if not expression.has(x) or not expression.is_polynomial(x):

@@ -13,7 +13,8 @@ from symrel.record.steps import Chain, Rewrite, Step
 
 FORMAT = 1
 # Evidence is only as good as the code that gathered it, so a change to these makes every record stale.
-_JUDGES = ("proof/*.py", "record/*.py", "functions/*.py", "numerics/*.py", "checking/*.py", "pipeline/measuring.py")
+_JUDGES: tuple[str, ...] = ("proof/*.py", "record/*.py", "functions/*.py", "numerics/*.py", "checking/*.py")
+_JUDGES += ("pipeline/measuring.py", "pipeline/reference.py", "pipeline/elasticities.py")
 
 
 def digest(*parts: Any) -> str:

@@ -2,6 +2,8 @@
 
     python tests/benchmarks/sweep.py sweep.jsonl                    all of them; run it again to go on
     python tests/benchmarks/sweep.py sweep.jsonl --sample 24        a seeded subset
+    python tests/benchmarks/sweep.py sweep.jsonl --summary          the figures so far
+    python tests/benchmarks/sweep.py sweep.jsonl --again            those that failed, once more
 
 Each pairing runs in a process of its own, as it does for a user. Times are processor seconds.
 """
@@ -12,6 +14,7 @@ import statistics
 import subprocess
 import sys
 from argparse import ArgumentParser
+from functools import partial
 from itertools import product
 from pathlib import Path
 from random import Random
@@ -49,21 +52,28 @@ def pairings() -> list[dict[str, str]]:
     return found
 
 
-def attempt(model: dict[str, str], limit: float) -> dict[str, object]:
+def attempt(model: dict[str, str], limit: int) -> dict[str, object]:
     def spent() -> float:
         return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
     start, options = spent(), [word for role, text in model.items() for word in (f"--{role}", text)]
     with TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "symrel", "derive", *options, "--out", folder]
-        try:
-            done = subprocess.run(command, capture_output=True, text=True, timeout=limit, check=False)
-            fault = done.stderr.strip().splitlines()[-1] if done.returncode else None
-        except subprocess.TimeoutExpired:
-            fault = f"stopped after {limit:g} s on the clock"
+        limited = partial(resource.setrlimit, resource.RLIMIT_CPU, (limit, limit))
+        done = subprocess.run(command, capture_output=True, text=True, preexec_fn=limited, check=False)
+        last = (done.stderr.strip().splitlines() or [""])[-1]
+        fault = f"stopped at: {last}" if done.returncode < 0 else last if done.returncode else None
         record = next((json.loads(path.read_bytes()) for path in Path(folder).glob("*.json")), {})
     declined = {name: figures["declined"] for name, figures in record.get("accuracy", {}).items()}
-    return {"model": model, "seconds": round(spent() - start, 1), "fault": fault, "declined": declined}
+    found = {"seconds": round(spent() - start, 1), "fault": fault, "declined": declined}
+    return {"model": model} | found | {key: record[key] for key in ("left_out", "by_quadrature_alone") if key in record}
+
+
+def summary(rows: list[dict]) -> str:
+    seconds, modules = [row["seconds"] for row in rows], sum(not row["fault"] for row in rows)
+    slow, short = sum(own > 30 for own in seconds), sum("left_out" in row for row in rows)
+    times = f"median {statistics.median(seconds or [0]):.1f} s, most {max(seconds, default=0)} s, {slow} over 30 s"
+    return f"{modules} of {len(rows)} modules, {short} of them without log_failure or gradient; {times}"
 
 
 def main() -> int:
@@ -71,24 +81,26 @@ def main() -> int:
     parser.add_argument("journal", type=Path, help="gets a line for each pairing; those in it are not run again")
     parser.add_argument("--sample", type=int, metavar="N")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--limit", type=float, default=120, metavar="SECONDS", help="for one pairing")
+    parser.add_argument("--limit", type=int, default=120, metavar="SECONDS", help="for one pairing")
+    parser.add_argument("--summary", action="store_true", help="run nothing")
+    parser.add_argument("--again", action="store_true", help="run those again that failed")
     options = parser.parse_args()
     models = pairings()
     Random(options.seed).shuffle(models)  # so that any start of the sweep is a fair sample
     lines = options.journal.read_text().splitlines() if options.journal.exists() else []
-    known, rows = [json.loads(line) for line in lines], []
+    known, rows = [json.loads(line) for line in reversed(lines)], []
     for model in models[: options.sample]:
-        if (row := next((row for row in known if row["model"] == model), None)) is None:
+        row = next((row for row in known if row["model"] == model), None)
+        if not options.summary and (row is None or (options.again and row["fault"])):
             row = attempt(model, options.limit)
             with options.journal.open("a") as journal:
                 print(json.dumps(row), file=journal)
-        rows.append(row)
-        print(f"{row['seconds']:6.1f} s  {', '.join(model.values())}: {row['fault'] or 'a module'}", flush=True)
-    seconds, failed = [row["seconds"] for row in rows], sum(bool(row["fault"]) for row in rows)
-    print(
-        f"{len(rows) - failed} of {len(rows)} modules; median {statistics.median(seconds):.1f} s, most {max(seconds)} s"
-    )
-    return int(failed > 0)
+        if row:
+            rows.append(row)
+            print(f"{row['seconds']:6.1f} s  {', '.join(model.values())}: {row['fault'] or 'a module'}", flush=True)
+    for name, has_criterion in (("no criterion", {False}), ("a criterion", {True}), ("all", {False, True})):
+        print(f"{name}: {summary([row for row in rows if ('criterion' in row['model']) in has_criterion])}")
+    return int(any(row["fault"] for row in rows))
 
 
 if __name__ == "__main__":
