@@ -199,6 +199,8 @@ class Checker(Comparer):
         """Whether a probe counts. On a boundary itself a formula may have no value, and far out none within reach."""
         zeros = probing.boundaries(self.derivation, *expressions)
         is_on_boundary = any(self.evaluator(zero).once(point, 256, 256)[0] == libmp.fzero for zero in zeros)
+        if is_on_boundary and any(self._divides_by_zero(own, point) for own in expressions):
+            return False
         try:
             return all(is_finite(self.value(own, point, digits)) for own in expressions) or not is_on_boundary
         except Undecided as error:
@@ -222,7 +224,7 @@ class Checker(Comparer):
         return list(found) * chain.is_result
 
     def _divides_by_zero(self, result: Expr, point: Point) -> bool:
-        """Of a result with integrals, which would take long to show that it has no value."""
+        """Of an expression with integrals, which would take long to show that it has no value."""
         bases = (power.base for power in result.atoms(sp.Pow) if power.exp.is_negative and result.has(sp.Integral))
         divisors = (self.evaluator(base) for base in bases if base.free_symbols <= result.free_symbols)
         return any(divisor.once(point, 256, 256)[0] == libmp.fzero for divisor in divisors)

@@ -16,8 +16,8 @@ from sympy.core.relational import Relational
 from symrel.checking.evaluate import Evaluator, cuts, less_one
 from symrel.functions.symbolic import Special
 from symrel.functions.trees import bound, cases, comparison, operands
-from symrel.moves.algebra import paired
-from symrel.moves.landmarks import Kinked, branch_points, linear, nested, turning_points
+from symrel.moves.algebra import factored, paired
+from symrel.moves.landmarks import Kinked, as_gap, branch_points, nested, turning_points
 from symrel.numerics import batched, extended, multiple
 from symrel.numerics.extended import EPSILON, LOWEST, ONE, ZERO, Array, Real, Scaled, pair, pair_sum
 from symrel.numerics.multiple import Raw
@@ -94,6 +94,7 @@ class _Scope:
         return self.pairs[node]
 
     def is_exact(self, node: Expr) -> bool:
+        """Whether it is made of sums, maxima and minima alone."""
         node = self.definitions.get(node, node)
         if node.is_Mul:
             return len(node.args) == 2 and node.args[0] == -1 and self.is_exact(operands(node)[1])
@@ -125,9 +126,8 @@ class _Scope:
     def computed(self, node: Expr, floor: Array) -> Scaled:
         if node in self.definitions:
             return self.value(self.definitions[node])
-        if not _free(node) and (node.is_Atom or not node.has(sp.Integral, sp.Sum, sp.Limit)):
-            if abs(multiple.magnitude(number := _number(node))) < 4000 or not number[1]:
-                return Scaled(extended.from_raw(number))
+        if not _free(node) and (number := _number(node)) is not None:
+            return Scaled(number)
         if node.is_Symbol:
             if node not in self.pairs:
                 raise _Unknown
@@ -175,11 +175,12 @@ class _Scope:
         return extended.of_plain(function or extended.gamma, [first, *others])
 
     def log(self, node: Expr) -> Scaled:
-        if (key := _logarithm(node)) not in self.values:
-            is_near_one = node.is_Add and sp.S.One in node.args and not self.is_exact(node)
-            found = extended.log1p(self.value(node - 1)) if is_near_one else extended.log(self.value(node))
-            self.values[key] = found
-        return self.values[key]
+        if node.is_Add and sp.S.One in node.args and not self.is_exact(node):
+            return extended.log1p(self.value(node - 1))
+        whole = extended.log(self.value(node))
+        if (rest := _less_one(node)) is None:
+            return whole
+        return extended.chosen(abs(whole.value) < 0.25, extended.log1p(self.value(rest)), whole)
 
     def sum(self, node: Expr, floor: Array) -> Scaled:
         if self.is_exact(node):
@@ -237,20 +238,32 @@ class _Inside(_Scope):
     def computed(self, node: Expr, floor: Array) -> Scaled:
         if self.x not in _free(node):
             return self.outer.value(node).mapped(lambda part: self.outer.taken(part, self.nodes.rows))
-        if (node.is_Add or node == self.x) and (line := linear(node, self.x)):
-            gap = Scaled(self.gap(line[1]))
+        if line := as_gap(node, self.x):
+            rounding = None if self.is_exact(line[1]) else EPSILON * abs(self.exact(line[1]).real)
+            gap = Scaled(self.gap(line[1]), None, rounding)
             return gap if line[0] == 1 else extended.product(self.value(line[0]), gap)
         return super().computed(node, floor)
 
 
 @lru_cache(maxsize=1 << 12)
-def _number(node: Expr) -> Raw:
-    return Evaluator(node).once({}, 128, 256)[0]
+def _number(node: Expr) -> Array:
+    """None if it is to be taken apart."""
+    if node.has(sp.Integral, sp.Sum, sp.Limit):
+        return None
+    number = Evaluator(node)({}, 22)
+    return extended.from_raw(number) if abs(multiple.magnitude(number)) < 4000 or not number[1] else None
 
 
 @lru_cache(maxsize=1 << 12)
 def _difference(left: Expr, right: Expr) -> Expr:
     return left - right
+
+
+@lru_cache(maxsize=1 << 12)
+def _less_one(node: Expr) -> Expr | None:
+    """Of a ratio of widths, whose logarithm would lose its digits next to 1."""
+    is_of_widths = node.is_rational_function() and any(own.base.is_Add for own in node.atoms(sp.Pow) if own.exp < 0)
+    return factored(node - 1) if is_of_widths else None
 
 
 @lru_cache(maxsize=1 << 12)
@@ -271,7 +284,7 @@ def glance(
             scope.pairs[symbol] = np.array([extended.read(point[symbol]) for point in points], np.clongdouble)
         try:
             found = scope.value(expression if expression.has(sp.Integral) else paired(expression), Real(floor))
-        except _Unknown:
+        except (_Unknown, multiple.Undecided):
             return nothing
         value, level, error = (np.broadcast_to(part, scope.shape) for part in found.filled())
         is_nothing = level + np.log(abs(value) + error) < floor

@@ -7,6 +7,7 @@ from itertools import combinations, product
 import sympy as sp
 from sympy import Basic, Expr
 
+from symrel.functions import factoring
 from symrel.functions.symbolic import Phi, Special, hypot
 from symrel.functions.trees import expr, rebuilt
 
@@ -33,7 +34,7 @@ def factored(expression: Expr) -> Expr:
     """`factor` for the rational skeleton alone: functions and powers that are not whole stay as they are."""
     opaque = [node for node in sp.preorder_traversal(expression) if _is_opaque(node)]
     names = {node: sp.Symbol(f"_{index}") for index, node in enumerate(dict.fromkeys(opaque))}
-    return expr(sp.factor(expression.xreplace(names)).xreplace({name: node for node, name in names.items()}))
+    return expr(factoring.factor(expression.xreplace(names)).xreplace({name: node for node, name in names.items()}))
 
 
 def _is_opaque(node: Basic) -> bool:

@@ -3,8 +3,9 @@
 import sympy as sp
 
 from symrel._errors import CheckError
-from symrel.moves.algebra import one_sided
+from symrel.moves.algebra import one_sided, summands
 from symrel.moves.chain import ChainBuilder
+from symrel.moves.draft import Draft
 from symrel.moves.groups import name_groups
 from symrel.moves.prospects import is_hopeless
 from symrel.moves.substitution import changed_variable
@@ -12,6 +13,8 @@ from symrel.moves.task import Stuck
 from symrel.moves.variables import Piece, X
 from symrel.record.steps import Rewrite
 
+# Of ranges whose ends depend on the case, and of the terms in them. More give a formula of pages, in minutes.
+_MOST_RANGES, _MOST_TERMS = 8, 150
 Parts = list[tuple[sp.Integral, Piece, Piece]]
 
 
@@ -37,9 +40,18 @@ def scratch(chain: ChainBuilder) -> ChainBuilder:
     return ChainBuilder(chain.draft.fork(), chain.record)
 
 
+def _is_promising(d: Draft, integrals: list[sp.Integral]) -> bool:
+    if any(is_hopeless(own.function, own.variables[0]) for own in integrals):
+        return False
+    kinks = {symbol for symbol, value in d.definitions.items() if isinstance(value, sp.Max | sp.Min)}
+    clipped = [own for own in integrals if kinks & sp.Tuple(*own.limits).free_symbols]
+    terms = sum(len(summands(own.function, own.variables[0])) for own in clipped)
+    return len(clipped) <= _MOST_RANGES and terms <= _MOST_TERMS
+
+
 def attempt(chain: ChainBuilder, parts: Parts, prefer: int | None, upper: bool, trial: bool = False) -> bool:
     """Whether the chain closes this way. A trial leaves it as it was."""
-    if any(is_hopeless(integral.function, integral.variables[0]) for integral, *_ in parts):
+    if not _is_promising(chain.draft, [integral for integral, *_ in parts]):
         return False
     chain = scratch(chain) if trial else chain
     try:

@@ -7,6 +7,7 @@ import sympy as sp
 from sympy import Basic, Expr
 from sympy.core.relational import Relational
 
+from symrel.functions import factoring
 from symrel.functions.symbolic import Root, Special
 from symrel.functions.trees import bound, expr, operands
 
@@ -30,7 +31,16 @@ def linear(expression: Expr, x: Expr) -> tuple[Expr, Expr] | None:
     slope = sp.diff(expression, x)
     if slope.has(x) or slope == 0:
         return None
-    return sp.factor(slope), sp.expand_mul(sp.factor(-expression.subs(x, 0) / slope))
+    return factoring.factor(slope), sp.expand_mul(factoring.factor(-expression.subs(x, 0) / slope))
+
+
+@lru_cache(maxsize=1 << 12)
+def as_gap(expression: Expr, x: Expr) -> tuple[Expr, Expr] | None:
+    """`linear`, if slope * (x - root) is the better way to compute a sum. A root that is a quotient gets rounded."""
+    if not (expression.is_Add or expression == x) or not (line := linear(expression, x)):
+        return None
+    holds_gap = any(part != expression and part.has(x) for part in expression.atoms(sp.Add))
+    return line if line[1].is_polynomial() or not holds_gap else None
 
 
 def roots(expression: Expr, x: Expr) -> list[Expr]:

@@ -11,13 +11,13 @@ from itertools import combinations
 import sympy as sp
 from sympy import Expr
 
-from symrel.functions.symbolic import BetaDensity, BetaOdds, Special
+from symrel.functions.symbolic import BetaDensity, BetaOdds, Phi, Special, phi
 from symrel.functions.trees import operands
 from symrel.moves.algebra import summands
 from symrel.moves.landmarks import linear
 
-# What a factor is a function of: ("power", root, k), ("log", root), ("exp", slope) or ("line",). These two are simpler:
-# ("decay",) for exp(x), and ("branch", root) for a bare power or logarithm.
+# What a factor is a function of: ("power", root, k), ("log", root), ("exp", slope), ("bell", centre) or ("line",).
+# These two are simpler: ("decay",) for exp(x), and ("branch", root) for a bare power or logarithm.
 _Core = tuple[str, *tuple[Expr, ...]]
 
 
@@ -30,6 +30,8 @@ def is_hopeless(function: Expr, x: Expr) -> bool:
         cores = {core for factor in sp.Mul.make_args(term) for core in _cores(factor, x)}
         if any(_clash(*sorted(two, key=lambda core: core[0])) for two in combinations(cores, 2)):
             return True
+        if sum(core[0] == "branch" for core in cores) > 2 and cores & {("decay",), ("line",)}:
+            return True  # Kummer's integral has two branch points
     return False
 
 
@@ -45,7 +47,10 @@ def _cores(factor: Expr, x: Expr) -> Iterator[_Core]:
     elif isinstance(base, sp.exp | Special):
         argument = operands(base)[-1]
         is_decay = isinstance(base, sp.exp) and linear(argument, x)
-        yield from [("decay",)] if is_decay else _inner(argument, x)
+        if isinstance(base, Phi | phi) and (line := linear(argument, x)):
+            yield "bell", line[1]
+        else:
+            yield from [("decay",)] if is_decay else _inner(argument, x)
         if isinstance(base, Special) and base.shapes and (line := linear(argument, x)):
             yield "branch", line[1]
     elif line := linear(base, x):
@@ -68,7 +73,9 @@ def _inner(argument: Expr, x: Expr) -> Iterator[_Core]:
         elif (line := linear(base, x)) and not power.has(x):
             if not power.is_number:
                 yield "power", line[1], power
-            elif power == 2 or linear(argument, x):
+            elif power == 2:
+                yield "bell", line[1]
+            elif linear(argument, x):
                 yield ("line",)
 
 
@@ -77,6 +84,6 @@ def _clash(first: _Core, second: _Core) -> bool:
     kinds = first[0], second[0]
     if kinds in (("exp", "exp"), ("power", "power")):
         return first[1:-1] != second[1:-1] or not (first[-1] / second[-1]).is_number
-    if kinds in (("branch", "log"), ("branch", "power"), ("log", "log")):
+    if kinds in (("bell", "branch"), ("branch", "log"), ("branch", "power"), ("log", "log")):
         return bool(first[1] != second[1])
     return kinds != ("decay", "exp") and bool({"exp", "log", "power"} & set(kinds))

@@ -124,17 +124,26 @@ def unconvolved(integral: Expr) -> Expr:
     """
     function, m, least, most = bound(nested(integral))
     weight, inner = function.as_independent(sp.Integral, as_Add=False)
-    if not isinstance(inner, sp.Integral) or len(inner.limits) != 1 or inner.function.has(sp.Integral):
+    if (
+        not isinstance(inner, sp.Integral)
+        or len(inner.limits) != 1
+        or inner.function.has(sp.Integral)
+        or not inner.has(m)
+    ):
         return integral
     product, s, low, high = bound(inner)
     r = sp.Symbol(f"{m}_plus_{s}", real=True)
-    ranges = []
-    for end, far in ((low, -sp.oo), (high, sp.oo)):
-        moving = [leaf for leaf in _leaves(end) if leaf.has(m)]
-        if len(moving) > 1 or any((leaf + m).has(m) for leaf in moving):
-            return integral
-        ranges.append((end.xreplace({moving[0]: far}), moving[0] + m) if moving else (end, far))
-    (first, start), (last, stop) = ranges
+    # Each end is one of a range, clipped into the other range. What clips both ends shows its side by how it does so.
+    lows, highs = _leaves(low), _leaves(high)
+    sides = {leaf: False for leaf in lows} | {leaf: True for leaf in highs}
+    sides |= {leaf: sp.Min in (lows[leaf], highs[leaf]) for leaf in lows.keys() & highs.keys()}
+    bounds = {(leaf.has(m), is_upper): leaf for leaf, is_upper in sides.items() if not leaf.is_infinite}
+    if len(bounds) < sum(not leaf.is_infinite for leaf in sides) or any(
+        (leaf + m).has(m) and leaf.has(m) for leaf in sides
+    ):
+        return integral
+    first, last = bounds.get((False, False), -sp.oo), bounds.get((False, True), sp.oo)
+    start, stop = bounds.get((True, False), -sp.oo) + m, bounds.get((True, True), sp.oo) + m
     outside, inside = (weight * product).xreplace({m: r - s}).as_independent(r, as_Add=False)
     ends = (
         sp.Min(stop, sp.Max(start, s + end)) if not end.is_infinite else side
@@ -143,8 +152,11 @@ def unconvolved(integral: Expr) -> Expr:
     return expr(sp.Integral(outside * sp.Integral(inside, (r, *ends)), (s, first, last)))
 
 
-def _leaves(end: Expr) -> list[Expr]:
-    return [leaf for part in operands(end) for leaf in _leaves(part)] if isinstance(end, sp.Max | sp.Min) else [end]
+def _leaves(end: Expr, parent: type | None = None) -> dict[Expr, type | None]:
+    """Each with the Max or Min that it stands in."""
+    if not isinstance(end, sp.Max | sp.Min):
+        return {end: parent}
+    return {leaf: own for part in operands(end) for leaf, own in _leaves(part, type(end)).items()}
 
 
 def is_safe(term: Expr) -> bool:

@@ -9,6 +9,7 @@ from typing import cast
 import sympy as sp
 from sympy import Expr
 
+from symrel.functions import factoring
 from symrel.functions.trees import bound, expr
 from symrel.moves.algebra import factored, neat, straightened
 from symrel.moves.draft import Draft
@@ -77,7 +78,9 @@ def with_inner(old: Expr, inner: Expr, facts: Draft, inverting: bool) -> InnerFu
     """The integral in the variable u = inner(x)."""
     function, x, low, high = bound(old)
     slope = sp.diff(inner, x)
-    direction = sign_between(facts, neat(slope), x, low, high) or sign_between(facts, sp.factor(slope), x, low, high)
+    direction = sign_between(facts, neat(slope), x, low, high) or sign_between(
+        facts, factoring.factor(slope), x, low, high
+    )
     if not direction:
         raise Stuck
     ends = [_value_at(inner, x, end, side, direction) for end, side in ((low, "+"), (high, "-"))]
@@ -88,7 +91,7 @@ def with_inner(old: Expr, inner: Expr, facts: Draft, inverting: bool) -> InnerFu
     integrand = function.xreplace({inner: u}) / slope.xreplace({inner: u})
     known, left = integrand.as_independent(x, as_Add=False)
     if not left.has(u):  # differentiating a power has torn one more factor of the inner function apart
-        whole = ((sp.factor(left / inner**power), u**power) for power in (0, -1, 1))
+        whole = ((factoring.factor(left / inner**power), u**power) for power in (0, -1, 1))
         integrand = next((known * ratio * own for ratio, own in whole if not ratio.has(x)), neat(integrand))
     integrand = neat(integrand) if integrand.has(x) else integrand
     if integrand.has(x):

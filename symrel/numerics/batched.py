@@ -213,10 +213,11 @@ class _Integration:
         area, top = values[:, :_ORDER] @ rule.weights, abs(values).max(axis=1) - 1 / LOWEST
         shape = ((values - area[:, None]) / top[:, None]).astype(float)
         before, last = abs(shape[:, :_ORDER] @ rule.coefficients).reshape(-1, 2, 2).max(axis=2).T + 1e-18
-        # The rule is exact to twice its order, so carry the coefficients' decay on. A cliff shows only at a probe.
+        # The rule is exact to twice its order, so carry the coefficients' decay on. Only the probes show a
+        # cliff, or a weak singularity under a smooth part that decays faster.
         miss = abs(shape[:, :_ORDER] @ rule.to_probes - shape[:, _ORDER:]).max(axis=1)
-        fault = last * np.minimum(last / before, 1) ** 3 + np.where(miss > 30 * last + 4e-15, miss / 256, 0)
-        return np.array([area, top * np.where(last < 3e-16, np.minimum(fault, miss / 256), fault), noise])
+        fault = np.maximum(last * np.minimum(last / before, 1) ** 3, miss * np.minimum(miss / last, 1) ** 3 / 30)
+        return np.array([area, top * fault, noise])
 
     def refined(self, panels: _Panels) -> _Panels:
         """Halves. But where a panel in x fails at one end, that flank is taken in t."""

@@ -106,7 +106,21 @@ def product(x: Scaled, y: Scaled) -> Scaled:
     return Scaled(value, _plus(x.level, y.level), error)
 
 
+def _difference(x: Scaled, y: Scaled) -> Scaled:
+    """Of two that differ in level alone. Tails next to 1 have tiny levels, and so keep their digits."""
+    top = np.maximum(np.maximum(x.level, y.level), LOWEST)
+    gap = np.clip(np.maximum(x.level, LOWEST) - np.maximum(y.level, LOWEST), -60, 60)
+    fall = np.expm1(-abs(gap))
+    error = EPSILON * abs(x.value) * (2 * abs(top) + abs(gap) * (1 + fall))
+    for term, is_larger in ((x, gap >= 0), (y, gap <= 0)):
+        if term.error is not None:
+            error = error + np.where(is_larger, term.error, np.where(abs(gap) < 60, term.error * (1 + fall), 0))
+    return Scaled(-np.sign(gap) * x.value * fall, top, error)
+
+
 def total(terms: Sequence[Scaled]) -> Scaled:
+    if len(terms) == 2 and all(t.level is not None for t in terms) and np.all(terms[0].value == -terms[1].value):
+        return _difference(*terms)
     top = None
     if any(term.level is not None for term in terms):
         levels = [np.where((t.value == 0) & (t.error == 0), LOWEST, t.level) for t in map(Scaled.filled, terms)]
@@ -173,7 +187,8 @@ def one_by_one(function: Callable[..., Raw], *arguments: Array) -> Scaled:
 
     def single(*numbers: Array) -> tuple[Array, Array]:
         try:
-            value = function(*map(to_raw, numbers), 72)
+            is_held = max(map(abs, numbers)) < np.exp(_FAR * ONE)  # beyond it, `plain` gives no true value
+            value = function(*map(to_raw, numbers), 72) if is_held else multiple.fnan
         except multiple.Undecided:
             value = multiple.fnan
         twos = multiple.magnitude(value) if value[1] and abs(multiple.magnitude(value)) > 4000 else 0
@@ -217,8 +232,7 @@ def phi(z: Array) -> Scaled:
 
 
 def Phi(z: Array) -> Scaled:
-    tail = Scaled(_mills(abs(z)), phi(z).level)
-    return chosen(z < 0, tail, Scaled(1 - tail.value * np.exp(np.maximum(tail.level, -60))))
+    return _either_tail(Scaled(_mills(abs(z)), phi(z).level), z < 0)
 
 
 def log_gamma(x: Array) -> Array:
@@ -260,7 +274,11 @@ def _lentz(value: Array, c: Array, d: Array, top: Array, bottom: Array) -> tuple
 
 
 def _either_tail(own: Scaled, is_wanted: Array) -> Scaled:
-    return chosen(is_wanted, own, total([Scaled(ONE), own._replace(value=-own.value).plain()]))
+    """A tail or 1 minus it, as a level alone."""
+    level = own.logarithm()
+    size = np.exp(np.maximum(level, -_FAR)) * (level > -_FAR)
+    error = None if own.error is None else own.error / own.value * np.where(is_wanted, 1, size / (1 - size))
+    return Scaled(ONE, np.where(is_wanted, level, np.log1p(-size)), error)
 
 
 def gamma_tail(shape: Array, u: Array, upper: bool) -> Scaled:

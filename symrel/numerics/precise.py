@@ -59,6 +59,7 @@ class _Ray:
     length: Raw
     effort: Effort
     levels: dict[int, int] = field(default_factory=dict)
+    has_value: bool = False  # anywhere that it was scouted
 
     def __post_init__(self) -> None:
         self.end = _FARTHEST if self.length == finf else to_fixed(multiple.log(self.length, _PLACES + 24), _PLACES)
@@ -77,7 +78,8 @@ class _Ray:
         """log2 of the area per unit of t, in sixteenths."""
         if t not in self.levels:
             distance, self.effort.bits = self.distance(t), _SCOUTING_BITS
-            _, mantissa, exponent, _ = mul(self(distance), distance, 30)
+            _, mantissa, exponent, _ = area = mul(self(distance), distance, 30)
+            self.has_value |= multiple.is_finite(area)
             self.levels[t] = 16 * exponent + int(16 * log2(mantissa)) if mantissa else 16 * NOTHING
         return self.levels[t]
 
@@ -87,6 +89,8 @@ class _Ray:
         if self.level(peak) == 16 * NOTHING:
             probes = [min(peak + sign * (_ONE << k), self.end) for k in range(0, 11, 2) for sign in (-1, 1)]
             peak = max([peak, *probes], key=self.level)
+        if not self.has_value:
+            raise Undecided("the integrand is not finite")
         low, high = peak - step, min(peak + step, self.end)
         while self.level(high) > self.level(peak):
             step *= 2

@@ -56,8 +56,8 @@ def run(function: Callable[..., Any], outputs: list[Output], points: list[Point]
     except ArithmeticError:
         if len(points) == 1:
             return np.full((len(outputs), 1), np.nan)
-        middle = len(points) // 2
-        return np.hstack([run(function, outputs, part) for part in (points[:middle], points[middle:])])
+        step = -(-len(points) // 12)  # halves would take most points again and again
+        return np.hstack([run(function, outputs, points[k : k + step]) for k in range(0, len(points), step)])
     return np.array(list(values.values()) if isinstance(values, dict) else values).reshape(len(outputs), -1)
 
 
@@ -183,6 +183,11 @@ def measure(reference: Reference, functions: Mapping[str, Callable[..., Any]]) -
         points = reference.points(outputs[0], max(count, 4))
         PROGRESS.info("Measuring %s at %d points ...", name, len(points))
         values = run(functions[name], outputs, points)
+        # Among a few points, one or two that are declined do not tell whether that is rare.
+        enough = round(np.isnan(values).any(axis=0).sum() / MOST_DECLINED)
+        if len(points) < enough <= 100 and name not in OPTIONAL and outputs[0].parameters:
+            more = reference.points(outputs[0], enough)[len(points) :]
+            points, values = points + more, np.hstack([values, run(functions[name], outputs, more)])
         if outputs[0].is_probability:
             _require_ordinary(reference, functions[name], outputs[0])
         try:

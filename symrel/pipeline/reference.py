@@ -66,6 +66,11 @@ class Truth:
         ]
         self._rough: dict[_Key, tuple[Raw, int]] = {}
         self._seen: dict[tuple[_Key, bool], Raw | None] = {}
+        # A function that the code lacks is slow here too, and a double integral is slower than any formula.
+        ways = [self.integral, chain.integral] if self.is_integral else [chain.working]
+        if not self.is_integral and depth(self.integral) == 1:
+            ways = [*ways[: not lacking(checker.derivation, chain.working)], self.integral]
+        self._ways = list(filter(None, dict.fromkeys(ways)))
         self.is_dear = self.is_integral and depth(self.integral) > 1  # multiple precision then takes minutes
 
     def glances(self, points: list[Point], bits: int, is_deep: bool) -> list[Raw | None]:
@@ -73,8 +78,7 @@ class Truth:
         keys = [tuple(point.items()) for point in points]
         found = [self._seen.get((key, is_deep)) for key in keys]
         places = [k for k, key in enumerate(keys) if (key, is_deep) not in self._seen]
-        ways = (self.integral, self.chain.integral) if self.is_integral else (self.chain.working,)
-        for way in filter(None, dict.fromkeys(ways)):
+        for way in self._ways:
             unknown = [k for k in places if found[k] is None]
             floor, definitions = LOWEST if is_deep else _FLOOR, self.checker.derivation.definitions
             for k, value in zip(

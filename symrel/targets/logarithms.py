@@ -1,6 +1,7 @@
 """An integrand as a logarithm and a sign, in a form that neither underflows nor loses digits near an end."""
 
 from functools import partial, reduce
+from itertools import combinations
 
 import sympy as sp
 from sympy import Basic, Expr
@@ -8,8 +9,10 @@ from sympy.core.relational import Relational
 
 from symrel.functions.special import Special, helper
 from symrel.functions.symbolic import Phi, phi
-from symrel.functions.trees import cases, expr, operands
-from symrel.moves.landmarks import linear
+from symrel.functions.trees import Tree, cases, expr, operands
+from symrel.moves.algebra import factored
+from symrel.moves.landmarks import as_gap, linear
+from symrel.record.assumptions import Assumptions
 
 
 class Gap(sp.Function):
@@ -20,17 +23,37 @@ class Gap(sp.Function):
 
 
 def with_gaps(expression: Expr, x: Expr) -> Expr:
-    if isinstance(expression, sp.Integral) or not expression.has(x):
+    if isinstance(expression, sp.Integral) or not (expression.has(x) or expression.has(sp.log)):
         return expression
+    if isinstance(expression, sp.log) and not expression.has(x):
+        ratio = expression.args[0]
+        is_of_widths = ratio.is_Mul and ratio.has(sp.Add) and ratio.is_rational_function()
+        return _log_near_one(ratio, factored(ratio - 1)) if is_of_widths else expression
     if isinstance(expression, sp.log) and (line := linear(expression.args[0], x)) and line[0].free_symbols:
-        less_one = with_gaps(expression.args[0] - 1, x)
-        return sp.Piecewise(
-            (helper("log1p", less_one), sp.Abs(less_one, evaluate=False) < sp.S.Half),
-            (sp.log(line[0] * Gap(-line[1])), True),
-        )
-    if (expression.is_Add or expression == x) and (line := linear(expression, x)):
+        return _log_near_one(with_gaps(expression.args[0], x), with_gaps(expression.args[0] - 1, x))
+    if line := as_gap(expression, x):
         return expr(line[0] * Gap(-line[1]))
     return expr(expression.func(*(_part_with_gaps(argument, x) for argument in expression.args)))
+
+
+def _log_near_one(whole: Expr, less_one: Expr) -> Expr:
+    is_near = sp.Abs(less_one, evaluate=False) < sp.S.Half
+    return expr(sp.Piecewise((helper("log1p", less_one), is_near), (sp.log(whole), True)))
+
+
+def by_widths(tree: Tree, d: Assumptions) -> Tree:
+    """Each a - b + c - d of ordered places as two widths, which stay exact however far they lie from 0."""
+    orders = (order for order in d.orders if order.low.is_Symbol and order.high.is_Symbol)
+    changes: dict[Expr, Expr] = {}
+    for first, second in combinations(orders, 2):
+        if len({first.low, first.high, second.low, second.high}) == 4:
+            one, other = first.high - first.low, second.high - second.low
+            left, right, span = (sp.Abs(own, evaluate=False) for own in (one, other, second.high - first.low))
+            # If both are 0, as for a trapezoid with upright flanks, a formula holds as a limit.
+            both = left + right if first.strict or second.strict else left + right + span / 10**40
+            changes = {one - other: left - right, other - one: right - left} | changes
+            changes |= {one + other: both, -one - other: -both}
+    return tree.xreplace(changes) if changes else tree
 
 
 def _part_with_gaps(node: Basic, x: Expr) -> Basic:

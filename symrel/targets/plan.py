@@ -26,7 +26,7 @@ from symrel.record.assumptions import Order, Parameter
 from symrel.record.binding import depth
 from symrel.record.derivation import Derivation, Function
 from symrel.record.steps import COUNT, INDEX, Chain, is_series
-from symrel.targets.logarithms import Gap, is_product, logarithm, with_gaps
+from symrel.targets.logarithms import Gap, by_widths, is_product, logarithm, with_gaps
 
 TERMS = Parameter("terms", COUNT, "count", "how many terms to add, from i = 0")
 _VALUE_TOLERANCE = sp.Rational(5, 10**13)
@@ -34,6 +34,7 @@ _SLOPE_TOLERANCE = sp.Rational(1, 10**10)
 _LONGEST_SLOPE = 10  # terms
 _MOST_SLOPE_OPERATIONS = 250  # beyond this, even to count the terms takes seconds
 _RANGE = 170  # the logarithm of a number whose fourth power still fits a double
+_NOTHING = -(sp.Integer(10) ** 308)  # as a logarithm
 _LONGEST_PRODUCT = 60  # operations
 _IN_LOGARITHMS = "In logarithms, where a factor leaves the range of doubles."
 # A gamma or beta law is 1/sqrt(shape) wide, so beyond this the rounding of x shows in its integrals.
@@ -338,14 +339,22 @@ class _Planner:
     def integrand(self, name: str, function: Expr, x: Expr, signed: bool, outer: tuple[Expr, ...]) -> str | None:
         symbols = (*(parameter.symbol for parameter in self.parameters), *outer)
         plain, inner = function.as_independent(sp.Integral, as_Add=False)
-        level, sign = logarithm(with_gaps(plain, x))
+        level, sign = logarithm(by_widths(with_gaps(plain, x), self.d))
         before: tuple[tuple[Basic, Expr], ...] = ()
         if inner != 1:
-            if (pieces := self.pieces(name, inner, signed, (*outer, x))) is None:
+            passed = (x,) * inner.has(x)  # without it, one inner integral serves all the nodes
+            if (pieces := self.pieces(name, inner, signed, (*outer, *passed))) is None:
                 return None
             pair = sp.Tuple(*sp.symbols("inner_log inner_sign", real=True))
-            before = ((x, Gap(0)), (pair, helper("_integrate", sp.Tuple(*symbols, x), *pieces)))
-            level, sign = level + pair[0], sign * pair[1]
+            before = (
+                *((own, Gap(0)) for own in passed),
+                (pair, helper("_integrate", sp.Tuple(*symbols, *passed), *pieces)),
+            )
+            # An empty range gives 0, even where its weight divides by its width.
+            level = sp.Piecewise(
+                (-sp.oo, sp.Lt(pair[0], _NOTHING, evaluate=False)), (level + pair[0], True), evaluate=False
+            )
+            sign *= pair[1]
         value = sp.Tuple(level, sign if signed else 1)
         name = self.integrands.setdefault((symbols, value, before), name)
         self.plan.routines[name] = Routine(name, "", symbols, value, is_integrand=True, before=before)

@@ -25,10 +25,11 @@ class _Stretch:
         self.centre, self.width = np.zeros(low.shape), np.full(low.shape, 88.0)
         self.peak, lost = np.full(low.shape, -np.inf), np.isnan(low) | np.isnan(high)
         (rows,) = (low < high)[:, 0].nonzero()
+        grid = np.sinh(0.9 * np.arange(-8, 9)) * (8 / np.sinh(7.2))  # at first it is finest where peaks are usual
         for _ in range(20):  # zoom in on the peak, wherever the unit of measure has put it
             if not len(rows):
                 break
-            steps = self.width[rows] * np.arange(-8, 9)
+            steps = self.width[rows] * grid
             level = self.sample(rows, steps)[0][:, [0, *range(17), 16]]
             unknown, level = np.isnan(level), np.fmax(level, -np.inf)
             # Under a huge logarithm the slope of dx/dt is rounded away; this restores it, to break the ties.
@@ -41,21 +42,26 @@ class _Stretch:
             walled = np.take_along_axis(unknown, best + [0, 2], 1).any(axis=1, keepdims=True) & (peak > -1e15)
             lost[rows] = walled & (np.abs(self.centre[rows]) < 700) | unknown.all(axis=1, keepdims=True)
             self.peak[rows] = np.maximum(self.peak[rows], peak)
-            rows = rows[(peak - np.minimum(before, after) > 2 + 1e-14 * np.abs(peak))[:, 0]]
+            self.width[rows] *= np.diff(grid)[np.clip(best - (best < 8), 0, 15)]
+            rows, grid = rows[(peak - np.minimum(before, after) > 2 + 1e-14 * np.abs(peak))[:, 0]], np.arange(-8.0, 9)
             self.width[rows] /= 8
         self.peak[lost] = np.nan
 
-    def sample(self, rows: NDArray[np.integer], steps: Values) -> tuple[Values, Values]:
-        """log |integrand dx/dt| or NaN, and its sign. x is anchor + offset, which keeps its digits near an end."""
-        low, high, growth = self.low[rows], self.high[rows], np.exp(steps / 2)
-        odds, length = np.exp(self.centre[rows]) * growth * growth, high - low
-        bounded = np.isfinite(length)
-        from_low = np.where(bounded, odds < 1, np.isfinite(low))
+    def distance(self, rows: NDArray[np.integer], steps: Values) -> tuple[Values, Values, Any]:
+        """How far x is from the nearer end, dx/dt, and whether that end is the low one."""
+        growth, length = np.exp(steps / 2), self.high[rows] - self.low[rows]
+        odds, bounded = np.exp(self.centre[rows]) * growth * growth, np.isfinite(length)
         share = np.minimum(odds, 1) / (1 + odds)
         distance = np.where(bounded, length * share, odds)
-        anchor, offset = np.where(from_low, low, high), np.where(from_low, distance, -distance)
+        from_low = np.where(bounded, odds < 1, np.isfinite(self.low[rows]))
+        return distance, np.where(bounded, distance * (1 - share), distance), from_low
+
+    def sample(self, rows: NDArray[np.integer], steps: Values) -> tuple[Values, Values]:
+        """log |integrand dx/dt| or NaN, and its sign. x is anchor + offset, which keeps its digits near an end."""
+        distance, slope, from_low = self.distance(rows, steps)
+        anchor, offset = np.where(from_low, self.low[rows], self.high[rows]), np.where(from_low, distance, -distance)
         level, sign = self.integrand(anchor, offset, *(parameter[rows] for parameter in self.parameters))
-        level = level + np.log(np.where(bounded, distance * (1 - share), distance))
+        level = level + np.log(slope)
         return np.where((level < np.inf) & (distance > 0), level, np.nan), sign
 
     def area(self, scale: Values) -> Values:
@@ -65,31 +71,41 @@ class _Stretch:
         if not len(rows):
             return result
         width, scale, slack = 2 * self.width[rows], scale[rows], 4 * _EPSILON * np.abs(scale[rows, 0])
-        probes = np.arcsinh(1500 / width) * np.linspace(-1, 1, 41)
-        live = self.sample(rows, width * np.sinh(probes))[0] > np.minimum(scale - 45, self.peak[rows] - 4)
+        probes = width * np.sinh(np.arcsinh(1500 / width) * np.linspace(-1, 1, 41))
+        live = self.sample(rows, probes)[0] > np.minimum(scale - 45, self.peak[rows] - 4)
         live[:, 20] = True
         first, last = (np.maximum(live.argmax(axis=1) - 1, 0), np.minimum(41 - live[:, ::-1].argmax(axis=1), 40))
-        start, stop = (np.take_along_axis(probes, end[:, None], 1) for end in (first, last))
-        span, places, count = stop - start, np.arange(1, 32) / 32, 32
+        left, right = (abs(np.take_along_axis(probes, end[:, None], 1)) for end in (first, last))
+        # A flank that ends in a cliff gets even steps, and a long one steps that grow.
+        slope = np.minimum(width / 4, np.minimum(left, right) / 6)
+        left, right = ((reach - 4 * slope) / np.expm1(4) for reach in (left, right))
+        # An inner integral sees x rounded. No rule gets under that noise, and rounding the inputs does as much.
+        ends = np.abs([self.low[rows], self.high[rows]])
+        blur = (_EPSILON * ends.min(axis=0) / self.distance(rows, 0 * width)[0] / np.minimum(width, 1))[:, 0]
+        places, count = np.arange(1, 30) / 30, 30
         while len(rows):
-            u = start + span * places
-            level, sign = self.sample(rows, width * np.sinh(u))
-            sizes = np.exp(np.minimum(level - scale, 50)) * np.cosh(u) * (width * span / count)
+            u = 8 * places - 4
+            level, sign = self.sample(rows, slope * u + right * np.expm1(u) - left * np.expm1(-u))
+            weights = (slope + right * np.exp(u) + left * np.exp(-u)) * (8 / count)
+            sizes = np.exp(np.minimum(level - scale, 50)) * weights
             # A node without a value counts as 0 only beside nodes that are negligible.
             unknown, sizes = np.isnan(sizes), np.fmax(sizes, 0)
             edge = count * (sizes[:, 1:] * unknown[:, :-1] + sizes[:, :-1] * unknown[:, 1:]).sum(axis=1)
-            before = result[0, rows]
+            before, last_change = result[0, rows], result[2, rows]
             result[0, rows] = before / 2 + np.where(sizes > 0, sizes * sign, 0).sum(axis=1)
             result[1, rows] = result[1, rows] / 2 + sizes.sum(axis=1)
             result[2, rows] = np.abs(result[0, rows] - before)
-            more = (result[2, rows] > (2e-14 + slack) * np.maximum(result[1, rows], 0.1)) & (count < 4096)
+            is_noise = (result[2, rows] < blur * result[1, rows]) & (3 * result[2, rows] > last_change) & (count > 100)
+            result[2, rows[is_noise]] = 0
+            more = (result[2, rows] > (2e-14 + slack) * np.maximum(result[1, rows], 0.1)) & (count < 3800)
             result[2, rows[~more & (edge > (1e-12 + slack) * np.maximum(result[1, rows], 0.1))]] = np.inf
-            rows, start, span, width, scale, slack = (part[more] for part in (rows, start, span, width, scale, slack))
+            kept = rows, slope, left, right, scale, slack, blur
+            rows, slope, left, right, scale, slack, blur = (part[more] for part in kept)
             places, count = (np.arange(count) + 0.5) / count, 2 * count
         return result
 
 
-def _integrate(parameters: tuple[Values, ...], *pieces: tuple[Any, ...]) -> tuple[Values, Values]:
+def _integrate(parameters: tuple[Values, ...], *pieces: Any, least: float = -np.inf) -> tuple[Values, Values]:
     """log |sum| and the sign of a sum of pieces: (integrand, low, high, landmarks...), or (log |term|, sign)."""
     ends = [end for piece in pieces for end in piece if not callable(end)]
     shape = np.broadcast_shapes((1,), *(np.shape(value) for value in (*parameters, *ends)))
@@ -111,14 +127,14 @@ def _integrate(parameters: tuple[Values, ...], *pieces: tuple[Any, ...]) -> tupl
         total, size, error = sum((stretch.area(scale) for stretch in stretches), np.zeros((3, len(scale))))
         total = total + sum(np.where(level == -np.inf, 0, s * np.exp(level - scale))[:, 0] for level, s in terms)
         converged = error <= (1e-10 + 100 * _EPSILON * np.abs(scale[:, 0])) * np.maximum(size, 0.1)
-        value = np.where(converged, scale[:, 0] + np.log(np.abs(total)), np.nan)
+        value = np.where(converged | (scale[:, 0] < least), scale[:, 0] + np.log(np.abs(total)), np.nan)
         logarithm[block] = np.where(np.abs(scale[:, 0]) > 1e15, scale[:, 0], value)  # there the peak says it all
         sign[block] = np.sign(total)
     return logarithm.reshape(shape), sign.reshape(shape)
 
 
 def _integral(parameters: tuple[Values, ...], *pieces: tuple[Any, ...]) -> Values:
-    logarithm, sign = _integrate(parameters, *pieces)
+    logarithm, sign = _integrate(parameters, *pieces, least=-720)  # below this only smallness is promised
     return sign * np.exp(logarithm)
 
 
