@@ -32,7 +32,7 @@ SAMPLES = 24
 _SAMPLES_OF_PROVED = 8
 _APPROXIMATION_DIGITS = 15
 _DEAR_DIGITS = 10  # for a double integral that is probed at many points, or that has been proved
-_AWAITED_DIGITS = 13  # one more than the promise, and within reach of extended doubles
+_QUICK_DIGITS = 13  # one more than the promise, and within reach of extended doubles
 _MOST_TERMS = 600
 
 
@@ -44,7 +44,9 @@ def single_integral(chain: Chain) -> Expr | None:
 
 def usual_samples(d: Derivation, chain: Chain, samples: int = SAMPLES) -> int:
     """A double integral takes seconds a point. A model's has few, and its single integral takes over."""
-    dear = ORDINARY_POINTS if chain.integral is not None and d.is_automatic else 8
+    dear = (
+        ORDINARY_POINTS if chain.integral is not None and d.is_automatic else samples // 2 if samples < SAMPLES else 8
+    )
     return (samples if depth(chain.definition) < 2 else dear) + len(d.landmarks)
 
 
@@ -62,16 +64,17 @@ class Checker(Comparer):
     def usual_digits(self, chain: Chain) -> int:
         """At 50 digits a double integral can take minutes."""
         if self.derivation.is_awaited and depth(chain.definition) > 1:
-            return _DEAR_DIGITS if self._is_brief(chain) else _AWAITED_DIGITS
+            return _DEAR_DIGITS if self._is_brief(chain) else _QUICK_DIGITS
         return self.single_digits(chain)
 
     def single_digits(self, chain: Chain) -> int:
         if not self._is_brief(chain):
-            return DIGITS
-        return _AWAITED_DIGITS if chain.result.has(sp.Integral) else STEP_DIGITS
+            return STEP_DIGITS if self.derivation.is_awaited and depth(chain.definition) > 1 else DIGITS
+        return _QUICK_DIGITS if chain.result.has(sp.Integral) else STEP_DIGITS
 
     def samples(self, chain: Chain) -> int:
-        return _SAMPLES_OF_PROVED if self._is_brief(chain) else SAMPLES
+        is_proved = self._is_brief(chain) or (bool(chain.steps) and not chain.remainder and self.kernel.proves(chain))
+        return _SAMPLES_OF_PROVED if is_proved else SAMPLES
 
     def _is_brief(self, chain: Chain) -> bool:
         """While someone waits, a result that is proved gets a shorter second opinion."""
@@ -111,7 +114,7 @@ class Checker(Comparer):
             agreed = self._summed(chain, chain.definition, point, digits, what)
         elif chain.result == chain.definition:  # nothing was derived, so all that can fail is the quadrature
             try:
-                agreed = digits * is_finite(self.value(chain.result, point, digits, confirm=digits > _AWAITED_DIGITS))
+                agreed = digits * is_finite(self.value(chain.result, point, digits, confirm=digits > _QUICK_DIGITS))
             except Undecided as error:
                 raise self.fault(f"{what} is undecided: {error}") from None
             if not agreed:
@@ -224,8 +227,10 @@ class Checker(Comparer):
         return list(found) * chain.is_result
 
     def _divides_by_zero(self, result: Expr, point: Point) -> bool:
-        """Of an expression with integrals, which would take long to show that it has no value."""
-        bases = (power.base for power in result.atoms(sp.Pow) if power.exp.is_negative and result.has(sp.Integral))
+        """It would take long to find that out from the value, with its integrals or all that cancels there."""
+        if result.has(sp.Piecewise) and not result.has(sp.Integral):
+            return False
+        bases = (power.base for power in result.atoms(sp.Pow) if power.exp.is_negative)
         divisors = (self.evaluator(base) for base in bases if base.free_symbols <= result.free_symbols)
         return any(divisor.once(point, 256, 256)[0] == libmp.fzero for divisor in divisors)
 
@@ -291,6 +296,8 @@ class Checker(Comparer):
         reasoning, digits = self.reasoning(chain), self.usual_digits(chain)
         count = usual_samples(self.derivation, chain, self.samples(chain))
         samples = [self.against_definition(chain, index, digits) for index in range(count)]
+        for index in range(count, count if self.derivation.is_awaited else usual_samples(self.derivation, chain)):
+            self.against_definition(chain, index, _QUICK_DIGITS)  # the points that a proof spares its many digits
         # A slow series may be within its bound and short of the digits.
         final: AgainstDefinition = {"digits": digits, "points": sum(own["digits"] >= digits for own in samples)}
         if not final["points"] and not chain.is_asymptotic:

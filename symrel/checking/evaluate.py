@@ -8,7 +8,7 @@ from bisect import bisect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cmp_to_key, lru_cache, reduce
-from itertools import count
+from itertools import count, permutations
 from math import ceil, log2
 from types import CodeType
 from typing import SupportsFloat
@@ -81,10 +81,15 @@ class _Run(precise.Effort):
         self.lost, self.shakes = 0, count(1) if is_shaken else None
         self.areas: dict[CodeType, list[tuple[Raw, Raw, int]]] = {}
 
-    def total(self, *terms: Raw) -> Raw:
-        value = reduce(lambda x, y: multiple.add(x, y, self.prec + 8), terms)
+    def note(self, lost: int, is_spared: bool) -> None:
+        """Beside an integral, the rest has more bits than that has, and may lose them."""
+        self.lost = max(self.lost, min(lost, self.prec) - is_spared * max(self.prec - self.bits - 24, 0))
+
+    def total(self, *terms: Raw, is_spared: bool = False) -> Raw:
+        # The largest first: if they cancel exactly, they must not have swallowed the others.
+        value = reduce(lambda x, y: multiple.add(x, y, self.prec + 8), sorted(terms, key=magnitude, reverse=True))
         if multiple.is_finite(value) and any(term[1] for term in terms):
-            self.lost = max(self.lost, min(max(map(magnitude, terms)) - magnitude(value), self.prec))
+            self.note(max(map(magnitude, terms)) - magnitude(value), is_spared)
             if self.shakes:  # by more than it can have swallowed, and no two sums alike
                 shake = multiple.from_float(1 + next(self.shakes) ** 1.5 * 0.618 % 1)
                 value = multiple.add(
@@ -92,10 +97,10 @@ class _Run(precise.Effort):
                 )
         return value
 
-    def exp(self, x: Raw) -> Raw:
+    def exp(self, x: Raw, is_spared: bool) -> Raw:
         """A huge exp(x) is only as good as the last place of x, and a tiny factor may bring it back into range."""
         if not x[0]:
-            self.lost = max(self.lost, min(magnitude(x), self.prec))
+            self.note(magnitude(x), is_spared)
         return multiple.exp(x, self.prec)
 
     def series(self, term: Callable[[Raw], Raw], first: Raw, last: Raw) -> Raw:
@@ -153,8 +158,8 @@ class _Scope:
 
 
 class _Compiler:
-    def __init__(self, inputs: list[Expr], definitions: Mapping[Expr, Expr]) -> None:
-        self.definitions, self.count = definitions, 0
+    def __init__(self, inputs: list[Expr], definitions: Mapping[Expr, Expr], integrates: bool) -> None:
+        self.definitions, self.integrates, self.count = definitions, integrates, 0
         self.functions: list[Callable[..., Raw]] = []
         self.scopes = [_Scope(None, 1, known={symbol: f"inputs[{i}]" for i, symbol in enumerate(inputs)})]
 
@@ -221,7 +226,7 @@ class _Compiler:
         if isinstance(node, sp.log) and node.args[0].is_Add and node.args[0].as_coeff_Add()[0] == 1:
             return f"log1p({self.value(node.args[0] - 1)}, prec)"
         if isinstance(node, sp.exp) and self.is_outermost():
-            return f"run.exp({self.value(node.exp)})"
+            return f"run.exp({self.value(node.exp)}, {self.is_spared(node)})"
         if isinstance(node, Kinked):
             return self.value(node.args[0])
         if isinstance(node, Special):
@@ -278,6 +283,9 @@ class _Compiler:
         """Outside every integral, where lost bits are counted."""
         return all(scope.variable is None or scope.variable.is_integer for scope in self.scopes)
 
+    def is_spared(self, node: Expr) -> bool:
+        return self.integrates and not node.has(sp.Integral)
+
     def is_given(self, node: Expr) -> bool:
         node = self.definitions.get(node, node)
         return bool(node.is_Atom or (isinstance(node, sp.Max | sp.Min) and all(map(self.is_given, operands(node)))))
@@ -287,10 +295,13 @@ class _Compiler:
         if growth := less_one(node):
             difference = f"expm1({self.value(growth[1])}, prec)"
             return difference if growth[0] == 1 else f"neg({difference})"
+        for first, second in permutations(terms) if len(terms) == 2 and not self.is_outermost() else ():
+            if isinstance(first, sp.exp) and isinstance(other := -second, sp.exp):  # two tails, perhaps both next to 1
+                return f"exp_difference({self.value(first.exp)}, {self.value(other.exp)}, prec)"
         if all(term.is_integer or self.is_given(term) or self.is_given(-term) for term in terms):
             return self.fold("exact_add", terms, sp.Add)
         if self.is_outermost():
-            return f"run.total({', '.join(map(self.value, terms))})"
+            return f"run.total({', '.join(map(self.value, terms))}, is_spared={self.is_spared(node)})"
         return self.fold("add", terms, sp.Add)
 
     def power(self, base: Expr, exponent: Expr) -> str:
@@ -326,7 +337,7 @@ class Evaluator:
         self.inputs = sorted(free, key=sp.default_sort_key)
         self.integrates = bool(expression.has(sp.Integral))
         expression = expression if self.integrates else paired(expression)
-        compiler = _Compiler(self.inputs, definitions)
+        compiler = _Compiler(self.inputs, definitions, self.integrates)
         result = compiler.value(expression)
         # The source holds only the compiler's own names and numbers, never a user's text.
         source = "\n".join(["def program(inputs, run, prec):", *compiler.scopes[0].lines, f"    return {result}"])

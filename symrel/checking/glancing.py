@@ -278,7 +278,7 @@ def glance(
     nothing: list[Raw | None] = [None] * len(points)
     if not (extended.IS_AVAILABLE and points) or bits > BITS:
         return nothing
-    scope = _Scope((len(points),), 2.0 ** -(bits + 4), definitions)
+    scope = _Scope((len(points),), 2.0 ** -(bits + 2), definitions)
     with np.errstate(all="ignore"):
         for symbol in set(points[0]).intersection(*points):
             scope.pairs[symbol] = np.array([extended.read(point[symbol]) for point in points], np.clongdouble)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import sympy as sp
+from mpmath import libmp
 from sympy import Expr
 
 from symrel.functions.incomplete_gamma import GammaQ, legendre_fraction
@@ -13,7 +14,9 @@ from symrel.functions.trees import expr, operands
 from symrel.numerics.multiple import (
     Raw,
     by_mpmath,
+    div,
     exp,
+    fhalf,
     finf,
     fnan,
     from_int,
@@ -25,6 +28,7 @@ from symrel.numerics.multiple import (
     mul,
     neg,
     power,
+    rounded,
 )
 
 if TYPE_CHECKING:
@@ -73,6 +77,10 @@ class UpperGamma(Special):
         if less(from_int(bits // 16), u) or less(s, from_int(-bits)):
             bits += max(0, magnitude(s))
             return mul(mul(power(u, s, bits), exp(neg(u), bits), bits), legendre_fraction(s, u, bits), prec)
+        if s == fzero:  # mpmath takes seconds over this limit, and over a tiny u
+            return rounded(libmp.mpf_e1(u, bits), prec)
+        if magnitude(u) < -2 * bits and less(s, neg(fhalf)):
+            return div(power(u, s, bits), neg(s), prec)
         return by_mpmath(lambda mp, s, u: mp.exp(-u) * u**s * mp.hyperu(1, mp.fadd(1, s, exact=True), u), (s,), u, prec)
 
     @staticmethod

@@ -3,6 +3,7 @@
 import sympy as sp
 
 from symrel._errors import CheckError
+from symrel.functions.owen import OwenT
 from symrel.moves.algebra import one_sided, summands
 from symrel.moves.chain import ChainBuilder
 from symrel.moves.draft import Draft
@@ -49,6 +50,11 @@ def _is_promising(d: Draft, integrals: list[sp.Integral]) -> bool:
     return len(clipped) <= _MOST_RANGES and terms <= _MOST_TERMS
 
 
+def _is_usable(d: Draft, result: sp.Expr) -> bool:
+    """Owen's formula has cases of its own in each case of its ends, and divides by an end that may be clipped to 0."""
+    return not any(d.unfolded(call).has(sp.Max, sp.Min) for call in result.atoms(OwenT) if result.has(sp.Piecewise))
+
+
 def attempt(chain: ChainBuilder, parts: Parts, prefer: int | None, upper: bool, trial: bool = False) -> bool:
     """Whether the chain closes this way. A trial leaves it as it was."""
     if not _is_promising(chain.draft, [integral for integral, *_ in parts]):
@@ -57,8 +63,9 @@ def attempt(chain: ChainBuilder, parts: Parts, prefer: int | None, upper: bool, 
     try:
         if prefer is not None:
             standardise(chain, parts, prefer)
-        chain.integrate(upper=upper).simplify()
-        chain.apply(one_sided, "Use the symmetry of the normal distribution.")
+        if not _is_usable(chain.draft, chain.integrate(upper=upper).result):
+            return False
+        chain.simplify().apply(one_sided, "Use the symmetry of the normal distribution.")
     except (Stuck, CheckError):
         return False
     return not chain.result.has(sp.nan, sp.zoo, sp.I)

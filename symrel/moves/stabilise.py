@@ -117,6 +117,12 @@ def fragile(expression: Expr, groups: set[Expr]) -> list[Expr]:
     return sorted((part for part in powers | named if part.is_positive), key=sp.default_sort_key)
 
 
+def cancelling(expression: Expr, inputs: set[Expr]) -> list[Expr]:
+    """The arguments of its exponentials and special functions that are sums, and may lose their digits unseen."""
+    arguments = {operands(call)[-1] for call in expression.atoms(sp.exp, Special)}
+    return sorted((own for own in arguments if _may_cancel(own, inputs)), key=sp.default_sort_key)
+
+
 def unconvolved(integral: Expr) -> Expr:
     """The integral of w(m) f(s) g(s + m) over s and m, as one over s and r = s + m.
 

@@ -157,6 +157,13 @@ def expm1(x: Raw, prec: int) -> Raw:
     return sub(exp(x, prec + (max(0, -size) if x[1] else 0) + 4), fone, prec)
 
 
+def exp_difference(x: Raw, y: Raw, prec: int) -> Raw:
+    """exp(x) - exp(y)."""
+    if less(x, y):
+        return neg(exp_difference(y, x, prec))
+    return fzero if x == y != fnan else neg(mul(exp(x, prec), expm1(sub(y, x, prec), prec), prec))
+
+
 @lru_cache(maxsize=16)  # a density and its tail take powers of the same number
 def log(x: Raw, prec: int) -> Raw:
     return fnan if x[0] else libmp.mpf_log(x, prec)

@@ -67,7 +67,7 @@ def glanced(
     count, bits = (1, 34) if rough else (2, BITS)
     points, symbols = list(map(reference.opened, points)), [p.symbol for p in output.parameters if p.kind != "count"]
     bases = reference.glances(output, points, nears)
-    differences = [[_Difference(k, s, 20) for s in symbols if point[s]] for k, point in enumerate(points)]
+    differences = [[_Difference(k, s, 22) for s in symbols if point[s]] for k, point in enumerate(points)]
     waiting = [own for group in differences for own in group]
     while waiting := [own for own in waiting if bases[own.place]]:
         moves = [own.points(reference, points[own.place], count) for own in waiting]

@@ -35,6 +35,7 @@ _LONGEST_SLOPE = 10  # terms
 _MOST_SLOPE_OPERATIONS = 250  # beyond this, even to count the terms takes seconds
 _RANGE = 170  # the logarithm of a number whose fourth power still fits a double
 _NOTHING = -(sp.Integer(10) ** 308)  # as a logarithm
+_CANCELLED = 16  # how much of an exponent may cancel
 _LONGEST_PRODUCT = 60  # operations
 _IN_LOGARITHMS = "In logarithms, where a factor leaves the range of doubles."
 # A gamma or beta law is 1/sqrt(shape) wide, so beyond this the rounding of x shows in its integrals.
@@ -217,7 +218,11 @@ class _Planner:
             return self.summed(expression, tolerance)
         value = self.summed(expression, tolerance / 4)
         parts = stabilise.fragile(expression, set(self.d.groups))
-        in_range = sp.And(*(sp.Lt(sp.Abs(sp.log(part, evaluate=False), evaluate=False), _RANGE) for part in parts))
+        tests = [sp.Lt(sp.Abs(sp.log(part, evaluate=False), evaluate=False), _RANGE) for part in parts]
+        for argument in stabilise.cancelling(value, self.inputs):
+            size, *sizes = (sp.Abs(own, evaluate=False) for own in (argument, *operands(argument)))
+            tests.append(sp.Lt(sp.Add(*sizes), 2 * size + _CANCELLED, evaluate=False))
+        in_range = sp.And(*tests)
         return value if in_range == sp.true else sp.Piecewise((value, in_range), (sp.nan, True), evaluate=False)
 
     def summed(self, expression: Expr, tolerance: Expr) -> Expr:
