@@ -163,12 +163,17 @@ class Checker(Comparer):
                 self._summed(chain, before, point, STEP_DIGITS, what)
             return f"the finished series keeps its bound at {len(points)} points"
         digits = min(STEP_DIGITS, self.usual_digits(chain)) if depth(before) > 1 else STEP_DIGITS
-        count = 0
-        for first, second, point, wanted in self._comparisons(chain, before, after, digits, ORDINARY_POINTS):
+        count, probed = 0, self._probe_digits(digits, chain, before, after, is_awaited=self.derivation.is_awaited)
+        for first, second, point, wanted in self._comparisons(chain, before, after, digits, probed, ORDINARY_POINTS):
             self.require(what, first, second, point, wanted)
             count += 1
-        dear = f" ({_DEAR_DIGITS} digits at those near boundaries or far out)" * (depth(sp.Tuple(before, after)) > 1)
-        return f"{'term by term, ' * is_series(after)}{digits} digits at {count} points{dear}"
+        fewer = f" ({probed} digits at those near boundaries or far out)" * (probed < digits)
+        return f"{'term by term, ' * is_series(after)}{digits} digits at {count} points{fewer}"
+
+    @staticmethod
+    def _probe_digits(digits: int, chain: Chain, first: Expr, second: Expr, is_awaited: bool = False) -> int:
+        integrals = depth(sp.Tuple(chain.definition if is_series(first) and not is_series(second) else first, second))
+        return _DEAR_DIGITS if integrals > 1 else _QUICK_DIGITS if integrals and is_awaited else digits
 
     def _points(self, chain: Chain, drawn: int, *expressions: Expr) -> Iterator[tuple[Point, bool]]:
         """Drawn points, those around every boundary and those far out. Each says whether it may lack a value."""
@@ -185,15 +190,14 @@ class Checker(Comparer):
                 yield point, True
 
     def _comparisons(
-        self, chain: Chain, first: Expr, second: Expr, digits: int, drawn: int
+        self, chain: Chain, first: Expr, second: Expr, digits: int, probed: int, drawn: int
     ) -> Iterator[tuple[Expr, Expr, Point, int]]:
         """What to compare where, and to how many digits, to check that two expressions are equal."""
         pairs = [(chain.definition if is_series(first) else first, second)]
         if is_series(first) and is_series(second):
             pairs = list(zip(series.parts(first), series.parts(second), strict=True))
-        is_dear = depth(sp.Tuple(*pairs)) > 1
         for number, (point, is_probe) in enumerate(self._points(chain, drawn, *sum(pairs, ()))):
-            point, wanted = point | {INDEX: number}, _DEAR_DIGITS if is_probe and is_dear else digits
+            point, wanted = point | {INDEX: number}, probed if is_probe else digits
             for ours, theirs in pairs:
                 if not is_probe or self._has_values(point, wanted, ours, theirs):
                     yield ours, theirs, point, wanted
@@ -239,7 +243,9 @@ class Checker(Comparer):
         if self.kernel.proves_claim(chain, claim.expression):
             return {"label": claim.label, "verdict": "proved"}
         count, doubts = 0, list[ClaimVerdict]()
-        for ours, theirs, point, wanted in self._comparisons(chain, chain.result, claim.expression, digits, SAMPLES):
+        sides = chain.result, claim.expression
+        probed = self._probe_digits(digits, chain, *sides)
+        for ours, theirs, point, wanted in self._comparisons(chain, *sides, digits, probed, SAMPLES):
             try:
                 agreed, right, claimed = self.compare(ours, theirs, point, wanted)
             except Undecided:

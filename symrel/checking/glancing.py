@@ -262,7 +262,7 @@ def _difference(left: Expr, right: Expr) -> Expr:
 @lru_cache(maxsize=1 << 12)
 def _less_one(node: Expr) -> Expr | None:
     """Of a ratio of widths, whose logarithm would lose its digits next to 1."""
-    is_of_widths = node.is_rational_function() and any(own.base.is_Add for own in node.atoms(sp.Pow) if own.exp < 0)
+    is_of_widths = node.is_rational_function() and len(node.atoms(sp.Add)) > 1
     return factored(node - 1) if is_of_widths else None
 
 

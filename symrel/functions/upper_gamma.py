@@ -13,12 +13,12 @@ from symrel.functions.special import Notation, Special, Spelling, off_the_cut
 from symrel.functions.trees import expr, operands
 from symrel.numerics.multiple import (
     Raw,
-    by_mpmath,
+    add,
     div,
     exp,
-    fhalf,
     finf,
     fnan,
+    fone,
     from_int,
     fzero,
     gamma,
@@ -29,6 +29,8 @@ from symrel.numerics.multiple import (
     neg,
     power,
     rounded,
+    sub,
+    to_int,
 )
 
 if TYPE_CHECKING:
@@ -77,11 +79,16 @@ class UpperGamma(Special):
         if less(from_int(bits // 16), u) or less(s, from_int(-bits)):
             bits += max(0, magnitude(s))
             return mul(mul(power(u, s, bits), exp(neg(u), bits), bits), legendre_fraction(s, u, bits), prec)
-        if s == fzero:  # mpmath takes seconds over this limit, and over a tiny u
-            return rounded(libmp.mpf_e1(u, bits), prec)
-        if magnitude(u) < -2 * bits and less(s, neg(fhalf)):
-            return div(power(u, s, bits), neg(s), prec)
-        return by_mpmath(lambda mp, s, u: mp.exp(-u) * u**s * mp.hyperu(1, mp.fadd(1, s, exact=True), u), (s,), u, prec)
+        # Down from an order in [0, 1), with the bits that this cancels. mpmath takes seconds where u is tiny.
+        steps = -to_int(libmp.mpf_floor(s))
+        order = add(s, from_int(steps))
+        bits += 2 * to_int(u) + max(0, -magnitude(sub(fone, order)))
+        value = UpperGamma.raw(order, u, bits) if order[1] else libmp.mpf_e1(u, bits)
+        front = mul(power(u, order, bits), exp(neg(u), bits), bits)
+        for _ in range(steps):
+            order, front = sub(order, fone), div(front, u, bits)
+            value = div(sub(value, front, bits), order, bits)
+        return rounded(value, prec)
 
     @staticmethod
     def ball(analytic: bool, s: acb, u: acb) -> acb:

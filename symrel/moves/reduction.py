@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import sympy as sp
 from sympy import Expr
 
+from symrel.functions.special import Special
 from symrel.model.custom import CustomCriterion
 from symrel.model.fuzzy import FuzzyNumber
 from symrel.model.problem import Problem
@@ -134,6 +135,8 @@ class Reduction:
         if not any(attempt(chain, parts, prefer, False) for prefer in promising):
             raise Stuck
         density = chain.written_out().result
+        if any(not call.code and call.in_code() is None for call in density.atoms(Special)):
+            raise Stuck  # no code could use it, and it is slower to check than the integral that it saves
         d.eliminated = {}
         for root in sorted(density.atoms(sp.Pow), key=sp.default_sort_key):
             if root.base.is_Add and (2 * root.exp).is_odd and not root.has(total):

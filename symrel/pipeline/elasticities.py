@@ -1,93 +1,104 @@
 """parameter * d(value)/d(parameter), by differences of true values. Their sizes add up to the condition number."""
 
-from dataclasses import dataclass
 from fractions import Fraction
+from itertools import compress, islice
 from math import frexp
+from random import Random
 
 from mpmath import libmp
 from sympy import Expr
 
 from symrel.checking.glancing import BITS
 from symrel.numerics import multiple
-from symrel.numerics.multiple import Raw, magnitude, shift, sub
+from symrel.numerics.multiple import Raw, fzero, magnitude, shift, sub
 from symrel.pipeline.reference import Reference
 from symrel.record.derivation import Point
 from symrel.targets.plan import Output
 
 Elasticities = dict[Expr, Raw]
-_SHORTEST_STEP = 61  # halvings; extended doubles hold no shorter one
+Direction = dict[Expr, Fraction]
+_LONGEST_STEP, _SHORTEST_STEP = 22, 56  # halvings; extended doubles hold no shorter one
 
 
-@dataclass
-class _Difference:
-    """Of the point in one `place` of a list, by one parameter. Others move with it if it would overtake them."""
-
-    place: int
-    symbol: Expr
-    halvings: int  # from the parameter to the step
-    moved: tuple[Expr, ...] = ()
-    step: Fraction = Fraction(0)
-    slope: Raw | None = None
-
-    def points(self, reference: Reference, point: Point, count: int) -> list[Point]:
-        """One step on, and two. There are none if the assumptions hem it in."""
-        size, group = Fraction(2) ** (frexp(point[self.symbol])[1] - self.halvings), [self.symbol]
-        for low in group:
-            above = (order.high for order in reference.d.orders if order.low == low and order.high in point)
-            group += [high for high in above if high not in group and point[high] <= point[low] + count * size]
-        for self.moved, self.step in (((self.symbol,), size), ((self.symbol,), -size), (tuple(group), size)):  # noqa: B020
-            found = [point | {s: Fraction(point[s]) + n * self.step for s in self.moved} for n in range(1, count + 1)]
-            if reference.checker.sampler.allows(found[-1]):
-                return found
-        return []
-
-    def take(self, base: Raw, values: list[Raw]) -> bool:
-        """Finds the slope, or else shortens the step. Tells whether to try again."""
-        change = sub(values[0], base, 64)
-        if len(values) == 1:
-            excess = magnitude(change) - magnitude(base) + 8
-        else:
-            bend = sub(sub(values[1], values[0], 64), change, 64)
-            excess = magnitude(bend) - max(magnitude(change), magnitude(base) - self.halvings) + 14
-            change = sub(change, shift(bend, -1), 64)
-        if excess <= 0:
-            self.slope = multiple.div(change, multiple.read(self.step, 64), 64)
-        elif self.halvings < _SHORTEST_STEP:
-            self.halvings = min(
-                self.halvings + (excess + 2 if excess < 7 or len(values) > 1 and excess < 11 else 16), _SHORTEST_STEP
-            )
-            return True
-        return False
+def _unit(value: float | Fraction) -> Fraction:
+    """A power of two of its size, so that a step of it is not rounded."""
+    return Fraction(2) ** frexp(value)[1] if value else Fraction(0)
 
 
-def glanced(
-    reference: Reference, output: Output, points: list[Point], nears: list[float], rough: bool
-) -> list[Elasticities | None]:
-    """From first looks, to nine digits or a `rough` two. None where those are in doubt."""
-    count, bits = (1, 34) if rough else (2, BITS)
-    points, symbols = list(map(reference.opened, points)), [p.symbol for p in output.parameters if p.kind != "count"]
-    bases = reference.glances(output, points, nears)
-    differences = [[_Difference(k, s, 22) for s in symbols if point[s]] for k, point in enumerate(points)]
-    waiting = [own for group in differences for own in group]
-    while waiting := [own for own in waiting if bases[own.place]]:
-        moves = [own.points(reference, points[own.place], count) for own in waiting]
-        guesses = [nears[own.place] for own, group in zip(waiting, moves, strict=True) for _ in group]
-        seen, again = iter(reference.glances(output, [p for group in moves for p in group], guesses, bits)), []
-        for own, group in zip(waiting, moves, strict=True):
-            values, base = [value for _ in group if (value := next(seen))], bases[own.place]
-            if base and len(values) == count and own.take(base, values):
-                again.append(own)
+def _moved(point: Point, direction: Direction, share: Fraction) -> Point:
+    return point | {symbol: Fraction(point[symbol]) + share * size for symbol, size in direction.items()}
+
+
+def _slopes(
+    reference: Reference, output: Output, lines: list[tuple[Point, float, Direction]], is_rough: bool
+) -> list[Raw | None]:
+    """From first looks, at each (point, guess at the value, direction). They have nine digits, or a rough two."""
+    count, bits = (1, 34) if is_rough else (2, BITS)
+    bases = reference.glances(output, [line[0] for line in lines], [line[1] for line in lines])
+    slopes: list[Raw | None] = [None] * len(lines)
+    waiting = {k: (base, _LONGEST_STEP) for k, base in enumerate(bases) if base}
+    while waiting:
+        steps = [(lines[k], Fraction(n + 1, 2**halvings)) for k, (_, halvings) in waiting.items() for n in range(count)]
+        points = [_moved(point, direction, share) for (point, _, direction), share in steps]
+        seen, again = iter(reference.glances(output, points, [line[1] for line, _ in steps], bits)), {}
+        for k, (base, halvings) in waiting.items():
+            if len(values := list(filter(None, [next(seen) for _ in range(count)]))) < count:
+                continue
+            change = sub(values[0], base, 64)
+            bend = fzero if is_rough else sub(sub(values[1], values[0], 64), change, 64)
+            excess = magnitude(bend) - max(magnitude(change), magnitude(base) - halvings) + 14
+            excess = magnitude(change) - magnitude(base) + 8 if is_rough else excess
+            if excess <= 0:
+                slopes[k] = shift(sub(change, shift(bend, -1), 64), halvings)
+            elif halvings < _SHORTEST_STEP:  # far too long a step does not show by how much
+                again[k] = base, min(halvings + (excess + 2 if excess < 7 else 12), _SHORTEST_STEP)
         waiting = again
-    return [_untangled(group, point, symbols) for group, point in zip(differences, points, strict=True)]
+    return slopes
 
 
-def _untangled(differences: list[_Difference], point: Point, symbols: list[Expr]) -> Elasticities | None:
-    slopes: dict[Expr, Raw] = {}
-    for own in sorted(differences, key=lambda own: len(own.moved)):
-        if own.slope is None or not slopes.keys() >= set(own.moved[1:]):
-            return None
-        slopes[own.symbol] = sub(own.slope, multiple.total([slopes[other] for other in own.moved[1:]], 64), 64)
-    return {s: multiple.mul(slopes.get(s, multiple.fzero), multiple.read(point[s], 64), 64) for s in symbols}
+def along_a_line(reference: Reference, output: Output, points: list[Point]) -> list[tuple[Direction, Raw | None]]:
+    """At each point a seeded direction in which every parameter moves, and the slope in it.
+
+    One wrong partial derivative shows in that, at the price of one. No width shrinks, so the line stays in the domain.
+    """
+    lines = []
+    for index, point in enumerate(map(reference.opened, points)):
+        random = Random(index)
+        direction = {symbol: _unit(value) * random.randrange(32, 64) / 128 for symbol, value in point.items()}
+        for order in reference.d.orders:
+            if (
+                order.low in point
+                and order.high in point
+                and point[order.high] - point[order.low] < direction[order.low] / 2**18
+            ):
+                direction[order.high] += direction[order.low]
+        lines.append((point, 0.25, direction))
+    is_allowed = [
+        reference.checker.sampler.allows(_moved(p, way, Fraction(2, 2**_LONGEST_STEP))) for p, _, way in lines
+    ]
+    slopes = iter(_slopes(reference, output, list(compress(lines, is_allowed)), is_rough=False))
+    return [(line[2], next(slopes) if allowed else None) for line, allowed in zip(lines, is_allowed, strict=True)]
+
+
+def _glanced(reference: Reference, output: Output, points: list[Point], nears: list[float]) -> list[list[Raw] | None]:
+    """Rough elasticities, or None where one is in doubt. A parameter that is hemmed in is left out."""
+    groups = []
+    for point, near in zip(map(reference.opened, points), nears, strict=True):
+        lines = []
+        for symbol in (p.symbol for p in output.parameters if p.kind != "count" and point[p.symbol]):
+            ways = ({symbol: side * _unit(point[symbol])} for side in (1, -1))
+            allowed = (
+                w for w in ways if reference.checker.sampler.allows(_moved(point, w, Fraction(1, 2**_LONGEST_STEP)))
+            )
+            lines += [(point, near, way) for way in islice(allowed, 1)]
+        groups.append(lines)
+    slopes = iter(_slopes(reference, output, [line for lines in groups for line in lines], is_rough=True))
+    found: list[list[Raw] | None] = []
+    for lines in groups:
+        pairs = [(next(slopes), Fraction(point[s]) / size) for point, _, way in lines for s, size in way.items()]
+        known = [multiple.mul(slope, multiple.read(factor, 64), 64) for slope, factor in pairs if slope]
+        found.append(known if len(known) == len(pairs) else None)
+    return found
 
 
 def precise(
@@ -117,9 +128,9 @@ def precise(
 
 
 def conditions(reference: Reference, output: Output, points: list[Point], nears: list[float]) -> list[float]:
-    found, seen = [], glanced(reference, output, points, nears, rough=True)
+    found, seen = [], _glanced(reference, output, points, nears)
     for point, near, value, own in zip(points, nears, reference.values(output, points, nears), seen, strict=True):
-        own = precise(reference, output, point, near, rough=True) if own is None else own
-        total = libmp.mpf_sum(own.values(), 53, absolute=True)
+        own = list(precise(reference, output, point, near, rough=True).values()) if own is None else own
+        total = libmp.mpf_sum(own, 53, absolute=True)
         found.append(abs(float(libmp.to_float(multiple.div(total, value, 53)))))
     return found

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple, NotRequired
 import numpy as np
 import sympy as sp
 from mpmath import libmp
-from sympy import Expr
 
 from symrel._errors import CheckError
 from symrel.checking.evidence import Accuracy, WorstCase
 from symrel.model.double import EPSILON, SMALLEST
 from symrel.numerics import multiple
+from symrel.numerics.extended import IS_AVAILABLE
 from symrel.numerics.multiple import Raw, Undecided, magnitude
 from symrel.pipeline import elasticities
 from symrel.pipeline.reference import Reference
@@ -132,33 +132,43 @@ def _values(reference: Reference, output: Output, points: list[Point], values: A
     return _tally(points, [_Case(e, e / allowed(k), partial(describe, k)) for k, e in errors.items()], declined)
 
 
-def _slope_case(output: Output, point: Point, size: Raw, true: dict[Expr, Raw], slopes: dict[Expr, float]) -> _Case:
-    """The error of p dF/dp for each parameter p, against F plus the sum of their sizes."""
-    scale = float(libmp.to_float(libmp.mpf_sum([size, *true.values()], 53, absolute=True)))
-    gaps = [slope * point[p] - libmp.to_float(true[p]) for p, slope in slopes.items()]
-    error = max((abs(gap) / scale for gap in gaps if gap == gap), default=0.0)  # an endless slope at p = 0 is NaN
+def _slope_case(output: Output, point: Point, size: Raw, terms: Iterable[float], gap: float) -> _Case:
+    """The error of p dF/dp, against F plus the sum of their sizes over the parameters p."""
+    scale = libmp.to_float(size) + sum(map(abs, terms))
     # A problem that rounding moves this much has no better derivative either.
-    allowed = max(SLOPE_PROMISE, 10 * EPSILON * scale / libmp.to_float(size))
+    error, allowed = gap / scale, max(SLOPE_PROMISE, 10 * EPSILON * scale / libmp.to_float(size))
     return _Case(error, error / allowed, partial(_case, output, point, error, allowed))
 
 
 def _slopes(reference: Reference, outputs: list[Output], points: list[Point], values: Any) -> tuple[Accuracy, bool]:
     failure = next(output for output in reference.plan.outputs if output.name == "failure")
-    sizes, is_dear = reference.values(failure, points, [0.25] * len(points)), reference.truth(failure).is_dear
+    sizes, truth = reference.values(failure, points, [0.25] * len(points)), reference.truth(failure)
     places = [k for k, size in enumerate(sizes) if magnitude(size) >= -930]
-    seen = elasticities.glanced(reference, failure, [points[k] for k in places], [0.25] * len(places), rough=False)
+    lines = elasticities.along_a_line(reference, failure, [points[k] for k in places]) if truth.is_integral else []
     cases, declined = [], []
-    for k, true in zip(places, seen, strict=True):
+    for k, (direction, along) in zip(places, lines or [({}, None)] * len(places), strict=True):
         point, size = points[k], sizes[k]
         slopes = {output.by.symbol: float(row[k]) for output, row in zip(outputs, values, strict=True) if output.by}
-        if true is None or not (is_dear or _slope_case(failure, point, size, true, slopes).share < 0.5):
-            true = elasticities.precise(reference, failure, point)
-        if any(0 < abs(libmp.to_float(true[p])) < 1e-300 * abs(float(point[p])) for p in true):
-            continue  # the derivative underflows
+        if along and np.isfinite(values[:, k]).all():
+            gap = abs(sum(slopes[p] * float(direction[p]) for p in slopes) - libmp.to_float(along))
+            case = _slope_case(failure, point, size, (slopes[p] * point[p] for p in slopes), gap)
+            if case.share < 0.5 or truth.is_dear:
+                may_underflow = libmp.to_float(size) < 1e-292 * max(map(abs, point.values()))
+                cases += [case] * (case.share <= 1 or not may_underflow)
+                continue
+        if truth.is_dear and IS_AVAILABLE:  # there is no second opinion to be had in time
+            if not np.isnan(values[:, k]).any():
+                raise Undecided("a difference of double integrals is in doubt")
+            declined.append(_named(failure, point))
+            continue
+        true = {p: float(libmp.to_float(own)) for p, own in elasticities.precise(reference, failure, point).items()}
+        if any(0 < abs(true[p]) < 1e-300 * abs(float(point[p])) for p in true):  # the derivative underflows
+            continue
         if np.isnan(values[:, k]).any():
             declined.append(_named(failure, point))
-        else:
-            cases.append(_slope_case(failure, point, size, true, slopes))
+            continue
+        gaps = [abs(slopes[p] * point[p] - true[p]) for p in slopes]  # an endless slope at p = 0 gives NaN
+        cases.append(_slope_case(failure, point, size, true.values(), max((g for g in gaps if g == g), default=0.0)))
     if not cases:
         raise Undecided("no point has a gradient within the range of doubles")
     return _tally(points, cases, declined)
