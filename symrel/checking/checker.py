@@ -7,6 +7,8 @@ definition, whatever the kernel said: that is the second opinion.
 from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
+from functools import partial
+from time import process_time
 
 import sympy as sp
 from mpmath import libmp
@@ -20,8 +22,9 @@ from symrel.checking.evidence import PROVED, AgainstDefinition, ClaimVerdict, Ev
 from symrel.checking.summing import Series
 from symrel.model.custom import UserDefined
 from symrel.moves import series
+from symrel.moves.deadline import TimeUp, within
 from symrel.numerics.multiple import Diverges, Undecided, add, agreeing_bits, is_finite, less, mul, shift, sub
-from symrel.proof.kernel import Kernel
+from symrel.proof.kernel import Kernel, Verdict
 from symrel.record.binding import depth
 from symrel.record.derivation import Derivation, Point
 from symrel.record.steps import INDEX, Chain, Claim, Step, is_series
@@ -33,6 +36,7 @@ _SAMPLES_OF_PROVED = 8
 _APPROXIMATION_DIGITS = 15
 _DEAR_DIGITS = 10  # for a double integral that is probed at many points, or that has been proved
 _QUICK_DIGITS = 13  # one more than the promise, and within reach of extended doubles
+_PROOF_SECONDS = 12  # of the processor, so that a busy machine proves as much as an idle one
 _MOST_TERMS = 600
 
 
@@ -56,10 +60,30 @@ def _is_of_built_in_sides(d: Derivation) -> bool:
     return sides is not None and not any(isinstance(side, UserDefined) for side in sides)
 
 
+class _Hurried(Kernel):
+    """Nobody waits minutes for a proof that ends in an integral. What it does not reach is checked at points."""
+
+    def __init__(self, derivation: Derivation) -> None:
+        super().__init__(derivation)
+        self._found: dict[tuple[Step, ...], list[Verdict]] = {}
+        self._is_late = False
+
+    def steps(self, chain: Chain) -> list[Verdict]:
+        if not (chain.steps and chain.is_result and chain.result.has(sp.Integral)):
+            return super().steps(chain)
+        if chain.steps not in self._found and not self._is_late:
+            try:
+                self._found[chain.steps] = within(_PROOF_SECONDS, partial(super().steps, chain), clock=process_time)
+            except TimeUp:
+                self._is_late = True
+        return self._found.get(chain.steps, [Verdict("its time was up")] * len(chain.steps))
+
+
 class Checker(Comparer):
     def __init__(self, derivation: Derivation, seed: int = 0) -> None:
         super().__init__(derivation, seed)
-        self.kernel = Kernel(derivation)
+        is_open = derivation.is_awaited and all(chain.result.has(sp.Integral) for chain in derivation.results)
+        self.kernel = (_Hurried if is_open else Kernel)(derivation)
 
     def usual_digits(self, chain: Chain) -> int:
         """At 50 digits a double integral can take minutes."""

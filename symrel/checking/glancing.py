@@ -272,9 +272,10 @@ def _logarithm(node: Expr) -> Expr:
 
 
 def glance(
-    expression: Expr, definitions: Mapping[Expr, Expr], points: Sequence[Point], bits: int = BITS, floor: Array = LOWEST
-) -> list[Raw | None]:
-    """The value at each point where its estimated relative error is under 2^-bits, or 0 if it is under exp(floor)."""
+    expression: Expr, definitions: Mapping[Expr, Expr], points: Sequence[Point], bits: int = BITS,
+    floor: Array = LOWEST, slack: int = 0,
+) -> list[Raw | None]:  # fmt: skip
+    """The value at each point to `bits`, or 0 if it is under exp(floor). None where rounding leaves `slack` fewer."""
     nothing: list[Raw | None] = [None] * len(points)
     if not (extended.IS_AVAILABLE and points) or bits > BITS:
         return nothing
@@ -290,7 +291,7 @@ def glance(
         is_nothing = level + np.log(abs(value) + error) < floor
         # Below the range of doubles only the logarithm counts.
         size = level + np.log(abs(value))
-        allowed = 2.0**-bits * np.where(size < -750, -size, 1)
+        allowed = 2.0 ** (slack - bits) * np.where(size < -750, -size, 1)
         is_sure = (error / abs(value) + EPSILON * abs(level) <= allowed) & (abs(size) < 1e300)
     return [
         multiple.fzero if is_nothing[k] else _raw(value[k], level[k]) if is_sure[k] else None

@@ -13,6 +13,7 @@ from symrel.functions.trees import expr
 from symrel.model.quantity import Quantity
 from symrel.model.system import SystemStrength
 from symrel.model.truncated import Truncated
+from symrel.moves.algebra import factored, shortest
 from symrel.moves.cuts import by_cuts
 from symrel.moves.draft import Draft
 from symrel.moves.slots import require_order
@@ -102,6 +103,7 @@ def _truncated(d: Draft, law: Variable, window: Piece) -> Variable:
     if isinstance(upper, sp.exp) and piece.low != whole.low:  # measured from the low end, nothing underflows
         start = upper.subs(X, piece.low)
         upper, value = (sp.powsimp(own / start) for own in (upper, piece.value))
+        upper, value = (own.replace(sp.exp, lambda u: sp.exp(shortest(factored(u), u))) for own in (upper, value))
         whole = replace(whole, low=piece.low)
         lower, piece = 1 - upper, replace(piece, value=value)
 

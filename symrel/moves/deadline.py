@@ -3,6 +3,7 @@
 import ctypes
 import threading
 from collections.abc import Callable
+from time import monotonic
 from typing import TypeVar
 
 from symrel._errors import InputError
@@ -14,23 +15,24 @@ class TimeUp(BaseException):
     """Not an Exception, as SymPy catches those and carries on."""
 
 
-def within(seconds: float, work: Callable[[], Result]) -> Result:
+def within(seconds: float, work: Callable[[], Result], clock: Callable[[], float] = monotonic) -> Result:
     """The result of the work, unless it takes longer: then it is interrupted with TimeUp."""
     if not 0 < seconds < 1e9:
         raise InputError(f"the time limit must be a positive number of seconds, not {seconds}")
-    thread, lock, running = ctypes.c_ulong(threading.get_ident()), threading.Lock(), [True]
+    thread, lock, done = ctypes.c_ulong(threading.get_ident()), threading.Lock(), threading.Event()
+    end = clock() + seconds
 
     def interrupt() -> None:
+        while (left := end - clock()) > 0:
+            if done.wait(min(left + 0.001, threading.TIMEOUT_MAX)):
+                return
         with lock:
-            if running:
+            if not done.is_set():
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(TimeUp))
 
-    timer = threading.Timer(seconds, interrupt)
-    timer.daemon = True
-    timer.start()
+    threading.Thread(target=interrupt, daemon=True).start()
     try:
         return work()
     finally:
         with lock:
-            running.clear()
-        timer.cancel()
+            done.set()

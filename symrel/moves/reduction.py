@@ -18,6 +18,7 @@ from symrel.moves.draft import Draft
 from symrel.moves.kinks import cases, clipped, without_kinks
 from symrel.moves.task import Stuck
 from symrel.moves.variables import Variable, X, defining, difference, expectation, meetings, ramp, with_standard
+from symrel.record.binding import integral
 from symrel.record.steps import Earlier
 
 
@@ -94,12 +95,13 @@ class Reduction:
             return self.plain.integral(failure, self.d)
         if (cut := self.at_level()) is None:
             return self.plain.defining(failure)
-        return sp.Integral(cut[0].defining(failure), (cut[1], 0, 1))
+        return integral(cut[0].defining(failure), cut[1], sp.S.Zero, sp.S.One)
 
     def stable(self, failure: bool) -> Expr:
         """Integrals of positive products, which doubles can evaluate whatever the parameters."""
         pair = self.pair if self.is_stable else self.plain
-        return replace(pair, inner=pair.inner.steady or pair.inner).integral(failure, self.d)
+        outer, inner = (own.steady or own for own in (pair.outer, pair.inner))
+        return replace(pair, outer=outer, inner=inner).integral(failure, self.d)
 
     def _merge_two(self) -> None:
         """Of three variables, add up the first two whose sum has a density in closed form."""

@@ -8,6 +8,7 @@ from symrel.functions.trees import bound, expr, operands
 from symrel.moves.algebra import collected, factored, neat, shortest, split_term, summands
 from symrel.moves.landmarks import nested
 from symrel.moves.series import next_ratio
+from symrel.record.binding import bind
 from symrel.record.steps import INDEX
 
 
@@ -121,6 +122,20 @@ def cancelling(expression: Expr, inputs: set[Expr]) -> list[Expr]:
     """The arguments of its exponentials and special functions that are sums, and may lose their digits unseen."""
     arguments = {operands(call)[-1] for call in expression.atoms(sp.exp, Special)}
     return sorted((own for own in arguments if _may_cancel(own, inputs)), key=sp.default_sort_key)
+
+
+def without_areas(node: Expr) -> tuple[Expr, Expr]:
+    """A product as the constant integrals by which it divides, as a truncated law does, and the rest."""
+    if isinstance(node, sp.Pow) and isinstance(node.base, sp.Integral) and node.exp == -1:
+        return node, sp.S.One
+    if isinstance(node, sp.Mul) and node.has(sp.Integral):
+        areas, rests = zip(*map(without_areas, operands(node)), strict=True)
+        return (sp.Mul(*areas), sp.Mul(*rests)) if sp.Mul(*areas) != 1 else (sp.S.One, node)
+    if isinstance(node, sp.Integral):
+        areas, rest = without_areas(node.function)
+        if areas != 1 and not areas.free_symbols & set(node.variables):
+            return expr(areas), bind(sp.Integral, rest, *node.limits)
+    return sp.S.One, node
 
 
 def unconvolved(integral: Expr) -> Expr:

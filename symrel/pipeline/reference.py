@@ -26,7 +26,7 @@ from symrel.record.assumptions import Order
 from symrel.record.binding import depth
 from symrel.record.derivation import Point
 from symrel.record.steps import COUNT, Chain, is_series
-from symrel.targets.plan import TERMS, Output, Plan, lacking
+from symrel.targets.plan import TERMS, Output, Plan, lacking, nesting
 
 POINTS = 10_000
 _ORDINARY_POINTS = 100
@@ -35,6 +35,7 @@ _SURE_DIGITS = 32
 _MOST_EXTRA_BITS = 2600
 _INTEGRAL_BITS = 50  # of a first look at an integral
 _SPARE_BITS = 80  # what must be left of a formula, at a first look, when its sums have cancelled
+_SLACK = 12  # bits that rounding may take from a first look at a double integral
 _FLOOR = -750  # the logarithm of a value of which only its smallness is promised
 _LARGE = multiple.from_float(0.75)  # a probability above it is taken from the opposite one
 _SLOWER_THAN_AN_INTEGRAL = (BesselK, Hyp3F2)
@@ -68,10 +69,10 @@ class Truth:
         self._seen: dict[tuple[_Key, bool], Raw | None] = {}
         # A function that the code lacks is slow here too, and a double integral is slower than any formula.
         ways = [self.integral, chain.integral] if self.is_integral else [chain.working]
-        if not self.is_integral and depth(self.integral) == 1:
+        if not self.is_integral and nesting(self.integral) == 1:
             ways = [*ways[: not lacking(checker.derivation, chain.working)], self.integral]
         self._ways = list(filter(None, dict.fromkeys(ways)))
-        self.is_dear = self.is_integral and depth(self.integral) > 1  # multiple precision then takes minutes
+        self.is_dear = self.is_integral and nesting(self.integral) > 1  # multiple precision then takes minutes
 
     def glances(self, points: list[Point], bits: int, is_deep: bool) -> list[Raw | None]:
         """First looks. Unless `is_deep`, what is below the range of doubles is 0."""
@@ -80,10 +81,10 @@ class Truth:
         places = [k for k, key in enumerate(keys) if (key, is_deep) not in self._seen]
         for way in self._ways:
             unknown = [k for k in places if found[k] is None]
-            floor, definitions = LOWEST if is_deep else _FLOOR, self.checker.derivation.definitions
-            for k, value in zip(
-                unknown, glance(way, definitions, [points[k] for k in unknown], bits, floor), strict=True
-            ):
+            # What rounding costs extended doubles, it costs the code 2,000 times over, so the code's limit is far wider.
+            settings = bits, LOWEST if is_deep else _FLOOR, _SLACK * (nesting(way) > 1)
+            seen = glance(way, self.checker.derivation.definitions, [points[k] for k in unknown], *settings)
+            for k, value in zip(unknown, seen, strict=True):
                 found[k] = value
         for k in places if bits == BITS else ():
             self._seen[keys[k], is_deep] = value = found[k]
@@ -177,7 +178,7 @@ class Reference:
     def size(self) -> int:
         """How many points a full measurement takes: fewer where true values are dear, as integrals are."""
         slow = [o.chain.result for o in self.plan.outputs if o.chain.result.has(sp.Integral) and not o.chain.forms]
-        nested = any(depth(o.chain.integral) > 1 for o in self.plan.outputs if o.chain.integral is not None)
+        nested = any(nesting(o.chain.integral) > 1 for o in self.plan.outputs if o.chain.integral is not None)
         long = self.d.is_awaited and any(sp.count_ops(o.chain.working) > 40 or o.chain.forms for o in self.plan.outputs)
         if slow or nested or any(lacking(self.d, o.chain.result) for o in self.plan.outputs):
             return 16 if any(depth(result) > 1 for result in slow) else 100 if nested else 400

@@ -12,6 +12,8 @@ from symrel.model.quantity import SIGNED_LIMIT
 from symrel.moves.series import MOST_TERMS
 from symrel.targets.plan import Output, Plan
 
+_LONGEST_NAMED = 40  # characters of a formula in a message
+
 
 @dataclass(frozen=True)
 class Guard:
@@ -25,6 +27,10 @@ class Guard:
 
 
 def guards(plan: Plan, output: Output, show: Callable[[Expr], str]) -> list[Guard]:
+    def told(value: Expr) -> str:
+        names = ", ".join(p.name for p in output.parameters if value.has(p.symbol))
+        return text if len(text := show(value)) <= _LONGEST_NAMED else f"a formula of {names}"
+
     found = []
     for parameter in output.parameters:
         symbol, must = parameter.symbol, f"{parameter.name} must be"
@@ -45,12 +51,12 @@ def guards(plan: Plan, output: Output, show: Callable[[Expr], str]) -> list[Guar
         else:
             found.append(Guard(symbol, f"{must} finite", -SIGNED_LIMIT, SIGNED_LIMIT))
     for value in plan.expressions(output):
-        found.append(Guard(value, f"{show(value)} must be finite", -SIGNED_LIMIT, SIGNED_LIMIT))
+        found.append(Guard(value, f"{told(value)} must be finite", -SIGNED_LIMIT, SIGNED_LIMIT))
     for order in plan.rules(output):
         below, above = (plan.derivation.unfolded(end) for end in (order.low, order.high))
         subject, other, words = (
             (below, above, ("at most", "below")) if above.is_number else (above, below, ("at least", "above"))
         )
-        message = f"{show(subject)} must be {words[order.strict]} {show(other)}"
+        message = f"{told(subject)} must be {words[order.strict]} {told(other)}"
         found.append(Guard(above, message, below, strict=order.strict))
     return list(dict.fromkeys(found))

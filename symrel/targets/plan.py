@@ -35,7 +35,7 @@ _LONGEST_SLOPE = 10  # terms
 _MOST_SLOPE_OPERATIONS = 250  # beyond this, even to count the terms takes seconds
 _RANGE = 170  # the logarithm of a number whose fourth power still fits a double
 _NOTHING = -(sp.Integer(10) ** 308)  # as a logarithm
-_CANCELLED = 16  # how much of an exponent may cancel
+_CANCELLED = 16  # how much of an exponent, or how many times a sum, may cancel
 _LONGEST_PRODUCT = 60  # operations
 _IN_LOGARITHMS = "In logarithms, where a factor leaves the range of doubles."
 # A gamma or beta law is 1/sqrt(shape) wide, so beyond this the rounding of x shows in its integrals.
@@ -118,6 +118,12 @@ class Plan:
 def plan(derivation: Derivation, integrals_only: bool = False) -> Plan:
     """`integrals_only` is for a result whose formula loses digits in doubles without knowing it."""
     return _Planner(derivation, integrals_only).whole()
+
+
+@cache
+def nesting(expression: Expr) -> int:
+    """How deeply generated code would nest its integrals."""
+    return max(depth(stabilise.without_areas(term)[1]) for term in sp.Add.make_args(_distributed(expression)))
 
 
 def lacking(d: Derivation, expression: Expr) -> list[str]:
@@ -222,6 +228,13 @@ class _Planner:
         for argument in stabilise.cancelling(value, self.inputs):
             size, *sizes = (sp.Abs(own, evaluate=False) for own in (argument, *operands(argument)))
             tests.append(sp.Lt(sp.Add(*sizes), 2 * size + _CANCELLED, evaluate=False))
+        for name in self.d.abbreviations(expression):  # such as the mass that a truncation keeps
+            if (own := self.d.definitions[name]).is_Add and own.has(Special):
+                tests.append(
+                    sp.Lt(
+                        sp.Add(*(sp.Abs(t, evaluate=False) for t in own.args)), _CANCELLED * abs(name), evaluate=False
+                    )
+                )
         in_range = sp.And(*tests)
         return value if in_range == sp.true else sp.Piecewise((value, in_range), (sp.nan, True), evaluate=False)
 
@@ -309,7 +322,7 @@ class _Planner:
     def pieces(self, name: str, expression: Expr, signed: bool, outer: tuple[Expr, ...] = ()) -> list[sp.Tuple] | None:
         """A sum of integrals as arguments of `_integrate`. Their integrands join the routines."""
         if (
-            depth(expression) > 2
+            nesting(expression) > 2
             or expression.has(sp.Sum, sp.Limit)
             or lacking(self.d, expression)
             or not (expression.has(sp.Integral) or self.d.model)
@@ -317,8 +330,9 @@ class _Planner:
             return None
         pieces: list[sp.Tuple] = []
         for term in sorted(sp.Add.make_args(_distributed(expression)), key=sp.default_sort_key):
+            areas, term = stabilise.without_areas(term)
             weight, integral = term.as_independent(sp.Integral, as_Add=False)
-            if integral == 1:
+            if integral == areas == 1:
                 pieces += [sp.Tuple(*logarithm(weight))] * (weight != 0)
                 continue
             if not isinstance(integral, sp.Integral):
@@ -332,7 +346,7 @@ class _Planner:
                 else [weight * function]
             )
             for part in parts:
-                integrand = self.integrand(f"{name}_integrand_{len(pieces) + 1}", part, x, signed, outer)
+                integrand = self.integrand(f"{name}_integrand_{len(pieces) + 1}", part * areas, x, signed, outer)
                 if integrand is None:
                     return None
                 pieces.append(sp.Tuple(name_of(integrand), low, high, *marks))
@@ -346,20 +360,18 @@ class _Planner:
         plain, inner = function.as_independent(sp.Integral, as_Add=False)
         level, sign = logarithm(by_widths(with_gaps(plain, x), self.d))
         before: tuple[tuple[Basic, Expr], ...] = ()
-        if inner != 1:
-            passed = (x,) * inner.has(x)  # without it, one inner integral serves all the nodes
-            if (pieces := self.pieces(name, inner, signed, (*outer, *passed))) is None:
+        for number, factor in enumerate(sp.Mul.make_args(inner) if inner != 1 else ()):
+            (integral, power), tag = factor.as_base_exp(), f"_{number + 1}" * bool(number)
+            passed = (x,) * factor.has(x)  # without it, one inner integral serves all the nodes
+            if abs(power) != 1 or (pieces := self.pieces(name + tag, integral, signed, (*outer, *passed))) is None:
                 return None
-            pair = sp.Tuple(*sp.symbols("inner_log inner_sign", real=True))
-            before = (
-                *((own, Gap(0)) for own in passed),
-                (pair, helper("_integrate", sp.Tuple(*symbols, *passed), *pieces)),
-            )
-            # An empty range gives 0, even where its weight divides by its width.
-            level = sp.Piecewise(
-                (-sp.oo, sp.Lt(pair[0], _NOTHING, evaluate=False)), (level + pair[0], True), evaluate=False
-            )
-            sign *= pair[1]
+            pair = sp.Tuple(*sp.symbols(f"inner_log{tag} inner_sign{tag}", real=True))
+            before += tuple((own, Gap(0)) for own in passed if own not in dict(before))
+            before += ((pair, helper("_integrate", sp.Tuple(*symbols, *passed), *pieces)),)
+            level, sign = level + power * pair[0], sign * pair[1]
+            if power == 1:  # an empty range gives 0, even where its weight divides by its width
+                is_empty = sp.Lt(pair[0], _NOTHING, evaluate=False)
+                level = sp.Piecewise((-sp.oo, is_empty), (level, True), evaluate=False)
         value = sp.Tuple(level, sign if signed else 1)
         name = self.integrands.setdefault((symbols, value, before), name)
         self.plan.routines[name] = Routine(name, "", symbols, value, is_integrand=True, before=before)

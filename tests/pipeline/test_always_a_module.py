@@ -10,6 +10,10 @@ import sympy as sp
 
 import symrel as sr
 from symrel.checking.evaluate import Evaluator, cuts
+from symrel.model.problem import Problem
+from symrel.moves.draft import Draft
+from symrel.moves.reduction import Reduction
+from symrel.moves.slots import symbolic
 from symrel.moves.stabilise import unconvolved
 from symrel.numerics.multiple import as_fraction
 from symrel.pipeline import measuring, stages
@@ -33,6 +37,41 @@ def few_points(monkeypatch):
 @pytest.mark.parametrize("model", Random(0).sample(WITH_A_NUMBER, 4), ids=lambda model: " ".join(model.values()))
 def test_a_seeded_pairing_gives_a_module(model):
     assert {"reliability", "failure"} <= set(sr.derive(**model).module.__all__)
+
+
+def has_two_laws(model):
+    return all("(" in model[side] and "Fuzzy" not in model[side] for side in ("stress", "strength"))
+
+
+@pytest.mark.parametrize(
+    "model",
+    Random(1).sample([model for model in PAIRINGS if len(model) == 2 and has_two_laws(model)], 3),
+    ids=lambda model: " ".join(model.values()),
+)
+def test_a_seeded_pairing_of_two_distributions_gives_a_module(model):
+    assert {"reliability", "failure"} <= set(sr.derive(**model).module.__all__)
+
+
+def test_a_narrow_truncation_keeps_its_digits():
+    module = sr.derive(stress="Exponential(rate=r)", strength="Truncated(Exponential(rate=q), low=a, high=b)").module
+    assert module.failure(r=2, q=3, a=1, b=1 + 1e-13) == pytest.approx(float(sp.exp(-2)), rel=1e-12)
+
+
+def test_a_definition_by_cuts_keeps_its_variable_bound():
+    draft = Draft("model")
+    reduction = Reduction(draft, symbolic(draft, Problem.read("Triangular(a, c, b)", "FuzzyLimit(u, v)")), False)
+    assert reduction.s not in reduction.definition(True).free_symbols
+
+
+def test_a_convolution_whose_ends_are_clipped_the_other_way_keeps_its_value():
+    whole = sp.Integral(sp.Integral(sp.exp(-x - m), (x, sp.Max(-1, -m), sp.Max(2, -m))), (m, -3, 4))
+    assert m not in unconvolved(whole).atoms(sp.Symbol)
+    assert value(unconvolved(whole)) == pytest.approx(value(whole), rel=1e-13)
+
+
+def test_huge_terms_that_cancel_do_not_swallow_a_small_one():
+    expression = sp.Rational(1, 3) + sp.exp(x) - sp.exp(m) + 1 / x
+    assert as_fraction(Evaluator(expression)({x: 1e9, m: 1e9}, 15)) == pytest.approx(1 / 3 + 1e-9, rel=1e-14)
 
 
 def test_a_power_that_underflows_inside_a_function_goes_to_quadrature():
