@@ -15,7 +15,7 @@ from sympy.core.relational import Relational
 
 from symrel.checking.evaluate import Evaluator, cuts, less_one
 from symrel.functions.symbolic import Special
-from symrel.functions.trees import bound, cases, comparison, operands
+from symrel.functions.trees import bound, cases, comparison, expr, operands
 from symrel.moves.algebra import factored, paired
 from symrel.moves.landmarks import Kinked, as_gap, branch_points, nested, turning_points
 from symrel.numerics import batched, extended, multiple
@@ -48,11 +48,11 @@ def _factors(node: Expr) -> tuple[list[Expr], list[Expr]]:
 def _simpler(node: Expr) -> Expr | None:
     """The same value in terms that extended doubles have."""
     if isinstance(node, sp.Heaviside) and node.args[1] == sp.S.Half:
-        return (1 + sp.sign(node.args[0])) / 2
+        return expr((1 + sp.sign(node.args[0])) / 2)
     if isinstance(node, sp.factorial):
-        return sp.gamma(node.args[0] + 1, evaluate=False)
-    if isinstance(node, Special) and node.extended is None:
-        return node.args[0] if isinstance(node, Kinked) else node.written_out()
+        return expr(sp.gamma(node.args[0] + 1, evaluate=False))
+    if isinstance(node, Special) and type(node).extended is None:
+        return operands(node)[0] if isinstance(node, Kinked) else node.written_out()
     return None
 
 
@@ -256,7 +256,7 @@ def _number(node: Expr) -> Array:
 
 @lru_cache(maxsize=1 << 12)
 def _difference(left: Expr, right: Expr) -> Expr:
-    return left - right
+    return expr(left - right)
 
 
 @lru_cache(maxsize=1 << 12)
@@ -268,7 +268,7 @@ def _less_one(node: Expr) -> Expr | None:
 
 @lru_cache(maxsize=1 << 12)
 def _logarithm(node: Expr) -> Expr:
-    return sp.log(node, evaluate=False)
+    return expr(sp.log(node, evaluate=False))
 
 
 def glance(

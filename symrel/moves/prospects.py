@@ -7,6 +7,7 @@ function of x^k, a lognormal one of log x, a Gumbel one of exp(x/s) and a normal
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import combinations
+from typing import Any
 
 import sympy as sp
 from sympy import Expr
@@ -18,7 +19,7 @@ from symrel.moves.landmarks import linear
 
 # What a factor is a function of: ("power", root, k), ("log", root), ("exp", slope), ("bell", centre) or ("line",).
 # These two are simpler: ("decay",) for exp(x), and ("branch", root) for a bare power or logarithm.
-_Core = tuple[str, *tuple[Expr, ...]]
+_Core = tuple[Any, ...]
 
 
 @lru_cache(maxsize=1024)

@@ -129,8 +129,8 @@ def without_areas(node: Expr) -> tuple[Expr, Expr]:
     if isinstance(node, sp.Pow) and isinstance(node.base, sp.Integral) and node.exp == -1:
         return node, sp.S.One
     if isinstance(node, sp.Mul) and node.has(sp.Integral):
-        areas, rests = zip(*map(without_areas, operands(node)), strict=True)
-        return (sp.Mul(*areas), sp.Mul(*rests)) if sp.Mul(*areas) != 1 else (sp.S.One, node)
+        found, rests = zip(*map(without_areas, operands(node)), strict=True)
+        return (sp.Mul(*found), sp.Mul(*rests)) if sp.Mul(*found) != 1 else (sp.S.One, node)
     if isinstance(node, sp.Integral):
         areas, rest = without_areas(node.function)
         if areas != 1 and not areas.free_symbols & set(node.variables):
@@ -156,7 +156,7 @@ def unconvolved(integral: Expr) -> Expr:
     r = sp.Symbol(f"{m}_plus_{s}", real=True)
     # Each end is one of a range, clipped into the other range. What clips both ends shows its side by how it does so.
     lows, highs = _leaves(low), _leaves(high)
-    sides = {leaf: False for leaf in lows} | {leaf: True for leaf in highs}
+    sides = dict.fromkeys(lows, False) | dict.fromkeys(highs, True)
     sides |= {leaf: sp.Min in (lows[leaf], highs[leaf]) for leaf in lows.keys() & highs.keys()}
     bounds = {(leaf.has(m), is_upper): leaf for leaf, is_upper in sides.items() if not leaf.is_infinite}
     if len(bounds) < sum(not leaf.is_infinite for leaf in sides) or any(

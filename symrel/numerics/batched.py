@@ -67,6 +67,9 @@ class _Stretches:
     length: Array  # of a bounded one; of another, the distance at t = 0
     is_bounded: Array
 
+    def __post_init__(self) -> None:
+        self.has_value = np.zeros(len(self.rows), bool)  # anywhere that it was scouted
+
     def sample(self, own: Array, below: Array, above: Array, weight: Array, tolerance: float, floor: Array) -> Scaled:
         """weight * length * integrand, at the shares `below` and `above` of the length from the two ends."""
         parts, lines = [], max(_BLOCK // below.shape[1], 1)
@@ -96,6 +99,7 @@ class _Stretches:
         value, level, error = self.sample(own, below, above, below * above, ROUGH, floor)
         fraction, twos = np.frexp(abs(value) + np.where(value == 0, error, 0))
         found = level + (np.log(fraction.astype(float)) + twos * np.log(2))
+        self.has_value[own] |= (found < np.inf).any(axis=1)
         return np.where(found < np.inf, np.maximum(found, LOWEST), LOWEST)
 
 
@@ -171,7 +175,7 @@ class _Integration:
     def flanks(self, own: Array, side: Array) -> _Panels:
         """Panels in t, of growing length."""
         reach = self.reach(own, side)[:, None]
-        cuts = self.peak[own, None] + side[:, None] * np.where(2 * _CUTS < reach, _CUTS, reach)
+        cuts = self.peak[own, None] + side[:, None] * np.where(reach > 2 * _CUTS, _CUTS, reach)
         starts, stops = np.minimum(cuts[:, :-1], cuts[:, 1:]), np.maximum(cuts[:, :-1], cuts[:, 1:])
         panels = _Panels(np.repeat(own, len(_CUTS) - 1), starts.ravel(), stops.ravel())
         return panels.where(panels.start < panels.stop)
@@ -291,5 +295,7 @@ def integrate(function: Integrand, marks: Array, poles: Array, turns: Array, tol
     for guess in (nearest(turns, anchor, True), nearest(marks, anchor, True), ONE):
         length = np.where(np.isfinite(length), length, guess)
     clearances = np.array([nearest(poles, end, False) / length for end in (anchor, high)])
-    found = _Integration(_Stretches(function, rows, low, high, length, is_bounded), floor, tolerance).result(clearances)
+    stretches = _Stretches(function, rows, low, high, length, is_bounded)
+    found = _Integration(stretches, floor, tolerance).result(clearances)
+    unknown[rows[~stretches.has_value]] = np.nan
     return found._replace(value=found.value + unknown)

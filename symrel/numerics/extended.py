@@ -18,7 +18,9 @@ Array = Any  # of Real, or one such number
 Real = np.longdouble
 IS_AVAILABLE = np.finfo(Real).nmant >= 63  # on Windows and on Apple's processors it is only a double
 EPSILON = Real(2) ** -63
-ZERO, ONE, LOWEST = Real(0), Real(1), -np.finfo(Real).max / 16
+ZERO: Array = Real(0)
+ONE: Array = Real(1)
+LOWEST: Array = -np.finfo(Real).max / 16
 _FAR = 5000  # exp of it can still be squared
 _MOST_TERMS = 4000
 

@@ -19,7 +19,7 @@ from symrel.numerics import multiple
 from symrel.numerics.extended import IS_AVAILABLE
 from symrel.numerics.multiple import Raw, Undecided, magnitude
 from symrel.pipeline import elasticities
-from symrel.pipeline.reference import Reference
+from symrel.pipeline.reference import Reference as Reference
 from symrel.record.derivation import Point
 from symrel.targets.numpy.emitter import groups
 from symrel.targets.plan import Output
@@ -100,7 +100,7 @@ def _values(reference: Reference, output: Output, points: list[Point], values: A
     errors, declined, conditions = dict[int, float](), [], dict[int, float]()
 
     def allowed(k: int) -> float:
-        return allowance(conditions[k] if PROMISE < errors[k] and k in conditions else 0)
+        return allowance(conditions[k] if errors[k] > PROMISE and k in conditions else 0)
 
     def find_conditions(places: Iterable[int]) -> None:
         places = [k for k in places if k not in conditions]
@@ -153,7 +153,7 @@ def _slopes(reference: Reference, outputs: list[Output], points: list[Point], va
             gap = abs(sum(slopes[p] * float(direction[p]) for p in slopes) - libmp.to_float(along))
             case = _slope_case(failure, point, size, (slopes[p] * point[p] for p in slopes), gap)
             if case.share < 0.5 or truth.is_dear:
-                may_underflow = libmp.to_float(size) < 1e-292 * max(map(abs, point.values()))
+                may_underflow = libmp.to_float(size) < 1e-292 * max(abs(float(own)) for own in point.values())
                 cases += [case] * (case.share <= 1 or not may_underflow)
                 continue
         if truth.is_dear and IS_AVAILABLE:  # there is no second opinion to be had in time

@@ -81,7 +81,7 @@ class Truth:
         places = [k for k, key in enumerate(keys) if (key, is_deep) not in self._seen]
         for way in self._ways:
             unknown = [k for k in places if found[k] is None]
-            # What rounding costs extended doubles, it costs the code 2,000 times over, so the code's limit is far wider.
+            # What rounding costs extended doubles, it costs doubles 2,000 times over, and the promise allows for that.
             settings = bits, LOWEST if is_deep else _FLOOR, _SLACK * (nesting(way) > 1)
             seen = glance(way, self.checker.derivation.definitions, [points[k] for k in unknown], *settings)
             for k, value in zip(unknown, seen, strict=True):
