@@ -293,6 +293,7 @@ def glance(
         size = level + np.log(abs(value))
         allowed = 2.0 ** (slack - bits) * np.where(size < -750, -size, 1)
         is_sure = (error / abs(value) + EPSILON * abs(level) <= allowed) & (abs(size) < 1e300)
+        is_sure &= (error < abs(value)) | ((value > 0) & expression.has(sp.Integral))  # a peak tells a huge logarithm
     return [
         multiple.fzero if is_nothing[k] else _raw(value[k], level[k]) if is_sure[k] else None
         for k in range(len(points))

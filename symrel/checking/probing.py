@@ -39,8 +39,11 @@ def _sign(evaluator: Evaluator, point: Point) -> int | None:
 
 def _zeros(boundary: Expr, evaluator: Evaluator, point: Point, symbol: Expr) -> Iterator[Fraction]:
     """Along one parameter: all those of a rational function, and of any other where a scan sees its sign change."""
-    along = boundary.xreplace({s: sp.Rational(Fraction(value)) for s, value in point.items() if s != symbol})
-    if along.is_rational_function(symbol) and not along.atoms(sp.NumberSymbol, sp.Function):
+    # SymPy would work a power of two long fractions out exactly, which takes minutes.
+    is_plain = all(own.exp.is_number or own.exp.is_integer for own in boundary.atoms(sp.Pow))
+    values = {s: sp.Rational(Fraction(value)) for s, value in point.items() if s != symbol}
+    along = boundary.xreplace(values) if is_plain else boundary
+    if is_plain and along.is_rational_function(symbol) and not along.atoms(sp.NumberSymbol, sp.Function):
         polynomial = sp.Poly(sp.numer(sp.together(along)), symbol)
         if polynomial.domain in (sp.ZZ, sp.QQ):
             exact = (root if root.is_Rational else sp.Rational(root.n(40)) for root in polynomial.real_roots())

@@ -72,8 +72,12 @@ class _Stretch:
             return result
         width, scale, slack = 2 * self.width[rows], scale[rows], 4 * _EPSILON * np.abs(scale[rows, 0])
         probes = width * np.sinh(np.arcsinh(1500 / width) * np.linspace(-1, 1, 41))
-        live = self.sample(rows, probes)[0] > np.minimum(scale - 45, self.peak[rows] - 4)
+        level = self.sample(rows, probes)[0]
+        live = level > np.minimum(scale - 45, self.peak[rows] - 4)
         live[:, 20] = True
+        # Far out the steps are long, so that two sums can agree by chance over a small bend there.
+        bends = (np.abs(np.diff(np.diff(level) / np.diff(probes))) > 0.01) & (np.abs(probes[:, 1:-1]) > 10)
+        fewest = 400 * (bends & live[:, 1:-1]).any(axis=1)
         first, last = (np.maximum(live.argmax(axis=1) - 1, 0), np.minimum(41 - live[:, ::-1].argmax(axis=1), 40))
         left, right = (abs(np.take_along_axis(probes, end[:, None], 1)) for end in (first, last))
         # A flank that ends in a cliff gets even steps, and a long one steps that grow.
@@ -97,10 +101,11 @@ class _Stretch:
             result[2, rows] = np.abs(result[0, rows] - before)
             is_noise = (result[2, rows] < blur * result[1, rows]) & (3 * result[2, rows] > last_change) & (count > 100)
             result[2, rows[is_noise]] = 0
-            more = (result[2, rows] > (2e-14 + slack) * np.maximum(result[1, rows], 0.1)) & (count < 3800)
+            more = (result[2, rows] > (2e-14 + slack) * np.maximum(result[1, rows], 0.1)) | (count < fewest)
+            more &= count < 3800
             result[2, rows[~more & (edge > (1e-12 + slack) * np.maximum(result[1, rows], 0.1))]] = np.inf
-            kept = rows, slope, left, right, scale, slack, blur
-            rows, slope, left, right, scale, slack, blur = (part[more] for part in kept)
+            kept = rows, slope, left, right, scale, slack, blur, fewest
+            rows, slope, left, right, scale, slack, blur, fewest = (part[more] for part in kept)
             places, count = (np.arange(count) + 0.5) / count, 2 * count
         return result
 
