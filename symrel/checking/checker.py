@@ -7,6 +7,8 @@ definition, whatever the kernel said: that is the second opinion.
 from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
+from functools import partial
+from time import process_time
 
 import sympy as sp
 from mpmath import libmp
@@ -18,9 +20,11 @@ from symrel.checking.comparing import ORDINARY_POINTS, Comparer, shown
 from symrel.checking.evaluate import bits_for
 from symrel.checking.evidence import PROVED, AgainstDefinition, ClaimVerdict, Evidence, Reasoning, Record, Sample
 from symrel.checking.summing import Series
+from symrel.model.custom import UserDefined
 from symrel.moves import series
+from symrel.moves.deadline import TimeUp, within
 from symrel.numerics.multiple import Diverges, Undecided, add, agreeing_bits, is_finite, less, mul, shift, sub
-from symrel.proof.kernel import Kernel
+from symrel.proof.kernel import Kernel, Verdict
 from symrel.record.binding import depth
 from symrel.record.derivation import Derivation, Point
 from symrel.record.steps import INDEX, Chain, Claim, Step, is_series
@@ -31,6 +35,8 @@ SAMPLES = 24
 _SAMPLES_OF_PROVED = 8
 _APPROXIMATION_DIGITS = 15
 _DEAR_DIGITS = 10  # for a double integral that is probed at many points, or that has been proved
+_QUICK_DIGITS = 13  # one more than the promise, and within reach of extended doubles
+_PROOF_SECONDS = 12  # of the processor, so that a busy machine proves as much as an idle one
 _MOST_TERMS = 600
 
 
@@ -42,30 +48,61 @@ def single_integral(chain: Chain) -> Expr | None:
 
 def usual_samples(d: Derivation, chain: Chain, samples: int = SAMPLES) -> int:
     """A double integral takes seconds a point. A model's has few, and its single integral takes over."""
-    dear = ORDINARY_POINTS if chain.integral is not None and d.is_automatic else 8
+    dear = (
+        ORDINARY_POINTS if chain.integral is not None and d.is_automatic else samples // 2 if samples < SAMPLES else 8
+    )
     return (samples if depth(chain.definition) < 2 else dear) + len(d.landmarks)
+
+
+def _is_of_built_in_sides(d: Derivation) -> bool:
+    """Then every integral is a probability, and cannot diverge."""
+    sides = d.model.sides.values() if d.model and d.is_automatic and not d.masses else None
+    return sides is not None and not any(isinstance(side, UserDefined) for side in sides)
+
+
+class _Hurried(Kernel):
+    """Nobody waits minutes for a proof that ends in an integral. What it does not reach is checked at points."""
+
+    def __init__(self, derivation: Derivation) -> None:
+        super().__init__(derivation)
+        self._found: dict[tuple[Step, ...], list[Verdict]] = {}
+        self._is_late = False
+
+    def steps(self, chain: Chain) -> list[Verdict]:
+        if not (chain.steps and chain.is_result and chain.result.has(sp.Integral)):
+            return super().steps(chain)
+        if chain.steps not in self._found and not self._is_late:
+            try:
+                self._found[chain.steps] = within(_PROOF_SECONDS, partial(super().steps, chain), clock=process_time)
+            except TimeUp:
+                self._is_late = True
+        return self._found.get(chain.steps, [Verdict("its time was up")] * len(chain.steps))
 
 
 class Checker(Comparer):
     def __init__(self, derivation: Derivation, seed: int = 0) -> None:
         super().__init__(derivation, seed)
-        self.kernel = Kernel(derivation)
+        is_open = derivation.is_awaited and all(chain.result.has(sp.Integral) for chain in derivation.results)
+        self.kernel = (_Hurried if is_open else Kernel)(derivation)
 
     def usual_digits(self, chain: Chain) -> int:
         """At 50 digits a double integral can take minutes."""
         if self.derivation.is_awaited and depth(chain.definition) > 1:
-            return _DEAR_DIGITS if self._is_brief(chain) else 20
+            return _DEAR_DIGITS if self._is_brief(chain) else _QUICK_DIGITS
         return self.single_digits(chain)
 
     def single_digits(self, chain: Chain) -> int:
-        return STEP_DIGITS if self._is_brief(chain) else DIGITS
+        if not self._is_brief(chain):
+            return STEP_DIGITS if self.derivation.is_awaited and depth(chain.definition) > 1 else DIGITS
+        return _QUICK_DIGITS if chain.result.has(sp.Integral) else STEP_DIGITS
 
     def samples(self, chain: Chain) -> int:
-        return _SAMPLES_OF_PROVED if self._is_brief(chain) else SAMPLES
+        is_proved = self._is_brief(chain) or (bool(chain.steps) and not chain.remainder and self.kernel.proves(chain))
+        return _SAMPLES_OF_PROVED if is_proved else SAMPLES
 
     def _is_brief(self, chain: Chain) -> bool:
         """While someone waits, a result that is proved gets a shorter second opinion."""
-        return self.derivation.is_awaited and bool(chain.steps) and self.kernel.proves(chain)
+        return self.derivation.is_awaited and self.kernel.proves(chain)
 
     def fault(self, cause: str) -> CheckError:
         return CheckError(f"{self.derivation.name}: {cause}")
@@ -76,7 +113,8 @@ class Checker(Comparer):
         for mass in d.masses if chain is d.chains[0] else ():
             self._adds_up(chain, "the area under a density", mass)
         try:
-            self.kernel.refuse_divergence(chain)
+            if not _is_of_built_in_sides(d):
+                self.kernel.refuse_divergence(chain)
         except CheckError as error:
             raise self.fault(f"in the definition of {chain.symbol}, {error}") from None
         found: Reasoning = {
@@ -98,9 +136,9 @@ class Checker(Comparer):
         point, what = self.point(chain, index), f"the result for {chain.symbol}"
         if is_series(chain.result):
             agreed = self._summed(chain, chain.definition, point, digits, what)
-        elif chain.result == chain.definition:  # nothing was derived, so there are only two precisions to compare
+        elif chain.result == chain.definition:  # nothing was derived, so all that can fail is the quadrature
             try:
-                agreed = digits if is_finite(self.value(chain.result, point, digits, confirm=True)) else 0
+                agreed = digits * is_finite(self.value(chain.result, point, digits, confirm=digits > _QUICK_DIGITS))
             except Undecided as error:
                 raise self.fault(f"{what} is undecided: {error}") from None
             if not agreed:
@@ -149,12 +187,17 @@ class Checker(Comparer):
                 self._summed(chain, before, point, STEP_DIGITS, what)
             return f"the finished series keeps its bound at {len(points)} points"
         digits = min(STEP_DIGITS, self.usual_digits(chain)) if depth(before) > 1 else STEP_DIGITS
-        count = 0
-        for first, second, point, wanted in self._comparisons(chain, before, after, digits, ORDINARY_POINTS):
+        count, probed = 0, self._probe_digits(digits, chain, before, after, is_awaited=self.derivation.is_awaited)
+        for first, second, point, wanted in self._comparisons(chain, before, after, digits, probed, ORDINARY_POINTS):
             self.require(what, first, second, point, wanted)
             count += 1
-        dear = f" ({_DEAR_DIGITS} digits at those near boundaries or far out)" * (depth(sp.Tuple(before, after)) > 1)
-        return f"{'term by term, ' * is_series(after)}{digits} digits at {count} points{dear}"
+        fewer = f" ({probed} digits at those near boundaries or far out)" * (probed < digits)
+        return f"{'term by term, ' * is_series(after)}{digits} digits at {count} points{fewer}"
+
+    @staticmethod
+    def _probe_digits(digits: int, chain: Chain, first: Expr, second: Expr, is_awaited: bool = False) -> int:
+        integrals = depth(sp.Tuple(chain.definition if is_series(first) and not is_series(second) else first, second))
+        return _DEAR_DIGITS if integrals > 1 else _QUICK_DIGITS if integrals and is_awaited else digits
 
     def _points(self, chain: Chain, drawn: int, *expressions: Expr) -> Iterator[tuple[Point, bool]]:
         """Drawn points, those around every boundary and those far out. Each says whether it may lack a value."""
@@ -171,15 +214,14 @@ class Checker(Comparer):
                 yield point, True
 
     def _comparisons(
-        self, chain: Chain, first: Expr, second: Expr, digits: int, drawn: int
+        self, chain: Chain, first: Expr, second: Expr, digits: int, probed: int, drawn: int
     ) -> Iterator[tuple[Expr, Expr, Point, int]]:
         """What to compare where, and to how many digits, to check that two expressions are equal."""
         pairs = [(chain.definition if is_series(first) else first, second)]
         if is_series(first) and is_series(second):
             pairs = list(zip(series.parts(first), series.parts(second), strict=True))
-        is_dear = depth(sp.Tuple(*pairs)) > 1
         for number, (point, is_probe) in enumerate(self._points(chain, drawn, *sum(pairs, ()))):
-            point, wanted = point | {INDEX: number}, _DEAR_DIGITS if is_probe and is_dear else digits
+            point, wanted = point | {INDEX: number}, probed if is_probe else digits
             for ours, theirs in pairs:
                 if not is_probe or self._has_values(point, wanted, ours, theirs):
                     yield ours, theirs, point, wanted
@@ -188,6 +230,8 @@ class Checker(Comparer):
         """Whether a probe counts. On a boundary itself a formula may have no value, and far out none within reach."""
         zeros = probing.boundaries(self.derivation, *expressions)
         is_on_boundary = any(self.evaluator(zero).once(point, 256, 256)[0] == libmp.fzero for zero in zeros)
+        if is_on_boundary and any(self._divides_by_zero(own, point) for own in expressions):
+            return False
         try:
             return all(is_finite(self.value(own, point, digits)) for own in expressions) or not is_on_boundary
         except Undecided as error:
@@ -203,10 +247,20 @@ class Checker(Comparer):
             point = self.point(chain, 0) | {s: Fraction(str(v if v.is_Rational else v.n(60))) for s, v in exact.items()}
             if place not in found and not is_series(chain.result) and self.evaluator(chain.condition).holds(point):
                 with suppress(Undecided):
-                    if all(is_finite(self.value(own, point, _DEAR_DIGITS)) for own in (chain.result, chain.definition)):
+                    if not self._divides_by_zero(chain.result, point) and all(
+                        is_finite(self.value(own, point, _DEAR_DIGITS)) for own in (chain.result, chain.definition)
+                    ):
                         self.require(what, chain.definition, chain.result, point, _DEAR_DIGITS)
             found[place] = None
         return list(found) * chain.is_result
+
+    def _divides_by_zero(self, result: Expr, point: Point) -> bool:
+        """It would take long to find that out from the value, with its integrals or all that cancels there."""
+        if result.has(sp.Piecewise) and not result.has(sp.Integral):
+            return False
+        bases = (power.base for power in result.atoms(sp.Pow) if power.exp.is_negative)
+        divisors = (self.evaluator(base) for base in bases if base.free_symbols <= result.free_symbols)
+        return any(divisor.once(point, 256, 256)[0] == libmp.fzero for divisor in divisors)
 
     def claim(self, chain: Chain, claim: Claim, digits: int = DIGITS) -> ClaimVerdict:
         """The verdict on a claim: proved, agrees, or wrong with a counterexample."""
@@ -216,7 +270,9 @@ class Checker(Comparer):
         ):
             return {"label": claim.label, "verdict": "proved"}
         count, doubts = 0, list[ClaimVerdict]()
-        for ours, theirs, point, wanted in self._comparisons(chain, chain.result, claim.expression, digits, SAMPLES):
+        sides = chain.result, claim.expression
+        probed = self._probe_digits(digits, chain, *sides)
+        for ours, theirs, point, wanted in self._comparisons(chain, *sides, digits, probed, SAMPLES):
             try:
                 agreed, right, claimed = self.compare(ours, theirs, point, wanted)
             except Undecided:
@@ -273,6 +329,8 @@ class Checker(Comparer):
         reasoning, digits = self.reasoning(chain), self.usual_digits(chain)
         count = usual_samples(self.derivation, chain, self.samples(chain))
         samples = [self.against_definition(chain, index, digits) for index in range(count)]
+        for index in range(count, count if self.derivation.is_awaited else usual_samples(self.derivation, chain)):
+            self.against_definition(chain, index, _QUICK_DIGITS)  # the points that a proof spares its many digits
         # A slow series may be within its bound and short of the digits.
         final: AgainstDefinition = {"digits": digits, "points": sum(own["digits"] >= digits for own in samples)}
         if not final["points"] and not chain.is_asymptotic:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import sympy as sp
+from mpmath import libmp
 from sympy import Expr
 
 from symrel.functions.incomplete_gamma import GammaQ, legendre_fraction
@@ -12,10 +13,12 @@ from symrel.functions.special import Notation, Special, Spelling, off_the_cut
 from symrel.functions.trees import expr, operands
 from symrel.numerics.multiple import (
     Raw,
-    by_mpmath,
+    add,
+    div,
     exp,
     finf,
     fnan,
+    fone,
     from_int,
     fzero,
     gamma,
@@ -25,6 +28,9 @@ from symrel.numerics.multiple import (
     mul,
     neg,
     power,
+    rounded,
+    sub,
+    to_int,
 )
 
 if TYPE_CHECKING:
@@ -73,7 +79,16 @@ class UpperGamma(Special):
         if less(from_int(bits // 16), u) or less(s, from_int(-bits)):
             bits += max(0, magnitude(s))
             return mul(mul(power(u, s, bits), exp(neg(u), bits), bits), legendre_fraction(s, u, bits), prec)
-        return by_mpmath(lambda mp, s, u: mp.exp(-u) * u**s * mp.hyperu(1, mp.fadd(1, s, exact=True), u), (s,), u, prec)
+        # Down from an order in [0, 1), with the bits that this cancels. mpmath takes seconds where u is tiny.
+        steps = -to_int(libmp.mpf_floor(s))
+        order = add(s, from_int(steps))
+        bits += 2 * to_int(u) + max(0, -magnitude(sub(fone, order)))
+        value = UpperGamma.raw(order, u, bits) if order[1] else libmp.mpf_e1(u, bits)
+        front = mul(power(u, order, bits), exp(neg(u), bits), bits)
+        for _ in range(steps):
+            order, front = sub(order, fone), div(front, u, bits)
+            value = div(sub(value, front, bits), order, bits)
+        return rounded(value, prec)
 
     @staticmethod
     def ball(analytic: bool, s: acb, u: acb) -> acb:

@@ -7,6 +7,7 @@ from itertools import combinations, product
 import sympy as sp
 from sympy import Basic, Expr
 
+from symrel.functions import factoring
 from symrel.functions.symbolic import Phi, Special, hypot
 from symrel.functions.trees import expr, rebuilt
 
@@ -33,7 +34,7 @@ def factored(expression: Expr) -> Expr:
     """`factor` for the rational skeleton alone: functions and powers that are not whole stay as they are."""
     opaque = [node for node in sp.preorder_traversal(expression) if _is_opaque(node)]
     names = {node: sp.Symbol(f"_{index}") for index, node in enumerate(dict.fromkeys(opaque))}
-    return expr(sp.factor(expression.xreplace(names)).xreplace({name: node for node, name in names.items()}))
+    return expr(factoring.factor(expression.xreplace(names)).xreplace({name: node for node, name in names.items()}))
 
 
 def _is_opaque(node: Basic) -> bool:
@@ -156,6 +157,7 @@ def one_sided(expression: Expr) -> Expr:
     return min(options, key=lambda option: len(collected(option)))
 
 
+@lru_cache(maxsize=256)
 def paired(expression: Expr) -> Expr:
     """A difference of two values of Phi, times an exponential, taken in whichever tail keeps its digits."""
     if len(expression.atoms(Phi)) < 2 or not expression.has(sp.exp) or expression.has(sp.Sum, sp.Piecewise):

@@ -3,14 +3,19 @@
 import sympy as sp
 
 from symrel._errors import CheckError
-from symrel.moves.algebra import one_sided
+from symrel.functions.owen import OwenT
+from symrel.moves.algebra import one_sided, summands
 from symrel.moves.chain import ChainBuilder
+from symrel.moves.draft import Draft
 from symrel.moves.groups import name_groups
+from symrel.moves.prospects import is_hopeless
 from symrel.moves.substitution import changed_variable
 from symrel.moves.task import Stuck
 from symrel.moves.variables import Piece, X
 from symrel.record.steps import Rewrite
 
+# Of ranges whose ends depend on the case, and of the terms in them. More give a formula of pages, in minutes.
+_MOST_RANGES, _MOST_TERMS = 8, 150
 Parts = list[tuple[sp.Integral, Piece, Piece]]
 
 
@@ -36,14 +41,31 @@ def scratch(chain: ChainBuilder) -> ChainBuilder:
     return ChainBuilder(chain.draft.fork(), chain.record)
 
 
+def _is_promising(d: Draft, integrals: list[sp.Integral]) -> bool:
+    if any(is_hopeless(own.function, own.variables[0]) for own in integrals):
+        return False
+    kinks = {symbol for symbol, value in d.definitions.items() if isinstance(value, sp.Max | sp.Min)}
+    clipped = [own for own in integrals if kinks & sp.Tuple(*own.limits).free_symbols]
+    terms = sum(len(summands(own.function, own.variables[0])) for own in clipped)
+    return len(clipped) <= _MOST_RANGES and terms <= _MOST_TERMS
+
+
+def _is_usable(d: Draft, result: sp.Expr) -> bool:
+    """Owen's formula has cases of its own in each case of its ends, and divides by an end that may be clipped to 0."""
+    return not any(d.unfolded(call).has(sp.Max, sp.Min) for call in result.atoms(OwenT) if result.has(sp.Piecewise))
+
+
 def attempt(chain: ChainBuilder, parts: Parts, prefer: int | None, upper: bool, trial: bool = False) -> bool:
     """Whether the chain closes this way. A trial leaves it as it was."""
+    if not _is_promising(chain.draft, [integral for integral, *_ in parts]):
+        return False
     chain = scratch(chain) if trial else chain
     try:
         if prefer is not None:
             standardise(chain, parts, prefer)
-        chain.integrate(upper=upper).simplify()
-        chain.apply(one_sided, "Use the symmetry of the normal distribution.")
+        if not _is_usable(chain.draft, chain.integrate(upper=upper).result):
+            return False
+        chain.simplify().apply(one_sided, "Use the symmetry of the normal distribution.")
     except (Stuck, CheckError):
         return False
     return not chain.result.has(sp.nan, sp.zoo, sp.I)

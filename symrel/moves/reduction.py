@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import sympy as sp
 from sympy import Expr
 
+from symrel.functions.special import Special
 from symrel.model.custom import CustomCriterion
 from symrel.model.fuzzy import FuzzyNumber
 from symrel.model.problem import Problem
@@ -17,6 +18,7 @@ from symrel.moves.draft import Draft
 from symrel.moves.kinks import cases, clipped, without_kinks
 from symrel.moves.task import Stuck
 from symrel.moves.variables import Variable, X, defining, difference, expectation, meetings, ramp, with_standard
+from symrel.record.binding import integral
 from symrel.record.steps import Earlier
 
 
@@ -93,12 +95,13 @@ class Reduction:
             return self.plain.integral(failure, self.d)
         if (cut := self.at_level()) is None:
             return self.plain.defining(failure)
-        return sp.Integral(cut[0].defining(failure), (cut[1], 0, 1))
+        return integral(cut[0].defining(failure), cut[1], sp.S.Zero, sp.S.One)
 
     def stable(self, failure: bool) -> Expr:
         """Integrals of positive products, which doubles can evaluate whatever the parameters."""
         pair = self.pair if self.is_stable else self.plain
-        return replace(pair, inner=pair.inner.steady or pair.inner).integral(failure, self.d)
+        outer, inner = (own.steady or own for own in (pair.outer, pair.inner))
+        return replace(pair, outer=outer, inner=inner).integral(failure, self.d)
 
     def _merge_two(self) -> None:
         """Of three variables, add up the first two whose sum has a density in closed form."""
@@ -134,6 +137,8 @@ class Reduction:
         if not any(attempt(chain, parts, prefer, False) for prefer in promising):
             raise Stuck
         density = chain.written_out().result
+        if any(not call.code and call.in_code() is None for call in density.atoms(Special)):
+            raise Stuck  # no code could use it, and it is slower to check than the integral that it saves
         d.eliminated = {}
         for root in sorted(density.atoms(sp.Pow), key=sp.default_sort_key):
             if root.base.is_Add and (2 * root.exp).is_odd and not root.has(total):

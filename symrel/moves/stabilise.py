@@ -8,6 +8,7 @@ from symrel.functions.trees import bound, expr, operands
 from symrel.moves.algebra import collected, factored, neat, shortest, split_term, summands
 from symrel.moves.landmarks import nested
 from symrel.moves.series import next_ratio
+from symrel.record.binding import bind
 from symrel.record.steps import INDEX
 
 
@@ -117,6 +118,26 @@ def fragile(expression: Expr, groups: set[Expr]) -> list[Expr]:
     return sorted((part for part in powers | named if part.is_positive), key=sp.default_sort_key)
 
 
+def cancelling(expression: Expr, inputs: set[Expr]) -> list[Expr]:
+    """The arguments of its exponentials and special functions that are sums, and may lose their digits unseen."""
+    arguments = {operands(call)[-1] for call in expression.atoms(sp.exp, Special)}
+    return sorted((own for own in arguments if _may_cancel(own, inputs)), key=sp.default_sort_key)
+
+
+def without_areas(node: Expr) -> tuple[Expr, Expr]:
+    """A product as the constant integrals by which it divides, as a truncated law does, and the rest."""
+    if isinstance(node, sp.Pow) and isinstance(node.base, sp.Integral) and node.exp == -1:
+        return node, sp.S.One
+    if isinstance(node, sp.Mul) and node.has(sp.Integral):
+        found, rests = zip(*map(without_areas, operands(node)), strict=True)
+        return (sp.Mul(*found), sp.Mul(*rests)) if sp.Mul(*found) != 1 else (sp.S.One, node)
+    if isinstance(node, sp.Integral):
+        areas, rest = without_areas(node.function)
+        if areas != 1 and not areas.free_symbols & set(node.variables):
+            return expr(areas), bind(sp.Integral, rest, *node.limits)
+    return sp.S.One, node
+
+
 def unconvolved(integral: Expr) -> Expr:
     """The integral of w(m) f(s) g(s + m) over s and m, as one over s and r = s + m.
 
@@ -124,17 +145,26 @@ def unconvolved(integral: Expr) -> Expr:
     """
     function, m, least, most = bound(nested(integral))
     weight, inner = function.as_independent(sp.Integral, as_Add=False)
-    if not isinstance(inner, sp.Integral) or len(inner.limits) != 1 or inner.function.has(sp.Integral):
+    if (
+        not isinstance(inner, sp.Integral)
+        or len(inner.limits) != 1
+        or inner.function.has(sp.Integral)
+        or not inner.has(m)
+    ):
         return integral
     product, s, low, high = bound(inner)
     r = sp.Symbol(f"{m}_plus_{s}", real=True)
-    ranges = []
-    for end, far in ((low, -sp.oo), (high, sp.oo)):
-        moving = [leaf for leaf in _leaves(end) if leaf.has(m)]
-        if len(moving) > 1 or any((leaf + m).has(m) for leaf in moving):
-            return integral
-        ranges.append((end.xreplace({moving[0]: far}), moving[0] + m) if moving else (end, far))
-    (first, start), (last, stop) = ranges
+    # Each end is one of a range, clipped into the other range. What clips both ends shows its side by how it does so.
+    lows, highs = _leaves(low), _leaves(high)
+    sides = dict.fromkeys(lows, False) | dict.fromkeys(highs, True)
+    sides |= {leaf: sp.Min in (lows[leaf], highs[leaf]) for leaf in lows.keys() & highs.keys()}
+    bounds = {(leaf.has(m), is_upper): leaf for leaf, is_upper in sides.items() if not leaf.is_infinite}
+    if len(bounds) < sum(not leaf.is_infinite for leaf in sides) or any(
+        (leaf + m).has(m) and leaf.has(m) for leaf in sides
+    ):
+        return integral
+    first, last = bounds.get((False, False), -sp.oo), bounds.get((False, True), sp.oo)
+    start, stop = bounds.get((True, False), -sp.oo) + m, bounds.get((True, True), sp.oo) + m
     outside, inside = (weight * product).xreplace({m: r - s}).as_independent(r, as_Add=False)
     ends = (
         sp.Min(stop, sp.Max(start, s + end)) if not end.is_infinite else side
@@ -143,8 +173,11 @@ def unconvolved(integral: Expr) -> Expr:
     return expr(sp.Integral(outside * sp.Integral(inside, (r, *ends)), (s, first, last)))
 
 
-def _leaves(end: Expr) -> list[Expr]:
-    return [leaf for part in operands(end) for leaf in _leaves(part)] if isinstance(end, sp.Max | sp.Min) else [end]
+def _leaves(end: Expr, parent: type | None = None) -> dict[Expr, type | None]:
+    """Each with the Max or Min that it stands in."""
+    if not isinstance(end, sp.Max | sp.Min):
+        return {end: parent}
+    return {leaf: own for part in operands(end) for leaf, own in _leaves(part, type(end)).items()}
 
 
 def is_safe(term: Expr) -> bool:

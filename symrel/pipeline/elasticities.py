@@ -1,0 +1,136 @@
+"""parameter * d(value)/d(parameter), by differences of true values. Their sizes add up to the condition number."""
+
+from fractions import Fraction
+from itertools import compress, islice
+from math import frexp
+from random import Random
+
+from mpmath import libmp
+from sympy import Expr
+
+from symrel.checking.glancing import BITS
+from symrel.numerics import multiple
+from symrel.numerics.multiple import Raw, fzero, magnitude, shift, sub
+from symrel.pipeline.reference import Reference
+from symrel.record.derivation import Point
+from symrel.targets.plan import Output
+
+Elasticities = dict[Expr, Raw]
+Direction = dict[Expr, Fraction]
+_LONGEST_STEP, _SHORTEST_STEP = 22, 56  # halvings; extended doubles hold no shorter one
+
+
+def _unit(value: float | Fraction) -> Fraction:
+    """A power of two of its size, so that a step of it is not rounded."""
+    return Fraction(2) ** frexp(value)[1] if value else Fraction(0)
+
+
+def _moved(point: Point, direction: Direction, share: Fraction) -> Point:
+    return point | {symbol: Fraction(point[symbol]) + share * size for symbol, size in direction.items()}
+
+
+def _slopes(
+    reference: Reference, output: Output, lines: list[tuple[Point, float, Direction]], is_rough: bool
+) -> list[Raw | None]:
+    """From first looks, at each (point, guess at the value, direction). They have nine digits, or a rough two."""
+    count, bits = (1, 34) if is_rough else (2, BITS)
+    bases = reference.glances(output, [line[0] for line in lines], [line[1] for line in lines])
+    slopes: list[Raw | None] = [None] * len(lines)
+    waiting = {k: (base, _LONGEST_STEP) for k, base in enumerate(bases) if base}
+    while waiting:
+        steps = [(lines[k], Fraction(n + 1, 2**halvings)) for k, (_, halvings) in waiting.items() for n in range(count)]
+        points = [_moved(point, direction, share) for (point, _, direction), share in steps]
+        seen, again = iter(reference.glances(output, points, [line[1] for line, _ in steps], bits)), {}
+        for k, (base, halvings) in waiting.items():
+            if len(values := list(filter(None, [next(seen) for _ in range(count)]))) < count:
+                continue
+            change = sub(values[0], base, 64)
+            bend = fzero if is_rough else sub(sub(values[1], values[0], 64), change, 64)
+            excess = magnitude(bend) - max(magnitude(change), magnitude(base) - halvings) + 14
+            excess = magnitude(change) - magnitude(base) + 8 if is_rough else excess
+            if excess <= 0:
+                slopes[k] = shift(sub(change, shift(bend, -1), 64), halvings)
+            elif halvings < _SHORTEST_STEP:  # far too long a step does not show by how much
+                again[k] = base, min(halvings + (excess + 2 if excess < 7 else 12), _SHORTEST_STEP)
+        waiting = again
+    return slopes
+
+
+def along_a_line(reference: Reference, output: Output, points: list[Point]) -> list[tuple[Direction, Raw | None]]:
+    """At each point a seeded direction in which every parameter moves, and the slope in it.
+
+    One wrong partial derivative shows in that, at the price of one. No width shrinks, so the line stays in the domain.
+    """
+    lines = []
+    for index, point in enumerate(map(reference.opened, points)):
+        random = Random(index)
+        direction = {symbol: _unit(value) * random.randrange(32, 64) / 128 for symbol, value in point.items()}
+        for order in reference.d.orders:
+            if (
+                order.low in point
+                and order.high in point
+                and point[order.high] - point[order.low] < direction[order.low] / 2**18
+            ):
+                direction[order.high] += direction[order.low]
+        lines.append((point, 0.25, direction))
+    is_allowed = [
+        reference.checker.sampler.allows(_moved(p, way, Fraction(2, 2**_LONGEST_STEP))) for p, _, way in lines
+    ]
+    slopes = iter(_slopes(reference, output, list(compress(lines, is_allowed)), is_rough=False))
+    return [(line[2], next(slopes) if allowed else None) for line, allowed in zip(lines, is_allowed, strict=True)]
+
+
+def _glanced(reference: Reference, output: Output, points: list[Point], nears: list[float]) -> list[list[Raw] | None]:
+    """Rough elasticities, or None where one is in doubt. A parameter that is hemmed in is left out."""
+    groups = []
+    for point, near in zip(map(reference.opened, points), nears, strict=True):
+        lines = []
+        for symbol in (p.symbol for p in output.parameters if p.kind != "count" and point[p.symbol]):
+            ways = ({symbol: side * _unit(point[symbol])} for side in (1, -1))
+            allowed = (
+                w for w in ways if reference.checker.sampler.allows(_moved(point, w, Fraction(1, 2**_LONGEST_STEP)))
+            )
+            lines += [(point, near, way) for way in islice(allowed, 1)]
+        groups.append(lines)
+    slopes = iter(_slopes(reference, output, [line for lines in groups for line in lines], is_rough=True))
+    found: list[list[Raw] | None] = []
+    for lines in groups:
+        pairs = [(next(slopes), Fraction(point[s]) / size) for point, _, way in lines for s, size in way.items()]
+        known = [multiple.mul(slope, multiple.read(factor, 64), 64) for slope, factor in pairs if slope]
+        found.append(known if len(known) == len(pairs) else None)
+    return found
+
+
+def precise(
+    reference: Reference, output: Output, point: Point, near: float = 0.25, rough: bool = False
+) -> Elasticities:
+    """In multiple precision. `rough` ones have three digits."""
+    point = reference.opened(point)
+
+    def differences(bits: int, digits: int) -> Elasticities:
+        base, step, found = reference.value(output, point, digits, near), Fraction(1, 2**bits), {}
+        for symbol in (parameter.symbol for parameter in output.parameters if parameter.kind != "count"):
+            options = ((side, point | {symbol: Fraction(point[symbol]) * (1 + side * step)}) for side in (1, -1))
+            side, moved = next((own for own in options if reference.checker.sampler.allows(own[1])), (0, point))
+            if not side and bits < 100:  # hemmed in by its neighbours
+                return differences(100, 50)
+            change = sub(reference.value(output, moved, digits, near), base, 64)
+            found[symbol] = shift(change if side > 0 else multiple.neg(change), bits)
+        return found
+
+    if reference.truth(output).is_integral:  # digits are dear there
+        for bits, digits in [(24, 10)] * rough + [(44, 22)]:
+            found = differences(bits, digits)
+            base = reference.value(output, point, digits, near)
+            if max(map(magnitude, found.values()), default=0) < magnitude(base) + 11:
+                return found  # the long step was short enough
+    return differences(100, 50)
+
+
+def conditions(reference: Reference, output: Output, points: list[Point], nears: list[float]) -> list[float]:
+    found, seen = [], _glanced(reference, output, points, nears)
+    for point, near, value, own in zip(points, nears, reference.values(output, points, nears), seen, strict=True):
+        own = list(precise(reference, output, point, near, rough=True).values()) if own is None else own
+        total = libmp.mpf_sum(own, 53, absolute=True)
+        found.append(abs(float(libmp.to_float(multiple.div(total, value, 53)))))
+    return found
