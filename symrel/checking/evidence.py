@@ -77,7 +77,7 @@ def standing(record: Record) -> str:
     """One sentence on how much is proved."""
     steps = [step for check in record["checks"] for step in check["steps"]] + record.get("reduction", [])
     if not record["checks"]:
-        return f"There is no result to prove. Of the {len(steps)} steps of the reduction, {steps.count(PROVED)} are proved."
+        return f"There is no result to prove. Of the reduction's {len(steps)} steps, {steps.count(PROVED)} are proved."
     if not record["proved"]:
         return f"Not proved: {steps.count(PROVED)} of its {len(steps)} steps are, and the rest are checked at points."
     if not steps:

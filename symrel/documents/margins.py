@@ -93,7 +93,7 @@ class MarginWriter:
         document.paragraph(*prose(f"{meaning(sides, 'the margin is not negative')} Find R and F.", self.write))
 
     def steps(self, narrator: Narrator, verdicts: Sequence[str]) -> None:
-        doubts = [[" ", Styled(f"({own})", "aside")] if own != PROVED else [] for own in verdicts]
+        doubts: list[list[Inline]] = [[" ", Styled(f"({own})", "aside")] if own != PROVED else [] for own in verdicts]
         for before, step, doubt in zip(self.reducing.statements, self.reducing.steps, doubts, strict=False):
             self.document.paragraph(_label(narrator), " ", FACTS[step.fact], *doubt, leads=True)
             self._restated(step, {s: law for s, law in step.result.laws.items() if s not in before.laws}, narrator)

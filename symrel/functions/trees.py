@@ -27,6 +27,10 @@ def operands(node: Basic) -> tuple[Expr, ...]:
     return tuple(map(expr, node.args))
 
 
+def free(node: Basic) -> set[Expr]:
+    return set(map(expr, node.free_symbols))
+
+
 def rebuilt(node: Expr, parts: Iterable[Basic]) -> Expr:
     """The same operation on other operands."""
     return expr(node.func(*parts))

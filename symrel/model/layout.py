@@ -1,7 +1,4 @@
-"""What np.asarray strips from a value: masks and labels are honoured, and the rest is refused by name.
-
-Generated modules hold a copy of these definitions, so they use NumPy alone and raise ValueError.
-"""
+"""What np.asarray strips from a value: masks and labels are honoured, and the rest is refused by name."""
 
 from typing import Any
 

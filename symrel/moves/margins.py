@@ -1,4 +1,4 @@
-"""Derives R and F of a margin: merge its variables, then take two sides, or condition on some and solve for the rest."""
+"""Derives R and F of a margin: merge variables, then take two sides, or condition on some and solve for the rest."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -83,10 +83,10 @@ class Restating:
         if not isinstance(constant, Formula) or constant.head == "name" or (value := self._value(constant)).has(Root):
             return exact(constant)
         inside = value.replace(
-            lambda node: node.is_Pow and node.exp == sp.S.Half, lambda node: sp.sqrt(_plainest(node.base))
+            lambda node: node.is_Pow and node.exp == sp.S.Half, lambda node: sp.sqrt(_plainest(expr(node.base)))
         )
         with suppress(InputError):  # it may be too long for model text
-            return read_value(_plainest(inside), "a parameter")
+            return read_value(_plainest(expr(inside)), "a parameter")
         return constant
 
     def _scores(self, margin: Margin) -> dict[tuple[str, str], Constant]:
@@ -143,7 +143,8 @@ class Restating:
             self._step("part", [(new, part)], margin, {new.name: None})
 
     def finished(self, conditioning: Conditioning | None = None) -> Reducing:
-        return Reducing(self.start, self.criterion and self.law(self.criterion), tuple(self.steps), conditioning)
+        criterion = None if self.criterion is None else self.law(self.criterion)
+        return Reducing(self.start, criterion, tuple(self.steps), conditioning)
 
 
 def _plainest(value: Expr) -> Expr:
@@ -233,7 +234,7 @@ def _definition(cases: tuple[Case, ...], given: tuple[Expr, ...], variables: Map
     terms = []
     for case, pieces in product(cases, product(*(variables[symbol].density for symbol in given))):
         chance = sp.Mul(*(_within(variables[symbol], own) for symbol, own in case.ranges.items()))
-        term = sp.Piecewise((chance, sp.And(*case.tests)), (0, True))
+        term = expr(sp.Piecewise((chance, sp.And(*case.tests)), (0, True)))
         for symbol, piece in zip(given, pieces, strict=True):
             term = integral(piece.value.subs(X, symbol) * term, symbol, piece.low, piece.high) if term != 0 else term
         terms.append(term)

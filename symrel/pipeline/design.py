@@ -99,7 +99,7 @@ class _Search:
 
 
 def _of_margin(margin: Margin, name: str, search: _Search) -> list[float]:
-    """Each solution is dear, so FORM's index shows where to look. A dimension is positive, so those values come first."""
+    """Each solution is dear, so FORM's index shows where to look. Positive values, as of a size, come first."""
     guide = _Search(lambda value: rough_index(margin.bind({name: value})), search.target, 1e-3)
     candidates = [value for value in _candidates(margin, 2) if value == 0 or 1e-40 < abs(value) < 1e40]
     for values in ([value for value in candidates if value >= 0], [value for value in candidates if value <= 0]):

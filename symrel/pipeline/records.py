@@ -7,8 +7,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from sympy import Expr
+
 from symrel._errors import InputError
 from symrel.record.derivation import Derivation
+from symrel.record.reducing import Statement
 from symrel.record.steps import Chain, Rewrite, Step
 
 FORMAT = 1
@@ -27,21 +30,30 @@ def _judges() -> str:
     return digest(*(path.read_text(encoding="utf-8") for path in files))
 
 
-def _content(part: object) -> object:
-    """A step or a rewrite without its wording. A chain that it uses is in the fingerprint already."""
+def _content(part: object, listed: set[Expr]) -> object:
+    """A step or a rewrite without its wording. Of a chain that is listed already, its symbol is enough."""
     if isinstance(part, Step | Rewrite):
-        return [type(part).__name__, *(_content(value) for key, value in vars(part).items() if key != "why")]
-    return list(map(_content, part)) if isinstance(part, tuple) else part.symbol if isinstance(part, Chain) else part
+        return [type(part).__name__, *(_content(value, listed) for key, value in vars(part).items() if key != "why")]
+    if isinstance(part, Chain):
+        return part.symbol if part.symbol in listed else [part.definition, _content(part.steps, listed)]
+    return [_content(own, listed) for own in part] if isinstance(part, tuple) else part
+
+
+def _statement(own: Statement) -> object:
+    laws = [(symbol, type(law.family).__name__, list(law.values.items())) for symbol, law in own.laws.items()]
+    return own.margin, laws, [(sorted(map(str, pair)), value) for pair, value in own.correlation.items()]
 
 
 def fingerprint(d: Derivation, code: str = "") -> str:
     """Stands for all that a check or a measurement depends on. Wording is left out."""
-    chains = [
-        (c.symbol, c.definition, c.condition, c.integral, c.is_asymptotic, list(map(_content, c.steps)))
+    listed = {chain.symbol for chain in d.defined()}
+    chains: list[object] = [
+        (c.symbol, c.definition, c.condition, c.integral, c.is_asymptotic, _content(c.steps, listed))
         + tuple((claim.label, claim.expression, bool(claim.misprint)) for claim in c.claims)
         for chain in d.defined()
         for c in (chain, *chain.forms)
     ]
+    chains += map(_statement, d.reducing.statements if d.reducing else ())
     parameters = [
         (p.name, p.symbol, p.kind, p.between, p.symbol.is_positive, p.symbol.is_nonnegative) for p in d.parameters
     ]

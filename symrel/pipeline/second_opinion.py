@@ -15,7 +15,7 @@ _POINTS = 2
 
 
 def against_margin(d: Derivation, margin: Margin) -> None:
-    """Raises CheckError if they disagree. A reduction that ends in no formula is held against it too, as solve runs it."""
+    """Raises CheckError if they disagree. A reduction that ends in no formula is taken as solve runs it."""
     checker, chain = Checker(d), d.returned_by("failure")
     for index in range(_POINTS if margin.symbols else 1):
         point = checker.point(chain, index) if chain else checker.sampler.draw(index, ordinary=True)

@@ -5,12 +5,13 @@ All variables have densities, so a tie between them has no probability.
 """
 
 from collections.abc import Iterator, Sequence
+from typing import cast
 
 import sympy as sp
 from sympy import Expr
-from sympy.logic.boolalg import Boolean
+from sympy.logic.boolalg import Boolean, BooleanFalse, BooleanTrue
 
-from symrel.functions.trees import expr, operands, truth
+from symrel.functions.trees import expr, free, operands
 from symrel.proof.calculus import require
 from symrel.proof.restatements import Signs
 from symrel.record.reducing import Case, Conditioning, Range
@@ -39,7 +40,7 @@ class _Conditions:
         return self.letters.setdefault((variable, bound), sp.Symbol(f"c{len(self.letters):02}"))
 
     def negative(self, margin: Expr) -> Boolean:
-        if not (held := margin.free_symbols & self.solved):
+        if not (held := free(margin) & self.solved):
             return self._test(margin)
         kinks = (own for own in sp.preorder_traversal(margin) if isinstance(own, _KINKS) and own.free_symbols & held)
         if (kink := next(kinks, None)) is not None:
@@ -64,11 +65,11 @@ class _Conditions:
 
     def _test(self, margin: Expr) -> Boolean:
         if (signs := self.signs(margin)) == {-1} or -1 not in signs:
-            return sp.true if signs == {-1} else sp.false
+            return BooleanTrue() if signs == {-1} else BooleanFalse()
         margin = margin.as_content_primitive()[1]
         is_seldom_zero = margin.has(*self.given) and not margin.has(*_KINKS)
         if is_seldom_zero and margin.could_extract_minus_sign():
-            return sp.Not(self._letter(None, -margin))
+            return cast(Boolean, sp.Not(self._letter(None, -margin)))
         return self._letter(None, margin)
 
     @staticmethod
@@ -97,7 +98,7 @@ class _Conditions:
         if event == sp.true:
             self.count += 1
             require(self.count <= 2 * _MOST_CASES, "it has too many cases")
-            tests = (truth(e < 0 if holds else e >= 0) for (x, e), holds in known.items() if x is None)
+            tests = ((e < 0 if holds else e >= 0) for (x, e), holds in known.items() if x is None)
             ends = {
                 x: [tuple(e for (y, e), own in known.items() if y == x and own == side) for side in (False, True)]
                 for x, _ in known

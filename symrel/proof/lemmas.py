@@ -27,11 +27,6 @@ class Lemma(NamedTuple):
     condition: Boolean = sp.true
 
 
-def normal_difference(a: Expr, b: Expr) -> Lemma:
-    """The chance that one normal variable lies below another [Owen]."""
-    return Lemma(phi(X) * Phi(a + b * X), -sp.oo, sp.oo, Phi(a / sp.sqrt(1 + b**2)))
-
-
 def owen(h: Expr, c: Expr, b: Expr) -> Lemma:
     """The bivariate normal distribution function in terms of T [Owen]."""
     k = c * h / sp.sqrt(1 + b**2)
@@ -106,7 +101,7 @@ def cauchy_difference(a: Expr, b: Expr) -> Lemma:
 
 LEMMAS: dict[str, Callable[..., Lemma]] = {
     lemma.__name__: lemma
-    for lemma in (normal_difference, owen, owen_any_line, gamma_below, gamma_above)
+    for lemma in (owen, owen_any_line, gamma_below, gamma_above)
     + (bessel, gauss, kummer, beta_below, beta_above, cauchy_difference)
 }
 

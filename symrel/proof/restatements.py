@@ -13,7 +13,7 @@ from itertools import combinations
 import sympy as sp
 from sympy import Expr
 
-from symrel.functions.trees import expr
+from symrel.functions.trees import expr, free
 from symrel.model.composite import Composite
 from symrel.model.custom import UserDefined
 from symrel.model.families import Exponential, Gamma, Lognormal, Normal
@@ -57,7 +57,7 @@ class Restater:
             return self._same(before.margin, after.margin * divisor, "the margins")
         # The old variables are given in terms of the new ones, or the other way round.
         outer, inner = (before, after) if step.fact == "correlation" else (after, before)
-        sources = {s: inner.laws[s] for value in defined.values() for s in value.free_symbols & inner.laws.keys()}
+        sources = {s: inner.laws[s] for value in defined.values() for s in free(value) & inner.laws.keys()}
         require(
             not (defined.keys() & inner.laws.keys() or sources.keys() & outer.laws.keys()), "a variable is used twice"
         )
@@ -123,7 +123,7 @@ class Restater:
         self._same(sp.Add(*shapes), law.values["shape"], "the shapes")
 
     def _moved(self, value: Expr, law: Law, sources: Laws) -> None:
-        if not (held := value.free_symbols & sources.keys()):
+        if not (held := free(value) & sources.keys()):
             require(type(law.family) is Point, "a number is not random")
             return self._same(value, law.values["value"], "the numbers")
         (symbol,) = held

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from sympy import Expr
+from sympy.logic.boolalg import Boolean
 
 from symrel.model.margins.merging import Fact
 from symrel.model.quantity import Quantity
@@ -45,7 +46,7 @@ class Range(NamedTuple):
 class Case(NamedTuple):
     """The tests hold, which the given variables settle, and each solved variable lies in its range."""
 
-    tests: tuple[Expr, ...]
+    tests: tuple[Boolean, ...]
     ranges: Mapping[Expr, Range]
 
 

@@ -11,7 +11,6 @@ from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 from scipy import special
 
@@ -20,6 +19,7 @@ from symrel.model import double
 from symrel.model.arrays import Doubles
 from symrel.model.double import EPSILON
 from symrel.model.quantity import Quantity
+from symrel.solving import rules
 
 Flags = NDArray[np.bool_]
 Triple = tuple[Doubles, Doubles, Doubles]
@@ -37,12 +37,6 @@ _WEIGHTS = _STEP * double.phi(_GRID)
 _EDGES = _GRID[::_PER_PANEL]
 _BELOW, _ABOVE = special.ndtr(_EDGES), special.ndtr(-_EDGES)
 _MASS = np.where(_EDGES[1:] < 0, np.diff(_BELOW), -np.diff(_ABOVE))
-
-# Clenshaw-Curtis panels have nodes at their ends, so they see a cliff wherever it stands.
-_NODES = chebyshev.chebpts2(25)
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
-_RULE = np.array([0 if k % 2 else 2 / (1 - k * k) for k in range(len(_NODES))]) @ _TO_SERIES
-_LAST_TERMS = _TO_SERIES[-4:].T
 
 
 class Sum(NamedTuple):
@@ -262,10 +256,10 @@ def _panels(problems: Sum, live: Flags, cuts: Doubles | None) -> Triple:
     owner, middle, half = _first_panels(live, cuts)
     total = np.zeros((3, count))
     while len(owner):
-        z = middle[:, None] + half[:, None] * _NODES
+        z = middle[:, None] + half[:, None] * rules.NODES
         values, bell = _Values(problems.rows(owner), z, len(owner)), half[:, None] * double.phi(z)
-        integrand, weights = values.g * bell, bell * _RULE
-        area, error = integrand @ _RULE, np.abs(integrand @ _LAST_TERMS).sum(axis=1)
+        integrand, weights = values.g * bell, bell * rules.WEIGHTS
+        area, error = integrand @ rules.WEIGHTS, np.abs(integrand @ rules.LAST_TERMS).sum(axis=1)
         noise, spread = values.uncertainty(weights)
         estimate = total[0] + np.bincount(owner, area, count)
         split = (error > TOLERANCE / 2 * estimate[owner] + noise / 4) & (error > 1e-318) & (half > 1e-15)

@@ -14,6 +14,7 @@ import statistics
 import subprocess
 import sys
 from argparse import ArgumentParser
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -82,22 +83,24 @@ def main() -> int:
     parser.add_argument("--sample", type=int, metavar="N")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--limit", type=int, default=120, metavar="SECONDS", help="for one pairing")
+    parser.add_argument("--jobs", type=int, default=1, metavar="N", help="pairings at a time")
     parser.add_argument("--summary", action="store_true", help="run nothing")
     parser.add_argument("--again", action="store_true", help="run those again that failed")
     options = parser.parse_args()
     models = pairings()
     Random(options.seed).shuffle(models)  # so that any start of the sweep is a fair sample
     lines = options.journal.read_text().splitlines() if options.journal.exists() else []
-    known, rows = [json.loads(line) for line in reversed(lines)], []
-    for model in models[: options.sample]:
-        row = next((row for row in known if row["model"] == model), None)
-        if not options.summary and (row is None or (options.again and row["fault"])):
-            row = attempt(model, options.limit)
+    known = {str(row["model"]): row for row in map(json.loads, lines)}
+    del models[options.sample or len(models) :]
+    due = [own for own in models if str(own) not in known or (options.again and known[str(own)]["fault"])]
+    with ProcessPoolExecutor(options.jobs) as pool:
+        for done in as_completed(pool.submit(attempt, own, options.limit) for own in due if not options.summary):
+            row = known[str(done.result()["model"])] = done.result()
             with options.journal.open("a") as journal:
                 print(json.dumps(row), file=journal)
-        if row:
-            rows.append(row)
-            print(f"{row['seconds']:6.1f} s  {', '.join(model.values())}: {row['fault'] or 'a module'}", flush=True)
+            model = ", ".join(row["model"].values())
+            print(f"{row['seconds']:6.1f} s  {model}: {row['fault'] or 'a module'}", flush=True)
+    rows = [known[str(own)] for own in models if str(own) in known]
     for name, has_criterion in (("no criterion", {False}), ("a criterion", {True}), ("all", {False, True})):
         print(f"{name}: {summary([row for row in rows if ('criterion' in row['model']) in has_criterion])}")
     return int(any(row["fault"] for row in rows))

@@ -245,7 +245,8 @@ def test_a_lemma_needs_its_instance_and_its_conditions():
 
 
 def test_an_argument_cannot_hold_the_variable_of_a_lemma():
-    old, cited = Integral(phi(x) * Phi(2 * x), (x, -oo, oo)), steps.Instance("normal_difference", (lemmas.X, sp.S.One))
+    old = Integral(sp.atan(2 * x) / (1 + x**2), (x, -oo, oo))
+    cited = steps.Instance("cauchy_difference", (lemmas.X, sp.S.One))
     value = lemmas.stated(cited).value
     assert not proved(old, value, steps.ByLemmas(old, value, (cited,)))
 

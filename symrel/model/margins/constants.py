@@ -75,9 +75,9 @@ def over(above: Constant, below: Constant) -> Constant:
 def raised(base: Constant, exponent: Constant) -> Constant:
     if exponent == 1 or base == 1:
         return base
-    if isinstance(base, Fraction) and base and is_whole(exponent):
-        if abs(exponent) * (base.numerator * base.denominator).bit_length() < _MOST_BITS:
-            return _plain(base ** int(exponent))
+    is_exact = isinstance(base, Fraction) and base and is_whole(exponent)
+    if is_exact and abs(exponent) * (base.numerator * base.denominator).bit_length() < _MOST_BITS:
+        return _plain(base ** int(exponent))
     return called("^", base, exponent)
 
 

@@ -41,7 +41,7 @@ def of_scores(pair: Pair, laws: Mapping[str, Quantity], value: Constant, keep: K
 
 
 def triangular(names: Sequence[str], scores: Mapping[Pair, Constant]) -> list[list[Constant]]:
-    """Cholesky's factor of the correlations of the scores. A variable that the earlier ones fix has 0 on the diagonal."""
+    """Cholesky's factor of the scores' correlations. A variable that the earlier ones fix has 0 on the diagonal."""
     rows: list[list[Constant]] = []
     for name in names:
         row: list[Constant] = []

@@ -71,8 +71,8 @@ def factored(margin: Node) -> Node:
     while node.head == "sum":
         sharing: dict[Node, list[tuple[Node, Constant]]] = {}
         for term, weight in node.parts:
-            for factor in term.view("product"):
-                sharing.setdefault(product([factor]), []).append((term, weight))
+            for power in term.view("product"):
+                sharing.setdefault(product([power]), []).append((term, weight))
         factor, terms = max(sharing.items(), key=lambda item: len(item[1]), default=(node, []))
         rest = [part for part in node.parts if part not in terms]
         if len(terms) < 2 or any(factor.names & (term / factor).names for term, _ in terms):

@@ -166,8 +166,8 @@ def _rotation(state: Reduced, space: Gaussian) -> Iterator[Move]:
     """Gram and Schmidt's process on the combinations that the margin uses. It is kept if it saves an integral."""
     forms: dict[tuple[Node, Node | None], Group] = {}  # by the node that uses each, and the variable if it stands bare
     for node in dict.fromkeys(state.margin.walk()):
-        own = {part: weight for part, weight in node.parts if space.moments(state, part)}
-        forms |= {(node, None): own} if node.head == space.head and own else {(node, p): {p: ONE} for p in own}
+        used = {part: weight for part, weight in node.parts if space.moments(state, part)}
+        forms |= {(node, None): used} if node.head == space.head and used else {(node, p): {p: ONE} for p in used}
     moments = {part: own for form in forms.values() for part in form if (own := space.moments(state, part))}
     if not 1 < len(moments) <= _MOST_ROTATED or len(forms) > _MOST_ROTATED:
         return

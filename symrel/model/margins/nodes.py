@@ -68,6 +68,11 @@ class Node:
         return frozenset([self.name]) if self.name else frozenset().union(*(part.names for part in self.arguments))
 
     @cached_property
+    def nodes(self) -> frozenset["Node"]:
+        """Its distinct parts at any depth, which an evaluation computes once each."""
+        return frozenset(self.arguments).union(*(part.nodes for part in self.arguments))
+
+    @cached_property
     def is_nonnegative(self) -> bool:
         """Whether that is plain to see."""
         match self.head:
@@ -171,9 +176,9 @@ def product(parts: Parts) -> Node:
         if not node.names:
             coefficient = times(coefficient, raised(node.label, exponent))
             continue
-        if node.head == "sum" and node.label == 0 and len(node.parts) == 1:
-            if is_whole(exponent) or typical(node.parts[0][1]) > 0:
-                node, coefficient = node.parts[0][0], times(coefficient, raised(node.parts[0][1], exponent))
+        is_multiple = node.head == "sum" and node.label == 0 and len(node.parts) == 1
+        if is_multiple and (is_whole(exponent) or typical(node.parts[0][1]) > 0):
+            node, coefficient = node.parts[0][0], times(coefficient, raised(node.parts[0][1], exponent))
         is_apart = node.head == "product" and (is_whole(exponent) or all(b.is_nonnegative for b in node.arguments))
         for base, power in node.parts if is_apart else [(node, ONE)]:
             factors[base] = plus(factors.get(base, ZERO), times(power, exponent))

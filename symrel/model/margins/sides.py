@@ -50,7 +50,7 @@ def two_sides(state: Reduced) -> tuple[Side, Side] | None:
         term, weight = by_side[is_strength]
         factor = weight if is_strength else times(-ONE, weight)
         law = moved(state, state.laws[term.name], factor, shift)
-        return law and Side(law, total([(term, factor)], shift))
+        return None if law is None else Side(law, total([(term, factor)], shift))
 
     shifts = [(times(-ONE, offset), ZERO), (ZERO, offset)]
     for on_stress, on_strength in shifts if True in by_side else shifts[::-1]:  # a plain number takes it first

@@ -78,7 +78,7 @@ class Integrator:
     def _by_cells(self, order: Order, given: Given, allowance: Doubles) -> Estimate:
         count, values, conditions = len(allowance), Values(given), order.event.conditions
         name_of = {node: next(iter(node.names & order.free), "") for node in conditions}
-        self.work.spend(count * len(conditions))
+        self.work.spend(count, conditions)
 
         @cache
         def cells(name: str) -> tuple[Doubles, Doubles, dict[Node, Any]]:
@@ -131,6 +131,7 @@ class Integrator:
         median, spread = variable.middle
         start = np.maximum(left, 2 * np.minimum(right, median) - median - spread)
         stop = np.minimum(right, 2 * np.maximum(left, median) - median + spread)
+        self.work.spend(start.size, nodes)
         inside = Values({**values.given, name: start + 0.47 * (stop - start)}, values.known)
         return masses, doubts, {node: inside(node) < 0 for node in nodes}
 
@@ -182,7 +183,7 @@ class Integrator:
         return np.vstack([variable.score(np.vstack(found)), np.repeat(known[:, None], count, axis=1)])
 
     def _trapezoid(self, integrand: Integrand, rows: Any, allowance: Doubles, value: Doubles, error: Doubles) -> Any:
-        """Exact to rounding for a smooth integrand. It fills in the rows, and returns those for which it is not enough."""
+        """Exact to rounding for a smooth integrand. It fills in the rows, and returns those that need more."""
         for level in range(3):
             if not len(rows):
                 break

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial, reduce
 from itertools import product
 from math import prod
 from typing import Any
@@ -62,7 +62,8 @@ class Prepared:
             state = state.changed(state.margin - threshold.margin, threshold.laws)
         alike: dict[object, Variable] = {}
         for law in state.laws.values():
-            alike[key] = alike.get(key := _identity(law)) or variable_of(law)
+            if (key := _identity(law)) not in alike:
+                alike[key] = variable_of(law)
         return state.margin, {name: alike[_identity(law)] for name, law in state.laws.items()}
 
     def blur(self) -> float:
@@ -87,20 +88,18 @@ def _collapsed(law: Quantity) -> Quantity:
     return Point(float(low)) if law.may_collapse and low == high else law
 
 
-def _single(law: Quantity, shape: tuple[int, ...], index: tuple[int, ...]) -> Quantity:
+def _single(shape: tuple[int, ...], index: tuple[int, ...], law: Quantity) -> Quantity:
     if isinstance(law, Composite):
-        law = law.with_components(_single(part, shape, index) for part in law.components)
+        law = law.with_components(_single(shape, index, part) for part in law.components)
     return law.replaced(**{k: float(np.broadcast_to(v, shape)[index]) for k, v in law.parameters.items() if np.ndim(v)})
 
 
 def elements(margin: Margin) -> Iterator[Margin | None]:
     """One margin for each element of its arrays, or None where a parameter is NaN."""
     shape = margin.shape
-    is_missing = np.any([np.broadcast_to(np.isnan(value), shape) for value in margin.leaves], axis=0) | np.zeros(
-        shape, bool
-    )
+    is_missing = reduce(np.logical_or, map(np.isnan, margin.leaves), np.zeros(shape, bool))
     for index in np.ndindex(shape):
-        yield None if is_missing[index] else margin.each(lambda law: _single(law, shape, index)) if shape else margin  # noqa: B023
+        yield None if is_missing[index] else margin.each(partial(_single, shape, index)) if shape else margin
 
 
 def result(margin: Margin, method: str | None = None, merging: bool = True) -> Result:
@@ -162,14 +161,8 @@ def _unmixed(prepared: Prepared, method: str | None) -> tuple[float, float, floa
         smaller, error, label = chance
         reliability, failure = (1 - smaller, smaller)[:: 1 if is_below else -1]
     if prepared.score_error and smaller:
-        matrix = correlation_matrix(prepared.scores)
-        error += (
-            smaller
-            * prepared.score_error
-            * len(prepared.scores)
-            * (1 + special.ndtri(smaller) ** 2)
-            / max(np.linalg.eigvalsh(matrix)[0], 1e-4)
-        )
+        least = max(np.linalg.eigvalsh(correlation_matrix(prepared.scores))[0], 1e-4)
+        error += smaller * prepared.score_error * len(prepared.scores) * (1 + special.ndtri(smaller) ** 2) / least
     return reliability, failure, error, label
 
 

@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from symrel._errors import InputError
+from symrel.model.margins.constants import typical
 from symrel.model.margins.correlation import triangular
 from symrel.model.margins.margin import Margin
 from symrel.model.margins.nodes import Node
-from symrel.model.quantity import Point
+from symrel.model.quantity import Point, Quantity
 from symrel.solving.margins.calculus import Values
 from symrel.solving.margins.design_points import DesignPoint, design_points
 from symrel.solving.margins.engine import Prepared
@@ -23,6 +25,10 @@ class Influence:
     point: dict[str, float]
     shares: dict[str, float]
     index: float
+
+
+def _median(law: Quantity) -> Any:
+    return sum(law.at_score(np.float64(0)))
 
 
 def _searched(node: Node, variables: Mapping[str, Variable], iterations: int) -> tuple[list[DesignPoint], int]:
@@ -55,13 +61,10 @@ def influence(margin: Margin) -> Influence:
         for move in prepared.moves:
             # A correlated variable counts by the slope along its own score, not along an independent one.
             names, axes = [old.name for old, _ in move.equations], list(move.new)
-            values = Values(
-                {axis: sum(law.at_score(np.float64(0))) for axis, law in move.new.items()} | dict(values.given)
-            )
+            values = Values({axis: _median(law) for axis, law in move.new.items()} | dict(values.given))
             point |= {old.name: values(new) for old, new in move.equations}
-            factor = np.array(
-                [[*row, *[0] * (len(names) - len(row))] for row in triangular(names, prepared.scores)], float
-            )
+            rows = triangular(names, prepared.scores)
+            factor = np.array([[*map(typical, row), *[0] * (len(names) - len(row))] for row in rows])
             along = [slopes.pop(axis, np.zeros(len(points))) for axis in axes]
             slopes |= dict(zip(names, np.linalg.pinv(factor.T) @ along, strict=True))
     squares = np.array(list(slopes.values())) ** 2
@@ -69,10 +72,7 @@ def influence(margin: Margin) -> Influence:
     shares = dict(zip(slopes, (squares / squares.sum(axis=0)) @ weights, strict=True))
     random = {name: law for name, law in margin.sides.items() if not isinstance(law, Point)}
     return Influence(
-        {
-            name: float(point[name]) if name in point else float(sum(law.at_score(np.float64(0))))
-            for name, law in random.items()
-        },
+        {name: float(point[name] if name in point else _median(law)) for name, law in random.items()},
         {name: float(shares.get(name, 0.0)) for name in random},
         points[0].distance * sign,
     )

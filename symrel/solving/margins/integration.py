@@ -1,4 +1,4 @@
-"""The probability that a margin of independent variables is negative, or that it is not: by tables, integrals or samples."""
+"""The probability of either sign of a margin of independent variables: by tables, integrals or samples."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -23,7 +23,7 @@ from symrel.solving.margins.sampling import sampled
 from symrel.solving.margins.variables import Table, Variable
 
 MOST_INTEGRALS = 5
-_WORK = 4e7  # points
+_WORK = 4e9  # operations
 _TOLERANCE = 1e-11
 _DEEP_TOLERANCES = (1e-5, 1e-7, 2e-10)  # for more than two nested integrals, in turn, while the work lasts
 _SAFETY = 2.0
@@ -104,7 +104,7 @@ class Integration:
         is_smooth = not any(node.head in KINKS for node in self.margin.walk())  # and so never 0 for long
         if low >= 0 or high < 0 or (high == 0 and is_smooth):
             return Chance(float((low < 0) == self.is_below), 0.0, "closed form (the margin has one sign)")
-        found, work = None, Work(_WORK)
+        found, is_complete, work = None, False, Work(_WORK)
         size = float(special.ndtr(-self.points[0].distance)) / 10 if self.points else 1e-6
         with suppress(OutOfReach):
             if enough is not None:
@@ -117,8 +117,8 @@ class Integration:
                 size = max(found.value / 2, 1e-300)
                 if found.error < 10 * _DEEP_TOLERANCES[-1] * found.value:
                     break
-            return found
-        if found is not None and found.error < 1e-3 * found.value:
+            is_complete = True
+        if found is not None and (is_complete or found.error < 1e-3 * found.value):
             return found
         return self._sampled()
 
@@ -192,9 +192,9 @@ class Integration:
             return float(np.mean([efforts(node, name) for node in own] or [np.inf]))
 
         for cost, name in sorted((effort(name), name) for name in self.variables):
-            if cost < np.inf and len(solved) < min(len(self.variables) - 1, 8):
-                if not any(name in node.names and node.names & solved for node in conditions):
-                    solved.add(name)
+            is_apart = not any(name in node.names and node.names & solved for node in conditions)
+            if is_apart and cost < np.inf and len(solved) < min(len(self.variables) - 1, 8):
+                solved.add(name)
         drawn = {name: own for name, own in self.variables.items() if name not in solved}
         integrator, order = Integrator(self.variables, 0.0, 0.0, Work(np.inf)), Order(self.event, frozenset(solved), 0)
 

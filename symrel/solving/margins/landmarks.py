@@ -33,7 +33,7 @@ class Landmarks:
 
     def _found(self, order: Order) -> Iterator[Node]:
         inner = [node for part in order.parts for node in self._of(part)] if order.parts else order.event.conditions
-        names = order.free if not order.parts else {order.variable}
+        names = {order.variable} if order.variable else set() if order.parts else order.free
         yield from (node for node in inner if not node.names & names)
         for name in sorted(names):
             own = [node for node in inner if name in node.names]

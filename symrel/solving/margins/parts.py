@@ -28,7 +28,7 @@ def integrals_of(part: Node, most: int) -> float:
 
 
 def _is_plain(part: Node) -> bool:
-    """Whether its table is quick to make: nothing in it oscillates, and a formula solves it for one of its variables."""
+    """Whether its table is quick to make: nothing in it oscillates, and a formula solves it for a variable."""
     conditions = below_zero(part - LEVEL).conditions
     is_solved = any(
         not any(name in own.names and roots(own, name).searched for own in conditions) for name in part.names
@@ -41,7 +41,7 @@ def _group(margin: Node, name: str, most: int, plain_only: bool = False) -> tupl
     for head, group in grouping.candidates(margin):
         part = grouping.whole(head, group)
         changed = grouping.with_group(margin, head, group, variable(name, part.is_nonnegative))
-        if changed and len(changed.names) > 1 and integrals_of(part, most) <= most:
-            if not plain_only or _is_plain(part):
-                return changed, part
+        is_possible = changed is not None and len(changed.names) > 1 and integrals_of(part, most) <= most
+        if changed and is_possible and (not plain_only or _is_plain(part)):
+            return changed, part
     return None

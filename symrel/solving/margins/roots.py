@@ -1,6 +1,6 @@
 """Where an expression may change its sign along one variable: by formulas where there are some, or else by search."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
@@ -15,6 +15,8 @@ from symrel.solving.margins.calculus import Values, curve_of, derivative, enclos
 
 _NOTHING = constant(ZERO)
 _HALVINGS = 44
+_CALL = 1000  # a call of NumPy takes as long as an operation on so many points
+_UPKEEP = 10  # operations for each point, beside those of the nodes
 _MOST_BOXES = 1 << 18
 
 
@@ -24,12 +26,13 @@ class OutOfReach(Exception):
 
 @dataclass
 class Work:
-    """How many more points the margin may be evaluated at."""
+    """How many more operations on single numbers may be spent. Unlike a time, that is the same on every machine."""
 
     left: float
 
-    def spend(self, points: int) -> None:
-        self.left -= points
+    def spend(self, points: int, nodes: Iterable[Node]) -> None:
+        """For evaluating the nodes at so many points."""
+        self.left -= (points + _CALL) * (_UPKEEP + len(frozenset().union(*(node.nodes for node in nodes))))
         if self.left < 0:
             raise OutOfReach
 
@@ -87,12 +90,9 @@ def _power_solved(base: Node, exponent: Constant, target: Node, name: str) -> It
 def _root(node: Node, exponent: Constant) -> Node:
     """Not multiplied out, as the root of a product of negative numbers is real."""
     if is_whole(exponent):
-        return node**exponent
-    return (
-        Node("product", ((node, exponent),))
-        if node.names
-        else constant(float(Values({})(Node("product", ((node, exponent),)))))
-    )
+        return product([(node, exponent)])
+    root = Node("product", ((node, exponent),))
+    return root if node.names else constant(float(Values({})(root)))
 
 
 def _as_quadratic(node: Node, name: str) -> Iterator[Node]:
@@ -177,6 +177,7 @@ def found_in(nodes: tuple[Node, ...], name: str, values: Values, count: int, edg
     found = [roots(node, name) for node in nodes]
     formulas = dict.fromkeys(formula for own in found for formula in own.formulas)
     searched = dict.fromkeys(node for own in found for node in own.searched)
+    work.spend(count, formulas)
     blocks = [np.broadcast_to(values(formula), (1, count)) for formula in formulas]
     blocks += [_searched(node, name, values.given, count, edges, work) for node in searched]
     return np.vstack([np.empty((0, count)), *blocks])
@@ -197,8 +198,8 @@ def _searched(node: Node, name: str, given: Mapping[str, Any], count: int, edges
     for _ in range(_HALVINGS):
         if len(owner) > _MOST_BOXES + 64 * rows:
             raise OutOfReach
-        work.spend(5 * len(owner))
-        boxes, known = {own: (given[own][owner],) * 2 for own in others} | {name: (low, high)}, {}
+        work.spend(8 * (len(owner) + _CALL), (node, slope))
+        boxes, known = {own: (given[own][owner],) * 2 for own in others} | {name: (low, high)}, dict[Node, Any]()
         (least, most), (falls, rises) = enclosure(node, boxes, known), enclosure(slope, boxes, known)
         is_open, is_finite, middle = ~((least > 0) | (most < 0)), np.isfinite(most - least), (low + high) / 2
         is_open &= ~(is_finite & (np.abs(at(middle, owner)) > np.maximum(-falls, rises) * (high - low) / 2 * 1.01))

@@ -21,7 +21,7 @@ _GUARD = 0.1  # the share of the points that go to wider twins, which keeps ever
 
 @dataclass(frozen=True)
 class _Mixture:
-    """Normal distributions in the space of the scores. Each is round, but for a few axes along which it is stretched."""
+    """Normal distributions in the space of the scores. Each is round, but for a few stretched axes."""
 
     shares: Doubles
     centres: Doubles
@@ -76,10 +76,10 @@ class _Mixture:
 
 def _tempered(terms: Doubles, count: int) -> Doubles:
     """Evened out until so many points share the weight. A fit to these goes part of the way."""
-    terms = terms / terms.max()
+    even: Doubles = terms / terms.max()
     for _ in range(8):
-        terms = terms**0.8 if terms.sum() ** 2 < count * (terms @ terms) else terms
-    return terms
+        even = even**0.8 if even.sum() ** 2 < count * (even @ even) else even
+    return even
 
 
 def sampled(chance: Callable[[Doubles], Doubles], centres: Doubles, distances: Sequence[float]) -> tuple[float, float]:
@@ -103,11 +103,8 @@ def sampled(chance: Callable[[Doubles], Doubles], centres: Doubles, distances: S
         for place, scramble in enumerate(scrambles):
             for _ in range(max(blocks, 1)):
                 terms = terms_at(scramble.random(_BLOCK))[1] / unit
-                sums[place], squares, largest = (
-                    sums[place] + terms.sum(),
-                    squares + terms @ terms,
-                    max(largest, terms.max()),
-                )
+                sums[place] += terms.sum()
+                squares, largest = squares + float(terms @ terms), max(largest, terms.max())
         blocks = max(2 * blocks, 1)
         count, whole = blocks * _BLOCK * _SCRAMBLES, sums.sum()
         error = _STANDARD_ERRORS * sums.std(ddof=1) * np.sqrt(_SCRAMBLES) + 2 * largest

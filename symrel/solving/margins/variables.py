@@ -125,7 +125,7 @@ class Table(Variable):
         self._centre, self._scale = quartiles[1], (quartiles[2] - quartiles[0]) / 2 or abs(quartiles[1]) or 1.0
         # An end that is far away bends nothing, and to measure from it would cost digits.
         self._ends = [end if abs(end - self._centre) < 1e3 * self._scale else None for end in support]
-        panels, pending = [], self._first_panels(quartiles)
+        panels, pending = list[list[Doubles]](), self._first_panels(quartiles)
         while len(pending):
             middle, half = pending.mean(axis=1), np.diff(pending)[:, 0] / 2
             t = middle[:, None] + half[:, None] * _NODES

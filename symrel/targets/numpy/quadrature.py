@@ -13,10 +13,6 @@ def _log_rise(u: Operand, log_u: Operand) -> Values:
     return np.where(log_u < -40, log_u, np.log(np.abs(np.expm1(-u))))
 
 
-def _log_add(first: Operand, second: Operand) -> Values:
-    return np.logaddexp(first, second)
-
-
 class _Stretch:
     """A range of integration in t, the logarithm of the distance from its end or of the odds between two."""
 
