@@ -39,7 +39,7 @@ class OwenT(Special):
     """Owen's T function."""
 
     notation = Notation("T", "T", "T is Owen's T function")
-    code = Code("special.owens_t", "sr_owens_t", word="owen", roundings=20)
+    code = Code("_owens_t", "sr_owens_t", word="owen")
 
     def twins(self) -> tuple[Expr, ...]:
         h, a = self.args

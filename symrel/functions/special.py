@@ -33,7 +33,6 @@ class Code:
     numpy: str
     c: str
     word: str = ""  # names a variable that holds its value
-    roundings: int = 1  # its error, in units of the few roundings that most functions lose
 
 
 class Areas(NamedTuple):

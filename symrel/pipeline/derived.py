@@ -18,7 +18,6 @@ from symrel.checking.checker import DIGITS, Checker
 from symrel.checking.evidence import ClaimVerdict
 from symrel.documents import formats, latex
 from symrel.documents.blocks import Document, Equation
-from symrel.documents.handout import handout
 from symrel.documents.mathematics import Typesetter
 from symrel.model.margins.margin import Margin, read_model
 from symrel.model.problem import Problem
@@ -126,7 +125,7 @@ class Derived:
         return "quadrature" if is_open else "closed form"
 
     def document(self, worksheet: bool = False, all_steps: bool = False) -> Document:
-        return handout(self.derivation, vars(self.stages).get("record", self._evidence), worksheet, all_steps)
+        return self.stages.handout(worksheet, all_steps)
 
     def render(self, format: str = "text", *, worksheet: bool = False, all_steps: bool = False) -> str:
         """The handout as "text", "markdown", "latex", "latex-fragment" or "html". `all_steps` folds none of them."""

@@ -18,13 +18,14 @@ from symrel._progress import PROGRESS
 from symrel.checking.checker import check
 from symrel.checking.evidence import Accuracy, Record
 from symrel.documents import latex
+from symrel.documents.blocks import Document
 from symrel.documents.docstring import description
 from symrel.documents.handout import handout
 from symrel.pipeline import records
 from symrel.pipeline.measuring import OPTIONAL, Reference, measure
 from symrel.pipeline.ownership import marked
 from symrel.record.derivation import Derivation
-from symrel.targets.numpy.emitter import groups, module_source
+from symrel.targets.numpy.emitter import described, groups, module_source
 from symrel.targets.plan import Plan, plan
 
 SUFFIXES = {"numpy": (".py", ".tex", ".json"), "c": (".c", ".h", ".c.json")}
@@ -41,6 +42,7 @@ class Stages:
 
     def __init__(self, derivation: Derivation, *folders: Path) -> None:
         self.d, self.folders = derivation, folders
+        self._handouts: dict[tuple[bool, bool, bool], Document] = {}
 
     @cached_property
     def _whole_plan(self) -> Plan:
@@ -80,10 +82,11 @@ class Stages:
     def reference(self) -> Reference:
         return Reference(self._whole_plan)
 
+    def _source(self, candidate: Plan) -> str:
+        return self._whole_source if candidate is self._whole_plan else module_source(candidate)
+
     def _measured(self, candidate: Plan) -> dict[str, Accuracy]:
-        module = load_module(
-            self.d.name, self._whole_source if candidate is self._whole_plan else module_source(candidate)
-        )
+        module = load_module(self.d.name, self._source(candidate))
         return measure(self.reference, {name: getattr(module, name) for name in groups(candidate)})
 
     @cached_property
@@ -113,14 +116,19 @@ class Stages:
 
     @property
     def source(self) -> str:
-        return module_source(self.plan, description(self.plan, self.record, self.record["accuracy"]))
+        return described(self._source(self.plan), description(self.plan, self.record, self.record["accuracy"]))
+
+    def handout(self, worksheet: bool = False, all_steps: bool = False) -> Document:
+        """With the measured accuracy, once there is one."""
+        key = "record" in vars(self), worksheet, all_steps
+        if key not in self._handouts:
+            self._handouts[key] = handout(self.d, self.record if key[0] else self.checked, worksheet, all_steps)
+        return self._handouts[key]
 
     def files(self) -> dict[str, str]:
         """The NumPy module, the handout and, last, the record that vouches for them."""
-        name = self.d.name
-        texts = {f"{name}.tex": latex.whole(handout(self.d, self.record))} | (
-            {f"{name}.py": self.source} if self.plan.outputs else {}
-        )
-        return {file: marked(file, text) for file, text in texts.items()} | {
-            f"{name}.json": records.dumps(self.record, f"{name}.json")
-        }
+        name, record = self.d.name, self.record
+        texts = {f"{name}.tex": latex.whole(self.handout())}
+        texts |= {f"{name}.py": self.source} if self.plan.outputs else {}
+        files = {file: marked(file, text) for file, text in texts.items()}
+        return files | {f"{name}.json": records.dumps(record, f"{name}.json")}

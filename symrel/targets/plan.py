@@ -88,7 +88,7 @@ class Plan:
     def without(self, names: set[str]) -> "Plan":
         """The plan less log_failure or gradient."""
         kept = [output for output in self.outputs if ("gradient" if output.by else output.name) not in names]
-        return replace(self, outputs=kept)
+        return replace(self, outputs=kept) if names else self
 
     def used(self, outputs: list[Output]) -> list[Routine]:
         """The routines that these outputs need, in the order in which they were planned."""
@@ -239,7 +239,6 @@ class _Planner:
         return value if in_range == sp.true else sp.Piecewise((value, in_range), (sp.nan, True), evaluate=False)
 
     def summed(self, expression: Expr, tolerance: Expr) -> Expr:
-        tolerance /= max((call.code.roundings for call in expression.atoms(Special) if call.code), default=1)
         terms = self.terms(expression)
         if len(terms) == 1 and (terms[0].is_Add or stabilise.is_safe(terms[0])):
             return terms[0]

@@ -231,7 +231,7 @@ def test_the_command_line_takes_a_margin(cli):
     found = json.loads(cli("solve", "--margin", "R - S", *where, "--json").out)
     assert found["failure"] == pytest.approx(Phi(-30 / sqrt(74 - 0.8 * 35)), rel=1e-12)
     refused = cli("solve", "--margin", "R - S", "--where", "R")
-    assert refused.status == 2 and "NAME=MODEL" in refused.err
+    assert refused.status == 2 and "NAME=VALUE" in refused.err
 
 
 def test_a_margin_in_doubles_needs_no_sympy():

@@ -96,7 +96,7 @@ def _public(plan: Plan, formulas: Formulas, names: dict[Expr, str]) -> Iterator[
         yield signature(domain, [f"{parameter}: Values" for parameter in own], "Rules") + rows
 
 
-def module_source(plan: Plan, description: str = "") -> str:
+def module_source(plan: Plan) -> str:
     """The formulas that a reader came for, the public functions, the other formulas, and the helpers that they call."""
     names = {parameter.symbol: parameter.name for output in plan.outputs for parameter in output.parameters}
     formulas = Formulas(plan, names, taken={*_helpers(), "_domain", "_by", "_names"})
@@ -109,5 +109,9 @@ def module_source(plan: Plan, description: str = "") -> str:
     imports = [_TYPING, "", "import numpy as np", "from numpy.typing import ArrayLike, NDArray"]
     imports += ["from scipy import special"] * ("special." in body)
     exported = ", ".join(f'"{name}"' for name in ("AccuracyError", *sorted(groups(plan))))
-    head = [*docstring(description, 0), "", *imports, "", *statement("__all__ = ", f"[{exported}]", 0), "", *aliases]
+    head = [*imports, "", *statement("__all__ = ", f"[{exported}]", 0), "", *aliases]
     return "\n".join(head) + "\n\n\n" + body + "\n"
+
+
+def described(source: str, description: str) -> str:
+    return "\n".join([*docstring(description, 0), "", source])

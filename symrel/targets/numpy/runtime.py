@@ -209,6 +209,25 @@ def _mills(z: Operand) -> Operand:
     return w + w * w * (value + _MILLS[-1])
 
 
+def _owens_t(h: Operand, a: Operand) -> Values:
+    """Owen's T by Euler's transformation of its series, whose terms are all positive. SciPy's loses three digits."""
+    h, size = np.abs(h), np.abs(a)
+    slope, near, far = np.minimum(size, 1 / size), h * np.minimum(size, 1), h * np.maximum(size, 1)
+    square, share = np.minimum(near * near, 81), slope * slope / (1 + slope * slope)
+    total, term, poisson, k = 0.0, 1.0, 1.0, 0
+    while _span(term > 1e-17 * total)[1]:
+        total, k = total + term, k + 1
+        poisson = poisson * square / (2 * k + 1)
+        term = term * share * (2 * k / (2 * k + 1)) + poisson
+    value = _phi(near) * total * _phi(far) * slope / (1 + slope * slope)
+
+    def beyond(h: Values, size: Values, value: Values) -> Values:
+        first, second = special.ndtr(-h), special.ndtr(-h * size)
+        return np.where(h * size > 9, first / 2, (first + second) / 2 - first * second - value)
+
+    return np.sign(a) * _mended(value, (size > 1) | (near > 9), beyond, h, size, value)
+
+
 def _ein(z: Operand) -> Values:
     """The integral of (1 - exp(-t))/t from 0 to z."""
     series: Operand = 0.0
