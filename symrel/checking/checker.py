@@ -16,7 +16,7 @@ from sympy import Expr
 
 from symrel._errors import CheckError
 from symrel.checking import probing
-from symrel.checking.comparing import ORDINARY_POINTS, Comparer, shown
+from symrel.checking.comparing import ORDINARY_POINTS, Comparer, shown, single_integral
 from symrel.checking.evaluate import bits_for
 from symrel.checking.evidence import PROVED, AgainstDefinition, ClaimVerdict, Evidence, Reasoning, Record, Sample
 from symrel.checking.summing import Series
@@ -38,12 +38,6 @@ _DEAR_DIGITS = 10  # for a double integral that is probed at many points, or tha
 _QUICK_DIGITS = 13  # one more than the promise, and within reach of extended doubles
 _PROOF_SECONDS = 12  # of the processor, so that a busy machine proves as much as an idle one
 _MOST_TERMS = 600
-
-
-def single_integral(chain: Chain) -> Expr | None:
-    """The first single integral that the steps make of a double one, unless that is the result."""
-    singles = (s.expression for s in chain.steps[:-1] if depth(s.expression) == 1 and not is_series(s.expression))
-    return next(singles, None) if depth(chain.definition) > 1 and chain.remainder is None else None
 
 
 def usual_samples(d: Derivation, chain: Chain, samples: int = SAMPLES) -> int:
@@ -223,17 +217,20 @@ class Checker(Comparer):
         for number, (point, is_probe) in enumerate(self._points(chain, drawn, *sum(pairs, ()))):
             point, wanted = point | {INDEX: number}, probed if is_probe else digits
             for ours, theirs in pairs:
-                if not is_probe or self._has_values(point, wanted, ours, theirs):
+                if not is_probe or self._has_values(point, wanted, (ours, theirs)):
                     yield ours, theirs, point, wanted
 
-    def _has_values(self, point: Point, digits: int, *expressions: Expr) -> bool:
+    def _has_values(self, point: Point, digits: int, expressions: tuple[Expr, Expr]) -> bool:
         """Whether a probe counts. On a boundary itself a formula may have no value, and far out none within reach."""
         zeros = probing.boundaries(self.derivation, *expressions)
         is_on_boundary = any(self.evaluator(zero).once(point, 256, 256)[0] == libmp.fzero for zero in zeros)
         if is_on_boundary and any(self._divides_by_zero(own, point) for own in expressions):
             return False
         try:
-            return all(is_finite(self.value(own, point, digits)) for own in expressions) or not is_on_boundary
+            if is_on_boundary:
+                return all(is_finite(self.value(own, point, digits)) for own in expressions)
+            self.compare(*expressions, point, digits)
+            return True
         except Undecided as error:
             return isinstance(error, Diverges) and not is_on_boundary
 

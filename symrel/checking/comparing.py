@@ -16,7 +16,7 @@ from symrel.moves.algebra import collected, factored
 from symrel.numerics.multiple import Diverges, Raw, TooSmall, Undecided, agreeing_bits, is_finite, magnitude
 from symrel.record.binding import depth
 from symrel.record.derivation import Derivation, Point
-from symrel.record.steps import COUNT, Chain
+from symrel.record.steps import COUNT, Chain, is_series
 
 ORDINARY_POINTS = 2  # the first points are ordinary ones, and serve the steps as well
 _LEAST = -1400  # log2 of the smallest value worth checking: far below the range of doubles
@@ -25,6 +25,12 @@ _HUGE = sp.Symbol("_huge", positive=True)
 
 def shown(value: Raw, digits: int = 17) -> str:
     return str(libmp.to_str(value, digits))
+
+
+def single_integral(chain: Chain) -> Expr | None:
+    """The first single integral that the steps make of a double one, unless that is the result."""
+    singles = (s.expression for s in chain.steps[:-1] if depth(s.expression) == 1 and not is_series(s.expression))
+    return next(singles, None) if depth(chain.definition) > 1 and chain.remainder is None else None
 
 
 class Comparer:
@@ -138,6 +144,8 @@ class Comparer:
     def in_range(self, chain: Chain, point: Point, or_zero: bool = False) -> bool:
         # Judged on the definition, or its first reduction, so that a wrong result cannot pick its own points.
         integral = chain.definition if chain.integral is None or depth(chain.integral) > 1 else chain.integral
+        if depth(integral) > 1 and (single := single_integral(chain)) is not None:
+            integral = single
         if depth(integral) != 1 or integral.has(sp.Limit):
             return True
         try:

@@ -16,6 +16,7 @@ from sympy.polys.rings import PolyElement, PolyRing
 from symrel.functions.trees import expr, operands
 
 Powers = dict[Expr, Expr]
+_MOST_TERMS = 60  # of a polynomial that SymPy is asked to split: it draws lots, and with a long one can take minutes
 
 
 @lru_cache(maxsize=1 << 14)
@@ -132,6 +133,8 @@ def _split(polynomial: PolyElement) -> list[tuple[PolyElement, int]]:
                 if not (division := larger.div(part))[1]:
                     larger, polynomial = division[0], polynomial.quo(part)
                     found.append((part, 1))
+        return [*found, (polynomial, 1)]
+    if len(polynomial) > _MOST_TERMS:
         return [*found, (polynomial, 1)]
     narrow = PolyRing([symbol for symbol, degree in zip(ring.symbols, degrees, strict=True) if degree], sp.QQ)
     return found + [(part.set_ring(ring), times) for part, times in polynomial.set_ring(narrow).factor_list()[1]]

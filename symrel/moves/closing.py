@@ -16,6 +16,7 @@ from symrel.record.steps import Rewrite
 
 # Of ranges whose ends depend on the case, and of the terms in them. More give a formula of pages, in minutes.
 _MOST_RANGES, _MOST_TERMS = 8, 150
+_MOST_OPERATIONS = 1200  # of a formula. Nobody reads a longer one, and its proof takes a minute.
 Parts = list[tuple[sp.Integral, Piece, Piece]]
 
 
@@ -68,4 +69,4 @@ def attempt(chain: ChainBuilder, parts: Parts, prefer: int | None, upper: bool, 
         chain.simplify().apply(one_sided, "Use the symmetry of the normal distribution.")
     except (Stuck, CheckError):
         return False
-    return not chain.result.has(sp.nan, sp.zoo, sp.I)
+    return not chain.result.has(sp.nan, sp.zoo, sp.I) and sp.count_ops(chain.result) <= _MOST_OPERATIONS

@@ -66,7 +66,7 @@ def each_integral(expression: Expr, change: Callable[[Expr, Expr, Expr, Expr], E
     return replaced(expression, {own: change(own.function, *own.limits[0]) for own in innermost(expression)})
 
 
-class _Facts:
+class Facts:
     """A draft as the rules see it. The search meets one integral again and again, on copies of a draft."""
 
     def __init__(self, draft: Draft) -> None:
@@ -78,16 +78,16 @@ class _Facts:
         return self.hash
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Facts) and self.key == other.key
+        return isinstance(other, Facts) and self.key == other.key
 
 
 @lru_cache(maxsize=256)
-def _task(integral: tuple[Expr, Expr, Expr, Expr], facts: _Facts, upper: bool) -> Task:
+def _task(integral: tuple[Expr, Expr, Expr, Expr], facts: Facts, upper: bool) -> Task:
     return Task.of(*integral, facts.draft, upper, partial(closed, facts=facts.draft, searching=False))
 
 
 @lru_cache(maxsize=8192)
-def _applied(rule: Rule, integral: tuple[Expr, Expr, Expr, Expr], facts: _Facts, upper: bool) -> Rewrite | None:
+def _applied(rule: Rule, integral: tuple[Expr, Expr, Expr, Expr], facts: Facts, upper: bool) -> Rewrite | None:
     if not is_hopeless(*integral[:2]):
         task = _task(integral, facts, upper)
         with suppress(Stuck):
@@ -97,7 +97,7 @@ def _applied(rule: Rule, integral: tuple[Expr, Expr, Expr, Expr], facts: _Facts,
 
 def steps(expression: Expr, facts: Draft, upper: bool, searching: bool = True) -> Iterator[Step]:
     """Apply the first rule that fits, again and again, until no integral is left or none fits."""
-    known = _Facts(facts)
+    known = Facts(facts)
 
     def applied(rule: Rule, function: Expr, x: Expr, low: Expr, high: Expr) -> Rewrite | None:
         return _applied(rule, (function, x, low, high), known, upper) if searching or rule not in _SEARCHING else None
@@ -134,6 +134,6 @@ def closed(expression: Expr, facts: Draft, upper: bool = False, searching: bool 
 
 def searched(integral: Expr, facts: Draft) -> Iterator[InnerFunction]:
     """The substitution after which the rules close an integral, if the search finds one."""
-    found = _applied(substitution.by_inverse, bound(integral), _Facts(facts), False) if depth(integral) == 1 else None
+    found = _applied(substitution.by_inverse, bound(integral), Facts(facts), False) if depth(integral) == 1 else None
     if isinstance(found, InnerFunction):
         yield found

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import lru_cache, partial
 from itertools import pairwise, product
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ import sympy as sp
 from sympy import Expr
 
 from symrel.functions.symbolic import Phi, phi
-from symrel.functions.trees import expr
+from symrel.functions.trees import bound, expr
 from symrel.model import bounded
 from symrel.model import symbolic as special
 from symrel.model.custom import CustomCriterion, CustomDistribution, UserDefined
@@ -20,7 +20,7 @@ from symrel.model.mixture import Mixture
 from symrel.model.quantity import Point, Quantity, Stretch
 from symrel.moves.algebra import factored, shortest, tidy
 from symrel.moves.draft import Draft
-from symrel.moves.integration import closed, each_integral, innermost, searched
+from symrel.moves.integration import Facts, closed, each_integral, innermost, searched
 from symrel.moves.landmarks import linear
 from symrel.moves.substitution import changed_variable
 from symrel.moves.task import Stuck
@@ -72,9 +72,8 @@ class Variable:
             return self.tails[upper]
         pieces = [piece for at, weight in self.atoms for piece in stepped(at, at, None, None, weight)[upper]]
         for part in self.density:
-            ranges = (part.low, part.high), (part.low, X), (X, part.high)
-            whole, lower, higher = (_area(part, *ends, d) for ends in ranges)
-            plain = stepped(part.low, part.high, lower, higher, whole)[upper]
+            own = _area(part, *((X, part.high) if upper else (part.low, X)), d)
+            plain = stepped(part.low, part.high, own, own, _area(part, part.low, part.high, d))[upper]
             pieces += (replace(piece, standard=part.standard, positive=part.positive) for piece in plain)
         return pieces
 
@@ -94,10 +93,13 @@ def closed_areas(side: Variable, expression: Expr, d: Draft) -> Iterator[Rewrite
 
 def _area(piece: Piece, low: Expr, high: Expr, d: Draft | None) -> Expr:
     """The area under a piece from its low end or X to its high end or X."""
-    t = _PASSED
-    integral = sp.Integral(piece.value.subs(X, t), (t, low, high))
-    if d is None:
-        return integral
+    integral = sp.Integral(piece.value.subs(X, _PASSED), (_PASSED, low, high))
+    return integral if d is None else _closed_area(integral, replace(piece, origin=None), Facts(d))
+
+
+@lru_cache(maxsize=512)
+def _closed_area(integral: Expr, piece: Piece, facts: Facts) -> Expr:
+    (_, t, low, high), d = bound(integral), facts.draft
     for change in _changes(piece, t, d):
         attempt: Expr = integral
         here = low if low == X else high

@@ -218,7 +218,8 @@ def _of_model(
     except TimeUp:
         pass
     else:
-        if all(chain.result.has(sp.Integral) for chain in d.results):
+        is_open = all(chain.result.has(sp.Integral) for chain in d.results)
+        if is_open and not any(chain.steps for chain in d.chains):
             return _checked(d)
         try:
             return within(3 * max(time_limit, 5), lambda: Derived(d))

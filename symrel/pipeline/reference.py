@@ -148,6 +148,10 @@ class Truth:
             return self.checker.value(self.integral, point, digits)
         except TooSmall:
             return multiple.shift(libmp.fone, -(1 << 1100))
+        except Undecided:  # the result's integrand may cancel, which that of the positive parts does not
+            if self.chain.integral is None or self.chain.integral == self.integral:
+                raise
+            return self.checker.value(self.chain.integral, point, digits)
 
 
 def _sides(output: Output) -> tuple[str, str]:

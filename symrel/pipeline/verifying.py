@@ -14,7 +14,8 @@ import sympy as sp
 
 import symrel
 from symrel._errors import CheckError, import_extra
-from symrel.checking.checker import Checker, single_integral, usual_samples
+from symrel.checking.checker import Checker, usual_samples
+from symrel.checking.comparing import single_integral
 from symrel.model.quantity import read_count, read_digits
 from symrel.moves.builder import Recipe
 from symrel.pipeline import records, sources, workers

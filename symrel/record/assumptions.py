@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy import Basic, Expr
 
+from symrel.functions.factoring import factor
 from symrel.functions.trees import Tree, truth
 from symrel.model.quantity import Kind
 from symrel.model.symbolic import number
@@ -115,7 +116,7 @@ class Assumptions:
                 gaps[parameter.symbol] = (low + high * odds) / (1 + odds)
         while True:
             for candidate in (expression, expression.xreplace(gaps)):
-                for form in (candidate, sp.factor(candidate) if candidate.is_rational_function() else candidate):
+                for form in (candidate, factor(candidate) if candidate.is_rational_function() else candidate):
                     if not _is_open(form):
                         return 0 if form.is_zero else 1 if form.is_extended_nonnegative else -1
             if not expression.free_symbols & self.definitions.keys():
