@@ -11,7 +11,7 @@ import sympy as sp
 from sympy import Expr
 
 from symrel.functions.symbolic import Phi, phi
-from symrel.functions.trees import bound, expr
+from symrel.functions.trees import expr
 from symrel.model import bounded
 from symrel.model import symbolic as special
 from symrel.model.custom import CustomCriterion, CustomDistribution, UserDefined
@@ -94,12 +94,12 @@ def closed_areas(side: Variable, expression: Expr, d: Draft) -> Iterator[Rewrite
 def _area(piece: Piece, low: Expr, high: Expr, d: Draft | None) -> Expr:
     """The area under a piece from its low end or X to its high end or X."""
     integral = sp.Integral(piece.value.subs(X, _PASSED), (_PASSED, low, high))
-    return integral if d is None else _closed_area(integral, replace(piece, origin=None), Facts(d))
+    return integral if d is None else _closed_area(integral, replace(piece, origin=None), low, high, Facts(d))
 
 
 @lru_cache(maxsize=512)
-def _closed_area(integral: Expr, piece: Piece, facts: Facts) -> Expr:
-    (_, t, low, high), d = bound(integral), facts.draft
+def _closed_area(integral: Expr, piece: Piece, low: Expr, high: Expr, facts: Facts) -> Expr:
+    t, d = _PASSED, facts.draft
     for change in _changes(piece, t, d):
         attempt: Expr = integral
         here = low if low == X else high

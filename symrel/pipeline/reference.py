@@ -137,10 +137,10 @@ class Truth:
     def _integrated(self, point: Point, digits: int) -> Raw:
         try:
             if digits == _DIGITS and not self.integral.has(sp.Limit):
-                if not self.is_integral and (
-                    seen := glance(self.integral, self.checker.derivation.definitions, [point])[0]
-                ):
-                    return seen
+                for way in dict.fromkeys((self.integral, self.chain.definition)):
+                    settings = BITS, LOWEST, _SLACK * (nesting(way) > 1)
+                    if seen := glance(way, self.checker.derivation.definitions, [point], *settings)[0]:
+                        return seen
                 with suppress(Undecided):
                     value, lost = self.checker.evaluator(self.integral).once(point, _INTEGRAL_BITS, 102)
                     if lost < 4:
@@ -148,10 +148,6 @@ class Truth:
             return self.checker.value(self.integral, point, digits)
         except TooSmall:
             return multiple.shift(libmp.fone, -(1 << 1100))
-        except Undecided:  # the result's integrand may cancel, which that of the positive parts does not
-            if self.chain.integral is None or self.chain.integral == self.integral:
-                raise
-            return self.checker.value(self.chain.integral, point, digits)
 
 
 def _sides(output: Output) -> tuple[str, str]:

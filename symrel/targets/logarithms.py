@@ -81,16 +81,8 @@ def logarithm(expression: Expr) -> tuple[Expr, Expr]:
         above.sort(key=lambda base: not base.has(Gap))
         total += power * sp.Add(*(helper("_log_ratio", *pair) for pair in zip(above, below, strict=False)))
         for side, bases in ((1, above[len(below) :]), (-1, below[len(above) :])):
-            total += (
-                side
-                * power
-                * sp.Add(
-                    *(
-                        sp.log(base if base.is_nonnegative else sp.Abs(base, evaluate=False), evaluate=False)
-                        for base in bases
-                    )
-                )
-            )
+            sizes = (base if base.is_nonnegative else sp.Abs(base, evaluate=False) for base in bases)
+            total += side * power * sp.Add(*(sp.log(size, evaluate=False) for size in sizes))
     return total, sign
 
 
@@ -120,6 +112,13 @@ def _is_power_of_x(term: Expr) -> bool:
     return isinstance(term, sp.Pow) and not term.exp.is_integer
 
 
+def _log_of_term(term: Expr) -> Expr:
+    """Beside 1, a rate times a scale has no unit, and so a logarithm far smaller than either of theirs."""
+    if term.is_Mul and len(term.args) == 2 and all(factor.is_Symbol for factor in term.args):
+        return helper("_log_ratio", term.args[0], 1 / term.args[1])
+    return logarithm(term)[0]
+
+
 def _may_overflow(term: Expr) -> bool:
     return any(not power.is_number for power in term.atoms(sp.Pow)) or len(term.free_symbols) > 1
 
@@ -139,7 +138,7 @@ def _known(base: Expr) -> tuple[Expr, Expr] | None:
             level, sign = logarithm(-decay.args[0])
             return helper("_log_rise", -decay.args[0], level), side * sign
     if _is_positive_sum(base) and (base.has(sp.exp) or any(map(_may_overflow, operands(base)))):
-        return reduce(partial(helper, "_log_add"), (logarithm(term)[0] for term in operands(base))), sp.S.One
+        return reduce(partial(helper, "_log_add"), map(_log_of_term, operands(base))), sp.S.One
     if isinstance(base, sp.log) and base.args[0].is_Mul and _is_monomial(base.args[0]):
         return logarithm(logarithm(base.args[0])[0])
     if isinstance(base, Special):

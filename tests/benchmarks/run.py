@@ -7,6 +7,7 @@ processor time. Threads and whole processes count with their least time on the c
 """
 
 import json
+import re
 import subprocess
 import sys
 import time
@@ -29,11 +30,13 @@ from symrel._shipped import GENERATED
 from symrel.checking.checker import Checker
 from symrel.functions.special import Special
 from symrel.generated import normal_fuzzy_limit
+from symrel.model.margins.margin import read_model
 from symrel.model.problem import Problem
 from symrel.pipeline.sources import Source
 from symrel.record.steps import is_series
 
 PROBLEMS = Path(__file__).parents[3] / "shared" / "reference" / "problems.json"
+LIMIT_STATES = PROBLEMS.with_name("limit_states.json")
 TERMS = 19  # of a series
 TEXTBOOK = {
     "Phi": special.ndtr,
@@ -236,6 +239,55 @@ def one_solve():
         yield row(f"one `solve`, median of {len(times)} cases, against {name}", *np.median(times, axis=0), accuracy)
 
 
+def by_openturns(case):
+    """FORM from the means, and then importance sampling around its design point."""
+    import openturns as ot
+
+    laws = read_model(margin=case["margin"], where=case["where"]).variables
+    joint = ot.JointDistribution([as_openturns(law) for law in laws.values()])
+    margin = ot.SymbolicFunction(list(laws), [re.sub(r"\bpi\b", "pi_", case["margin"])])
+    event = ot.ThresholdEvent(ot.CompositeRandomVector(margin, ot.RandomVector(joint)), ot.Less(), 0.0)
+
+    def form():
+        solver = ot.Cobyla()
+        solver.setStartingPoint(joint.getMean())
+        solver.setMaximumCallsNumber(20_000)
+        (analysis := ot.FORM(solver, event)).run()
+        return analysis.getResult()
+
+    def sampled():
+        ot.RandomGenerator.SetSeed(0)
+        sampling = ot.PostAnalyticalImportanceSampling(form())
+        sampling.setBlockSize(10_000)
+        sampling.setMaximumOuterSampling(100)
+        sampling.setMaximumCoefficientOfVariation(0)
+        sampling.run()
+        return sampling.getResult().getProbabilityEstimate()
+
+    return lambda: form().getEventProbability(), sampled
+
+
+def margins():
+    """Each runs once. OpenTURNS gets the limit states that have neither a criterion nor a correlation."""
+    if not LIMIT_STATES.exists():
+        print(f"skipped margins: {LIMIT_STATES} is not here", file=sys.stderr)
+        return []
+    rows = []
+    for case in json.loads(LIMIT_STATES.read_text()):
+        model = {key: case[key] for key in ("margin", "where", "criterion", "correlation") if key in case}
+        rows.append([case["name"], len(case["where"])])
+        for work in (lambda model=model: sr.solve(**model).failure, *(by_openturns(case) if len(model) == 2 else ())):
+            start = time.process_time()
+            try:
+                missed = f"{abs(work() / case['failure'] - 1):.0e}"
+            except (RuntimeError, TypeError):  # as OpenTURNS reports that its search failed
+                missed = "fails"
+            rows[-1].append(f"{missed} in {time.process_time() - start:.2g} s")
+    header = ["limit state", "variables", "symrel", "FORM", "importance sampling"]
+    print(tabulate(rows, header, tablefmt="github"), end="\n\n")
+    return []
+
+
 def many_problems():
     random = np.random.default_rng(0)
     shape, scale, sigma = (
@@ -332,7 +384,7 @@ def memory():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    benchmarks = [modules, equation_17, one_solve, many_problems, definition, start_up, memory]
+    benchmarks = [modules, equation_17, one_solve, margins, many_problems, definition, start_up, memory]
     rows = [
         line
         for benchmark in benchmarks

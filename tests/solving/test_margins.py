@@ -80,6 +80,8 @@ TRUTHS = {
     ),
     "a corner of a cube": ("a + b + c - 1e-3", dict.fromkeys("abc", "Uniform(0, 1)"), lambda: 1e-9 / 6),
     "a product of uniforms": ("a*b - 1e-12", dict.fromkeys("ab", "Uniform(0, 1)"), lambda: 1e-12 * (1 - log(1e-12))),
+    "betas near 0": ("a*b - 1e-9", dict.fromkeys("ab", "Beta(a=2, b=1)"), lambda: stats.gamma.sf(-2 * log(1e-9), 2)),
+    "betas near 1": ("0.999 - a*b", dict.fromkeys("ab", "Beta(a=2, b=1)"), lambda: stats.gamma.cdf(-2 * log(0.999), 2)),
     "unlike exponentials": (
         "50 - a - b - c",
         {"a": "Exponential(rate=1)", "b": "Exponential(rate=2)", "c": "Exponential(rate=3)"},

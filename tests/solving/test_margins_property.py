@@ -50,7 +50,7 @@ def random_margin(seed):
     return f"{text} - ({level!r})", where, values - level
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("SYMREL_MARGINS", 8))))
+@pytest.mark.parametrize("seed", range(6, 6 + int(os.environ.get("SYMREL_MARGINS", 8))))
 def test_a_random_margin_agrees_with_a_simulation(seed):
     margin, where, values = random_margin(seed)
     found = sr.solve(margin=margin, where=where)

@@ -10,6 +10,7 @@ from scipy import special
 
 from symrel.model import double
 from symrel.model.arrays import Doubles
+from symrel.model.bounded import Beta
 from symrel.model.double import EPSILON
 from symrel.model.families import Normal
 from symrel.model.quantity import Quantity
@@ -214,10 +215,8 @@ class Table(Variable):
 
 def variable_of(law: Quantity) -> Variable:
     """A law whose quantiles take a search is tabulated once."""
-    own = OfFamily(law)
-    if law.quantile_cost < 2 or type(law).at_score is not Quantity.at_score:
-        return own
-    return _WithTable(law)
+    is_searched = type(law).at_score in (Quantity.at_score, Beta.at_score)
+    return _WithTable(law) if is_searched and law.quantile_cost > 1 else OfFamily(law)
 
 
 class _WithTable(OfFamily):
@@ -232,6 +231,9 @@ class _WithTable(OfFamily):
 
     def value(self, score: Any) -> Any:
         return self._table.value(score)
+
+    def score(self, x: Any) -> Any:
+        return self._table.score(x)
 
     def doubt(self, score: Any) -> Any:
         return self._table.doubt(score)

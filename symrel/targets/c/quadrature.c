@@ -52,7 +52,10 @@ static void sr_climb(sr_stretch *s)
         const int walled = (unknown[best - (best > 0)] || unknown[best + (best < 16)]) && level[best] > -1e15;
         lost = (walled && fabs(s->centre) < 700) || !known;
         s->peak = fmax(s->peak, level[best]);
-        if (!(s->peak - fmin(level[best - (best > 0)], level[best + (best < 16)]) > 2 + 1e-14 * fabs(s->peak))) break;
+        /* All that can be seen may lie between the rounding of the end and an overflow, so look there too. */
+        const double unit = log(fmin(fabs(s->low), fabs(s->high)));
+        if (!round && s->peak == -INFINITY && isinf(s->high - s->low) && fabs(unit) < 700) s->centre = unit, s->width = 32;
+        else if (!(s->peak - fmin(level[best - (best > 0)], level[best + (best < 16)]) > 2 + 1e-14 * fabs(s->peak))) break;
     }
     if (lost) s->peak = NAN;
 }

@@ -22,7 +22,7 @@ class _Stretch:
         self.peak, lost = np.full(low.shape, -np.inf), np.isnan(low) | np.isnan(high)
         (rows,) = (low < high)[:, 0].nonzero()
         grid = np.sinh(0.9 * np.arange(-8, 9)) * (8 / np.sinh(7.2))  # at first it is finest where peaks are usual
-        for _ in range(20):  # zoom in on the peak, wherever the unit of measure has put it
+        for zoom in range(20):  # zoom in on the peak, wherever the unit of measure has put it
             if not len(rows):
                 break
             steps = self.width[rows] * grid
@@ -39,7 +39,15 @@ class _Stretch:
             lost[rows] = walled & (np.abs(self.centre[rows]) < 700) | unknown.all(axis=1, keepdims=True)
             self.peak[rows] = np.maximum(self.peak[rows], peak)
             self.width[rows] *= np.diff(grid)[np.clip(best - (best < 8), 0, 15)]
-            rows, grid = rows[(peak - np.minimum(before, after) > 2 + 1e-14 * np.abs(peak))[:, 0]], np.arange(-8.0, 9)
+            is_steep = peak - np.minimum(before, after) > 2 + 1e-14 * np.abs(peak)
+            # All that can be seen may lie between the rounding of the end and an overflow, so look there too.
+            unit = np.log(np.minimum(np.abs(low[rows]), np.abs(high[rows])))
+            is_blind = (peak == -np.inf) & np.isinf(high - low)[rows] & (np.abs(unit) < 700) & (zoom == 0)
+            self.centre[rows[is_blind[:, 0]], 0], self.width[rows[is_blind[:, 0]]] = unit[is_blind], 32
+            rows, grid = (
+                rows[(is_steep | (self.width[rows] > 16) & (peak > -np.inf) | is_blind)[:, 0]],
+                np.arange(-8.0, 9),
+            )
             self.width[rows] /= 8
         self.peak[lost] = np.nan
 

@@ -143,7 +143,7 @@ def _checked_sum(tolerance: float, *terms: tuple[Any, ...]) -> Values:
             product, roundings = product * factor, roundings + 1 + max(-np.log(low), np.log(high))
         total += product
         size += abs(product)
-        worst = max(worst, roundings)
+        worst = worst if worst >= roundings or worst != worst else roundings  # max() would drop a NaN
 
     def careful(*parts: Values) -> Values:
         stream = iter(parts)
