@@ -132,7 +132,7 @@ def _declare_in_margin(d: Draft, problem: Model, name: str, assumed: Assumed) ->
         return
     above, at_least = assumed.floor(name, None)
     kind: Kind = "real" if assumed.frees(name) else "positive"
-    d.declare(name, kind, above=above, at_least=at_least, is_whole=name in assumed.whole)
+    d.declare(name, kind, "a constant of the margin", above=above, at_least=at_least, is_whole=name in assumed.whole)
 
 
 def declare(d: Draft, problem: Model, shown: bool, assumed: Assumed) -> None:

@@ -124,6 +124,12 @@ def cancelling(expression: Expr, inputs: set[Expr]) -> list[Expr]:
     return sorted((own for own in arguments if _may_cancel(own, inputs)), key=sp.default_sort_key)
 
 
+def powers_of_sums(expression: Expr, inputs: set[Expr]) -> list[tuple[Expr, Expr]]:
+    """The bases and exponents of those whose sum may lose its digits, and is not multiplied out."""
+    powers = (own for own in expression.atoms(sp.Pow) if _may_cancel(own.base, inputs) and own.base.is_Add)
+    return [(own.base, own.exp) for own in sorted(powers, key=sp.default_sort_key)]
+
+
 def without_areas(node: Expr) -> tuple[Expr, Expr]:
     """A product as the constant integrals by which it divides, as a truncated law does, and the rest."""
     if isinstance(node, sp.Pow) and isinstance(node.base, sp.Integral) and node.exp == -1:

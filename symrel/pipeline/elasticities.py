@@ -1,8 +1,10 @@
 """parameter * d(value)/d(parameter), by differences of true values. Their sizes add up to the condition number."""
 
+from dataclasses import replace
 from fractions import Fraction
 from itertools import compress, islice
 from math import frexp
+from operator import add
 from random import Random
 
 from mpmath import libmp
@@ -97,7 +99,8 @@ def _glanced(reference: Reference, output: Output, points: list[Point], nears: l
     for lines in groups:
         pairs = [(next(slopes), Fraction(point[s]) / size) for point, _, way in lines for s, size in way.items()]
         known = [multiple.mul(slope, multiple.read(factor, 64), 64) for slope, factor in pairs if slope]
-        found.append(known if len(known) == len(pairs) else None)
+        # Multiple precision would take minutes over a double integral, and less of them only allows less error.
+        found.append(known if len(known) == len(pairs) or (known and reference.truth(output).is_dear) else None)
     return found
 
 
@@ -127,10 +130,27 @@ def precise(
     return differences(100, 50)
 
 
+def _by_numbers(reference: Reference, output: Output, points: list[Point], nears: list[float]) -> list[float]:
+    """What a model's own numbers add, as they are rounded too. One whose effect is in doubt adds nothing."""
+    d, step, totals = reference.d, Fraction(1, 2**30), [0.0] * len(points)
+    numbers = [symbol for symbol in d.given if d.definitions[symbol].is_number] if points and d.is_awaited else []
+    bases = reference.glances(output, points, nears) if numbers else []
+    for symbol in numbers:
+        sides = []
+        for factor in (1 + step, 1 - step):
+            moved = replace(d, definitions={**d.definitions, symbol: d.definitions[symbol] * factor})
+            sides.append(Reference(replace(reference.plan, derivation=moved)).glances(output, points, nears, 40))
+        for k, (base, above, below) in enumerate(zip(bases, *sides, strict=True)):
+            if base and base[1] and above and below:
+                changes = (abs(libmp.to_float(multiple.div(sub(own, base, 64), base, 53))) for own in (above, below))
+                totals[k] += min(changes) / step
+    return totals
+
+
 def conditions(reference: Reference, output: Output, points: list[Point], nears: list[float]) -> list[float]:
     found, seen = [], _glanced(reference, output, points, nears)
     for point, near, value, own in zip(points, nears, reference.values(output, points, nears), seen, strict=True):
         own = list(precise(reference, output, point, near, rough=True).values()) if own is None else own
         total = libmp.mpf_sum(own, 53, absolute=True)
         found.append(abs(float(libmp.to_float(multiple.div(total, value, 53)))))
-    return found
+    return list(map(add, found, _by_numbers(reference, output, points, nears)))

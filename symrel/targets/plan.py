@@ -228,6 +228,9 @@ class _Planner:
         for argument in stabilise.cancelling(value, self.inputs):
             size, *sizes = (sp.Abs(own, evaluate=False) for own in (argument, *operands(argument)))
             tests.append(sp.Lt(sp.Add(*sizes), 2 * size + _CANCELLED, evaluate=False))
+        for base, power in stabilise.powers_of_sums(value, self.inputs):
+            size, *sizes = (sp.Abs(own, evaluate=False) for own in (base, *operands(base)))
+            tests.append(sp.Lt(sp.Abs(power) * (sp.Add(*sizes) - size), 4 * _CANCELLED * size, evaluate=False))
         for name in self.d.abbreviations(expression):  # such as the mass that a truncation keeps
             if (own := self.d.definitions[name]).is_Add and own.has(Special):
                 tests.append(
@@ -336,7 +339,8 @@ class _Planner:
                 continue
             if not isinstance(integral, sp.Integral):
                 return None
-            function, x, low, high = bound(nested(stabilise.unconvolved(integral) if self.d.is_automatic else integral))
+            is_convolution = self.d.is_automatic and self.d.model is not None
+            function, x, low, high = bound(nested(stabilise.unconvolved(integral) if is_convolution else integral))
             marks = [mark for mark in cuts(function, x, centres=True) if not self.is_outside(mark, low, high)]
             marks += [sp.S.Zero] * bool(not marks and low.is_infinite and high.is_infinite)
             parts = (

@@ -27,6 +27,9 @@ class Steps:
     def __init__(self, derivation: Derivation, spelled: Callable[[Basic], str]) -> None:
         self.d, self.spelled = derivation, spelled
         self.known: dict[Basic, Expr] = {name: with_hypot(value) for name, value in derivation.definitions.items()}
+        # Worked out in doubles, a model's number such as log(1 + cov^2) could lose digits.
+        numbers = (name for name in derivation.given if derivation.definitions[name].is_number)
+        self.known |= {name: sp.Rational(repr(float(derivation.definitions[name].n(30)))) for name in numbers}
 
     def define(self, name: str, formula: Expr) -> Expr:
         """The symbol of a new step. A name that ends in an underscore is numbered, as is one that is taken."""

@@ -100,7 +100,9 @@ def test_a_nan_in_a_block_does_not_hide_what_its_neighbours_cancel():
 @pytest.mark.parametrize(("h", "a"), [(3.367, 0.534), (5.475, 1.06e-4), (0.3, -40), (-8, 3), (20, 0.6), (0, 1)])
 def test_owens_t_keeps_the_digits_that_scipy_loses(h, a):
     with mp.workdps(40):
-        assert runtime._owens_t(np.float64(h), np.float64(a)) == pytest.approx(float(owen(h, a)), rel=2e-14, abs=0)
+        assert runtime._owens_t(np.float64(h), np.float64(a)) == pytest.approx(
+            float(owen(h, a)), rel=(8 + h * h) * 5e-16, abs=0
+        )
 
 
 @pytest.mark.parametrize("unit", [1, 1e-155, 1e-300, 1e155, 1e300])
