@@ -6,6 +6,7 @@ import sympy as sp
 from sympy import Expr
 
 from symrel.functions.special import Special
+from symrel.functions.symbolic import Phi
 from symrel.model.custom import CustomCriterion
 from symrel.model.fuzzy import FuzzyNumber
 from symrel.model.problem import Problem
@@ -46,6 +47,11 @@ class Pair:
     def integral(self, failure: bool, d: Draft, closing: bool = False) -> Expr:
         tail = self.inner.tail(self.upper(failure), d if closing else None)
         return expectation(self.outer, tail, self.x, d, self.outer_is_load)
+
+
+def _is_steady(density: Expr) -> bool:
+    """One product. Not exp times Phi, though, whose logarithms can be huge and cancel."""
+    return len(collected(density)) == 1 and not (density.has(sp.exp) and density.has(Phi))
 
 
 class Reduction:
@@ -118,7 +124,7 @@ class Reduction:
                     break
             else:
                 self.pair = Pair(merged, third, is_load, self.m)
-                self.is_stable = not is_load and all(len(collected(piece.value)) == 1 for piece in merged.density)
+                self.is_stable = not is_load and all(_is_steady(piece.value) for piece in merged.density)
                 self.why = f"Put in the density of the {name}."
                 return
 

@@ -33,7 +33,10 @@ def changed_variable(
     integrand = _normal(function.subs(x, inverse[0]), new) * jacobian * direction
     constant, rest = sp.expand_power_base(integrand, deep=False).as_independent(new, as_Add=False)
     factors = sp.sift(sp.Mul.make_args(rest), lambda factor: isinstance(factor, sp.exp))
-    rest = sp.powsimp(sp.Mul(*factors[False]), combine="exp") * sp.Mul(*factors[True])
+    growths, merged = factors[True], sp.expand(sp.Add(*(own.exp for own in factors[True])))
+    if growths and not merged.has(new):  # as where a lognormal density meets its Jacobian
+        constant, growths = constant * sp.exp(merged), []
+    rest = sp.powsimp(sp.Mul(*factors[False]), combine="exp") * sp.Mul(*growths)
     rest = rest.replace(lambda node: node.is_Pow and node.base == new, lambda node: new ** factored(node.exp))
     value = neat(constant) * sp.Integral(rest, (new, *ends[::direction]))
     return Substitution(sp.Integral(function, (x, low, high)), value, new, inverse[0], *ends)

@@ -118,7 +118,8 @@ class Truth:
                 if magnitude(value) >= size - 4:
                     return value
         closed = None if self.is_integral else self._closed(point, digits)
-        return closed or self._integrated(point, digits)
+        is_slow = digits == _SURE_DIGITS and nesting(self.integral) > 1
+        return closed or self._integrated(point, _DIGITS if is_slow else digits)
 
     def _closed(self, point: Point, digits: int) -> Raw | None:
         """None where the closed form cancels more than it is worth."""
@@ -132,7 +133,9 @@ class Truth:
             value = _evaluated(self.checker.evaluator(formula), point, digits, _MOST_EXTRA_BITS)
         except Undecided:
             return None
-        return value if value[1] or formula == 0 or (value == libmp.fzero and depth(self.integral) > 1) else None
+        # Huge terms that cancel give 0 too. Only a difference of many digits cannot wait for a double integral.
+        is_taken = value == libmp.fzero and depth(self.integral) > 1 and digits not in (_DIGITS, _SURE_DIGITS)
+        return value if value[1] or formula == 0 or is_taken else None
 
     def _integrated(self, point: Point, digits: int) -> Raw:
         try:
