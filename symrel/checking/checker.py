@@ -4,10 +4,9 @@ The kernel proves what it can, and the rest is checked at points. Each result th
 definition, whatever the kernel said: that is the second opinion.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from fractions import Fraction
-from functools import partial
 from time import process_time
 
 import sympy as sp
@@ -24,7 +23,8 @@ from symrel.model.custom import UserDefined
 from symrel.moves import series
 from symrel.moves.deadline import TimeUp, within
 from symrel.numerics.multiple import Diverges, Undecided, add, agreeing_bits, is_finite, less, mul, shift, sub
-from symrel.proof.kernel import Kernel, Verdict
+from symrel.proof.kernel import Kernel
+from symrel.proof.rational import Undecided as Unproved
 from symrel.record.binding import depth
 from symrel.record.derivation import Derivation, Point
 from symrel.record.steps import INDEX, Chain, Claim, Step, is_series
@@ -36,7 +36,7 @@ _SAMPLES_OF_PROVED = 8
 _APPROXIMATION_DIGITS = 15
 _DEAR_DIGITS = 10  # for a double integral that is probed at many points, or that has been proved
 _QUICK_DIGITS = 13  # one more than the promise, and within reach of extended doubles
-_PROOF_SECONDS = 12  # of the processor, so that a busy machine proves as much as an idle one
+_STEP_SECONDS = 10.0  # of the processor, so that a busy machine proves as much as an idle one
 _MOST_TERMS = 600
 
 
@@ -54,30 +54,27 @@ def _is_of_built_in_sides(d: Derivation) -> bool:
     return sides is not None and not any(isinstance(side, UserDefined) for side in sides)
 
 
-class _Hurried(Kernel):
-    """Nobody waits minutes for a proof that ends in an integral. What it does not reach is checked at points."""
+class _Patience:
+    """Nobody waits minutes for a proof. After one step has taken too long, the whole cannot be proved anyway."""
 
-    def __init__(self, derivation: Derivation) -> None:
-        super().__init__(derivation)
-        self._found: dict[tuple[Step, ...], list[Verdict]] = {}
-        self._is_late = False
+    def __init__(self) -> None:
+        self._seconds = _STEP_SECONDS
 
-    def steps(self, chain: Chain) -> list[Verdict]:
-        if not (chain.steps and chain.is_result and chain.result.has(sp.Integral)):
-            return super().steps(chain)
-        if chain.steps not in self._found and not self._is_late:
-            try:
-                self._found[chain.steps] = within(_PROOF_SECONDS, partial(super().steps, chain), clock=process_time)
-            except TimeUp:
-                self._is_late = True
-        return self._found.get(chain.steps, [Verdict("its time was up")] * len(chain.steps))
+    def __call__(self, proof: Callable[[], None]) -> None:
+        start = process_time()
+        try:
+            within(self._seconds, proof, clock=process_time)
+        except TimeUp:
+            if process_time() - start < self._seconds:  # an outer limit
+                raise
+            self._seconds = _STEP_SECONDS / 8
+            raise Unproved("its time was up") from None
 
 
 class Checker(Comparer):
     def __init__(self, derivation: Derivation, seed: int = 0) -> None:
         super().__init__(derivation, seed)
-        is_open = derivation.is_awaited and all(chain.result.has(sp.Integral) for chain in derivation.results)
-        self.kernel = (_Hurried if is_open else Kernel)(derivation)
+        self.kernel = Kernel(derivation, _Patience()) if derivation.is_awaited else Kernel(derivation)
 
     def usual_digits(self, chain: Chain) -> int:
         """At 50 digits a double integral can take minutes."""

@@ -17,6 +17,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
+from operator import call
 from typing import TYPE_CHECKING
 
 import sympy as sp
@@ -116,7 +117,10 @@ def _vanishing(case: Case, culprit: Expr | None) -> Expr:
 
 
 class Kernel:
-    def __init__(self, assumptions: Assumptions) -> None:
+    """`attempt` runs the proof of each step. It may give up on one, by raising Undecided."""
+
+    def __init__(self, assumptions: Assumptions, attempt: Callable[[Callable[[], None]], None] = call) -> None:
+        self._attempt = attempt
         self._unfolded = assumptions.unfolded if TYPE_CHECKING else cache(assumptions.unfolded)  # cache hides its type
         self._facts = assumptions.facts
         self._auxiliary = [parameter.symbol for parameter in assumptions.parameters if not parameter.is_input]
@@ -129,7 +133,7 @@ class Kernel:
             keys = [(domain, start, step) for start, step in zip(chain.starts, chain.steps, strict=True)]
             for key in keys:
                 if key not in self._verdicts:
-                    self._verdicts[key] = _verdict(partial(self._step, *key))
+                    self._verdicts[key] = _verdict(partial(self._attempt, partial(self._step, *key)))
             return [self._verdicts[key] for key in keys]
         return [Verdict("it is nested too deeply")] * len(chain.steps)
 
