@@ -7,6 +7,7 @@ definition, whatever the kernel said: that is the second opinion.
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from fractions import Fraction
+from functools import lru_cache
 from time import process_time
 
 import sympy as sp
@@ -52,6 +53,14 @@ def _is_of_built_in_sides(d: Derivation) -> bool:
     """Then every integral is a probability, and cannot diverge."""
     sides = d.model.sides.values() if d.model and d.is_automatic and not d.masses else None
     return sides is not None and not any(isinstance(side, UserDefined) for side in sides)
+
+
+@lru_cache(maxsize=64)
+def _divisors(result: Expr) -> list[Expr]:
+    if result.has(sp.Piecewise) and not result.has(sp.Integral):
+        return []
+    free = result.free_symbols
+    return [power.base for power in result.atoms(sp.Pow) if power.exp.is_negative and power.base.free_symbols <= free]
 
 
 class _Patience:
@@ -211,15 +220,15 @@ class Checker(Comparer):
         pairs = [(chain.definition if is_series(first) else first, second)]
         if is_series(first) and is_series(second):
             pairs = list(zip(series.parts(first), series.parts(second), strict=True))
+        zeros = probing.boundaries(self.derivation, *sum(pairs, ()))
         for number, (point, is_probe) in enumerate(self._points(chain, drawn, *sum(pairs, ()))):
             point, wanted = point | {INDEX: number}, probed if is_probe else digits
             for ours, theirs in pairs:
-                if not is_probe or self._has_values(point, wanted, (ours, theirs)):
+                if not is_probe or self._has_values(point, wanted, (ours, theirs), zeros):
                     yield ours, theirs, point, wanted
 
-    def _has_values(self, point: Point, digits: int, expressions: tuple[Expr, Expr]) -> bool:
+    def _has_values(self, point: Point, digits: int, expressions: tuple[Expr, Expr], zeros: list[Expr]) -> bool:
         """Whether a probe counts. On a boundary itself a formula may have no value, and far out none within reach."""
-        zeros = probing.boundaries(self.derivation, *expressions)
         is_on_boundary = any(self.evaluator(zero).once(point, 256, 256)[0] == libmp.fzero for zero in zeros)
         if is_on_boundary and any(self._divides_by_zero(own, point) for own in expressions):
             return False
@@ -250,11 +259,7 @@ class Checker(Comparer):
 
     def _divides_by_zero(self, result: Expr, point: Point) -> bool:
         """It would take long to find that out from the value, with its integrals or all that cancels there."""
-        if result.has(sp.Piecewise) and not result.has(sp.Integral):
-            return False
-        bases = (power.base for power in result.atoms(sp.Pow) if power.exp.is_negative)
-        divisors = (self.evaluator(base) for base in bases if base.free_symbols <= result.free_symbols)
-        return any(divisor.once(point, 256, 256)[0] == libmp.fzero for divisor in divisors)
+        return any(self.evaluator(base).once(point, 256, 256)[0] == libmp.fzero for base in _divisors(result))
 
     def claim(self, chain: Chain, claim: Claim, digits: int = DIGITS) -> ClaimVerdict:
         """The verdict on a claim: proved, agrees, or wrong with a counterexample."""

@@ -40,8 +40,10 @@ def _group(d: Draft, value: Expr, *names: str) -> Expr:
     gap = sp.numer(sp.together(core.xreplace(d.eliminated) - symbol))
     # A location goes first: solving for anything else would divide by it, and it may be zero.
     places = [s for s in free if _kind(d, s) in ("location", "margin", "log_location")]
+    is_clipped = d.unfolded(core).has(sp.Max, sp.Min)
     for unknown in sorted(places or free, key=lambda s: s not in sp.numer(core).free_symbols):
-        if line := linear(gap, unknown):
+        # With an end that is clipped, u - 1 is zero for whole ranges of the parameters, so nothing may divide by it.
+        if (line := linear(gap, unknown)) and not (is_clipped and line[0].has(symbol) and line[0].is_Add):
             solved = {unknown: line[1]}
             d.eliminated = {key: known.xreplace(solved) for key, known in d.eliminated.items()} | solved
             break
