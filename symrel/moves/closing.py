@@ -4,6 +4,7 @@ import sympy as sp
 
 from symrel._errors import CheckError
 from symrel.functions.owen import OwenT
+from symrel.functions.special import Special
 from symrel.moves.algebra import one_sided, summands
 from symrel.moves.chain import ChainBuilder
 from symrel.moves.draft import Draft
@@ -56,6 +57,13 @@ def _is_usable(d: Draft, result: sp.Expr) -> bool:
     return not any(d.unfolded(call).has(sp.Max, sp.Min) for call in result.atoms(OwenT) if result.has(sp.Piecewise))
 
 
+def _may_lack_a_logarithm(d: Draft, result: sp.Expr) -> bool:
+    """Such as u log u, at an end that is clipped to 0. Inside a tail, as Phi(log u), that does no harm."""
+    bare = result.replace(lambda node: isinstance(node, sp.exp | Special), lambda _: sp.Dummy())
+    arguments = (d.unfolded(call.args[0]) for call in bare.atoms(sp.log) if not call.args[0].is_Add)
+    return any(own.has(sp.Max, sp.Min) and not own.is_positive for own in arguments)
+
+
 def attempt(chain: ChainBuilder, parts: Parts, prefer: int | None, upper: bool, trial: bool = False) -> bool:
     """Whether the chain closes this way. A trial leaves it as it was."""
     if not _is_promising(chain.draft, [integral for integral, *_ in parts]):
@@ -69,4 +77,5 @@ def attempt(chain: ChainBuilder, parts: Parts, prefer: int | None, upper: bool, 
         chain.simplify().apply(one_sided, "Use the symmetry of the normal distribution.")
     except (Stuck, CheckError):
         return False
-    return not chain.result.has(sp.nan, sp.zoo, sp.I) and sp.count_ops(chain.result) <= _MOST_OPERATIONS
+    has_value = not (chain.result.has(sp.nan, sp.zoo, sp.I) or _may_lack_a_logarithm(chain.draft, chain.result))
+    return has_value and sp.count_ops(chain.result) <= _MOST_OPERATIONS
