@@ -9,286 +9,239 @@ Formula
     F = ρ/(ρ + 1)
     ρ = exp((ξ_s − ξ_r)/θ)
 
-Parameters (they broadcast; NaN and masks pass through; labels must agree; units are refused)
-    stress_loc (ξ_s): location of the stress
-    scale (θ): common scale
-    strength_loc (ξ_r): location of the strength
+Domain (arguments broadcast; NaN and masks pass through; labels must agree; units are refused)
+    stress_loc (ξ_s): location of the stress; finite
+    scale (θ): common scale; positive and finite
+    strength_loc (ξ_r): location of the strength; finite
 
-Domain (outside it: an error that names the parameter)
-    stress_loc must be finite
-    scale must be positive and finite
-    strength_loc must be finite
-
-Source
+Source and proof
     Derived from the definitions of the distributions.
-
-Proof
     Every step from the definitions to the results is proved.
 
 Accuracy (largest relative error found; the promise is 1e-12, or 10 x the condition number x 2^-52)
     reliability: 1.2e-13 where 3.4e-12 is allowed, over 10000 of 10000 points; 0 declined
     failure: 7.2e-14 where 2.6e-12 is allowed, over 10000 of 10000 points; 0 declined
     log_failure: 7.3e-14 where 2.7e-12 is allowed, over 1000 of 1000 points; 0 declined
-    gradient: 2.8e-14 where 1e-08 is allowed, over 89 of 100 points; 0 declined
-    A declined point gives an error and no value. Any others left out lie beyond doubles.
-    The gradient's error is that of p dF/dp, over F plus the sizes of them all; 1e-8 is promised.
-    The record beside this file gives their inputs.
+    gradient (p dF/dp, over F + Σ|p dF/dp|): 2.8e-14 where 1e-08 is allowed, over 89 of 100 points; 0 declined
+    A declined point raises AccuracyError; others left out lie beyond doubles. The JSON record gives the inputs.
 """
 
-from typing import Any
+from typing import Any, Iterator  # noqa: UP035
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 __all__ = ["AccuracyError", "failure", "gradient", "log_failure", "reliability"]
 
-Result = NDArray[np.float64] | np.float64
-Values = NDArray[np.float64]  # a block of doubles
-Operand = Values | float  # the same, or a constant
-Rule = tuple[Operand, float, float, str]  # a value, the least and the most that it may be, and the message
-_EPSILON = 2.0**-52
-_CARRIED = {
-    ("units", "unit"): "carries a unit: convert all values to one unit, and give their magnitudes",
-    ("std_dev", "uncertainty", "rad"): "carries an uncertainty: give a plain number",
-    ("pspace",): "is a sympy.stats random variable: give a plain number",
-}
+Values = NDArray[np.float64]
+Operand = Values | float
+Result = Values | np.float64
+Routes = Iterator[Operand]  # ways to one value: where one is not accurate it gives NaN, and the next takes over
+Rules = Iterator[tuple[Operand, float, float, str]]  # a value, the least and the most that it may be, and the message
 
 
-def _reliability_formula(stress_loc: Values, scale: Values, strength_loc: Values) -> Operand:
-    rho = np.exp((stress_loc - strength_loc) / scale)
-    result: Operand = 1 / (1 + rho)
-    return result
+def _reliability(stress_loc: Values, scale: Values, strength_loc: Values) -> Routes:
+    ratio_1 = (stress_loc - strength_loc) / scale
+    rho = np.exp(ratio_1)
+    yield 1 / (1 + rho)
+    yield _complement(next(_failure(stress_loc, scale, strength_loc)))  # 1 - failure, where that is the smaller.
+    yield np.exp(-np.logaddexp(0, ratio_1))  # In logarithms, where a factor leaves the range of doubles.
 
 
-def _failure_formula(stress_loc: Values, scale: Values, strength_loc: Values) -> Operand:
-    rho = np.exp((stress_loc - strength_loc) / scale)
-    result: Operand = rho / (1 + rho)
-    return result
+def _failure(stress_loc: Values, scale: Values, strength_loc: Values) -> Routes:
+    ratio_1 = (stress_loc - strength_loc) / scale
+    rho = np.exp(ratio_1)
+    yield rho / (1 + rho)
+    # 1 - reliability, where that is the smaller.
+    yield _complement(next(_reliability(stress_loc, scale, strength_loc)))
+    yield np.exp(ratio_1 - np.logaddexp(0, ratio_1))  # In logarithms, where a factor leaves the range of doubles.
 
 
 def reliability(stress_loc: ArrayLike, scale: ArrayLike, strength_loc: ArrayLike) -> Result:
     """The reliability R."""
-    return _evaluate(
-        _domain, (_reliability_formula, _reliability_complement, _reliability_product), 1.0,
-        stress_loc=stress_loc, scale=scale, strength_loc=strength_loc
-    )
+    return _evaluate(_reliability, _domain, stress_loc, scale, strength_loc, most=1)
 
 
 def failure(stress_loc: ArrayLike, scale: ArrayLike, strength_loc: ArrayLike) -> Result:
     """The failure probability F, which is not computed as 1 - R where that would lose digits."""
-    return _evaluate(
-        _domain, (_failure_formula, _failure_complement, _failure_product), 1.0, stress_loc=stress_loc,
-        scale=scale, strength_loc=strength_loc
-    )
+    return _evaluate(_failure, _domain, stress_loc, scale, strength_loc, most=1)
 
 
 def log_failure(stress_loc: ArrayLike, scale: ArrayLike, strength_loc: ArrayLike) -> Result:
     """The natural logarithm of F, which goes on below the range of doubles."""
-    return _evaluate(
-        _domain, (_log_failure_formula, _log_failure_product), stress_loc=stress_loc, scale=scale,
-        strength_loc=strength_loc
-    )
+    return _evaluate(_log_failure, _domain, stress_loc, scale, strength_loc)
 
 
 def gradient(stress_loc: ArrayLike, scale: ArrayLike, strength_loc: ArrayLike) -> dict[str, Result]:
     """The derivative of F by each parameter."""
-    _routes: dict[str, tuple[Any, ...]] = {
-        "stress_loc": (_slope_stress_loc_formula, _slope_stress_loc_product),
-        "scale": (_slope_scale_formula, _slope_scale_product),
-        "strength_loc": (_slope_strength_loc_formula, _slope_strength_loc_product)
-    }
-    return {
-        _by: _evaluate(
-            _domain, _routes[_by], stress_loc=stress_loc, scale=scale, strength_loc=strength_loc
-        ) for _by in _routes
-    }
+    _names = ("stress_loc", "scale", "strength_loc")
+    return {_by: _evaluate(_case(_slope, _by), _domain, stress_loc, scale, strength_loc) for _by in _names}
 
 
-def _domain(stress_loc: Values, scale: Values, strength_loc: Values) -> list[Rule]:
-    return [
-        (stress_loc, -8e+307, 8e+307, "stress_loc must be finite"),
-        (scale, 5e-324, 1.7976931348623157e+308, "scale must be positive and finite"),
-        (strength_loc, -8e+307, 8e+307, "strength_loc must be finite"),
-    ]
+def _domain(stress_loc: Values, scale: Values, strength_loc: Values) -> Rules:
+    yield stress_loc, -8e+307, 8e+307, "stress_loc must be finite"
+    yield scale, 5e-324, 1.7976931348623157e+308, "scale must be positive and finite"
+    yield strength_loc, -8e+307, 8e+307, "strength_loc must be finite"
 
 
-def _reliability_product(stress_loc: Values, scale: Values, strength_loc: Values) -> Operand:
-    """In logarithms, where a factor leaves the range of doubles."""
-    result: Operand = np.exp(-_log_add(0, (stress_loc - strength_loc) / scale))
-    return result
-
-
-def _failure_product(stress_loc: Values, scale: Values, strength_loc: Values) -> Operand:
-    """In logarithms, where a factor leaves the range of doubles."""
+def _log_failure(stress_loc: Values, scale: Values, strength_loc: Values) -> Routes:
+    yield _log_probability(_failure, _reliability, stress_loc, scale, strength_loc)
+    # Below the range of doubles.
     ratio_1 = (stress_loc - strength_loc) / scale
-    result: Operand = np.exp(ratio_1 - _log_add(0, ratio_1))
-    return result
+    yield ratio_1 - np.logaddexp(0, ratio_1)
 
 
-def _reliability_complement(stress_loc: Values, scale: Values, strength_loc: Values) -> Operand:
-    """1 - failure, where that is the smaller."""
-    return _complement(_failure_formula(stress_loc, scale, strength_loc))
-
-
-def _failure_complement(stress_loc: Values, scale: Values, strength_loc: Values) -> Operand:
-    """1 - reliability, where that is the smaller."""
-    return _complement(_reliability_formula(stress_loc, scale, strength_loc))
-
-
-def _log_failure_formula(stress_loc: Values, scale: Values, strength_loc: Values) -> Operand:
-    return _log_probability(
-        (_failure_formula, _failure_complement, _failure_product),
-        (_reliability_formula, _reliability_complement, _reliability_product), stress_loc, scale, strength_loc
-    )
-
-
-def _log_failure_product(stress_loc: Values, scale: Values, strength_loc: Values) -> Operand:
-    """Below the range of doubles."""
+def _slope(by: str, stress_loc: Values, scale: Values, strength_loc: Values) -> Routes:
+    """The routes to the derivative of F by one parameter."""
     ratio_1 = (stress_loc - strength_loc) / scale
-    return ratio_1 - _log_add(0, ratio_1)
+    rho = np.exp(ratio_1)
+    log_add_1 = np.logaddexp(0, ratio_1)
+    log_scale = np.log(scale)
+    exp_1 = np.exp(ratio_1 - 2 * log_add_1 - log_scale)
+    if by == "stress_loc":
+        yield _checked_sum(1e-10, (1 / (1 + rho) ** 2 / scale, rho))
+        yield exp_1  # In logarithms, where a factor leaves the range of doubles.
+    if by == "scale":
+        difference_1 = strength_loc - stress_loc
+        yield _checked_sum(1e-10, (difference_1 / scale / (1 + rho) ** 2 / scale, rho))
+        yield np.exp(ratio_1 + np.log(np.abs(difference_1)) - 2 * log_add_1 - 2 * log_scale) * np.sign(difference_1)
+    if by == "strength_loc":
+        yield _checked_sum(1e-10, (-1 / (1 + rho) ** 2 / scale, rho))
+        yield -exp_1
 
 
-def _slope_stress_loc_formula(stress_loc: Values, scale: Values, strength_loc: Values) -> Operand:
-    exp_1 = np.exp((stress_loc - strength_loc) / scale)
-    rho = exp_1
-    return _checked_sum(1e-10, (1 / (1 + rho) ** 2 / scale, exp_1))
-
-
-def _slope_stress_loc_product(stress_loc: Values, scale: Values, strength_loc: Values) -> Operand:
-    """In logarithms, where a factor leaves the range of doubles."""
-    ratio_1 = (stress_loc - strength_loc) / scale
-    result: Operand = np.exp(ratio_1 - 2 * _log_add(0, ratio_1) - np.log(scale))
-    return result
-
-
-def _slope_scale_formula(stress_loc: Values, scale: Values, strength_loc: Values) -> Operand:
-    exp_1 = np.exp((stress_loc - strength_loc) / scale)
-    rho = exp_1
-    return _checked_sum(1e-10, ((strength_loc - stress_loc) / scale / (1 + rho) ** 2 / scale, exp_1))
-
-
-def _slope_scale_product(stress_loc: Values, scale: Values, strength_loc: Values) -> Operand:
-    """In logarithms, where a factor leaves the range of doubles."""
-    ratio_1 = (stress_loc - strength_loc) / scale
-    difference_2 = strength_loc - stress_loc
-    result: Operand = (
-        np.exp(ratio_1 + np.log(np.abs(difference_2)) - 2 * _log_add(0, ratio_1) - 2 * np.log(scale))
-        * np.sign(difference_2)
-    )
-    return result
-
-
-def _slope_strength_loc_formula(stress_loc: Values, scale: Values, strength_loc: Values) -> Operand:
-    exp_1 = np.exp((stress_loc - strength_loc) / scale)
-    rho = exp_1
-    return _checked_sum(1e-10, (-1 / (1 + rho) ** 2 / scale, exp_1))
-
-
-def _slope_strength_loc_product(stress_loc: Values, scale: Values, strength_loc: Values) -> Operand:
-    """In logarithms, where a factor leaves the range of doubles."""
-    ratio_1 = (stress_loc - strength_loc) / scale
-    result: Operand = -np.exp(ratio_1 - 2 * _log_add(0, ratio_1) - np.log(scale))
-    return result
+_CARRIED = {"units unit": "a unit", "std_dev uncertainty rad": "an uncertainty", "pspace": "a sympy.stats variable"}
+_EPSILON = 2.0**-52
 
 
 class AccuracyError(ArithmeticError, ValueError):
     """Doubles cannot give this value to the promised accuracy."""
 
 
-def _span(value: Any) -> tuple[Any, Any]:
-    """The least and the greatest element. Both are NaN if one element is."""
-    return (value.min(initial=np.inf), value.max(initial=-np.inf)) if type(value) is np.ndarray else (value, value)
+def _evaluate(routes: Any, domain: Any, *given: ArrayLike, most: float = np.inf) -> Result:
+    """Broadcast the parameters, which the domain names, and work through them in blocks that stay in the cache."""
+    labels: dict[Any, Any] = {}
+    arrays = [_read(name, value, labels) for name, value in zip(domain.__annotations__, given, strict=False)]
+    with np.errstate(all="ignore"):
+        if any(array.ndim for array in arrays):
+            flags: Any = ["external_loop", "buffered", "zerosize_ok"]
+            operands, types = [*map(np.asarray, arrays), None], [np.float64] * (len(arrays) + 1)
+            with np.nditer(operands, flags, None, types, casting="same_kind", buffersize=32768) as blocks:
+                for *block, out in blocks:
+                    out[:] = _accurate(routes, domain, most, *block)
+                values = blocks.operands[-1]
+        else:  # arithmetic on scalars is ten times as quick as on arrays of one element
+            values = np.asarray(_accurate(routes, domain, most, *(np.float64(a.item()) for a in arrays)), float).flat[0]
+    return _masked(values, arrays)
+
+
+def _accurate(routes: Any, domain: Any, most: float, *point: Any) -> Any:
+    """The value, or an error that says why there is none. A NaN among the parameters passes through."""
+    known: Any = True
+    for value, low, high, message in domain(*point):
+        if not low <= (span := _span(value))[0] <= span[1] <= high:
+            if np.any((value < low) | (value > high)):
+                raise ValueError(message)
+            known = ~np.isnan(point).any(axis=0)
+    value = _mended(np.nan, known, lambda *rows: _first_valid(routes, *rows), *point)
+    if (top := value.max() if type(value) is np.ndarray else value) != top and np.any(lost := np.isnan(value) & known):
+        where = (f"{name}={p.item(np.argmax(lost))!r}" for name, p in zip(domain.__annotations__, point, strict=False))
+        raise AccuracyError(f"cancellation or overflow leaves no accurate value at {', '.join(where)}")
+    return value if top <= most else np.minimum(value, most)
+
+
+def _first_valid(routes: Any, *point: Values, tried: int = 0) -> Any:
+    """Each element by the first route that gives it a value."""
+    for number, value in enumerate(routes(*point), 1):
+        if number > tried and not _span(missing := value != value)[0]:
+            return _mended(value, missing, lambda *rows, n=number: _first_valid(routes, *rows, tried=n), *point)
+    return np.nan
 
 
 def _mended(value: Any, doubtful: Any, careful: Any, *arguments: Any) -> Values:
     """The value, with only its doubtful elements computed again by a slower function."""
-    result: Values = value
-    if (count := np.count_nonzero(doubtful)) and count == np.size(doubtful):
-        result = careful(*arguments)
-    elif count:
+    every, some = _span(doubtful)
+    result: Values = careful(*arguments) if every else value
+    if some and not every:
         value, doubtful, *columns = np.broadcast_arrays(value, doubtful, *arguments)
         result = value.astype(np.float64)
         result[doubtful] = careful(*(column[doubtful] for column in columns))
     return result
 
 
-def _first_valid(routes: tuple[Any, ...], *parameters: Values) -> Values:
-    """A route gives NaN where it is not accurate; only those elements go on to the next one."""
-    value: Values = routes[0](*parameters)
-    for route in routes[1:]:
-        if not np.count_nonzero(missing := value != value):
-            break
-        value = _mended(value, missing, route, *parameters)
-    return value
+def _span(value: Any) -> tuple[Any, Any]:
+    """The least and the greatest element, or NaN if one is. Of truth values: whether all hold, and whether any does."""
+    return (value.min(), value.max()) if type(value) is np.ndarray and value.ndim else (value, value)
 
 
-def _as_array(value: Any, name: str, layout: "Layout") -> Any:
+def _read(name: str, value: Any, labels: dict[Any, Any]) -> Any:
+    """An array of real numbers, with NaN under its mask if it has one."""
     if type(value) in (float, int, np.float64, np.ndarray) and (array := np.asarray(value)).dtype.kind in "biuf":
         return array
-    if (array := layout.read(value, name)).dtype.kind in "biuf":
-        return array
+    match value:
+        case [*items] if type(value) is not memoryview and not set(map(type, items)) <= {float, int, np.float64}:
+            parts = [_read(name, item, labels) for item in items]
+            if len({part.shape for part in parts}) > 1:
+                raise ValueError(f"{name} must have rows of one length")
+            return np.ma.stack(parts) if any(map(np.ma.isMaskedArray, parts)) else np.stack(parts)
+    _inspect(name, value, labels)
+    array, mask = np.asarray(whole := np.asanyarray(value)), getattr(whole, "mask", None)
+    if array.dtype == object and not isinstance(value, list) and (array.ndim or array.item() is not value):
+        array = _read(name, np.where(False if mask is None else mask, 0, array).tolist(), labels)
     try:
-        if array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat):
-            return array.astype(np.float64)
+        if array.dtype.kind in "biuf" or array.dtype == object and all(hasattr(x, "__float__") for x in array.flat):
+            array = array.astype(np.float64, copy=False)
+            return array if mask is None else np.ma.array(np.where(mask, np.nan, array), mask=mask)
     except (TypeError, ValueError, OverflowError):  # a symbol, an interval or a vast integer
         pass
-    raise ValueError(f"{name} must be a real number or an array of them")
+    raise ValueError(f"{name} must be a real number or an array of them, not of type {array.dtype}")
 
 
-def _evaluate(domain: Any, routes: tuple[Any, ...], most: float = np.inf, /, **given: ArrayLike) -> Result:
-    """Broadcast and check the parameters, and work through them in blocks that stay in the cache."""
+def _inspect(name: str, value: Any, labels: dict[Any, Any]) -> None:
+    """What np.asarray would strip in silence: labels must agree with those seen so far, and the rest is refused."""
+    axes, attributes = {}, {}
+    if hasattr(value, "iloc"):  # pandas
+        axes, value = {"index": value.axes}, None
+    elif hasattr(value, "dims") and hasattr(value, "indexes"):  # xarray
+        axes, attributes = {"dimension": value.dims, "index": [*map(value.indexes.get, value.dims)]}, value.attrs
+    for kind, row in axes.items():
+        for axis, label in ((axis, label) for axis, label in enumerate(row, -len(row)) if label is not None):
+            owner, known = labels.setdefault((axis, kind), (name, label))
+            if not (known.equals(label) if kind == "index" else known == label):
+                raise ValueError(f"{name} and {owner} have different labels ({kind}): align them, or give plain arrays")
+    inner = getattr(value, "data", None) if axes or np.ma.isMaskedArray(value) else value
+    for words, carried in _CARRIED.items():
+        if any(attributes.get(word) or getattr(inner, word, None) is not None for word in words.split()):
+            raise ValueError(f"{name} carries {carried}: give plain numbers, all in one unit")
 
-    def accurate(*block: Values) -> Any:
-        value = _first_valid(routes, *block)
-        if (top := value.max() if type(value) is np.ndarray else value) != top:
-            where = ", ".join(f"{k}={p.item(np.argmax(value))!r}" for k, p in zip(given, block, strict=True))
-            raise AccuracyError(f"cancellation or overflow leaves no accurate value at {where}")
-        return np.minimum(value, most) if top > most else value
 
-    def checked(*block: Any) -> Any:
-        has_nan = False
-        for value, low, high, message in domain(*block):
-            if not low <= (span := _span(value))[0] <= span[1] <= high:
-                if np.any((value < low) | (value > high)):
-                    raise ValueError(message)
-                has_nan = True
-        return _mended(np.nan, ~np.isnan(block).any(axis=0), accurate, *block) if has_nan else accurate(*block)
+def _masked(result: Result, arrays: list[Any]) -> Result:
+    masks = [np.broadcast_to(array.mask, np.shape(result)) for array in arrays if type(array) is not np.ndarray]
+    return np.ma.array(result, mask=np.any(masks, axis=0))[()] if masks else result
 
-    layout = Layout()
-    arrays = [_as_array(value, name, layout) for name, value in given.items()]
-    with np.errstate(all="ignore"):
-        if any(array.ndim for array in arrays):
-            flags: Any = ["external_loop", "buffered", "zerosize_ok"]
-            access: Any = [["readonly"]] * len(arrays) + [["writeonly", "allocate"]]
-            types = [np.float64] * len(access)
-            blocks: Any = np.nditer([*arrays, None], flags, access, types, casting="same_kind", buffersize=16384)
-            with blocks:
-                for *block, out in blocks:
-                    out[:] = checked(*block)
-                values = blocks.operands[-1]
-        else:  # arithmetic on scalars is ten times as quick as on arrays of one element
-            values = np.asarray(checked(*map(np.float64, arrays)), np.float64).flat[0]
-    result: Result = layout.masked(values)
-    return result
+
+def _case(function: Any, name: str) -> Any:
+    return lambda *arguments: function(name, *arguments)
 
 
 def _checked_sum(tolerance: float, *terms: tuple[Any, ...]) -> Values:
     """The sum of products (coefficient, factor, ...), or NaN where their rounding could pass the tolerance."""
     total: Any = 0.0
-    bound = worst = 0.0
+    size = worst = 0.0
     for product, *factors in terms:  # the extremes of a block bound its roundings, which settles most elements
         roundings = 1.0
         for factor in factors:
-            low, high = _span(abs(factor))
+            low, high = span if (span := _span(factor))[0] > 0 else _span(abs(factor))
             product, roundings = product * factor, roundings + 1 + max(-np.log(low), np.log(high))
-        total, bound = total + product, bound + abs(product) * (roundings * _EPSILON / tolerance)
-        worst = max(worst, roundings)
+        total += product
+        size += abs(product)
+        worst = worst if worst >= roundings or worst != worst else roundings  # max() would drop a NaN
 
     def careful(*parts: Values) -> Values:
         stream = iter(parts)
         return _doubted_sum(tolerance, *(tuple(next(stream) for _ in term) for term in terms))
 
-    sure = abs(total) - bound > np.exp(worst - 670)  # no underflow on the way can show above this
+    sure = abs(total) - size * (worst * _EPSILON / tolerance) > np.exp(worst - 670)  # no underflow shows above this
     return _mended(total, ~sure, careful, *(part for term in terms for part in term))
 
 
@@ -316,79 +269,8 @@ def _complement(other: Operand) -> Values:
     return np.where(other <= 0.5, 1 - other, np.nan)
 
 
-def _log_probability(routes: tuple[Any, ...], others: tuple[Any, ...], *parameters: Values) -> Values:
+def _log_probability(routes: Any, others: Any, *point: Values) -> Values:
     """The logarithm of a probability that doubles can hold, from its complement where it is near 1."""
-    value = _first_valid(routes, *parameters)
+    value = _first_valid(routes, *point)
     logarithm = np.where(value >= 1e-300, np.log(value), np.nan)
-    return _mended(logarithm, value > 0.5, lambda *rows: np.log1p(-_first_valid(others, *rows)), *parameters)
-
-
-def _log_add(first: Operand, second: Operand) -> Values:
-    return np.logaddexp(first, second)
-
-
-class Layout:
-    """The masks and the labels of values that are paired element by element."""
-
-    def __init__(self) -> None:
-        self.masks: list[Any] = []
-        self.labels: dict[tuple[int, str], tuple[str, Any]] = {}  # (axis from the end, kind) -> owner, label
-
-    def read(self, value: Any, name: str) -> Any:
-        """The value as a bare array, with NaN where it is masked."""
-        array = self._unwrap(value, name)
-        if type(array) is np.ndarray:
-            return array
-        self.masks.append(np.ma.getmaskarray(array))
-        return np.where(self.masks[-1], np.nan, array.data)
-
-    def masked(self, result: Any) -> Any:
-        """The result, masked wherever one of the values is."""
-        if not self.masks:
-            return result
-        mask = np.any([np.broadcast_to(mask, np.shape(result)) for mask in self.masks], axis=0)
-        return np.ma.array(result, mask=mask)[()]
-
-    def label(self, axis: int, kind: str, name: str, label: Any) -> None:
-        owner, known = self.labels.setdefault((axis, kind), (name, label))
-        if not (known.equals(label) if kind == "index" else known == label):
-            raise ValueError(
-                f"{name} and {owner} have different labels ({kind}), and would be paired by position: "
-                "align them first, or give plain arrays"
-            )
-
-    def _unwrap(self, value: Any, name: str) -> Any:
-        match value:
-            case memoryview():
-                pass
-            case [*items] if not set(map(type, items)) <= {float, int, np.float64}:
-                parts = [self._unwrap(item, name) for item in items]
-                if len({part.shape for part in parts}) > 1:
-                    raise ValueError(f"{name} must have rows of one length")
-                return np.stack(parts) if set(map(type, parts)) == {np.ndarray} else np.ma.stack(parts)
-        self._inspect(value, name)
-        array = np.asanyarray(value)
-        bare, mask = np.asarray(array), getattr(array, "mask", None)
-        if bare.dtype.kind in "cmMV":
-            raise ValueError(f"{name} must be a real number or an array of them, not {bare.dtype}")
-        if bare.dtype.kind == "O" and not isinstance(value, list) and (bare.ndim or bare.item() is not value):
-            bare = self._unwrap(np.where(False if mask is None else mask, 0, bare).tolist(), name)
-        return bare if mask is None else np.ma.array(bare, mask=mask)
-
-    def _inspect(self, value: Any, name: str) -> None:
-        found: dict[str, Any] = {}
-        if hasattr(value, "iloc"):  # pandas, whose labels are attributes too
-            for axis, index in enumerate(value.axes, -value.ndim):
-                self.label(axis, "index", name, index)
-            return
-        if hasattr(value, "dims") and hasattr(value, "indexes"):  # xarray
-            for axis, dimension in enumerate(value.dims, -len(value.dims)):
-                self.label(axis, "dimension", name, dimension)
-                if dimension in value.indexes:
-                    self.label(axis, "index", name, value.indexes[dimension])
-            found, value = value.attrs, getattr(value, "data", None)
-        elif isinstance(value, np.ma.MaskedArray):
-            value = value.data
-        for attributes, refusal in _CARRIED.items():
-            if any(found.get(word) or getattr(value, word, None) is not None for word in attributes):
-                raise ValueError(f"{name} {refusal}")
+    return _mended(logarithm, value > 0.5, lambda *rows: np.log1p(-_first_valid(others, *rows)), *point)

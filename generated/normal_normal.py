@@ -11,35 +11,25 @@ Formula
     κ = (μ_r − μ_s)/σ_r
     Here Φ is the standard normal distribution function.
 
-Parameters (they broadcast; NaN and masks pass through; labels must agree; units are refused)
-    stress_mean (μ_s): mean of the stress
-    stress_sd (σ_s): standard deviation of the stress
-    strength_mean (μ_r): mean of the strength
-    strength_sd (σ_r): standard deviation of the strength
+Domain (arguments broadcast; NaN and masks pass through; labels must agree; units are refused)
+    stress_mean (μ_s): mean of the stress; finite
+    stress_sd (σ_s): standard deviation of the stress; positive and finite
+    strength_mean (μ_r): mean of the strength; finite
+    strength_sd (σ_r): standard deviation of the strength; positive and finite
 
-Domain (outside it: an error that names the parameter)
-    stress_mean must be finite
-    stress_sd must be positive and finite
-    strength_mean must be finite
-    strength_sd must be positive and finite
-
-Source
+Source and proof
     Derived from the definitions of the distributions.
-
-Proof
     Every step from the definitions to the results is proved.
 
 Accuracy (largest relative error found; the promise is 1e-12, or 10 x the condition number x 2^-52)
     reliability: 3.4e-13 where 5.9e-12 is allowed, over 10000 of 10000 points; 0 declined
     failure: 4.5e-13 where 4.8e-12 is allowed, over 10000 of 10000 points; 0 declined
     log_failure: 2.8e-13 where 5.1e-12 is allowed, over 1000 of 1000 points; 0 declined
-    gradient: 1.7e-14 where 1e-08 is allowed, over 91 of 100 points; 0 declined
-    A declined point gives an error and no value. Any others left out lie beyond doubles.
-    The gradient's error is that of p dF/dp, over F plus the sizes of them all; 1e-8 is promised.
-    The record beside this file gives their inputs.
+    gradient (p dF/dp, over F + Σ|p dF/dp|): 1.7e-14 where 1e-08 is allowed, over 91 of 100 points; 0 declined
+    A declined point raises AccuracyError; others left out lie beyond doubles. The JSON record gives the inputs.
 """
 
-from typing import Any
+from typing import Any, Iterator  # noqa: UP035
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -47,352 +37,274 @@ from scipy import special
 
 __all__ = ["AccuracyError", "failure", "gradient", "log_failure", "reliability"]
 
-Result = NDArray[np.float64] | np.float64
-Values = NDArray[np.float64]  # a block of doubles
-Operand = Values | float  # the same, or a constant
-Rule = tuple[Operand, float, float, str]  # a value, the least and the most that it may be, and the message
-_EPSILON = 2.0**-52
-_CARRIED = {
-    ("units", "unit"): "carries a unit: convert all values to one unit, and give their magnitudes",
-    ("std_dev", "uncertainty", "rad"): "carries an uncertainty: give a plain number",
-    ("pspace",): "is a sympy.stats random variable: give a plain number",
-}
+Values = NDArray[np.float64]
+Operand = Values | float
+Result = Values | np.float64
+Routes = Iterator[Operand]  # ways to one value: where one is not accurate it gives NaN, and the next takes over
+Rules = Iterator[tuple[Operand, float, float, str]]  # a value, the least and the most that it may be, and the message
 
 
-def _reliability_formula(
-    stress_mean: Values, stress_sd: Values, strength_mean: Values, strength_sd: Values
-) -> Operand:
+def _reliability(stress_mean: Values, stress_sd: Values, strength_mean: Values, strength_sd: Values) -> Routes:
+    difference_1 = strength_mean - stress_mean
+    kappa = difference_1 / strength_sd
     rho = stress_sd / strength_sd
-    kappa = (strength_mean - stress_mean) / strength_sd
-    result: Operand = special.ndtr(kappa / _hypot(1, rho))
-    return result
+    hypot_1 = _hypot(1, rho)
+    yield special.ndtr(kappa / hypot_1)
+    # 1 - failure, where that is the smaller.
+    yield _complement(next(_failure(stress_mean, stress_sd, strength_mean, strength_sd)))
+    # In logarithms, where a factor leaves the range of doubles.
+    yield np.exp(special.log_ndtr(difference_1 / strength_sd / hypot_1))
 
 
-def _failure_formula(
-    stress_mean: Values, stress_sd: Values, strength_mean: Values, strength_sd: Values
-) -> Operand:
+def _failure(stress_mean: Values, stress_sd: Values, strength_mean: Values, strength_sd: Values) -> Routes:
+    difference_1 = strength_mean - stress_mean
+    kappa = difference_1 / strength_sd
     rho = stress_sd / strength_sd
-    kappa = (strength_mean - stress_mean) / strength_sd
-    result: Operand = special.ndtr(-kappa / _hypot(1, rho))
-    return result
+    hypot_1 = _hypot(1, rho)
+    yield special.ndtr(-kappa / hypot_1)
+    # 1 - reliability, where that is the smaller.
+    yield _complement(next(_reliability(stress_mean, stress_sd, strength_mean, strength_sd)))
+    # In logarithms, where a factor leaves the range of doubles.
+    yield np.exp(special.log_ndtr(-difference_1 / strength_sd / hypot_1))
 
 
 def reliability(
     stress_mean: ArrayLike, stress_sd: ArrayLike, strength_mean: ArrayLike, strength_sd: ArrayLike
 ) -> Result:
     """The reliability R."""
-    return _evaluate(
-        _domain, (_reliability_formula, _reliability_complement, _reliability_product), 1.0,
-        stress_mean=stress_mean, stress_sd=stress_sd, strength_mean=strength_mean, strength_sd=strength_sd
-    )
+    return _evaluate(_reliability, _domain, stress_mean, stress_sd, strength_mean, strength_sd, most=1)
 
 
-def failure(
-    stress_mean: ArrayLike, stress_sd: ArrayLike, strength_mean: ArrayLike, strength_sd: ArrayLike
-) -> Result:
+def failure(stress_mean: ArrayLike, stress_sd: ArrayLike, strength_mean: ArrayLike, strength_sd: ArrayLike) -> Result:
     """The failure probability F, which is not computed as 1 - R where that would lose digits."""
-    return _evaluate(
-        _domain, (_failure_formula, _failure_complement, _failure_product), 1.0, stress_mean=stress_mean,
-        stress_sd=stress_sd, strength_mean=strength_mean, strength_sd=strength_sd
-    )
+    return _evaluate(_failure, _domain, stress_mean, stress_sd, strength_mean, strength_sd, most=1)
 
 
 def log_failure(
     stress_mean: ArrayLike, stress_sd: ArrayLike, strength_mean: ArrayLike, strength_sd: ArrayLike
 ) -> Result:
     """The natural logarithm of F, which goes on below the range of doubles."""
-    return _evaluate(
-        _domain, (_log_failure_formula, _log_failure_product), stress_mean=stress_mean, stress_sd=stress_sd,
-        strength_mean=strength_mean, strength_sd=strength_sd
-    )
+    return _evaluate(_log_failure, _domain, stress_mean, stress_sd, strength_mean, strength_sd)
 
 
 def gradient(
     stress_mean: ArrayLike, stress_sd: ArrayLike, strength_mean: ArrayLike, strength_sd: ArrayLike
 ) -> dict[str, Result]:
     """The derivative of F by each parameter."""
-    _routes: dict[str, tuple[Any, ...]] = {
-        "stress_mean": (_slope_stress_mean_formula, _slope_stress_mean_product),
-        "stress_sd": (_slope_stress_sd_formula, _slope_stress_sd_product),
-        "strength_mean": (_slope_strength_mean_formula, _slope_strength_mean_product),
-        "strength_sd": (_slope_strength_sd_formula, _slope_strength_sd_integral)
-    }
+    _names = ("stress_mean", "stress_sd", "strength_mean", "strength_sd")
     return {
         _by: _evaluate(
-            _domain, _routes[_by], stress_mean=stress_mean, stress_sd=stress_sd, strength_mean=strength_mean,
-            strength_sd=strength_sd
-        ) for _by in _routes
+            _case(_slope, _by), _domain, stress_mean, stress_sd, strength_mean, strength_sd
+        ) for _by in _names
     }
 
 
-def _domain(stress_mean: Values, stress_sd: Values, strength_mean: Values, strength_sd: Values) -> list[Rule]:
-    return [
-        (stress_mean, -8e+307, 8e+307, "stress_mean must be finite"),
-        (stress_sd, 5e-324, 1.7976931348623157e+308, "stress_sd must be positive and finite"),
-        (strength_mean, -8e+307, 8e+307, "strength_mean must be finite"),
-        (strength_sd, 5e-324, 1.7976931348623157e+308, "strength_sd must be positive and finite"),
-    ]
+def _domain(stress_mean: Values, stress_sd: Values, strength_mean: Values, strength_sd: Values) -> Rules:
+    yield stress_mean, -8e+307, 8e+307, "stress_mean must be finite"
+    yield stress_sd, 5e-324, 1.7976931348623157e+308, "stress_sd must be positive and finite"
+    yield strength_mean, -8e+307, 8e+307, "strength_mean must be finite"
+    yield strength_sd, 5e-324, 1.7976931348623157e+308, "strength_sd must be positive and finite"
 
 
-def _reliability_product(
-    stress_mean: Values, stress_sd: Values, strength_mean: Values, strength_sd: Values
-) -> Operand:
-    """In logarithms, where a factor leaves the range of doubles."""
-    result: Operand = np.exp(
-        special.log_ndtr((strength_mean - stress_mean) / strength_sd / _hypot(1, stress_sd / strength_sd))
-    )
-    return result
-
-
-def _failure_product(
-    stress_mean: Values, stress_sd: Values, strength_mean: Values, strength_sd: Values
-) -> Operand:
-    """In logarithms, where a factor leaves the range of doubles."""
-    result: Operand = np.exp(
-        special.log_ndtr(-(strength_mean - stress_mean) / strength_sd / _hypot(1, stress_sd / strength_sd))
-    )
-    return result
-
-
-def _reliability_complement(
-    stress_mean: Values, stress_sd: Values, strength_mean: Values, strength_sd: Values
-) -> Operand:
-    """1 - failure, where that is the smaller."""
-    return _complement(_failure_formula(stress_mean, stress_sd, strength_mean, strength_sd))
-
-
-def _failure_complement(
-    stress_mean: Values, stress_sd: Values, strength_mean: Values, strength_sd: Values
-) -> Operand:
-    """1 - reliability, where that is the smaller."""
-    return _complement(_reliability_formula(stress_mean, stress_sd, strength_mean, strength_sd))
-
-
-def _log_failure_formula(
-    stress_mean: Values, stress_sd: Values, strength_mean: Values, strength_sd: Values
-) -> Operand:
-    rho = stress_sd / strength_sd
-    kappa = (strength_mean - stress_mean) / strength_sd
-    result: Operand = special.log_ndtr(-kappa / _hypot(1, rho))
-    return result
-
-
-def _log_failure_product(
-    stress_mean: Values, stress_sd: Values, strength_mean: Values, strength_sd: Values
-) -> Operand:
-    """Below the range of doubles."""
-    result: Operand = special.log_ndtr(
-        -(strength_mean - stress_mean) / strength_sd / _hypot(1, stress_sd / strength_sd)
-    )
-    return result
-
-
-def _slope_stress_mean_formula(
-    stress_mean: Values, stress_sd: Values, strength_mean: Values, strength_sd: Values
-) -> Operand:
-    kappa = (strength_mean - stress_mean) / strength_sd
-    rho = stress_sd / strength_sd
-    hypot_1 = _hypot(1, rho)
-    return _checked_sum(1e-10, (1 / hypot_1 / strength_sd, _phi(kappa / hypot_1)))
-
-
-def _slope_stress_mean_product(
-    stress_mean: Values, stress_sd: Values, strength_mean: Values, strength_sd: Values
-) -> Operand:
-    """In logarithms, where a factor leaves the range of doubles."""
-    result: Operand = np.exp(
-        -((strength_mean - stress_mean) / strength_sd) ** 2 / (1 + (stress_sd / strength_sd) ** 2) / 2
-        - _log_add(0, 2 * _log_ratio(stress_sd, strength_sd)) / 2
-        - np.log(2 * np.pi) / 2
-        - np.log(strength_sd)
-    )
-    return result
-
-
-def _slope_stress_sd_formula(
-    stress_mean: Values, stress_sd: Values, strength_mean: Values, strength_sd: Values
-) -> Operand:
-    rho = stress_sd / strength_sd
-    kappa = (strength_mean - stress_mean) / strength_sd
-    hypot_1 = _hypot(1, rho)
-    return _checked_sum(1e-10, (kappa / hypot_1 ** 3 * rho / strength_sd, _phi(kappa / hypot_1)))
-
-
-def _slope_stress_sd_product(
-    stress_mean: Values, stress_sd: Values, strength_mean: Values, strength_sd: Values
-) -> Operand:
-    """In logarithms, where a factor leaves the range of doubles."""
+def _log_failure(stress_mean: Values, stress_sd: Values, strength_mean: Values, strength_sd: Values) -> Routes:
     difference_1 = strength_mean - stress_mean
-    result: Operand = (
-        np.exp(
-            np.log(stress_sd)
-            + np.log(np.abs(difference_1))
-            - (difference_1 / strength_sd) ** 2 / (1 + (stress_sd / strength_sd) ** 2) / 2
-            - 3 * _log_add(0, 2 * _log_ratio(stress_sd, strength_sd)) / 2
-            - np.log(2 * np.pi) / 2
-            - 3 * np.log(strength_sd)
-        )
-        * np.sign(difference_1)
-    )
-    return result
-
-
-def _slope_strength_mean_formula(
-    stress_mean: Values, stress_sd: Values, strength_mean: Values, strength_sd: Values
-) -> Operand:
-    kappa = (strength_mean - stress_mean) / strength_sd
+    kappa = difference_1 / strength_sd
     rho = stress_sd / strength_sd
     hypot_1 = _hypot(1, rho)
-    return _checked_sum(1e-10, (-1 / hypot_1 / strength_sd, _phi(kappa / hypot_1)))
+    yield special.log_ndtr(-kappa / hypot_1)
+    yield special.log_ndtr(-difference_1 / strength_sd / hypot_1)  # Below the range of doubles.
 
 
-def _slope_strength_mean_product(
-    stress_mean: Values, stress_sd: Values, strength_mean: Values, strength_sd: Values
-) -> Operand:
-    """In logarithms, where a factor leaves the range of doubles."""
-    result: Operand = -np.exp(
-        -((strength_mean - stress_mean) / strength_sd) ** 2 / (1 + (stress_sd / strength_sd) ** 2) / 2
-        - _log_add(0, 2 * _log_ratio(stress_sd, strength_sd)) / 2
+def _slope(by: str, stress_mean: Values, stress_sd: Values, strength_mean: Values, strength_sd: Values) -> Routes:
+    """The routes to the derivative of F by one parameter."""
+    log_add_1 = np.logaddexp(0, 2 * _log_ratio(stress_sd, strength_sd))
+    difference_1 = strength_mean - stress_mean
+    log_strength_sd = np.log(strength_sd)
+    exp_1 = np.exp(
+        -log_add_1 / 2
+        - log_strength_sd
+        - (difference_1 / strength_sd) ** 2 / (1 + (stress_sd / strength_sd) ** 2) / 2
         - np.log(2 * np.pi) / 2
-        - np.log(strength_sd)
     )
-    return result
-
-
-def _slope_strength_sd_formula(
-    stress_mean: Values, stress_sd: Values, strength_mean: Values, strength_sd: Values
-) -> Operand:
+    kappa = difference_1 / strength_sd
     rho = stress_sd / strength_sd
-    kappa = (strength_mean - stress_mean) / strength_sd
-    hypot_2 = _hypot(1, rho)
-    phi_1 = _phi(kappa / hypot_2)
-    return _checked_sum(
-        1e-10, (kappa / hypot_2 / strength_sd, phi_1), (-kappa / hypot_2 ** 3 * rho ** 2 / strength_sd, phi_1)
-    )
+    hypot_1 = _hypot(1, rho)
+    phi_1 = _phi(kappa / hypot_1)
+    if by == "stress_mean":
+        yield _checked_sum(1e-10, (1 / hypot_1 / strength_sd, phi_1))
+        yield exp_1  # In logarithms, where a factor leaves the range of doubles.
+    if by == "stress_sd":
+        yield _checked_sum(1e-10, (kappa / hypot_1 ** 3 * rho / strength_sd, phi_1))
+        yield (
+            np.exp(
+                np.log(stress_sd)
+                + np.log(np.abs(difference_1))
+                - 3 * log_add_1 / 2
+                - 3 * log_strength_sd
+                - (difference_1 / strength_sd) ** 2 / (1 + (stress_sd / strength_sd) ** 2) / 2
+                - np.log(2 * np.pi) / 2
+            )
+            * np.sign(difference_1)
+        )
+    if by == "strength_mean":
+        yield _checked_sum(1e-10, (-1 / hypot_1 / strength_sd, phi_1))
+        yield -exp_1
+    if by == "strength_sd":
+        yield _checked_sum(
+            1e-10, (kappa / hypot_1 / strength_sd, phi_1), (-kappa / hypot_1 ** 3 * rho ** 2 / strength_sd, phi_1)
+        )
+        point = (stress_mean, stress_sd, strength_mean, strength_sd)
+        yield _integral(point, (_integrand, -np.inf, np.inf, strength_mean, stress_mean))
 
 
-def _slope_strength_sd_integrand_1(
-    anchor: Values, offset: Values, stress_mean: Values, stress_sd: Values, strength_mean: Values,
-    strength_sd: Values
-) -> tuple[Operand, Operand]:
-    gap_1 = anchor - strength_mean + offset
+def _integrand(
+    anchor: Values, offset: Values, stress_mean: Values, stress_sd: Values, strength_mean: Values, strength_sd: Values
+) -> tuple[Any, Any]:
+    """The logarithm of an integrand's size, and its sign, at x = anchor + offset."""
+    gap_stress_mean = anchor - stress_mean + offset
+    gap_strength_mean = anchor - strength_mean + offset
     return (
-        _log_ratio(gap_1, stress_sd)
-        - (gap_1 / strength_sd) ** 2 / 2
-        - ((anchor - stress_mean + offset) / stress_sd) ** 2 / 2
+        _log_ratio(gap_strength_mean, stress_sd)
+        - (gap_strength_mean / strength_sd) ** 2 / 2
+        - (gap_stress_mean / stress_sd) ** 2 / 2
         - np.log(2 * np.pi)
         - 2 * np.log(strength_sd),
-        -np.sign(gap_1)
+        -np.sign(gap_strength_mean)
     )
 
 
-def _slope_strength_sd_integral(
-    stress_mean: Values, stress_sd: Values, strength_mean: Values, strength_sd: Values
-) -> Operand:
-    return _integral(
-        (stress_mean, stress_sd, strength_mean, strength_sd),
-        (_slope_strength_sd_integrand_1, -np.inf, np.inf, strength_mean, stress_mean)
-    )
+_CARRIED = {"units unit": "a unit", "std_dev uncertainty rad": "an uncertainty", "pspace": "a sympy.stats variable"}
+_EPSILON = 2.0**-52
 
 
 class AccuracyError(ArithmeticError, ValueError):
     """Doubles cannot give this value to the promised accuracy."""
 
 
-def _span(value: Any) -> tuple[Any, Any]:
-    """The least and the greatest element. Both are NaN if one element is."""
-    return (value.min(initial=np.inf), value.max(initial=-np.inf)) if type(value) is np.ndarray else (value, value)
+def _evaluate(routes: Any, domain: Any, *given: ArrayLike, most: float = np.inf) -> Result:
+    """Broadcast the parameters, which the domain names, and work through them in blocks that stay in the cache."""
+    labels: dict[Any, Any] = {}
+    arrays = [_read(name, value, labels) for name, value in zip(domain.__annotations__, given, strict=False)]
+    with np.errstate(all="ignore"):
+        if any(array.ndim for array in arrays):
+            flags: Any = ["external_loop", "buffered", "zerosize_ok"]
+            operands, types = [*map(np.asarray, arrays), None], [np.float64] * (len(arrays) + 1)
+            with np.nditer(operands, flags, None, types, casting="same_kind", buffersize=32768) as blocks:
+                for *block, out in blocks:
+                    out[:] = _accurate(routes, domain, most, *block)
+                values = blocks.operands[-1]
+        else:  # arithmetic on scalars is ten times as quick as on arrays of one element
+            values = np.asarray(_accurate(routes, domain, most, *(np.float64(a.item()) for a in arrays)), float).flat[0]
+    return _masked(values, arrays)
+
+
+def _accurate(routes: Any, domain: Any, most: float, *point: Any) -> Any:
+    """The value, or an error that says why there is none. A NaN among the parameters passes through."""
+    known: Any = True
+    for value, low, high, message in domain(*point):
+        if not low <= (span := _span(value))[0] <= span[1] <= high:
+            if np.any((value < low) | (value > high)):
+                raise ValueError(message)
+            known = ~np.isnan(point).any(axis=0)
+    value = _mended(np.nan, known, lambda *rows: _first_valid(routes, *rows), *point)
+    if (top := value.max() if type(value) is np.ndarray else value) != top and np.any(lost := np.isnan(value) & known):
+        where = (f"{name}={p.item(np.argmax(lost))!r}" for name, p in zip(domain.__annotations__, point, strict=False))
+        raise AccuracyError(f"cancellation or overflow leaves no accurate value at {', '.join(where)}")
+    return value if top <= most else np.minimum(value, most)
+
+
+def _first_valid(routes: Any, *point: Values, tried: int = 0) -> Any:
+    """Each element by the first route that gives it a value."""
+    for number, value in enumerate(routes(*point), 1):
+        if number > tried and not _span(missing := value != value)[0]:
+            return _mended(value, missing, lambda *rows, n=number: _first_valid(routes, *rows, tried=n), *point)
+    return np.nan
 
 
 def _mended(value: Any, doubtful: Any, careful: Any, *arguments: Any) -> Values:
     """The value, with only its doubtful elements computed again by a slower function."""
-    result: Values = value
-    if (count := np.count_nonzero(doubtful)) and count == np.size(doubtful):
-        result = careful(*arguments)
-    elif count:
+    every, some = _span(doubtful)
+    result: Values = careful(*arguments) if every else value
+    if some and not every:
         value, doubtful, *columns = np.broadcast_arrays(value, doubtful, *arguments)
         result = value.astype(np.float64)
         result[doubtful] = careful(*(column[doubtful] for column in columns))
     return result
 
 
-def _first_valid(routes: tuple[Any, ...], *parameters: Values) -> Values:
-    """A route gives NaN where it is not accurate; only those elements go on to the next one."""
-    value: Values = routes[0](*parameters)
-    for route in routes[1:]:
-        if not np.count_nonzero(missing := value != value):
-            break
-        value = _mended(value, missing, route, *parameters)
-    return value
+def _span(value: Any) -> tuple[Any, Any]:
+    """The least and the greatest element, or NaN if one is. Of truth values: whether all hold, and whether any does."""
+    return (value.min(), value.max()) if type(value) is np.ndarray and value.ndim else (value, value)
 
 
-def _as_array(value: Any, name: str, layout: "Layout") -> Any:
+def _read(name: str, value: Any, labels: dict[Any, Any]) -> Any:
+    """An array of real numbers, with NaN under its mask if it has one."""
     if type(value) in (float, int, np.float64, np.ndarray) and (array := np.asarray(value)).dtype.kind in "biuf":
         return array
-    if (array := layout.read(value, name)).dtype.kind in "biuf":
-        return array
+    match value:
+        case [*items] if type(value) is not memoryview and not set(map(type, items)) <= {float, int, np.float64}:
+            parts = [_read(name, item, labels) for item in items]
+            if len({part.shape for part in parts}) > 1:
+                raise ValueError(f"{name} must have rows of one length")
+            return np.ma.stack(parts) if any(map(np.ma.isMaskedArray, parts)) else np.stack(parts)
+    _inspect(name, value, labels)
+    array, mask = np.asarray(whole := np.asanyarray(value)), getattr(whole, "mask", None)
+    if array.dtype == object and not isinstance(value, list) and (array.ndim or array.item() is not value):
+        array = _read(name, np.where(False if mask is None else mask, 0, array).tolist(), labels)
     try:
-        if array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat):
-            return array.astype(np.float64)
+        if array.dtype.kind in "biuf" or array.dtype == object and all(hasattr(x, "__float__") for x in array.flat):
+            array = array.astype(np.float64, copy=False)
+            return array if mask is None else np.ma.array(np.where(mask, np.nan, array), mask=mask)
     except (TypeError, ValueError, OverflowError):  # a symbol, an interval or a vast integer
         pass
-    raise ValueError(f"{name} must be a real number or an array of them")
+    raise ValueError(f"{name} must be a real number or an array of them, not of type {array.dtype}")
 
 
-def _evaluate(domain: Any, routes: tuple[Any, ...], most: float = np.inf, /, **given: ArrayLike) -> Result:
-    """Broadcast and check the parameters, and work through them in blocks that stay in the cache."""
+def _inspect(name: str, value: Any, labels: dict[Any, Any]) -> None:
+    """What np.asarray would strip in silence: labels must agree with those seen so far, and the rest is refused."""
+    axes, attributes = {}, {}
+    if hasattr(value, "iloc"):  # pandas
+        axes, value = {"index": value.axes}, None
+    elif hasattr(value, "dims") and hasattr(value, "indexes"):  # xarray
+        axes, attributes = {"dimension": value.dims, "index": [*map(value.indexes.get, value.dims)]}, value.attrs
+    for kind, row in axes.items():
+        for axis, label in ((axis, label) for axis, label in enumerate(row, -len(row)) if label is not None):
+            owner, known = labels.setdefault((axis, kind), (name, label))
+            if not (known.equals(label) if kind == "index" else known == label):
+                raise ValueError(f"{name} and {owner} have different labels ({kind}): align them, or give plain arrays")
+    inner = getattr(value, "data", None) if axes or np.ma.isMaskedArray(value) else value
+    for words, carried in _CARRIED.items():
+        if any(attributes.get(word) or getattr(inner, word, None) is not None for word in words.split()):
+            raise ValueError(f"{name} carries {carried}: give plain numbers, all in one unit")
 
-    def accurate(*block: Values) -> Any:
-        value = _first_valid(routes, *block)
-        if (top := value.max() if type(value) is np.ndarray else value) != top:
-            where = ", ".join(f"{k}={p.item(np.argmax(value))!r}" for k, p in zip(given, block, strict=True))
-            raise AccuracyError(f"cancellation or overflow leaves no accurate value at {where}")
-        return np.minimum(value, most) if top > most else value
 
-    def checked(*block: Any) -> Any:
-        has_nan = False
-        for value, low, high, message in domain(*block):
-            if not low <= (span := _span(value))[0] <= span[1] <= high:
-                if np.any((value < low) | (value > high)):
-                    raise ValueError(message)
-                has_nan = True
-        return _mended(np.nan, ~np.isnan(block).any(axis=0), accurate, *block) if has_nan else accurate(*block)
+def _masked(result: Result, arrays: list[Any]) -> Result:
+    masks = [np.broadcast_to(array.mask, np.shape(result)) for array in arrays if type(array) is not np.ndarray]
+    return np.ma.array(result, mask=np.any(masks, axis=0))[()] if masks else result
 
-    layout = Layout()
-    arrays = [_as_array(value, name, layout) for name, value in given.items()]
-    with np.errstate(all="ignore"):
-        if any(array.ndim for array in arrays):
-            flags: Any = ["external_loop", "buffered", "zerosize_ok"]
-            access: Any = [["readonly"]] * len(arrays) + [["writeonly", "allocate"]]
-            types = [np.float64] * len(access)
-            blocks: Any = np.nditer([*arrays, None], flags, access, types, casting="same_kind", buffersize=16384)
-            with blocks:
-                for *block, out in blocks:
-                    out[:] = checked(*block)
-                values = blocks.operands[-1]
-        else:  # arithmetic on scalars is ten times as quick as on arrays of one element
-            values = np.asarray(checked(*map(np.float64, arrays)), np.float64).flat[0]
-    result: Result = layout.masked(values)
-    return result
+
+def _case(function: Any, name: str) -> Any:
+    return lambda *arguments: function(name, *arguments)
 
 
 def _checked_sum(tolerance: float, *terms: tuple[Any, ...]) -> Values:
     """The sum of products (coefficient, factor, ...), or NaN where their rounding could pass the tolerance."""
     total: Any = 0.0
-    bound = worst = 0.0
+    size = worst = 0.0
     for product, *factors in terms:  # the extremes of a block bound its roundings, which settles most elements
         roundings = 1.0
         for factor in factors:
-            low, high = _span(abs(factor))
+            low, high = span if (span := _span(factor))[0] > 0 else _span(abs(factor))
             product, roundings = product * factor, roundings + 1 + max(-np.log(low), np.log(high))
-        total, bound = total + product, bound + abs(product) * (roundings * _EPSILON / tolerance)
-        worst = max(worst, roundings)
+        total += product
+        size += abs(product)
+        worst = worst if worst >= roundings or worst != worst else roundings  # max() would drop a NaN
 
     def careful(*parts: Values) -> Values:
         stream = iter(parts)
         return _doubted_sum(tolerance, *(tuple(next(stream) for _ in term) for term in terms))
 
-    sure = abs(total) - bound > np.exp(worst - 670)  # no underflow on the way can show above this
+    sure = abs(total) - size * (worst * _EPSILON / tolerance) > np.exp(worst - 670)  # no underflow shows above this
     return _mended(total, ~sure, careful, *(part for term in terms for part in term))
 
 
@@ -435,10 +347,6 @@ def _log_ratio(top: Operand, bottom: Operand) -> Values:
     return np.where(np.abs(logarithm) < 700, logarithm, np.log(np.abs(top)) - np.log(np.abs(bottom)))
 
 
-def _log_add(first: Operand, second: Operand) -> Values:
-    return np.logaddexp(first, second)
-
-
 class _Stretch:
     """A range of integration in t, the logarithm of the distance from its end or of the odds between two."""
 
@@ -447,10 +355,11 @@ class _Stretch:
         self.centre, self.width = np.zeros(low.shape), np.full(low.shape, 88.0)
         self.peak, lost = np.full(low.shape, -np.inf), np.isnan(low) | np.isnan(high)
         (rows,) = (low < high)[:, 0].nonzero()
-        for _ in range(20):  # zoom in on the peak, wherever the unit of measure has put it
+        grid = np.sinh(0.9 * np.arange(-8, 9)) * (8 / np.sinh(7.2))  # at first it is finest where peaks are usual
+        for zoom in range(20):  # zoom in on the peak, wherever the unit of measure has put it
             if not len(rows):
                 break
-            steps = self.width[rows] * np.arange(-8, 9)
+            steps = self.width[rows] * grid
             level = self.sample(rows, steps)[0][:, [0, *range(17), 16]]
             unknown, level = np.isnan(level), np.fmax(level, -np.inf)
             # Under a huge logarithm the slope of dx/dt is rounded away; this restores it, to break the ties.
@@ -463,21 +372,34 @@ class _Stretch:
             walled = np.take_along_axis(unknown, best + [0, 2], 1).any(axis=1, keepdims=True) & (peak > -1e15)
             lost[rows] = walled & (np.abs(self.centre[rows]) < 700) | unknown.all(axis=1, keepdims=True)
             self.peak[rows] = np.maximum(self.peak[rows], peak)
-            rows = rows[(peak - np.minimum(before, after) > 2 + 1e-14 * np.abs(peak))[:, 0]]
+            self.width[rows] *= np.diff(grid)[np.clip(best - (best < 8), 0, 15)]
+            is_steep = peak - np.minimum(before, after) > 2 + 1e-14 * np.abs(peak)
+            # All that can be seen may lie between the rounding of the end and an overflow, so look there too.
+            unit = np.log(np.minimum(np.abs(low[rows]), np.abs(high[rows])))
+            is_blind = (peak == -np.inf) & np.isinf(high - low)[rows] & (np.abs(unit) < 700) & (zoom == 0)
+            self.centre[rows[is_blind[:, 0]], 0], self.width[rows[is_blind[:, 0]]] = unit[is_blind], 32
+            rows, grid = (
+                rows[(is_steep | (self.width[rows] > 16) & (peak > -np.inf) | is_blind)[:, 0]],
+                np.arange(-8.0, 9),
+            )
             self.width[rows] /= 8
         self.peak[lost] = np.nan
 
-    def sample(self, rows: NDArray[np.integer], steps: Values) -> tuple[Values, Values]:
-        """log |integrand dx/dt| or NaN, and its sign. x is anchor + offset, which keeps its digits near an end."""
-        low, high, growth = self.low[rows], self.high[rows], np.exp(steps / 2)
-        odds, length = np.exp(self.centre[rows]) * growth * growth, high - low
-        bounded = np.isfinite(length)
-        from_low = np.where(bounded, odds < 1, np.isfinite(low))
+    def distance(self, rows: NDArray[np.integer], steps: Values) -> tuple[Values, Values, Any]:
+        """How far x is from the nearer end, dx/dt, and whether that end is the low one."""
+        growth, length = np.exp(steps / 2), self.high[rows] - self.low[rows]
+        odds, bounded = np.exp(self.centre[rows]) * growth * growth, np.isfinite(length)
         share = np.minimum(odds, 1) / (1 + odds)
         distance = np.where(bounded, length * share, odds)
-        anchor, offset = np.where(from_low, low, high), np.where(from_low, distance, -distance)
+        from_low = np.where(bounded, odds < 1, np.isfinite(self.low[rows]))
+        return distance, np.where(bounded, distance * (1 - share), distance), from_low
+
+    def sample(self, rows: NDArray[np.integer], steps: Values) -> tuple[Values, Values]:
+        """log |integrand dx/dt| or NaN, and its sign. x is anchor + offset, which keeps its digits near an end."""
+        distance, slope, from_low = self.distance(rows, steps)
+        anchor, offset = np.where(from_low, self.low[rows], self.high[rows]), np.where(from_low, distance, -distance)
         level, sign = self.integrand(anchor, offset, *(parameter[rows] for parameter in self.parameters))
-        level = level + np.log(np.where(bounded, distance * (1 - share), distance))
+        level = level + np.log(slope)
         return np.where((level < np.inf) & (distance > 0), level, np.nan), sign
 
     def area(self, scale: Values) -> Values:
@@ -487,31 +409,46 @@ class _Stretch:
         if not len(rows):
             return result
         width, scale, slack = 2 * self.width[rows], scale[rows], 4 * _EPSILON * np.abs(scale[rows, 0])
-        probes = np.arcsinh(1500 / width) * np.linspace(-1, 1, 41)
-        live = self.sample(rows, width * np.sinh(probes))[0] > np.minimum(scale - 45, self.peak[rows] - 4)
+        probes = width * np.sinh(np.arcsinh(1500 / width) * np.linspace(-1, 1, 41))
+        level = self.sample(rows, probes)[0]
+        live = level > np.minimum(scale - 45, self.peak[rows] - 4)
         live[:, 20] = True
+        # Far out the steps are long, so that two sums can agree by chance over a small bend there.
+        bends = (np.abs(np.diff(np.diff(level) / np.diff(probes))) > 0.01) & (np.abs(probes[:, 1:-1]) > 10)
+        fewest = 400 * (bends & live[:, 1:-1]).any(axis=1)
         first, last = (np.maximum(live.argmax(axis=1) - 1, 0), np.minimum(41 - live[:, ::-1].argmax(axis=1), 40))
-        start, stop = (np.take_along_axis(probes, end[:, None], 1) for end in (first, last))
-        span, places, count = stop - start, np.arange(1, 32) / 32, 32
+        left, right = (abs(np.take_along_axis(probes, end[:, None], 1)) for end in (first, last))
+        # A flank that ends in a cliff gets even steps, and a long one steps that grow.
+        slope = np.minimum(width / 4, np.minimum(left, right) / 6)
+        left, right = ((reach - 4 * slope) / np.expm1(4) for reach in (left, right))
+        # An inner integral sees x rounded. No rule gets under that noise, and rounding the inputs does as much.
+        ends = np.abs([self.low[rows], self.high[rows]])
+        blur = (_EPSILON * ends.min(axis=0) / self.distance(rows, 0 * width)[0] / np.minimum(width, 1))[:, 0]
+        places, count = np.arange(1, 30) / 30, 30
         while len(rows):
-            u = start + span * places
-            level, sign = self.sample(rows, width * np.sinh(u))
-            sizes = np.exp(np.minimum(level - scale, 50)) * np.cosh(u) * (width * span / count)
+            u = 8 * places - 4
+            level, sign = self.sample(rows, slope * u + right * np.expm1(u) - left * np.expm1(-u))
+            weights = (slope + right * np.exp(u) + left * np.exp(-u)) * (8 / count)
+            sizes = np.exp(np.minimum(level - scale, 50)) * weights
             # A node without a value counts as 0 only beside nodes that are negligible.
             unknown, sizes = np.isnan(sizes), np.fmax(sizes, 0)
             edge = count * (sizes[:, 1:] * unknown[:, :-1] + sizes[:, :-1] * unknown[:, 1:]).sum(axis=1)
-            before = result[0, rows]
+            before, last_change = result[0, rows], result[2, rows]
             result[0, rows] = before / 2 + np.where(sizes > 0, sizes * sign, 0).sum(axis=1)
             result[1, rows] = result[1, rows] / 2 + sizes.sum(axis=1)
             result[2, rows] = np.abs(result[0, rows] - before)
-            more = (result[2, rows] > (2e-14 + slack) * np.maximum(result[1, rows], 0.1)) & (count < 4096)
+            is_noise = (result[2, rows] < blur * result[1, rows]) & (3 * result[2, rows] > last_change) & (count > 100)
+            result[2, rows[is_noise]] = 0
+            more = (result[2, rows] > (2e-14 + slack) * np.maximum(result[1, rows], 0.1)) | (count < fewest)
+            more &= count < 3800
             result[2, rows[~more & (edge > (1e-12 + slack) * np.maximum(result[1, rows], 0.1))]] = np.inf
-            rows, start, span, width, scale, slack = (part[more] for part in (rows, start, span, width, scale, slack))
+            kept = rows, slope, left, right, scale, slack, blur, fewest
+            rows, slope, left, right, scale, slack, blur, fewest = (part[more] for part in kept)
             places, count = (np.arange(count) + 0.5) / count, 2 * count
         return result
 
 
-def _integrate(parameters: tuple[Values, ...], *pieces: tuple[Any, ...]) -> tuple[Values, Values]:
+def _integrate(parameters: tuple[Values, ...], *pieces: Any, least: float = -np.inf) -> tuple[Values, Values]:
     """log |sum| and the sign of a sum of pieces: (integrand, low, high, landmarks...), or (log |term|, sign)."""
     ends = [end for piece in pieces for end in piece if not callable(end)]
     shape = np.broadcast_shapes((1,), *(np.shape(value) for value in (*parameters, *ends)))
@@ -533,79 +470,12 @@ def _integrate(parameters: tuple[Values, ...], *pieces: tuple[Any, ...]) -> tupl
         total, size, error = sum((stretch.area(scale) for stretch in stretches), np.zeros((3, len(scale))))
         total = total + sum(np.where(level == -np.inf, 0, s * np.exp(level - scale))[:, 0] for level, s in terms)
         converged = error <= (1e-10 + 100 * _EPSILON * np.abs(scale[:, 0])) * np.maximum(size, 0.1)
-        value = np.where(converged, scale[:, 0] + np.log(np.abs(total)), np.nan)
+        value = np.where(converged | (scale[:, 0] < least), scale[:, 0] + np.log(np.abs(total)), np.nan)
         logarithm[block] = np.where(np.abs(scale[:, 0]) > 1e15, scale[:, 0], value)  # there the peak says it all
         sign[block] = np.sign(total)
     return logarithm.reshape(shape), sign.reshape(shape)
 
 
 def _integral(parameters: tuple[Values, ...], *pieces: tuple[Any, ...]) -> Values:
-    logarithm, sign = _integrate(parameters, *pieces)
+    logarithm, sign = _integrate(parameters, *pieces, least=-720)  # below this only smallness is promised
     return sign * np.exp(logarithm)
-
-
-class Layout:
-    """The masks and the labels of values that are paired element by element."""
-
-    def __init__(self) -> None:
-        self.masks: list[Any] = []
-        self.labels: dict[tuple[int, str], tuple[str, Any]] = {}  # (axis from the end, kind) -> owner, label
-
-    def read(self, value: Any, name: str) -> Any:
-        """The value as a bare array, with NaN where it is masked."""
-        array = self._unwrap(value, name)
-        if type(array) is np.ndarray:
-            return array
-        self.masks.append(np.ma.getmaskarray(array))
-        return np.where(self.masks[-1], np.nan, array.data)
-
-    def masked(self, result: Any) -> Any:
-        """The result, masked wherever one of the values is."""
-        if not self.masks:
-            return result
-        mask = np.any([np.broadcast_to(mask, np.shape(result)) for mask in self.masks], axis=0)
-        return np.ma.array(result, mask=mask)[()]
-
-    def label(self, axis: int, kind: str, name: str, label: Any) -> None:
-        owner, known = self.labels.setdefault((axis, kind), (name, label))
-        if not (known.equals(label) if kind == "index" else known == label):
-            raise ValueError(
-                f"{name} and {owner} have different labels ({kind}), and would be paired by position: "
-                "align them first, or give plain arrays"
-            )
-
-    def _unwrap(self, value: Any, name: str) -> Any:
-        match value:
-            case memoryview():
-                pass
-            case [*items] if not set(map(type, items)) <= {float, int, np.float64}:
-                parts = [self._unwrap(item, name) for item in items]
-                if len({part.shape for part in parts}) > 1:
-                    raise ValueError(f"{name} must have rows of one length")
-                return np.stack(parts) if set(map(type, parts)) == {np.ndarray} else np.ma.stack(parts)
-        self._inspect(value, name)
-        array = np.asanyarray(value)
-        bare, mask = np.asarray(array), getattr(array, "mask", None)
-        if bare.dtype.kind in "cmMV":
-            raise ValueError(f"{name} must be a real number or an array of them, not {bare.dtype}")
-        if bare.dtype.kind == "O" and not isinstance(value, list) and (bare.ndim or bare.item() is not value):
-            bare = self._unwrap(np.where(False if mask is None else mask, 0, bare).tolist(), name)
-        return bare if mask is None else np.ma.array(bare, mask=mask)
-
-    def _inspect(self, value: Any, name: str) -> None:
-        found: dict[str, Any] = {}
-        if hasattr(value, "iloc"):  # pandas, whose labels are attributes too
-            for axis, index in enumerate(value.axes, -value.ndim):
-                self.label(axis, "index", name, index)
-            return
-        if hasattr(value, "dims") and hasattr(value, "indexes"):  # xarray
-            for axis, dimension in enumerate(value.dims, -len(value.dims)):
-                self.label(axis, "dimension", name, dimension)
-                if dimension in value.indexes:
-                    self.label(axis, "index", name, value.indexes[dimension])
-            found, value = value.attrs, getattr(value, "data", None)
-        elif isinstance(value, np.ma.MaskedArray):
-            value = value.data
-        for attributes, refusal in _CARRIED.items():
-            if any(found.get(word) or getattr(value, word, None) is not None for word in attributes):
-                raise ValueError(f"{name} {refusal}")
