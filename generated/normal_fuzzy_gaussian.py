@@ -429,7 +429,7 @@ def _owens_t(h: Operand, a: Operand) -> Values:
     h, size = np.abs(h), np.abs(a)
     slope, near, far = np.minimum(size, 1 / size), h * np.minimum(size, 1), h * np.maximum(size, 1)
     square, share = np.minimum(near * near, 81), slope * slope / (1 + slope * slope)
-    total, term, poisson, k = 0.0, 1.0, 1.0, 0
+    total, term, poisson, k = 0 * square, 1 + 0 * square, 1 + 0 * square, 0
     while _span(term > 1e-17 * total)[1]:
         total, k = total + term, k + 1
         poisson = poisson * square / (2 * k + 1)
@@ -440,7 +440,7 @@ def _owens_t(h: Operand, a: Operand) -> Values:
         first, second = special.ndtr(-h), special.ndtr(-h * size)
         return np.where(h * size > 9, first / 2, (first + second) / 2 - first * second - value)
 
-    return np.sign(a) * _mended(value, (size > 1) | (near > 9), beyond, h, size, value)
+    return np.copysign(_mended(value, (size > 1) | (near > 9), beyond, h, size, value), a)
 
 
 def _log_ratio(top: Operand, bottom: Operand) -> Values:

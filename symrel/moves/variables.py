@@ -72,7 +72,7 @@ class Variable:
             return self.tails[upper]
         pieces = [piece for at, weight in self.atoms for piece in stepped(at, at, None, None, weight)[upper]]
         for part in self.density:
-            own = _area(part, *((X, part.high) if upper else (part.low, X)), d)
+            own = _area(part, X, part.high, d) if upper else _area(part, part.low, X, d)
             plain = stepped(part.low, part.high, own, own, _area(part, part.low, part.high, d))[upper]
             pieces += (replace(piece, standard=part.standard, positive=part.positive) for piece in plain)
         return pieces

@@ -8,6 +8,7 @@ emit     Plan                 ->  source text                                   
 measure  source text          ->  its accuracy at seeded points, or an error      (pipeline/measuring.py)
 """
 
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from types import ModuleType
@@ -123,7 +124,7 @@ class Stages:
         key = "record" in vars(self), worksheet, all_steps
         if key not in self._handouts:
             self._handouts[key] = handout(self.d, self.record if key[0] else self.checked, worksheet, all_steps)
-        return self._handouts[key]
+        return replace(self._handouts[key], blocks=list(self._handouts[key].blocks))  # the caller may change it
 
     def files(self) -> dict[str, str]:
         """The NumPy module, the handout and, last, the record that vouches for them."""

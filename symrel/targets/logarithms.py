@@ -115,7 +115,7 @@ def _is_power_of_x(term: Expr) -> bool:
 def _log_of_term(term: Expr) -> Expr:
     """Beside 1, a rate times a scale has no unit, and so a logarithm far smaller than either of theirs."""
     if term.is_Mul and len(term.args) == 2 and all(factor.is_Symbol for factor in term.args):
-        return helper("_log_ratio", term.args[0], 1 / term.args[1])
+        return helper("_log_ratio", term.args[0], 1 / operands(term)[1])
     return logarithm(term)[0]
 
 

@@ -122,7 +122,7 @@ def test_a_report_can_be_filed(tmp_path, strength):
 def test_a_page_shows_its_mathematics_in_a_browser_and_loads_nothing(program, derived, tmp_path):
     document = derived.document()
     document.title = TITLE
-    page = formats.page(document)
+    page = formats.render(document, "html")
     assert not re.search(r"<script|<link|url\(|https?:|src=\"(?!data:)", page)
     probe = """<script>
     const bar = document.querySelector(".equation mfrac");

@@ -90,7 +90,7 @@ def test_the_interval_covers_under_censoring(family, stress, strength, limit):
     assert abs(np.mean(covered) - 0.8) < 3 * (0.8 * 0.2 / 200) ** 0.5
 
 
-@pytest.mark.parametrize("known", [450, "450", "Normal(450, 10)", sr.Normal(450, 10), stats.norm(450, 10)], ids=str)
+@pytest.mark.parametrize("known", [450, "450", "Normal(450, 10)", sr.Normal(450, 10), stats.norm(450, 10)])
 def test_one_side_may_be_known(known):
     values, spread = np.array([450, 499, 505, 520]), 0 if known in (450, "450") else 10
     found = estimate(stress=known, strength=values, family="normal")

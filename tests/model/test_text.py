@@ -60,7 +60,7 @@ def test_precedence(text, value):
         ("Normal(9^9^9, 1)", "limit of 1000"),
         ("Normal((x^100)^100, 1)", "limit of 1000"),
         ("(" * 100 + "1" + ")" * 100, "limit of 60"),
-        ("+".join("x" * 100), "limit of 60"),
+        ("/".join("x" * 100), "limit of 60"),
         ("1" * 5000, "limit is 4000"),
         ("Normal", "needs its parameters"),
     ],

@@ -63,6 +63,12 @@ def test_a_margin_with_an_integral_left_gives_a_module():
     assert sr.derive(**model).module.failure(b=2.5) == pytest.approx(solved.failure, rel=1e-11)
 
 
+def test_a_margin_that_is_no_convolution_keeps_its_two_integrals():
+    model = {"margin": "C - D - Q", "where": {"C": "Normal(m, 1)", "D": "Uniform(0, 2)", "Q": "Exponential(rate=3)"}}
+    solved = sr.solve(margin=model["margin"], where=model["where"] | {"m": 9})
+    assert sr.derive(**model).module.failure(m=9) == pytest.approx(solved.failure, rel=1e-10, abs=0)
+
+
 def test_a_correlation_without_a_formula_is_refused_by_name():
     with pytest.raises(sr.InputError, match="correlation of C and S has no formula"):
         sr.derive(margin="C - S", where={"C": "Rayleigh(s)", "S": "Normal(0, 1)"}, correlation={("C", "S"): 0.3})

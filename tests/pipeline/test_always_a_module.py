@@ -11,6 +11,7 @@ import sympy as sp
 import symrel as sr
 from symrel.checking.evaluate import Evaluator, cuts
 from symrel.model.problem import Problem
+from symrel.moves import automatic
 from symrel.moves.draft import Draft
 from symrel.moves.reduction import Reduction
 from symrel.moves.slots import symbolic
@@ -50,6 +51,20 @@ def has_two_laws(model):
 )
 def test_a_seeded_pairing_of_two_distributions_gives_a_module(model):
     assert {"reliability", "failure"} <= set(sr.derive(**model).module.__all__)
+
+
+def test_a_clipped_end_is_neither_divided_by_nor_put_in_a_logarithm():
+    draft = Draft("model")
+    automatic.solve(draft, Problem.read("Uniform(a, b)", "FuzzyTriangular(p, q, r)"))
+    d = draft.finished()
+    point = dict(zip(d.symbols.values(), (-1, 0, 1, 2, 4), strict=True))
+    assert as_fraction(Evaluator(d.results[0].result, d.definitions)(point, 15)) == pytest.approx(1, rel=1e-14)
+
+
+def test_a_power_of_a_sum_that_cancels_is_not_trusted():
+    sides = {"stress": "Gamma(shape=k, scale=s)", "strength": "Exponential(rate=r)"}
+    module = sr.derive(**sides, criterion="ExponentialCriterion(w)").module
+    assert module.reliability(k=11, s=1, r=2e6, w=3) == pytest.approx(3 / 2000003 / 2000001**11, rel=1e-12, abs=0)
 
 
 def test_a_narrow_truncation_keeps_its_digits():
