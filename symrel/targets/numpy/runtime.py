@@ -225,7 +225,8 @@ def _owens_t(h: Operand, a: Operand) -> Values:
         first, second = special.ndtr(-h), special.ndtr(-h * size)
         return np.where(h * size > 9, first / 2, (first + second) / 2 - first * second - value)
 
-    return np.copysign(_mended(value, (size > 1) | (near > 9), beyond, h, size, value), a)
+    signed: Values = np.copysign(_mended(value, (size > 1) | (near > 9), beyond, h, size, value), a)
+    return signed
 
 
 def _ein(z: Operand) -> Values:
