@@ -19,6 +19,7 @@ _LATEX |= {"−": "$-$", "–": "--", "—": "---", "‘": "`", "’": "'", "“
 _LATEX |= {letter: rf"\ensuremath{{\{name}}}" for letter, name in _MATH.items()}
 _LATEX |= {low: rf"\ensuremath{{{{}}_{digit}}}" for digit, low in enumerate("₀₁₂₃₄₅₆₇₈₉")}
 _LATIN_GAPS = "ĦħĸĿŀŉŦŧſ"  # the letters below U+0180 that pdflatex lacks
+_LIGATURE = "(?<=-)(?=-)|(?<=,)(?=,)|(?<=')(?=')"  # where TeX would make one sign of two
 _GREEK_WORD = "[\u0370-\u03ff]{2,}"
 
 
@@ -29,7 +30,8 @@ def foreign(text: str) -> list[str]:
 
 def latex_text(text: str) -> str:
     """A lone Greek letter is mathematics. Words in any script stay as they are."""
-    return re.sub(f"{_GREEK_WORD}|.", lambda found: _LATEX.get(found[0], found[0]), one_line(text))
+    apart = re.split(_LIGATURE, one_line(text))
+    return "{}".join(re.sub(f"{_GREEK_WORD}|.", lambda found: _LATEX.get(found[0], found[0]), own) for own in apart)
 
 
 def latex_prose(text: str) -> str:

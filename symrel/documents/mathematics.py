@@ -17,6 +17,8 @@ from symrel.moves.landmarks import nested
 from symrel.targets.letters import GREEK
 
 _LETTERS = {name: letter for letter, name in GREEK.items()} | {"lamda": "λ"}
+# A lone Greek letter and an underscore need commands, which only TeX itself reads inside a text.
+_NO_TEXT = re.compile(f"(_|(?<![\u0370-\u03ff])[{''.join(GREEK)}](?![\u0370-\u03ff]))")
 _FUNCTIONS = {
     "gamma": (r"\Gamma", "Γ"),
     "log": (r"\ln", "ln"),
@@ -43,6 +45,9 @@ def _word(name: str) -> Box:
         return atom(f"\\{GREEK[letter]}", letter, 0.7)
     if name.isascii() and (len(name) == 1 or name.isdigit()):
         return atom(name)
+    if not name.isascii() and len(pieces := _NO_TEXT.split(name)) > 1:
+        tex = "".join(r"\_" if piece == "_" else _word(piece).tex + " " for piece in pieces if piece)
+        return atom(f"{{{tex}}}", name)
     plain = name.isascii() or not any(unicodedata.category(c).startswith("L") for c in name)
     return atom(rf"\mathit{{{latex_text(name)}}}" if plain else rf"\textit{{{latex_text(name)}}}", name)
 

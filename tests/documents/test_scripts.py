@@ -1,6 +1,7 @@
 """Users' text in any script, in a PDF and in Markdown."""
 
 import html
+import re
 import shutil
 import subprocess
 
@@ -9,6 +10,7 @@ from markdown_it import MarkdownIt
 
 from symrel.documents import engines, formats, latex
 from symrel.documents.blocks import Document
+from symrel.documents.mathematics import symbol
 
 TITLE = "Расчёт вала 螺栓 Υπολογισμός Łódź"
 
@@ -59,3 +61,16 @@ def test_markdown_renders_as_the_text(text):
     document.table(["a"], [[text]])
     page = MarkdownIt("gfm-like", {"linkify": False}).render(formats.markdown(document))
     assert all(f"<{tag}>{html.escape(text, quote=False)}</{tag}>" in page for tag in ("h1", "p", "td"))
+
+
+@pytest.mark.parametrize("name", ["σy", "Δp", "σ_max_1", "нагрузка_1"])
+def test_a_name_of_mixed_letters_shows_no_commands_on_a_page(name):
+    document = Document("")
+    document.paragraph(symbol(name))
+    body = formats.page(document).partition("<body>")[2]
+    assert html.unescape(re.sub("<.*?>", "", body)).strip() == name
+
+
+def test_tex_joins_no_two_signs(program, tmp_path):
+    program("pdflatex")
+    assert printed(program, tmp_path / "a.pdf", "M8--a,,b").startswith("M8--a,,b")
