@@ -72,7 +72,7 @@ def fit(estimate: Any) -> Figure:
         style = {"histtype": "step", "color": COLOURS[role], "alpha": 0.6}
         heights = axis.hist(side.sample.exact, bins="sturges", density=True, **style)[0]
         axis.set_ylim(0, max(axis.get_ylim()[1], 1.05 * heights.max()))
-    axis.set_title(f"R = {estimate.reliability:.6g}, from {low:.4g} to {high:.4g} at {estimate.confidence:.0%}")
+    axis.set_title(f"R = {estimate.reliability:.6g}, from {low:.6g} to {high:.6g} at {100 * estimate.confidence:.10g}%")
     figure.legends.clear()
     add_legend(figure)
     return figure

@@ -78,7 +78,8 @@ class Document:
         self.blocks.append(Heading(level, text))
 
     def paragraph(self, *text: Inline, leads: bool = False) -> None:
-        self.blocks.append(Paragraph(text, leads))
+        if any(text):
+            self.blocks.append(Paragraph(text, leads))
 
     def equation(self, left: Box, *sides: Box, is_asymptotic: bool = False, number: int | None = None) -> None:
         """A side that reads like the one before is left out."""

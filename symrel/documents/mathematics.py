@@ -64,11 +64,13 @@ def symbol(name: str) -> Box:
 
 def decimal(text: str) -> Box:
     """A number given as text, such as -1.5e-18."""
+    if text.lstrip("+-") == "inf":
+        return atom(text.replace("inf", r"\infty"), text.replace("inf", "∞").replace("-", "−"))
     digits, _, exponent = text.partition("e")
     digits = digits.removesuffix(".0")
     if not exponent and (found := re.fullmatch(r"(-?[1-9])(\d*?)0{7,}", digits)):
         digits, exponent = f"{found[1]}.{found[2]}".removesuffix("."), str(len(digits) - len(found[1]))
-    if not exponent:
+    if not exponent or digits == "0":
         return atom(digits, digits.replace("-", "−"), 0.52 * len(digits) + 0.3)
     return atom(
         rf"{digits} \times 10^{{{int(exponent)}}}", f"{digits.replace('-', '−')}e{int(exponent)}", 0.52 * len(text) + 2
@@ -275,7 +277,8 @@ class Typesetter:
         if isinstance(node, sp.Abs):
             return fenced(self(node.args[0]), "|", "|")
         if isinstance(node, sp.factorial):
-            return row(self.factor(node.args[0]), atom("!", glued=True))
+            (count,) = operands(node)
+            return row(self.factor(count) if count.is_Atom else fenced(self(count)), atom("!", glued=True))
         if isinstance(node, sp.exp) and (exponent := self(node.args[0])).width < 7 and not exponent.is_tall:
             box = raised(atom("e"), exponent)
             return Box(box.tex, f"exp({exponent.text})", box.width)

@@ -171,3 +171,21 @@ def test_a_missing_extra_is_named(cli, monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     run = cli("solve", "--stress", "Normal(0, 1)", "--strength", 3, "--plot", tmp_path / "picture.png")
     assert (run.status, '".[plot]"' in run.err) == (2, True)
+
+
+def test_the_factorial_of_a_product_has_brackets():
+    i, write = sp.Symbol("i"), Typesetter(lambda _: None)
+    assert [write(sp.factorial(own)).text for own in (i, 2 * i, i + 1)] == ["i!", "(2 i)!", "(i + 1)!"]
+
+
+def test_a_report_of_a_part_that_cannot_fail_reads_well(tmp_path):
+    sr.solve(stress=sr.Uniform(0, 1), strength=sr.Uniform(2, 3)).report(tmp_path / "report.txt")
+    text = (tmp_path / "report.txt").read_text(encoding="utf-8")
+    assert re.search(r"index +∞\n.*relative error +0\n", text) and "\n\n\n" not in text
+
+
+def test_the_picture_of_a_fit_does_not_round_its_confidence():
+    from symrel import methods, plot
+
+    estimate = methods.estimate(stress=[1, 2, 3, 2.5], strength=[4, 5, 7, 5.5], confidence=0.999)
+    assert plot.fit(estimate).axes[0].get_title().endswith(" at 99.9%")
