@@ -20,6 +20,7 @@ from symrel.checking.summing import Series
 from symrel.documents.blocks import Document, listed
 from symrel.documents.boxes import LINE_WIDTH, Box
 from symrel.documents.mathematics import Typesetter, decimal, relation
+from symrel.documents.narrator import variables_of
 from symrel.functions import trees
 from symrel.functions.symbolic import Special
 from symrel.moves import series
@@ -42,7 +43,7 @@ class _Calculator:
     def __init__(self, checker: Checker, point: Point, digits: int, expressions: Sequence[Expr]) -> None:
         self.d, self.digits, self.has_rounded = checker.derivation, digits, False
         self.numbers: dict[Expr, str] = {symbol: repr(float(value)) for symbol, value in point.items()}
-        self.write = Typesetter(self.d.sign, self.numbers)
+        self.write = Typesetter(self.d.sign, self.numbers, variables_of(self.d))
         self.lines: list[tuple[Box, ...]] = []
         for symbol in self.d.abbreviations(*expressions):
             if (definition := self.d.definitions[symbol]).free_symbols <= self.numbers.keys():

@@ -1,5 +1,6 @@
 """A checked derivation as a document that a teacher could hand out."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import partial
 
@@ -164,10 +165,13 @@ class _Handout:
         for note in d.notes:
             document.paragraph(*self.sentence(note))
 
+    def _numbers(self, chains: Iterable[Chain]) -> list[Basic]:
+        """Those of the example that these results take."""
+        used = {p.symbol for p in self.d.inputs(*(chain.result for chain in chains))}
+        return [sp.Eq(s, float(value), evaluate=False) for s, value in self.point.items() if s in used]
+
     def example(self) -> None:
-        d, chains = self.d, self.main
-        used = {p.symbol for p in d.inputs(*(chain.result for chain in chains))}
-        given = sp.Tuple(*(sp.Eq(s, float(value), evaluate=False) for s, value in self.point.items() if s in used))
+        chains, given = self.main, sp.Tuple(*self._numbers(self.main))
         self.document.heading(1, "Exercise" if self.worksheet else "Worked example")
         if given:
             self.document.paragraph(*self.sentence(("Take ", given, ".")), leads=True)
@@ -180,6 +184,9 @@ class _Handout:
         self.document.heading(1, "Appendix")
         appendix.forms(self.narrator, self.evidence)
         appendix.checks(self.narrator, self.evidence, self.values)
+        stated = self._numbers(self.main)
+        if more := [own for own in self._numbers(self.values) if own not in stated]:
+            self.document.paragraph(*self.sentence(("The last column also takes ", sp.Tuple(*more), ".")))
         if accuracy := self.record.get("accuracy"):
             self.document.paragraph("The generated module was measured at seeded points.", leads=True)
             appendix.tabulate_accuracy(self.document, accuracy)

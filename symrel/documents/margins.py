@@ -129,9 +129,17 @@ class MarginWriter:
         words += [*self._names(own.solved), "."]
         if len(own.solved) > 1:
             words.append(" These are independent, so their probabilities multiply.")
-        if len(own.failure) <= _MOST_CASES:
-            cases = listed(map(self._case, own.failure), "; or ", "; or ")
-            words += [" The part fails if ", *cases, ". These cases exclude one another." if own.failure[1:] else "."]
+        outcomes = (("is safe", own.safety), ("fails", own.failure))
+        told = {verb: cases for verb, cases in outcomes if len(cases) <= _MOST_CASES}
+        for verb, cases in told.items():
+            if tests := list(listed(map(self._case, cases), "; or ", "; or ")):
+                words += [f" The part {verb} if ", *tests, "."]
+            else:
+                words.append(f" The part {verb} in {'every' if cases else 'no'} case.")
+        if any(len(cases) > 1 for cases in told.values()):
+            words.append(" These cases exclude one another.")
+        if own.given:
+            words += [" The probability of each case is averaged over ", *self._names(own.given), "."]
         self.document.paragraph(label, " ", *words, *doubt)
 
     def _case(self, case: Case) -> list[Inline]:

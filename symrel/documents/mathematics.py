@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 
 import sympy as sp
 from sympy import Basic, Expr
@@ -94,10 +94,18 @@ class Named(sp.Symbol):
 
 
 class Typesetter:
-    """`sign` knows the assumptions. With `values`, symbols print as those numbers or boxes."""
+    """`sign` knows the assumptions. With `values`, symbols print as those numbers or boxes.
 
-    def __init__(self, sign: Callable[[Expr], int | None], values: Mapping[Expr, str | Box] | None = None) -> None:
-        self.sign, self.values = sign, {} if values is None else values
+    In a product, the `variables` follow the other symbols.
+    """
+
+    def __init__(
+        self,
+        sign: Callable[[Expr], int | None],
+        values: Mapping[Expr, str | Box] | None = None,
+        variables: Container[Expr] = (),
+    ) -> None:
+        self.sign, self.values, self.variables = sign, {} if values is None else values, variables
 
     def __call__(self, node: Basic) -> Box:
         node = sp.sympify(node)
@@ -201,7 +209,7 @@ class Typesetter:
         sides: tuple[list[Box], list[Box]] = ([], [])
         self.constant(constant, *sides)
         trailing = []
-        for base, exponent in sorted(pairs, key=_place):
+        for base, exponent in sorted(pairs, key=lambda pair: _place(pair[0], self.variables)):
             falls = exponent.could_extract_minus_sign()
             exponent = -exponent if falls else exponent
             if exponent == 1 and not falls and base.has(sp.Integral, sp.Sum, sp.Piecewise, Bracket, Named):
@@ -323,7 +331,8 @@ class Typesetter:
             head = atom(rf"\lim_{{{under.tex}}}", f"lim[{under.text}] ", max(1.7, 0.75 * under.width) + 0.3)
             return row(head, glue(self.factor(body) if body.is_Add else self(body)))
         body, variable, low, high = bound(nested(node) if isinstance(node, sp.Integral) else node)
-        own = Typesetter(self.sign, {key: value for key, value in self.values.items() if key != variable})
+        values = {key: value for key, value in self.values.items() if key != variable}
+        own = Typesetter(self.sign, values, self.variables)
         x, start, stop = own(variable), self(low), self(high)
         inside = own(body)
         brackets = "[]" if inside.is_tall else "()"
@@ -353,7 +362,6 @@ def _denominator(total: Expr) -> Expr:
     return trees.expr(below.pop()) if len(total.args) < 4 and len(below) == 1 and total.is_polynomial() else sp.S.One
 
 
-def _place(pair: tuple[Expr, Expr]) -> tuple[int, Expr]:
-    base = pair[0]
+def _place(base: Expr, variables: Container[Expr]) -> tuple[int, bool, Expr]:
     rank = 0 if base.is_number else 1 if base.is_Symbol else 3 if base.is_Function else 2
-    return rank, sp.default_sort_key(base)
+    return rank, base in variables, sp.default_sort_key(base)

@@ -27,6 +27,11 @@ def _given_numbers(d: Derivation) -> dict[Expr, str]:
     return {s: repr(float(v)) for s, v in values.items() if v.is_Rational and sp.Rational(repr(float(v))) == v}
 
 
+def variables_of(d: Derivation) -> set[Expr]:
+    """A margin's random variables. They are mostly capitals, which would sort before their coefficients."""
+    return {symbol for own in d.reducing.statements for symbol in own.laws} if d.reducing else set()
+
+
 def _extended(words: list[Inline], more: str) -> list[Inline]:
     """A sentence with more words before its full stop."""
     *start, last = words
@@ -45,7 +50,8 @@ class Narrator:
     def __init__(self, document: Document, d: Derivation, worksheet: bool, all_steps: bool) -> None:
         self.document, self.d, self.worksheet, self.all_steps = document, d, worksheet, all_steps
         self.numbers = _given_numbers(d)
-        self.write, self.introduced = Typesetter(cache(d.sign), self.numbers), {*self.numbers, *d.given}
+        self.write = Typesetter(cache(d.sign), self.numbers, variables_of(d))
+        self.introduced = {*self.numbers, *d.given}
         self.results = {chain.symbol for chain in d.defined()}
         self.taken = {str(own) for own in (*(p.symbol for p in d.parameters), *d.definitions, *self.results)}
         self.outline = Outline(d, self.write, self.taken)

@@ -187,3 +187,15 @@ def test_only_a_page_has_the_picture_and_can_do_without(normals, monkeypatch):
     assert "<img" in normals.render("html") and "includegraphics" not in source
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     assert "<img" not in normals.render("html") and normals.render("latex") == source
+
+
+def test_a_margin_names_the_cases_that_its_integrals_add_up():
+    where = {name: sr.Exponential(rate=rate) for name, rate in zip("XYZ", "abc", strict=True)}
+    text = flat(sr.derive(margin="min(Y - X, Z - Y)", where=where))
+    assert "The part is safe if X < Y and Z > Y. The part fails if " in text
+    assert "averaged over Y." in text and "(1 − exp(−a Y))" in text
+
+
+def test_the_appendix_gives_a_number_that_only_a_side_result_takes():
+    assert "The last column also takes λ = 0.5." in flat(shipped("normal_fuzzy_limit"))
+    assert "also takes" not in flat(shipped("exponential_fuzzy"))
