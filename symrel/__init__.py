@@ -54,8 +54,11 @@ if _TYPE_CHECKING:
 else:
     # Loaded on first use, so that a program that only solves never waits for SymPy.
     _LATER = {
-        **dict.fromkeys(("derive", "referee"), "pipeline.derived"),
-        **{"terms": "pipeline.truncation", "verify": "pipeline.verifying", "compiled": "pipeline.compiling"},
+        "compiled": "pipeline.compiling",
+        "derive": "pipeline.derived",
+        "referee": "pipeline.derived",
+        "terms": "pipeline.truncation",
+        "verify": "pipeline.verifying",
     }
     __all__ = sorted([*_LATER, *(name for name, value in globals().items() if name[0] != "_" and callable(value))])
 

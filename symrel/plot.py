@@ -164,16 +164,11 @@ def truncation(result: Any) -> Figure:
 
     figure, (axis,) = new_figure()
     counts = [row.terms for row in result.partial_sums]
-    for name, style in (
-        ("error", "." * (len(counts) < 80) + "-"),
-        ("bound", "--"),
-    ):  # as logarithms: they leave the range of doubles
-        axis.plot(
-            counts,
-            [float(log10(getattr(row, name))) for row in result.partial_sums],
-            style,
-            label=f"{'true' if name == 'error' else 'proved'} {name}",
-        )
+    # As logarithms, since they leave the range of doubles.
+    errors = [float(log10(row.error)) for row in result.partial_sums]
+    bounds = [float(log10(row.bound)) for row in result.partial_sums]
+    axis.plot(counts, errors, ".-" if len(counts) < 80 else "-", label="true error")
+    axis.plot(counts, bounds, "--", label="proved bound")
     axis.axhline(float(log10(result.tolerance)), color="0.4", linewidth=0.8, label="half a unit of the last digit")
     axis.axvline(result.terms, color="0.4", linewidth=0.8, linestyle=":")
     axis.set(xlabel="terms", ylabel="absolute error", title=f"{result.terms} terms are enough")
@@ -242,15 +237,8 @@ def accuracy(derivation: Any, points: int = 1500) -> Figure:
     found = errors((derive(derivation) if isinstance(derivation, str) else derivation).stages, points)
     for label, values, role in ((found.rival, found.printed, "stress"), ("generated module", found.module, "strength")):
         if values is not None:
-            axis.scatter(
-                found.sizes,
-                np.clip(np.nan_to_num(values, nan=1), 1e-17, 1),
-                s=7,
-                color=COLOURS[role],
-                alpha=0.55,
-                linewidths=0,
-                label=label,
-            )
+            shown = np.clip(np.nan_to_num(values, nan=1), 1e-17, 1)
+            axis.scatter(found.sizes, shown, s=7, color=COLOURS[role], alpha=0.55, linewidths=0, label=label)
     axis.axhline(1e-12, color="0.4", linewidth=0.8, label="1e-12")
     axis.set(
         xscale="log", yscale="log", xlabel=f"true value of {found.name}", ylabel="relative error (1 or more shown as 1)"

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import sympy as sp
 
 from symrel.checking.evidence import Accuracy, Record, standing
-from symrel.documents.handout import glossary, problem_text
+from symrel.documents.handout import problem_text
 from symrel.documents.mathematics import Typesetter
+from symrel.documents.prose import glossary
 from symrel.targets.domain import guards
 from symrel.targets.numpy.printer import PythonPrinter
 from symrel.targets.plan import Plan, Routine
@@ -30,28 +31,20 @@ def description(plan: Plan, checked: Record, accuracy: Mapping[str, Accuracy] | 
     formulas += [f"    {write(s).text} = {write(d.definitions[s]).text}" for s in d.abbreviations(*expressions)]
     parameters = dict.fromkeys(parameter for output in plan.outputs for parameter in output.parameters)
     printer = PythonPrinter(d, Routine("", "", (), sp.S.Zero), {p.symbol: p.name for p in parameters})
-    rules = dict.fromkeys(guard.message for output in plan.outputs for guard in guards(plan, output, printer.text))
-    shared = [
-        r
-        for r in rules
-        if all(
-            r in (g.message for g in guards(plan, o, printer.text))
-            or not any(r.startswith(f"{p.name} ") for p in o.parameters)
-            for o in plan.outputs
-        )
-    ]
-    lines = [
-        f"{d.title}.",
-        "",
-        problem_text(d),
-        "",
-        "Formula",
-        *formulas,
-        *[f"    {w}" for w in [glossary(*expressions)] if w],
-    ]
+    messages = [[guard.message for guard in guards(plan, output, printer.text)] for output in plan.outputs]
+    rules = dict.fromkeys(rule for own in messages for rule in own)
+    waived = {
+        rule
+        for output, own in zip(plan.outputs, messages, strict=True)
+        for rule in rules
+        if rule not in own and any(rule.startswith(f"{p.name} ") for p in output.parameters)
+    }
+    lines = [f"{d.title}.", "", problem_text(d), "", "Formula", *formulas]
+    if functions := glossary(*expressions):
+        lines.append(f"    {functions}")
     lines += [f"    {note}" for note in d.notes if isinstance(note, str)]
     lines += ["", "Domain (arguments broadcast; NaN and masks pass through; labels must agree; units are refused)"]
-    conditions = [rule + " (not for every function)" * (rule not in shared) for rule in rules]
+    conditions = [rule + " (not for every function)" * (rule in waived) for rule in rules]
     for p in parameters:
         own = next((rule for rule in conditions if rule.startswith(f"{p.name} must be ")), "")
         conditions = [rule for rule in conditions if rule != own]

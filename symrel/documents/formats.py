@@ -197,12 +197,10 @@ SUFFIXES = {".txt": "text", ".md": "markdown", ".tex": "latex", ".html": "html",
 
 
 def render(document: Document, format: str) -> str:
+    if format == "pdf":
+        raise InputError("a PDF goes to a file: add --out")
     if format not in _WRITERS:
-        raise InputError(
-            "a PDF goes to a file: add --out"
-            if format == "pdf"
-            else f"the format must be one of {', '.join(_WRITERS)} or pdf"
-        )
+        raise InputError(f"the format must be one of {', '.join(_WRITERS)} or pdf")
     return _WRITERS[format](_drawn(document, with_sketches=format == "html"))
 
 
@@ -214,8 +212,8 @@ def format_of(path: Path) -> str:
 
 def save(document: Document, path: Path, format: str | None = None) -> None:
     format = format or format_of(path)
-    if format.startswith("latex") and any(isinstance(block, blocks.Picture) for block in document.blocks):
-        document = Document(document.title, [b for b in document.blocks if not isinstance(b, blocks.Picture)])
+    if format.startswith("latex"):  # a picture would need a file of its own
+        document = replace(document, blocks=[b for b in document.blocks if not isinstance(b, blocks.Picture)])
     content = (
         engines.pdf(_drawn(document, with_sketches=True)) if format == "pdf" else render(document, format).encode()
     )

@@ -15,7 +15,7 @@ from symrel.documents.blocks import Blank, Document, Inline, Sketch, Styled, lis
 from symrel.documents.margins import MarginWriter, margin_text
 from symrel.documents.narrator import Narrator
 from symrel.documents.passages import kind_of, rewrites_of
-from symrel.documents.prose import glossary as glossary
+from symrel.documents.prose import glossary
 from symrel.documents.statement import Statement, meaning
 from symrel.model.problem import Problem
 from symrel.record.assumptions import Parameter, code_name

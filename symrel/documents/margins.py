@@ -1,6 +1,7 @@
 """A margin of many variables in a handout: its statement, and the steps that reduce it."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from math import comb
 
 from sympy import Expr
 
@@ -58,14 +59,8 @@ class MarginWriter:
         words: list[Inline] = []
         for symbols in alike.values():
             if family := laws[symbols[0]].family:
-                words += [
-                    " ",
-                    *["Each of "] * (len(symbols) > 1),
-                    *self._names(symbols),
-                    " ",
-                    *self.statement.words(family),
-                    ".",
-                ]
+                each = ["Each of "] * (len(symbols) > 1)
+                words += [" ", *each, *self._names(symbols), " ", *self.statement.words(family), "."]
         return words
 
     def problem(self) -> None:
@@ -79,14 +74,11 @@ class MarginWriter:
             (*self._names(sorted(pair, key=str)), " have the correlation ", self.write(r))
             for pair, r in start.correlation.items()
         ]
-        copula = ", under a Gaussian copula." + " Other pairs have none." * (len(start.laws) > 2)
-        document.paragraph(
-            *(
-                (*listed(pairs, "; ", "; "), copula)
-                if pairs
-                else ["The variables are independent."] * (len(start.laws) > 1)
-            )
-        )
+        if pairs:
+            others = " Other pairs have none." * (len(pairs) < comb(len(start.laws), 2))
+            document.paragraph(*listed(pairs, "; ", "; "), f", under a Gaussian copula.{others}")
+        elif len(start.laws) > 1:
+            document.paragraph("The variables are independent.")
         if criterion and criterion.family:
             self.statement.quantity(("The margin",), criterion.family, self.margin, "")
         sides = [law.family for law in (*start.laws.values(), criterion) if law and law.family]
@@ -120,11 +112,8 @@ class MarginWriter:
     def _conditioned(self, own: Conditioning, label: Inline, doubt: Iterable[Inline]) -> None:
         words: list[Inline] = []
         for threshold in {*own.given, *own.solved} - self.reducing.statements[-1].laws.keys():
-            words += [
-                "The criterion is the distribution function of a threshold ",
-                self.write(threshold),
-                " that the margin must reach. ",
-            ]
+            words += ["The criterion is the distribution function of a threshold ", self.write(threshold)]
+            words.append(" that the margin must reach. ")
         words += ["Take ", *self._names(own.given), " as given, and solve for "] if own.given else ["Solve for "]
         words += [*self._names(own.solved), "."]
         if len(own.solved) > 1:
@@ -149,12 +138,11 @@ class MarginWriter:
 
         tests = list(map(self.write, case.tests))
         for symbol, (lows, highs) in case.ranges.items():
-            above = relation(end("max", lows), "<", self.write(symbol)) if lows else self.write(symbol)
-            tests.append(
-                relation(above, "<", end("min", highs))
-                if highs
-                else relation(self.write(symbol), ">", end("max", lows))
-            )
+            x = self.write(symbol)
+            if highs:
+                tests.append(relation(relation(end("max", lows), "<", x) if lows else x, "<", end("min", highs)))
+            elif lows:
+                tests.append(relation(x, ">", end("max", lows)))
         return list(listed([test] for test in tests))
 
 

@@ -127,16 +127,10 @@ class Typesetter:
             return atom(*_CONSTANTS[node], width=0.9)
         if node.is_Float:
             return decimal(repr(float(node)))
-        if node.is_Integer or (
-            isinstance(node, sp.Rational) and node.q > 16 and sp.Rational(repr(float(node))) == node
-        ):
-            return decimal(
-                str(node)
-                if node.is_Integer and abs(node) < 10**15
-                else repr(float(node))
-                if abs(node) < 1e308
-                else str(sp.Float(node, 17))
-            )
+        if node.is_Integer and abs(node) < 10**15:
+            return decimal(str(node))
+        if node.is_Integer or _is_long_decimal(node):
+            return decimal(repr(float(node)) if abs(node) < 1e308 else str(sp.Float(node, 17)))
         if node.is_Add:
             if (number := _denominator(node)) != 1:
                 return fraction(self(node * number), self(number), True)
@@ -169,11 +163,8 @@ class Typesetter:
         first = next((term for term in terms if not term[0]), terms[0])
         terms.remove(first)
         start = row(MINUS, glue(first[1])) if first[0] else first[1]
-        return (
-            row(start, *(row(operator(*("-", "−") if minus else ("+", "+")), glue(box)) for minus, box in terms))
-            if terms
-            else start
-        )
+        rest = [row(operator("-", "−") if minus else operator("+", "+"), glue(box)) for minus, box in terms]
+        return row(start, *rest) if rest else start
 
     def signed(self, term: Expr) -> tuple[bool, Box]:
         """(whether it is subtracted, its size). Differences are turned so that they are positive."""
@@ -236,7 +227,7 @@ class Typesetter:
                     self.constant(rest, above, below)
                     side.append(root(self(radicand)))
                     return
-        if isinstance(value, sp.Rational) and value.q > 16 and value.p > 1 and sp.Rational(repr(float(value))) == value:
+        if _is_long_decimal(value) and sp.numer(value) > 1:
             above.append(self(value))
             return
         for side, part in zip((above, below), value.as_numer_denom(), strict=True):
@@ -338,15 +329,8 @@ class Typesetter:
         brackets = "[]" if inside.is_tall else "()"
         inside = glue(fenced(inside, *brackets) if body.is_Add or inside.text.startswith("−") else inside)
         if isinstance(node, sp.Sum):
-            return row(
-                Box(
-                    rf"\sum_{{{x.tex}={start.tex}}}^{{{stop.tex}}}",
-                    f"Σ[{x.text} = {start.text}..{stop.text}] ",
-                    1.9,
-                    is_tall=True,
-                ),
-                inside,
-            )
+            tex, text = rf"\sum_{{{x.tex}={start.tex}}}^{{{stop.tex}}}", f"Σ[{x.text} = {start.text}..{stop.text}] "
+            return row(Box(tex, text, 1.9, is_tall=True), inside)
         width = 1.3 + 0.8 * max(start.width, stop.width)
         head = Box(rf"\int_{{{start.tex}}}^{{{stop.tex}}}", f"∫[{start.text}..{stop.text}] ", width, is_tall=True)
         return row(head, inside, atom(rf"\,\mathrm{{d}}{x.tex}", f" d{x.text}", x.width + 0.8, glued=True))
@@ -354,6 +338,11 @@ class Typesetter:
 
 class _Sum(Box):
     """A sum that is a factor: it needs brackets unless it stands alone above or below a bar."""
+
+
+def _is_long_decimal(value: Expr) -> bool:
+    """Whether it reads better as a decimal than as a fraction."""
+    return isinstance(value, sp.Rational) and value.q > 16 and bool(sp.Rational(repr(float(value))) == value)
 
 
 def _denominator(total: Expr) -> Expr:

@@ -144,10 +144,8 @@ class Outline:
         *others, (*sides, last) = passage.equations
         is_kept = last == chain.compact and self.write(last).width < LINE_WIDTH
         equation = *sides, *[last] * is_kept, move.step.expression
-        tidying, remarks = (
-            passage.tidying + (move.step.why,) * (not _is_empty(move.step)),
-            passage.remarks + _doubts([move]),
-        )
+        tidying = passage.tidying + (move.step.why,) * (not _is_empty(move.step))
+        remarks = passage.remarks + _doubts([move])
         return replace(passage, tidying=tidying, equations=(*others, equation), remarks=remarks)
 
     def _by_integrals(self, chain: Chain, run: Sequence[_Move]) -> Iterator[Passage]:

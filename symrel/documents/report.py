@@ -33,10 +33,8 @@ def _by_formula(document: Document, problem: Problem, result: Result) -> bool:
     if found is None:
         return False
     _, d, _, point = found
-    write, chains = (
-        Typesetter(d.sign),
-        [chain for name in ("reliability", "failure") if (chain := d.returned_by(name))],
-    )
+    write = Typesetter(d.sign)
+    chains = [chain for name in ("reliability", "failure") if (chain := d.returned_by(name))]
     document.paragraph("The closed form is derived and checked in ", Styled(f"symrel derive {d.name}", "code"), ".")
     if "swapped" in result.method:
         document.paragraph("That derivation has stress and strength the other way round, and so R and F too.")
