@@ -187,5 +187,5 @@ def test_a_report_of_a_part_that_cannot_fail_reads_well(tmp_path):
 def test_the_picture_of_a_fit_does_not_round_its_confidence():
     from symrel import methods, plot
 
-    estimate = methods.estimate(stress=[1, 2, 3, 2.5], strength=[4, 5, 7, 5.5], confidence=0.999)
+    estimate = methods.estimate(stress=[1, 2, 3, 2.5], strength=[4, 5, 7, 5.5], family="Normal", confidence=0.999)
     assert plot.fit(estimate).axes[0].get_title().endswith(" at 99.9%")
