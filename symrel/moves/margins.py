@@ -184,7 +184,7 @@ def reduce(d: Draft, margin: Margin, closing: bool, assume: object = None) -> Pr
         definition = _definition(found.failure if failure else found.safety, found.given, variables)
         chains.append(
             chain := define(
-                d, "RF"[failure], definition, automatic.WHY[failure] if failure else "The sum over the safe cases."
+                d, "RF"[failure], definition, f"The sum over the {'failing' if failure else 'safe'} cases."
             )
         )
         chain.record = replace(chain.record, integral=definition)

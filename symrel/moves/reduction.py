@@ -105,9 +105,20 @@ class Reduction:
 
     def stable(self, failure: bool) -> Expr:
         """Integrals of positive products, which doubles can evaluate whatever the parameters."""
-        pair = self.pair if self.is_stable else self.plain
+        pair = self._by_its_own_value() or (self.pair if self.is_stable else self.plain)
         outer, inner = (own.steady or own for own in (pair.outer, pair.inner))
         return replace(pair, outer=outer, inner=inner).integral(failure, self.d)
+
+    def _by_its_own_value(self) -> Pair | None:
+        """Against a fixed side, the margin's ends are rounded, and a narrow density would lose its width in that."""
+        if len(self.sides) < 3 or (tails := self.sides[2].tails) is None:
+            return None
+        for fixed, other, is_load in ((*self.sides[:2], False), (*self.sides[1::-1], True)):
+            if len(fixed.atoms) == 1 and not fixed.density and other.density and not other.atoms:
+                sign, at = -1 if is_load else 1, fixed.atoms[0][0]
+                lower, upper = ([piece.moved(sign, -sign * at) for piece in tail] for tail in tails[::sign])
+                return Pair(other, Variable(tails=(lower, upper)), is_load, self.s if is_load else self.r)
+        return None
 
     def _merge_two(self) -> None:
         """Of three variables, add up the first two whose sum has a density in closed form."""

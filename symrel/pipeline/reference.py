@@ -280,7 +280,10 @@ class Reference:
         return self._truths[output.name if output.function else "failure"]
 
     def sure_value(self, output: Output, point: Point, near: float) -> Raw:
-        return self.value(output, point, _DIGITS if self.truth(output).is_dear else _SURE_DIGITS, near)
+        """Where multiple precision finds none, the first look stands."""
+        with suppress(Undecided):
+            return self.value(output, point, _DIGITS if self.truth(output).is_dear else _SURE_DIGITS, near)
+        return self.values(output, [point], [near])[0]
 
     def value(self, output: Output, point: Point, digits: int = _DIGITS, near: float = 0.25) -> Raw:
         """The true value. `near` is a guess at it, which only decides what is computed first."""

@@ -136,7 +136,8 @@ class _Planner:
     def __init__(self, derivation: Derivation, integrals_only: bool) -> None:
         self.d, self.plan, self.integrals_only = derivation, Plan(derivation), integrals_only
         self.inputs = {p.symbol for p in derivation.parameters} | set(derivation.given)
-        self.inputs |= {s for s, value in derivation.definitions.items() if isinstance(value, sp.Max | sp.Min)}
+        ends = ((s, value) for s, value in derivation.definitions.items() if isinstance(value, sp.Max | sp.Min))
+        self.inputs |= {s for s, value in ends if not value.has(sp.Add)}  # a sum in it has been rounded
         self.parameters: tuple[Parameter, ...] = ()
         self.integrands: dict[tuple[object, ...], str] = {}  # the name of each, so that it is planned once
         self.terms = cache(lambda expression: stabilise.terms(expression, self.inputs))
@@ -400,13 +401,9 @@ class _Planner:
 
 
 def _integral_of(chain: Chain) -> Expr:
-    return (
-        chain.integral
-        if chain.integral is not None
-        else chain.result
-        if chain.result.has(sp.Integral)
-        else chain.definition
-    )
+    if chain.integral is not None:
+        return chain.integral
+    return chain.result if chain.result.has(sp.Integral) else chain.definition
 
 
 def _from_logarithm(level: Expr, sign: Expr) -> Expr:
