@@ -19,6 +19,7 @@ _TYPOGRAPHY = str.maketrans(
         **dict.fromkeys("\u200b\u200e\u200f\ufeff"),
     }
 )
+_RAISED = re.compile(r"(?<![^\W\d])[⁰¹²³⁴-⁹₀-₉]+")  # as in 10³ or a footnote's mark, but not in mm²
 _GAPS = {"", "na", "n/a", "n.a.", "nan", "null", "none", "-", "--", "—", "#n/a", "?", "."}
 _DRESSED = re.compile(r"([<>]?) ?(.*?[\d.](?:[eE][-+]?\d+)?) ?([^\d\s.,+][^\s+]*)? ?(\+?)")
 _SPOILT = re.compile(
@@ -58,6 +59,8 @@ _NUMBERS = {decimal: _pattern(decimal) for decimal in ".,"}
 
 
 def _plain(text: str) -> str:
+    if not text.isascii():
+        text = _RAISED.sub(r"^\g<0>", text)  # or they would join the number's digits
     text = unicodedata.normalize("NFKC", text.translate(_TYPOGRAPHY)).strip()
     if text.startswith('="') and text.endswith('"'):  # how exports stop a spreadsheet from reformatting
         return text[2:-1].strip()

@@ -93,3 +93,13 @@ def test_a_workbook(read):
         read(book)
     assert (read(book, ":load", sheet="sheet"), read.sample.unit) == (VALUES, "MPa")
     assert read(book, ":load") == VALUES and "of its sheets, Sheet is read" in read.notes[0]
+
+
+@pytest.mark.parametrize("cell", ["499¹", "10³", "49.9²", "499₂"])
+def test_a_raised_digit_is_no_digit_of_the_number(read, cell):
+    with pytest.raises(sr.InputError, match=f"line 3: .*{cell}.*not a number"):
+        read(f"x\n510\n{cell}\n505\n")
+
+
+def test_a_raised_digit_may_belong_to_a_unit(read):
+    assert read("x\n510 N/mm²\n499 N/mm²\n505 N/mm²\n") == [510, 499, 505]
