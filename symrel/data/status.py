@@ -22,7 +22,12 @@ _STATES = re.compile(r"status|state|cens|zens|outcome|result|event|ergebnis|ст
 
 
 def _word(cell: Cell) -> str:
-    return "" if is_gap(cell) else re.sub(r"[\W_]+|(?<=^\d)[.,]0+$", "", text_of(cell).casefold()) or text_of(cell)
+    if is_gap(cell):
+        return ""
+    text = text_of(cell)
+    if code := re.fullmatch(r"(-?\d+)(?:[.,]0+)?", text.replace("−", "-")):  # 1.0 is 1, and -1 is not
+        return code[1]
+    return re.sub(r"[\W_]+", "", text.casefold()) or text
 
 
 def _written(sheet: Sheet, column: int, values: int) -> set[str]:
@@ -37,11 +42,9 @@ def _yes_is_censored(title: str) -> bool | None:
 
 
 def looks_like_status(sheet: Sheet, column: int, values: int) -> bool:
-    words = _written(sheet, column, values) - {""}
-    is_titled = _yes_is_censored(sheet.titles[column]) is not None or _word(sheet.titles[column]) in (
-        "state",
-        "outcome",
-    )
+    words = {re.sub(r"^-(?=\d)", "", word) for word in _written(sheet, column, values) - {""}}
+    title = sheet.titles[column]
+    is_titled = _yes_is_censored(title) is not None or _word(title) in ("state", "outcome")
     if is_titled and 0 < len(words) <= 4 and not any(word.isdecimal() and len(word) > 1 for word in words):
         may_be_censored = not sheet.is_whole or any(_WORDS.get(word, True) for word in words)  # they often come last
         return may_be_censored and not (len(words) > 2 and all(map(str.isdecimal, words)))
@@ -49,12 +52,8 @@ def looks_like_status(sheet: Sheet, column: int, values: int) -> bool:
     has_telling_word = any(len(word) > 3 and _WORDS.get(word) for word in words - {"right"}) or any(
         re.search("runout|censored|durchl", text) for text in texts
     )
-    return (
-        has_telling_word
-        or words == {"0", "1"}
-        and len(texts) > 2
-        or (words <= _WORDS.keys() and "f" in words and len(words) > 1)
-    )
+    is_binary = words == {"0", "1"} and len(texts) > 2
+    return has_telling_word or is_binary or (words <= _WORDS.keys() and "f" in words and len(words) > 1)
 
 
 def _is_plain(sheet: Sheet, column: int, values: int) -> bool:

@@ -264,6 +264,8 @@ def marked(title, failed, censored):
         (marked("censored", "FALSE", "TRUE"), ["--status", "censored"]),
         (marked("runout", "", "x"), ["--status", "runout"]),
         (marked("code", 2, 7), ["--status", "code=7,8"]),
+        (marked("event", 1.0, 0.0), ["--status", "event"]),
+        (marked("code", 1, -1), ["--status", "code=-1"]),
     ],
 )
 def test_censored_values(cli, folder, lines, flags):
@@ -296,7 +298,14 @@ def test_what_censoring_rules_out_is_left_out_with_the_reason(cli, folder):
 
 
 @pytest.mark.parametrize(
-    "lines", [marked("status", 1, 0), marked("remark", "", "runout"), marked("Bruch", "ja", "nein")]
+    "lines",
+    [
+        marked("status", 1, 0),
+        marked("event", 1.0, 0.0),
+        marked("code", 0, -1),
+        marked("remark", "", "runout"),
+        marked("Bruch", "ja", "nein"),
+    ],
 )
 def test_a_status_that_is_not_used_draws_a_warning(cli, folder, lines):
     folder(tests=lines)
