@@ -139,7 +139,8 @@ class Sheet:
 
     def _by_number(self, name: str) -> int | None:
         digits = name if self.has_header else name.lower().removeprefix("column_")
-        return int(digits) - 1 if digits.isdecimal() and 0 < int(digits[:9]) <= len(self.titles) else None
+        is_place = digits.isdecimal() and len(digits) < 10 and 0 < int(digits) <= len(self.titles)
+        return int(digits) - 1 if is_place else None
 
     def column(self, name: str) -> int:
         """By its title, with or without its unit; or by its letter or number."""

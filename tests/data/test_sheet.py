@@ -103,3 +103,8 @@ def test_a_raised_digit_is_no_digit_of_the_number(read, cell):
 
 def test_a_raised_digit_may_belong_to_a_unit(read):
     assert read("x\n510 N/mm²\n499 N/mm²\n505 N/mm²\n") == [510, 499, 505]
+
+
+def test_a_column_number_beyond_the_table(read):
+    with pytest.raises(sr.InputError, match="has no column 00000000123"):
+        read(CLEAN, ":00000000123")
