@@ -363,3 +363,8 @@ def test_a_side_may_be_a_model(cli, folder, known):
     found, _ = fitted(cli, known, "tests.csv", family="normal")
     assert found["failure"] == pytest.approx(stats.norm.cdf(-5 / 125**0.5))
     assert "there is no file tests (2).csv" in fitted(cli, known, "tests (2).csv")[1]
+
+
+def test_a_handbook_is_not_written_over_a_folder(cli, folder):
+    run = cli("handbook", "normal_normal", "--worksheet", "--format", "text", "--out", ".")
+    assert run.status == 2 and "is a folder" in run.err

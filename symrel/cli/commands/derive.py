@@ -40,6 +40,8 @@ def put_document(document: "Callable[[bool], Document]", options: Namespace, ste
     if out is None:
         print(formats.render(document(options.worksheet), options.format or "text"), end="")
         return
+    if out.is_dir():
+        raise InputError(f"--out must be a file, and {out} is a folder")
     paths = {out: options.worksheet} | ({out.with_stem(f"{out.stem}-answers"): False} if options.worksheet else {})
     for path, is_worksheet in paths.items():
         formats.save(document(is_worksheet), path, options.format)
