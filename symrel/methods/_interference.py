@@ -36,6 +36,7 @@ class Crossing:
 
     @property
     def simple_upper(self) -> float:
+        """A looser bound than `upper`, close to it where both areas are small."""
         return self.w1 + self.w2
 
 

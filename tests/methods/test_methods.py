@@ -161,6 +161,8 @@ def test_densities_that_cross_twice():
         (stats.norm.sf(points[1]), stats.norm.cdf(points[1], 6, 2))
     )
     assert found.are_guaranteed and found.lower < found.failure < found.upper
+    simple = found.crossings[1].simple_upper
+    assert simple == pytest.approx(stats.norm.sf(points[1]) + stats.norm.cdf(points[1], 6, 2)) and simple > found.upper
 
 
 def test_interference_with_memberships():
