@@ -142,10 +142,6 @@ def show(fields: Mapping[str, Any], as_json: bool) -> None:
 
 def _text(value: Any) -> str:
     value = value.tolist() if hasattr(value, "tolist") else value
-    return (
-        ", ".join(map(_text, value))
-        if isinstance(value, list | tuple)
-        else f"{value:.15g}"
-        if isinstance(value, float)
-        else str(value)
-    )
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_text, value))
+    return f"{value:.15g}" if isinstance(value, float) else str(value)

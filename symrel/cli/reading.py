@@ -122,10 +122,10 @@ def samples(options: Namespace, references: Mapping[str, str], gaps: bool = True
     return {side: _for_methods(sample, ratios.get(f"the {side}", 1.0)) for side, sample in found.items()}
 
 
-def columns(options: Namespace, *references: str, gaps: bool = True) -> list[Any]:
+def columns(options: Namespace, *references: str) -> list[Any]:
     """The same for a stress and a strength, or for a command's one sample."""
     sides = SIDES if len(references) == 2 else [""]
-    return list(samples(options, dict(zip(sides, references, strict=True)), gaps).values())
+    return list(samples(options, dict(zip(sides, references, strict=True))).values())
 
 
 def numbers(text: str, flag: str) -> list[float]:

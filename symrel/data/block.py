@@ -226,11 +226,9 @@ def find_block(sample: list[Row], header_line: int | None, finder: Finder) -> Bl
     if header_line is not None:
         header = next((row for row in rows + remarks if row[0] == header_line), None)
         segments = _segments([row for row in rows if row[0] > header_line], lambda cells: [])
-        return (
-            _under(header, next(iter(segments), _Segment()), has_comments)
-            if header
-            else Block(None, None, 1, has_comments)
-        )
+        if header is None:
+            return Block(None, None, 1, has_comments)
+        return _under(header, next(iter(segments), _Segment()), has_comments)
     if not (segments := _segments(rows, finder)):
         return _under((rows or sample)[0], _Segment(), has_comments)
     table, header = _table(segments, finder)

@@ -258,14 +258,10 @@ class Sheet:
 
     def refusal(self, record: Record, cause: str) -> InputError:
         skip, line = self.layout.flag("skip"), record.line
-        if (
-            record.cells
-            and not re.search(r"\d", str(record.cells[:1]))
-            and sum(map(is_text, record.cells)) == len(record.cells) > 1
-        ):
-            other = f", {skip} {line}- ends the table here, and {self.layout.flag('header')} {line} starts it here"
-            return InputError(f"{self.place(line)}: {cause}; {skip} {line} leaves it out{other}")
-        return InputError(f"{self.place(line)}: {cause}; {skip} {line} leaves it out")
+        message, cells = f"{self.place(line)}: {cause}; {skip} {line} leaves it out", record.cells
+        if len(cells) > 1 and all(map(is_text, cells)) and not re.search(r"\d", str(cells[:1])):  # it may be a header
+            message += f", {skip} {line}- ends the table here, and {self.layout.flag('header')} {line} starts it here"
+        return InputError(message)
 
     def data(self, columns: Mapping[int, Column]) -> Iterator[Record]:
         """The records that go into one result. There a row that is in doubt matters, and a skipped one is said."""

@@ -20,9 +20,8 @@ from symrel.data.cells import Cell, Formatted, Typed, is_number, text_of, undres
 Write = Callable[[list[Cell]], Any]
 MOST_SHEET_ROWS = 1_048_576
 _LONGEST_CELL = 32_767
-_RISKY = re.compile(
-    r"[;\t\r]|,\s*[-=+@]"
-)  # a spreadsheet set to another delimiter would cut here, and may find a formula
+# A spreadsheet set to another delimiter would cut here, and may find a formula.
+_RISKY = re.compile(r"[;\t\r]|,\s*[-=+@]")
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,6 @@ def bin_numbers(values: Any, low: float, high: float, count: int) -> Any:
     close = np.abs(positions - np.round(positions)) <= doubt
     distinct, back = np.unique(values[close], return_inverse=True)
     start, width = exact(low), (exact(high) - exact(low)) / count
-    numbers[close] = np.array([max(0, min(ceil((exact(value) - start) / width), count + 1)) for value in distinct])[
-        back
-    ]
+    settled = [max(0, min(ceil((exact(value) - start) / width), count + 1)) for value in distinct]
+    numbers[close] = np.array(settled)[back]
     return np.maximum(numbers, 0).astype(np.intp)

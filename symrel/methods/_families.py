@@ -57,10 +57,8 @@ class _LogGamma:
         else:  # Stirling's series, where those differences would cancel
             orders = np.arange(2, 18, 2)
             series = special.bernoulli(16)[orders] / orders * shape**-orders
-            constant, slope = (
-                np.log(shape / (2 * np.pi)) / 2 - shape * series @ (1 / (orders - 1)),
-                0.5 / shape + series.sum(),
-            )
+            constant = np.log(shape / (2 * np.pi)) / 2 - shape * series @ (1 / (orders - 1))
+            slope = 0.5 / shape + series.sum()
         deficit = (offsets - excess).sum()
         return np.array(
             [shape * deficit + count * constant, shape * excess.sum(), -2 * shape * (deficit + count * slope)]

@@ -57,10 +57,8 @@ def fuzzy_reliability(*, stress: Any, strength: Any, criterion: Any) -> FuzzyRel
     stress, strength, criterion = (single(stress, "stress"), single(strength, "strength"), as_criterion(criterion))
     if criterion is None or criterion.array_shape:
         raise InputError("this needs one criterion, with single numbers")
-    fuzzy, classical = (
-        solve(stress=stress, strength=strength, criterion=criterion),
-        solve(stress=stress, strength=strength),
-    )
+    fuzzy = solve(stress=stress, strength=strength, criterion=criterion)
+    classical = solve(stress=stress, strength=strength)
     scale = float(np.ptp([side.quantile([0.1, 0.9]) for side in (stress, strength)])) or 1.0
     margin = _mean_positive_margin(stress, strength, scale) / classical.reliability if classical.reliability else 0.0
     note = _why_no_bound(criterion, scale)

@@ -65,9 +65,7 @@ class Profile:
 
     def within(self, deviance: float) -> list[Maximum]:
         """Fits at thresholds throughout the range that the data allow, closer together near the best."""
-        level, shares = (
-            self.maximum.log_likelihood - deviance / 2,
-            np.array([0.05, 0.12, 0.25, 0.4, 0.55, 0.7, 0.85, 0.97]),
-        )
+        level = self.maximum.log_likelihood - deviance / 2
+        shares = np.array([0.05, 0.12, 0.25, 0.4, 0.55, 0.7, 0.85, 0.97])
         gaps = [gap for way in (-1, 1) for gap in self._best + shares * (self._end(level, way) - self._best)]
         return [self.maximum, *(self._fit(gap) for gap in gaps if self._height(gap) > level)]

@@ -70,11 +70,8 @@ class WearReliability:
 @explained
 def histogram(data: Any, *, bins: int, region: tuple[float, float]) -> Histogram:
     """Equal bins, closed on the right as exact decimals; the first holds its left end too."""
-    values, (low, high), bins = (
-        samples(data, "data"),
-        interval(region, "region"),
-        read_count(bins, "bins", 1, _MOST_BINS),
-    )
+    values, (low, high) = samples(data, "data"), interval(region, "region")
+    bins = read_count(bins, "bins", 1, _MOST_BINS)
     counts = np.bincount(np.where(values == low, 1, bin_numbers(values, low, high, bins)), minlength=bins + 2)
     return Histogram(np.linspace(low, high, bins + 1), counts[1:-1], int(counts[0] + counts[-1]))
 

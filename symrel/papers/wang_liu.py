@@ -20,10 +20,8 @@ def _table(
     true = sr.solve(**model).failure
     yield judge(f"Example {number}: exact F", exact, true)
     for intervals, row in table.items():
-        found, item = (
-            methods.line_segment(**model, region=region, intervals=intervals),
-            f"Table {number}, N = {intervals}",
-        )
+        found = methods.line_segment(**model, region=region, intervals=intervals)
+        item = f"Table {number}, N = {intervals}"
         lower, upper, ratio, estimate, error = row.split()
         yield judge(f"{item}: lower bound x {scale}", lower, found.bounds[0] * scale)
         yield judge(f"{item}: upper bound x {scale}", upper, found.bounds[1] * scale)

@@ -45,10 +45,9 @@ def _data() -> Iterator[Finding]:
     yield judge("Table 1: per cent below 1", "78", 100 * np.mean(data < 1))
     yield judge("Table 1: per cent up to 1", "85", 100 * np.mean(data <= 1))
     yield judge("Table 1: median", "0.70", float(np.median(data)))
-    for number, pair in enumerate(
-        zip(TABLE_2.split(), methods.histogram(data, bins=10, region=(0, 2.1)).counts, strict=True), 1
-    ):
-        yield judge(f"Table 2: bin {number}", pair[0], float(pair[1]))
+    counts = methods.histogram(data, bins=10, region=(0, 2.1)).counts
+    for number, (printed, count) in enumerate(zip(TABLE_2.split(), counts, strict=True), 1):
+        yield judge(f"Table 2: bin {number}", printed, float(count))
     middle = data[(data > 0.5) & (data <= 1.3)] / 100
     reason = f"computed from the {len(middle)} values in its interval; the paper does not say how it fitted"
     yield judge("Eq. (2): mean", "0.0086", middle.mean(), reason=reason)
@@ -57,12 +56,11 @@ def _data() -> Iterator[Finding]:
 
 def _from_a_table(finding: Finding, looked_up: float) -> Finding:
     """The paper reads Phi from a table, at two decimals of its argument."""
-    agrees = finding.verdict != AGREES and abs(float(finding.printed) - looked_up) <= 1e-4
-    return (
-        replace(finding, verdict=AGREES, evidence=f"a four-place table at two decimals of z gives {looked_up:.5f}")
-        if agrees
-        else finding
-    )
+    if finding.verdict != AGREES and abs(float(finding.printed) - looked_up) <= 1e-4:
+        return replace(
+            finding, verdict=AGREES, evidence=f"a four-place table at two decimals of z gives {looked_up:.5f}"
+        )
+    return finding
 
 
 def _table_3() -> Iterator[Finding]:

@@ -200,18 +200,8 @@ def test_fuzzy_regression_of_a_safety_function_holds_every_experiment():
 
 
 def test_bins_close_on_the_right_as_decimals():
-    assert methods.histogram([0, 0.21, 0.42, 0.63, 0.6300001, 2.1, 3], bins=10, region=(0, 2.1)).counts.tolist() == [
-        2,
-        1,
-        1,
-        1,
-        0,
-        0,
-        0,
-        0,
-        0,
-        1,
-    ]
+    found = methods.histogram([0, 0.21, 0.42, 0.63, 0.6300001, 2.1, 3], bins=10, region=(0, 2.1))
+    assert found.counts.tolist() == [2, 1, 1, 1, 0, 0, 0, 0, 0, 1]
 
 
 @pytest.mark.parametrize(

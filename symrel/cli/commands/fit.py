@@ -64,9 +64,9 @@ def _fields(found: Any, as_json: bool) -> dict[str, Any]:
     fields = taken(found, "reliability", "failure", "interval", "failure_interval", "confidence")
     fields |= taken(found, "distribution_free", "distribution_free_interval")
     if found.ranking:
-        fields |= {"failure_range": found.failure_range} | (
-            {"ranking": list(map(asdict, found.ranking))} if as_json else {}
-        )
+        fields["failure_range"] = found.failure_range
+        if as_json:
+            fields["ranking"] = list(map(asdict, found.ranking))
     for role, fit in sides.items():
         fields[role] = {"distribution": repr(fit.distribution)}
         if fit.family:

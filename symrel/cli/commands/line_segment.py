@@ -39,11 +39,10 @@ def configure(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> None:
     from symrel.methods import line_segment
 
-    sides, are_models = ({"stress": options.stress, "strength": options.strength}, options.given == "distributions")
+    sides = {"stress": options.stress, "strength": options.strength}
+    are_models = options.given == "distributions"
     if not are_models:
-        sides = dict(
-            zip(sides, reading.columns(options, *sides.values(), gaps=options.given == "samples"), strict=True)
-        )
+        sides = reading.samples(options, sides, gaps=options.given == "samples")
     elif "(" not in options.stress and Path(options.stress.partition(":")[0]).is_file():
         raise InputError("say what the files hold: --given samples, counts or probabilities")
     settings = ("region", "intervals", "given", "fuzziness", "stress_outside", "strength_outside")

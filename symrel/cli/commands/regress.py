@@ -51,9 +51,8 @@ def run(options: Namespace) -> None:
         "centres": model.centres,
         "spreads": model.spreads,
     }
-    if point := {
-        sheet.column(name): reading.numbers(value, "--at") for name, value in shared.assignments(options.at).items()
-    }:
+    at = shared.assignments(options.at)
+    if point := {sheet.column(name): reading.numbers(value, "--at") for name, value in at.items()}:
         if set(point) != set(inputs) or any(len(value) != 1 for value in point.values()):
             raise InputError(f"--at needs one number for each of {', '.join(names)}")
         margin = model(*(point[column][0] for column in inputs))
@@ -64,5 +63,6 @@ def run(options: Namespace) -> None:
             "safety": found.safety,
             "share": found.share,
         }
-        print(found.note, end="\n" * bool(found.note), file=sys.stderr)
+        if found.note:
+            print(found.note, file=sys.stderr)
     shared.show(fields, options.json)
