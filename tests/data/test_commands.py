@@ -264,6 +264,8 @@ def marked(title, failed, censored):
         (marked("censored", "FALSE", "TRUE"), ["--status", "censored"]),
         (marked("runout", "", "x"), ["--status", "runout"]),
         (marked("code", 2, 7), ["--status", "code=7,8"]),
+        (marked("event", 1.0, 0.0), ["--status", "event"]),
+        (marked("code", 1, -1), ["--status", "code=-1"]),
     ],
 )
 def test_censored_values(cli, folder, lines, flags):
@@ -296,7 +298,14 @@ def test_what_censoring_rules_out_is_left_out_with_the_reason(cli, folder):
 
 
 @pytest.mark.parametrize(
-    "lines", [marked("status", 1, 0), marked("remark", "", "runout"), marked("Bruch", "ja", "nein")]
+    "lines",
+    [
+        marked("status", 1, 0),
+        marked("event", 1.0, 0.0),
+        marked("code", 0, -1),
+        marked("remark", "", "runout"),
+        marked("Bruch", "ja", "nein"),
+    ],
 )
 def test_a_status_that_is_not_used_draws_a_warning(cli, folder, lines):
     folder(tests=lines)
@@ -354,3 +363,8 @@ def test_a_side_may_be_a_model(cli, folder, known):
     found, _ = fitted(cli, known, "tests.csv", family="normal")
     assert found["failure"] == pytest.approx(stats.norm.cdf(-5 / 125**0.5))
     assert "there is no file tests (2).csv" in fitted(cli, known, "tests (2).csv")[1]
+
+
+def test_a_handbook_is_not_written_over_a_folder(cli, folder):
+    run = cli("handbook", "normal_normal", "--worksheet", "--format", "text", "--out", ".")
+    assert run.status == 2 and "is a folder" in run.err
