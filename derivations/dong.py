@@ -97,7 +97,7 @@ def _level(d: Derivation) -> Expr:
     return d.auxiliary("lambda", "real", "level of a cut", example=0.5, between=(0, 1))
 
 
-@derivation(title="A normal stress against a fuzzy limit", source=f"{SOURCE}, Eqs. (3), (4), (8) and (17)")
+@derivation(title="A normal stress against a fuzzy limit", source=f"{SOURCE}, Eqs. (3), (4), (7), (8) and (17)")
 def normal_fuzzy_limit(d: Derivation) -> None:
     """The stress on a part is normal. The part counts as safe up to one stress, as failed from a higher one,
     and as safe to a degree that falls linearly in between. Find its reliability R and failure probability F."""

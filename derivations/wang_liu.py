@@ -79,7 +79,7 @@ def line_segment(d: Derivation) -> None:
     printed = (tau_s * gamma_c + tau_c * gamma_s) * A1 + (eta_s * delta_c + eta_c * delta_s) * A2
     for chain in spreads:
         chain.claim("the sum over the coefficients", ends + mixed)
-    note = "Its second product pairs the strength's y with the stress's z, which swaps two terms between A1 and A2."
+    note = "Its second product swaps two terms between A1 and A2."
     spreads[0].misprint("the printed ψ", ends + printed, note)
     summary = "The left spread of D from the lines' left spreads, or the right one from their right spreads."
     d.function("domination_spread", spreads[0], summary=summary, nonnegative=[a])

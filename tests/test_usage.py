@@ -81,3 +81,22 @@ def test_signatures_and_pickling_are_untouched():
     for function in (sr.solve, sr.derive, methods.estimate):
         assert "stress" in signature(function).parameters
         assert pickle.loads(pickle.dumps(function)) is function
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: sr.verify(["normal_normal"]), "each by itself"),
+        (lambda: sr.verify("normal_normal", report="."), "is a folder"),
+        (lambda: sr.compiled(sr), "what derive"),
+        (lambda: sr.compiled(sr.derive("normal_fuzzy_cut")), "handout only"),
+        (lambda: sr.derive(stress="x", strength="Rayleigh(s)", time_limit=None), "time_limit"),
+    ],
+)
+def test_an_argument_of_the_wrong_kind_is_refused_by_name(call, cause):
+    with pytest.raises(sr.InputError, match=cause):
+        call()
+
+
+def test_the_exponential_integral_at_0():
+    assert sr.solve(stress="expint(2, 0)", strength="Normal(3, 1)").index == pytest.approx(2)

@@ -292,7 +292,7 @@ class Checker(Comparer):
         for claim, verdict in zip(chain.claims, verdicts, strict=True):
             what = f"the claim {claim.label} for {chain.symbol}"
             holds = verdict["verdict"] in ("proved", "agrees")
-            if not holds and not claim.misprint:
+            if not holds and not (claim.misprint and verdict["verdict"] == "wrong"):
                 inputs = ", ".join(f"{name}={value!r}" for name, value in verdict["inputs"].items())
                 values = f"{verdict['claimed']} against {verdict['derived']}"
                 raise self.fault(f"{what} is {verdict['verdict']} at {inputs}: {values}")

@@ -34,7 +34,7 @@ _MOST_NINES = 12  # to which a value next to 1 is followed
 _ROUNDINGS = (*range(DIGITS, 17), 20, 30, 50)
 _COUNTS = (1, 5, 10, 20, 30)  # of a series' terms
 _DRAWS, _TRIES = 40, 20
-_NO_NUMBER = ("nan", "+inf", "-inf")
+_NO_NUMBER = ("nan", "inf", "+inf", "-inf")
 
 
 class _Calculator:

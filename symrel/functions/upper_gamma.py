@@ -99,4 +99,7 @@ class UpperGamma(Special):
         def upper(s: Expr, u: Expr) -> Expr:
             return expr(sp.gamma(s) * GammaQ(s, u) if s.is_positive else cls(s, u))
 
-        return {"uppergamma": upper, "expint": lambda n, u: u ** (n - 1) * upper(1 - n, u)}
+        def expint(n: Expr, u: Expr) -> Expr:
+            return expr(sp.Piecewise((1 / (n - 1), n > 1), (sp.oo, True)) if u == 0 else u ** (n - 1) * upper(1 - n, u))
+
+        return {"uppergamma": upper, "expint": expint}

@@ -183,9 +183,7 @@ def reduce(d: Draft, margin: Margin, closing: bool, assume: object = None) -> Pr
     for failure, name in automatic.NAMES.items():
         definition = _definition(found.failure if failure else found.safety, found.given, variables)
         chains.append(
-            chain := define(
-                d, "RF"[failure], definition, f"The sum over the {'failing' if failure else 'safe'} cases."
-            )
+            chain := define(d, "RF"[failure], definition, f"The sum over the {'failing' if failure else 'safe'} cases.")
         )
         chain.record = replace(chain.record, integral=definition)
         d.functions[name] = (chain,), "", None, ()

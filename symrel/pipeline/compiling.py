@@ -17,6 +17,7 @@ from symrel.targets.c import compiler, library
 
 if TYPE_CHECKING:
     from symrel.pipeline.derived import Derived
+    from symrel.pipeline.stages import Stages
 
 _TRIAL_POINTS = 200  # enough to catch a compiler that breaks the arithmetic
 
@@ -53,6 +54,11 @@ def _sealed(path: Path) -> str:
     return hashlib.sha256(path.read_bytes()).hexdigest()[:16]
 
 
+def _require_functions(stages: "Stages") -> None:
+    if not stages.plan.outputs:
+        raise InputError(f"{stages.d.name} is a handout only: it generates no functions")
+
+
 def _build(source: "str | Derived", folder: Path, key: str) -> Path:
     # A library that is in the cache loads without SymPy.
     from symrel.pipeline.c_files import compile_and_measure
@@ -60,8 +66,7 @@ def _build(source: "str | Derived", folder: Path, key: str) -> Path:
     from symrel.pipeline.measuring import Reference
 
     stages = (derive(source) if isinstance(source, str) else source).stages
-    if not stages.plan.outputs:
-        raise InputError(f"{stages.d.name} is a handout only: it generates no functions")
+    _require_functions(stages)
     reference = Reference(stages.plan)
     reference.size = min(reference.size, _TRIAL_POINTS)
     with TemporaryDirectory(dir=folder, ignore_cleanup_errors=True) as scratch:
@@ -78,6 +83,10 @@ def compiled(name: "str | Derived", threads: int = 1) -> ModuleType:
     threads = read_count(threads, "threads", 1, 1024)
     if isinstance(name, str) and not name.isidentifier():
         raise InputError(f"{name!r} is not the name of a module; for your own derivation pass what derive() returns")
+    if not isinstance(name, str):
+        if not hasattr(name, "stages"):
+            raise InputError(f"give the name of a shipped module, or what derive() returns, not {name!r}")
+        _require_functions(name.stages)
     key, folder = _key(name if isinstance(name, str) else name.stages.source), cache_folder()
     whole = (path for path in sorted(folder.glob(f"{key}-*.so")) if path.stem.endswith(_sealed(path)))
     return library.load(next(whole, None) or _build(name, folder, key), threads)

@@ -19,6 +19,7 @@ from symrel.checking.evidence import ClaimVerdict
 from symrel.documents import formats, latex
 from symrel.documents.blocks import Document, Equation
 from symrel.documents.mathematics import Typesetter
+from symrel.model.arrays import read_number
 from symrel.model.margins.margin import Margin, read_model
 from symrel.model.problem import Problem
 from symrel.model.quantity import Point, read_digits
@@ -272,7 +273,7 @@ def derive(
 ) -> Derived:
     """Derive and check R and F of a model, or carry out a written derivation: a shipped name, a file or a function.
 
-    `name` is that of the generated module. `assume` lists inequalities among the symbols, "m real" and "n integer".
+    `name` is that of a model's module. `assume` lists inequalities among the symbols, "m real" and "n integer".
     With a `system`, the strength is that of each of its components. `time_limit` is a safety stop for the search.
     `margin`, `where` and `correlation` are as in `solve`.
     """
@@ -284,7 +285,7 @@ def derive(
         d = derivation_of(source)
         return Derived(replace(d, title=title or d.title), _shipped.GENERATED)
     problem = read_model(stress, strength, criterion, margin, where, correlation, system)
-    derived = _of_model(problem, name, title, time_limit, assume)
+    derived = _of_model(problem, name, title, read_number(time_limit, "time_limit"), assume)
     if isinstance(problem, Margin):
         against_margin(derived.derivation, problem)
     return derived

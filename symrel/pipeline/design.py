@@ -24,7 +24,7 @@ _FARTHEST = 1e6  # an index that stands for "certain" in the search
 
 @dataclass(frozen=True)
 class Design:
-    """`value` of the symbol `name` meets the target. Where several do, it is the least, and `others` has the rest."""
+    """`value` of the symbol `name` meets the target. It is the least that was found; `others` has the rest."""
 
     name: str
     value: float
@@ -70,10 +70,13 @@ class _Search:
                 self.seen[value] = np.nan
         return self.seen[value]
 
-    def between(self, low: float, high: float) -> float:
+    def between(self, low: float, high: float) -> list[float]:
         from scipy.optimize import brentq
 
-        return float(brentq(self.gap, low, high, xtol=1e-300, rtol=self.tolerance, maxiter=500, disp=False))
+        try:
+            return [float(brentq(self.gap, low, high, xtol=1e-300, rtol=self.tolerance, maxiter=500, disp=False))]
+        except ValueError:  # the model is not valid somewhere between
+            return []
 
     def crossings(self, candidates: Iterable[float]) -> list[float]:
         """Where the index passes the target, which it may do by a jump."""
@@ -87,14 +90,15 @@ class _Search:
                 options = {"xatol": max(self.tolerance, 1e-9) * (bounds[1] - bounds[0])}
                 top = minimize_scalar(lambda x: side * self.gap(x), bounds=bounds, options=options)
             scan = sorted([*scan, (float(top.x), side * float(top.fun))]) if np.isfinite(top.fun) else scan
-        return [self.between(a, b) for (a, first), (b, second) in pairwise(scan) if (first < 0) != (second < 0)]
+        brackets = ((a, b) for (a, first), (b, second) in pairwise(scan) if (first < 0) != (second < 0))
+        return [root for ends in brackets for root in self.between(*ends)]
 
     def near(self, guess: float) -> list[float]:
         """The crossing that is met first on going outward."""
         for step in 0.01 * 3.0 ** np.arange(7):
             for other in guess * (1 + step) ** np.array([1, -1]):
                 if self.gap(other) * self.gap(guess) <= 0:
-                    return [self.between(*sorted((guess, other)))]
+                    return self.between(*sorted((guess, other)))
         return []
 
 
@@ -145,8 +149,8 @@ def design(
     roots = [root for root in crossings if abs(search.gap(root)) < 1e-6 + _noise(solution, search, root)]
     if not roots:
         most, least = (special.ndtr(-pick(gaps, default=0.0) - target) for pick in (min, max))
-        course = "jumps past it" if crossings else f"stays between {least:.6g} and {most:.6g}"
-        raise InputError(f"no value of {name} meets the target F = {special.ndtr(-target):.6g}: F {course}")
+        course = "jumps past it" if crossings else f"stays between {least:.6g} and {most:.6g} at the values tried"
+        raise InputError(f"found no value of {name} that meets the target F = {special.ndtr(-target):.6g}: F {course}")
     return Design(name, roots[0], solution(roots[0]), tuple(roots[1:]))
 
 

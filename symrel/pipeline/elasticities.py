@@ -1,5 +1,6 @@
 """parameter * d(value)/d(parameter), by differences of true values. Their sizes add up to the condition number."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from itertools import compress, islice
@@ -12,6 +13,7 @@ from sympy import Expr
 
 from symrel.checking.glancing import BITS
 from symrel.numerics import multiple
+from symrel.numerics.extended import IS_AVAILABLE
 from symrel.numerics.multiple import Raw, fzero, magnitude, shift, sub
 from symrel.pipeline.reference import Reference
 from symrel.record.derivation import Point
@@ -134,12 +136,16 @@ def _by_numbers(reference: Reference, output: Output, points: list[Point], nears
     """What a model's own numbers add, as they are rounded too. One whose effect is in doubt adds nothing."""
     d, step, totals = reference.d, Fraction(1, 2**30), [0.0] * len(points)
     numbers = [symbol for symbol in d.given if d.definitions[symbol].is_number] if points and d.is_awaited else []
-    bases = reference.glances(output, points, nears) if numbers else []
+
+    def seen(own: Reference) -> Sequence[Raw | None]:
+        return own.glances(output, points, nears, 40) if IS_AVAILABLE else own.values(output, points, nears)
+
+    bases = seen(reference) if numbers else []
     for symbol in numbers:
         sides = []
         for factor in (1 + step, 1 - step):
             moved = replace(d, definitions={**d.definitions, symbol: d.definitions[symbol] * factor})
-            sides.append(Reference(replace(reference.plan, derivation=moved)).glances(output, points, nears, 40))
+            sides.append(seen(Reference(replace(reference.plan, derivation=moved))))
         for k, (base, above, below) in enumerate(zip(bases, *sides, strict=True)):
             if base and base[1] and above and below:
                 changes = (abs(libmp.to_float(multiple.div(sub(own, base, 64), base, 53))) for own in (above, below))

@@ -26,6 +26,7 @@ from symrel.targets.plan import Output
 
 PROMISE = 1e-12
 SLOPE_PROMISE = 1e-8
+_GROSS = 1e-3
 MOST_DECLINED = 0.02  # the share of the points at which a function may raise AccuracyError
 OPTIONAL = ("log_failure", "gradient")  # a module goes out without these if they miss their accuracy
 
@@ -40,6 +41,8 @@ def allowance(condition: float) -> float:
 
 
 def relative_error(value: float, true: Raw) -> float:
+    if not multiple.is_finite(true):
+        return inf
     if magnitude(true) < -996:  # below 1e-300 only smallness is promised
         return 0.0 if abs(value) < 2 * SMALLEST else inf
     error = multiple.div(multiple.sub(multiple.from_float(value), true, 64), true, 53)
@@ -151,6 +154,8 @@ def _slopes(reference: Reference, outputs: list[Output], points: list[Point], va
         if along and np.isfinite(values[:, k]).all():
             gap = abs(sum(slopes[p] * float(direction[p]) for p in slopes) - libmp.to_float(along))
             case = _slope_case(failure, point, size, (slopes[p] * point[p] for p in slopes), gap)
+            # What is allowed grows with the emitted slopes here, so it must not excuse a gross error in them.
+            case = case._replace(share=max(case.share, case.error / _GROSS))
             if case.share < 0.5 or truth.is_dear:
                 may_underflow = libmp.to_float(size) < 1e-292 * max(abs(float(own)) for own in point.values())
                 cases += [case] * (case.share <= 1 or not may_underflow)

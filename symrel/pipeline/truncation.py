@@ -8,7 +8,7 @@ from math import ceil, log10
 from os import PathLike
 from typing import Any, NamedTuple
 
-from mpmath import libmp, mp
+from mpmath import MPContext, libmp, mp
 
 from symrel._errors import InputError
 from symrel.checking.checker import Checker
@@ -110,8 +110,8 @@ def _count(d: Derivation, chain: Chain, complement: bool, point: Point, digits: 
         accumulate((term(at, working) for at in indices), lambda a, b: add(a, b, prec), initial=offset(point, working))
     )
     value = sums[-1]
-    with mp.workprec(prec):
-        exponent = int(mp.floor(mp.log10(abs(mp.make_mpf(value)))))
+    (own := MPContext()).prec = prec
+    exponent = int(own.floor(own.log10(abs(own.make_mpf(value)))))
     if exponent == 0 and not less(close, sub(value, libmp.fone, 64)) and d.functions:
         exponent = -1  # a probability that rounds to 1 is still below it
     unit = Fraction(10) ** (exponent - digits + 1) / 2

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 import symrel
-from symrel._errors import CheckError, import_extra
+from symrel._errors import CheckError, InputError, import_extra
 from symrel.checking.checker import Checker, usual_samples
 from symrel.checking.comparing import single_integral
 from symrel.model.quantity import read_count, read_digits
@@ -183,6 +183,10 @@ def verify(
     samples = None if samples is None else read_count(samples, "samples", 1, 10**6)
     if certify:
         import_extra("flint", "certify")
+    if odd := [item for item in derivations if not isinstance(item, str | PathLike | Recipe)]:
+        raise InputError(f"verify takes names, files or derivation functions, each by itself, not {odd[0]!r}")
+    if report is not None and Path(report).is_dir():
+        raise InputError(f"the report must be a file, and {report} is a folder")
     named = [Path(item) if isinstance(item, PathLike) else item for item in derivations if not isinstance(item, Recipe)]
     found = sources.find(named) if named or not derivations else []
     journal = Journal(None if report is None else Path(report))

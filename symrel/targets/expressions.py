@@ -126,7 +126,7 @@ class Printer:
             return self.call(type(node).__name__, node.args[0], node.func(*node.args[1:]))
         if isinstance(node, Special) and (stand_in := node.in_code()) is not None:
             return self.printed(stand_in)
-        if isinstance(node, sp.factorial | sp.polygamma):
+        if isinstance(node, sp.factorial) or (isinstance(node, sp.polygamma) and node.args[0] == 0):
             return self.call("gamma", node.args[0] + 1) if len(node.args) == 1 else self.call("digamma", node.args[1])
         return self.call(type(node).__name__, *node.args)
 
@@ -173,7 +173,7 @@ class Printer:
             allowed = [pair for pair in pending if parts or pair[0] == 1]
             side, factor = min(
                 allowed, key=lambda p: (p[1].is_number, abs(unit + p[0] * self.steps.dimension(p[1])), p[0] == last)
-            )  # noqa: B023
+            )
             pending.remove((side, factor))
             unit, last = unit + side * self.steps.dimension(factor), side
             parts.append(f"{'*' if side == 1 else '/'} {self.text(factor, ATOM)}")

@@ -156,3 +156,8 @@ def test_a_convolution_keeps_its_value_and_shows_its_kinks():
     whole = sp.Integral(m * inner, (m, 0, 4))
     assert m not in unconvolved(whole).atoms(sp.Symbol)
     assert value(unconvolved(whole)) == pytest.approx(value(whole), rel=1e-13)
+
+
+def test_a_narrow_side_far_from_a_fixed_one_keeps_its_width():
+    module = sr.derive(stress="x", strength="FuzzyLimit(a, b)", criterion="ExponentialCriterion(w)").module
+    assert module.failure(x=-3, a=0.7, b=0.7 + 1e-13, w=1) == pytest.approx(float(sp.exp(-3.7)), rel=1e-12)

@@ -39,3 +39,8 @@ def test_a_target_that_two_values_meet():
 def test_a_target_that_no_value_meets(cli):
     run = cli("design", "--stress", "Normal(50, 10)", "--strength", "Normal(80, s)", "--failure", 1e-9)
     assert (run.status, "no value of s" in run.err, "0.0013499 and 0.5" in run.err) == (2, True, True)
+
+
+def test_a_gap_in_the_valid_values_is_no_crossing():
+    with pytest.raises(sr.InputError, match="found no value of d"):
+        sr.design(stress="Normal(0, 1)", strength="Normal(d, sqrt(d^2 - 100))", index=0.3)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from symrel import CheckError
+from symrel import CheckError, derive
 from symrel.documents.catalogue import catalogue, entry
 from symrel.documents.docstring import description
 from symrel.pipeline.measuring import Reference, measure
@@ -53,3 +53,12 @@ def test_declined_points_are_counted_and_printed(reference, module):
     assert "|400|392|8|" in catalogue([entry(reference.plan, record)]).replace(" ", "")
     with pytest.raises(CheckError, match="declines 9 of 400"):
         measure(reference, declining(9))
+
+
+def test_a_gradient_that_is_far_too_large_does_not_excuse_itself():
+    derived = derive(stress="Normal(m, 1)", strength="Weibull(shape=3, scale=s)")
+
+    def swollen(*point):
+        return {name: 1e20 * slope for name, slope in derived.module.gradient(*point).items()}
+
+    assert measure(derived.stages.reference, {"gradient": swollen}) == {}

@@ -79,13 +79,9 @@ def _function(library: ctypes.CDLL, message: Any, name: str, about: dict[str, An
         if named or len(arguments) != len(words):
             arguments = signature.bind(*arguments, **named).args
         values = at_point(arguments) or _evaluate(kernels, message, dict(zip(words, arguments, strict=True)), threads)
-        return (
-            dict(zip(words, values, strict=True))
-            if name == "gradient"
-            else tuple(values)
-            if len(values) > 1
-            else values[0]
-        )
+        if name == "gradient":
+            return dict(zip(words, values, strict=True))
+        return tuple(values) if len(values) > 1 else values[0]
 
     function.__name__, function.__qualname__, function.__doc__ = name, name, about["doc"]
     function.__signature__ = signature  # type: ignore[attr-defined]

@@ -208,9 +208,10 @@ class CPrinter(Printer):
         code: list[str] = []
         for target, formula in assignments:
             if isinstance(target, sp.Tuple):
-                code += statement("const sr_signed inner = ", self.text(formula))
+                pair = self.name(sp.Symbol(f"{target[0]}_pair", local=True))
+                code += statement(f"const sr_signed {pair} = ", self.text(formula))
                 code += [
-                    f"    const double {self.name(part)} = inner.{member};"
+                    f"    const double {self.name(part)} = {pair}.{member};"
                     for part, member in zip(target, ("level", "sign"), strict=True)
                     if sp.Tuple(value, *self.steps.known.values()).has(part)
                 ]
@@ -253,10 +254,6 @@ def comment(text: str) -> list[str]:
         for line in safe
         for row in textwrap.wrap(line, LINE - 6, subsequent_indent=" " * 8 * line.startswith(" ")) or [""]
     ]
-    return (
-        [f"/* {lines[0]} */"]
-        if len(lines) == 1
-        else ["/*", *(f" * {line}".rstrip() for line in lines), " */"]
-        if lines
-        else []
-    )
+    if len(lines) < 2:
+        return [f"/* {line} */" for line in lines]
+    return ["/*", *(f" * {line}".rstrip() for line in lines), " */"]
