@@ -31,6 +31,7 @@ _SERIES = (
     "No general move gives a closed form. The generated code sums a series where one converges quickly, "
     "and integrates elsewhere."
 )
+NEEDS_CUTS = "derive needs a fuzzy number's cuts in closed form: give its membership as points"
 NO_CLOSED_FORM = "No general move gives a closed form, so the generated code evaluates this integral by quadrature."
 
 
@@ -63,7 +64,7 @@ def solve(
     if not any(side.density or len(side.atoms) > 1 for side in reduction.sides):
         raise InputError("nothing in this problem is random or fuzzy, so there is nothing to derive")
     if reduction.definition(True).has(Root):
-        raise InputError("derive needs a fuzzy number's cuts in closed form: give its membership as points")
+        raise InputError(NEEDS_CUTS)
     if taken := [name for name in NAMES.values() if name in d.functions]:
         raise InputError(f"the function name {taken[0]} is taken")
     d.masses += [mass for side in reduction.sides for mass in side.masses]

@@ -90,7 +90,7 @@ def _truncated(d: Draft, law: Variable, window: Piece) -> Variable:
     tested = ((at, weight, d.unfolded(sp.And(window.low <= at, at <= window.high))) for at, weight in law.atoms)
     held = [(at, sp.Piecewise((weight, is_inside), (0, True))) for at, weight, is_inside in tested]
     atoms = [(at, weight) for at, weight in held if weight != 0]
-    t = sp.Symbol("t_1", real=True)
+    t = sp.Symbol("t_1", real=True, assumed=True)
     areas = (sp.Integral(piece.value.subs(X, t), (t, piece.low, piece.high)) for piece in pieces)
     area = _plain(sp.Add(*areas, *(weight for _, weight in atoms)))
     if area == 0:

@@ -13,8 +13,9 @@ from symrel._errors import CheckError, InputError
 from symrel.functions.symbolic import Root
 from symrel.functions.trees import expr
 from symrel.model import symbolic as special
+from symrel.model.custom import CustomCriterion
 from symrel.model.formula import Formula
-from symrel.model.margins.constants import Constant
+from symrel.model.margins.constants import Constant, typical
 from symrel.model.margins.correlation import decorrelated, of_scores
 from symrel.model.margins.grouping import parts
 from symrel.model.margins.margin import Margin
@@ -31,8 +32,9 @@ from symrel.moves.closing import attempt
 from symrel.moves.composed import variable_of
 from symrel.moves.draft import Draft
 from symrel.moves.finishing import write_out
+from symrel.moves.kinks import clipped, without_kinks
 from symrel.moves.slots import declare, filled, require_order
-from symrel.moves.variables import Piece, Variable, X, as_function
+from symrel.moves.variables import Piece, Variable, X, area, as_function
 from symrel.proof.conditioning import conditioned
 from symrel.proof.kernel import Kernel
 from symrel.proof.rational import Undecided
@@ -43,8 +45,9 @@ from symrel.record.reducing import Case, Conditioning, Law, Range, Reducing, Res
 MOST_INTEGRALS = 2
 _MOST_SOLVED = 12
 _TOO_DEEP = (
-    "What is left takes more than two nested integrals, or cannot be solved for a variable. So it has no formula and "
-    "no module here; solve gives its value."
+    f"A formula needs at most {_MOST_SOLVED} variables without point masses, a margin that can be solved for some of "
+    "them, and at most two integrals over the others. What is left is beyond that, so it has no module. Its value "
+    "comes from solve."
 )
 
 
@@ -127,7 +130,9 @@ class Restating:
         self.state = move.result
 
     def as_two_sides(self) -> Problem | None:
-        if not (sides := two_sides(self.state)):
+        signs, weights = Kernel(self.d).signs, (weight for _, weight in self.state.margin.view("sum"))
+        is_sure = all(signs(self._value(weight)) == {1 if typical(weight) > 0 else -1} for weight in weights)
+        if not is_sure or not (sides := two_sides(self.state)):
             return None
         names = [self.d.fresh(*letters).name for letters in (("S", "L"), ("C", "K"))]
         stress, strength = map(variable, names)
@@ -177,28 +182,42 @@ def reduce(d: Draft, margin: Margin, closing: bool, assume: object = None) -> Pr
         d.notes.append(_TOO_DEEP)
         return None
     d.reducing = restating.finished(found)
-    variables = {symbol: variable_of(d, filled(d, role, law, False)) for symbol, (role, law) in laws.items()}
+    variables = _variables(d, laws)
+    steady = {symbol: own.steady or own for symbol, own in variables.items()}
     d.masses += [mass for own in variables.values() for mass in own.masses]
     chains = []
     for failure, name in automatic.NAMES.items():
-        definition = _definition(found.failure if failure else found.safety, found.given, variables)
+        cases = found.failure if failure else found.safety
+        definition = _definition(cases, found.given, variables)
+        if definition.has(Root):
+            raise InputError(automatic.NEEDS_CUTS)
         chains.append(
             chain := define(d, "RF"[failure], definition, f"The sum over the {'failing' if failure else 'safe'} cases.")
         )
-        chain.record = replace(chain.record, integral=definition)
+        chain.record = replace(chain.record, integral=_definition(cases, found.given, steady))
         d.functions[name] = (chain,), "", None, ()
-    if found.given and not (closing and len(found.given) == 1 and _close(chains, variables[found.given[0]])):
+    is_open, outer = any(chain.result.has(sp.Integral) for chain in chains), [*found.given, *found.solved][0]
+    if is_open and not (closing and len(found.given) < 2 and _close(chains, variables[outer])):
         d.notes.append(automatic.NO_CLOSED_FORM)
     return None
+
+
+def _variables(d: Draft, laws: Mapping[Expr, tuple[str, Quantity]]) -> dict[Expr, Variable]:
+    found = {}
+    for symbol, (role, law) in laws.items():
+        own = without_kinks(variable_of(d, filled(d, role, law, False)), d)
+        found[symbol] = clipped(own.stated or own, d) if isinstance(law, CustomCriterion) else own
+    return found
 
 
 def _conditioning(d: Draft, margin: Expr, laws: Mapping[Expr, tuple[str, Quantity]]) -> Conditioning | None:
     """With as few variables given as will do, and of those ways the one with the simplest cases."""
     if len(laws) > _MOST_SOLVED:
         return None
-    work = d.fork()
-    variables = {symbol: variable_of(work, filled(work, role, law, False)) for symbol, (role, law) in laws.items()}
-    if any(own.atoms for own in variables.values()):
+    variables = _variables(d.fork(), laws)
+    # A user's membership may jump, so it is only ever used as a distribution function.
+    with_density = [symbol for symbol, (_, law) in laws.items() if not isinstance(law, CustomCriterion)]
+    if any(variables[symbol].atoms for symbol in with_density):
         return None
 
     def effort(way: Conditioning) -> tuple[int, ...]:
@@ -210,7 +229,7 @@ def _conditioning(d: Draft, margin: Expr, laws: Mapping[Expr, tuple[str, Quantit
     signs = Kernel(d).signs
     for count in range(min(MOST_INTEGRALS, len(laws) - 1) + 1):
         ways = []
-        for given in combinations(laws, count):
+        for given in combinations(with_density, count):
             with suppress(Undecided):
                 ways.append(conditioned(margin, given, [symbol for symbol in laws if symbol not in given], signs))
         ways = [way for way in ways if count < MOST_INTEGRALS or not effort(way)[0]]
@@ -221,10 +240,12 @@ def _conditioning(d: Draft, margin: Expr, laws: Mapping[Expr, tuple[str, Quantit
 
 def _within(variable: Variable, own: Range) -> Expr:
     low, high = sp.Max(*own.lows), sp.Min(*own.highs)
-    steady = variable.steady or variable
+    if variable.tails is None:
+        ranges = ((piece, sp.Min(piece.high, sp.Max(piece.low, low))) for piece in variable.density)
+        return sp.Add(*(area(piece, start, sp.Max(start, sp.Min(piece.high, high))) for piece, start in ranges))
     if not own.lows or not own.highs:
-        return as_function(steady.tail(bool(own.lows)), low if own.lows else high)
-    below, above = (as_function(steady.tail(False), end) for end in (low, high))
+        return as_function(variable.tail(bool(own.lows)), low if own.lows else high)
+    below, above = (as_function(variable.tail(False), end) for end in (low, high))
     return sp.Piecewise((above - below, low < high), (0, True))
 
 

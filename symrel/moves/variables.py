@@ -27,7 +27,7 @@ from symrel.moves.task import Stuck
 from symrel.record.steps import Earlier, Primitive, Rewrite
 
 X = sp.Symbol("_x", real=True)
-_PASSED = sp.Symbol("t_0", real=True)  # runs through a tail
+_PASSED = sp.Symbol("t_0", real=True, assumed=True)  # runs through a tail; unlike any parameter of that name
 
 
 @dataclass(frozen=True)
@@ -72,8 +72,8 @@ class Variable:
             return self.tails[upper]
         pieces = [piece for at, weight in self.atoms for piece in stepped(at, at, None, None, weight)[upper]]
         for part in self.density:
-            own = _area(part, X, part.high, d) if upper else _area(part, part.low, X, d)
-            plain = stepped(part.low, part.high, own, own, _area(part, part.low, part.high, d))[upper]
+            own = area(part, X, part.high, d) if upper else area(part, part.low, X, d)
+            plain = stepped(part.low, part.high, own, own, area(part, part.low, part.high, d))[upper]
             pieces += (replace(piece, standard=part.standard, positive=part.positive) for piece in plain)
         return pieces
 
@@ -85,14 +85,14 @@ def closed_areas(side: Variable, expression: Expr, d: Draft) -> Iterator[Rewrite
     for whole, parts in wholes if side.tails is None else ():
         areas = [own for own in innermost(expression) if own.function == whole.value.subs(X, _PASSED)]
         if areas and not (lower := as_function(Variable(parts).tail(False, d), X)).has(sp.Integral):
-            known = {whole.low: sp.S.Zero, whole.high: sp.Add(*(_area(own, own.low, own.high, d) for own in parts))}
-            for area in areas:
-                first, last = (known[end] if end in known else lower.subs(X, end) for end in area.limits[0][1:])
-                yield Primitive(area, last - first, lower.subs(X, _PASSED))
+            known = {whole.low: sp.S.Zero, whole.high: sp.Add(*(area(own, own.low, own.high, d) for own in parts))}
+            for part in areas:
+                first, last = (known[end] if end in known else lower.subs(X, end) for end in part.limits[0][1:])
+                yield Primitive(part, last - first, lower.subs(X, _PASSED))
 
 
-def _area(piece: Piece, low: Expr, high: Expr, d: Draft | None) -> Expr:
-    """The area under a piece from its low end or X to its high end or X."""
+def area(piece: Piece, low: Expr, high: Expr, d: Draft | None = None) -> Expr:
+    """The area under a piece. With `d` it is closed if it can be, from an end of the piece to the other or to X."""
     integral = sp.Integral(piece.value.subs(X, _PASSED), (_PASSED, low, high))
     return integral if d is None else _closed_area(integral, replace(piece, origin=None), low, high, Facts(d))
 

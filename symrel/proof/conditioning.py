@@ -4,12 +4,15 @@ lie in ranges that the given ones set. The moves choose the variables; the cases
 All variables have densities, so a tie between them has no probability.
 """
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import cast
 
 import sympy as sp
 from sympy import Expr
 from sympy.logic.boolalg import Boolean, BooleanFalse, BooleanTrue
+from sympy.logic.inference import satisfiable
 
 from symrel.functions.trees import expr, free, operands
 from symrel.proof.calculus import require
@@ -60,14 +63,27 @@ class _Conditions:
             require((way := self.signs(exponent)) in ({1}, {-1}), "the sign of an exponent is open")
             root = self._letter(variable, sp.Abs(bound) ** (1 / exponent))
             below = sp.And(self.negative(-bound), root if way == {1} else sp.Not(root))
-        falls = self.negative(slope)
-        return sp.Or(sp.And(sp.Not(falls), below), sp.And(falls, sp.Not(below)))
+        return self._by_sign(slope, lambda: sp.Not(below), lambda: self.negative(rest), lambda: below)
+
+    def _by_sign(self, value: Expr, *events: Callable[[], Boolean]) -> Boolean:
+        """One event where the value is negative, one where it is zero and one where it is positive."""
+        negative, positive = self.negative(value), self.negative(-value)
+        ways = zip((negative, sp.And(sp.Not(negative), sp.Not(positive)), positive), events, strict=True)
+        return sp.Or(*(sp.And(test, event()) for test, event in ways if satisfiable(test)))
+
+    def _is_seldom_zero(self, margin: Expr) -> bool:
+        """Whether it moves with the given variables, whatever the parameters are."""
+        weights: dict[Expr, Expr] = defaultdict(lambda: sp.S.Zero)
+        for term in sp.Add.make_args(sp.expand(margin)) if self.given and not margin.has(*_KINKS) else ():
+            weight, part = term.as_independent(*self.given, as_Add=False)
+            weights[part] += weight
+        return any(part != 1 and 0 not in self.signs(weight) for part, weight in weights.items())
 
     def _test(self, margin: Expr) -> Boolean:
-        if (signs := self.signs(margin)) == {-1} or -1 not in signs:
+        is_seldom_zero = self._is_seldom_zero(margin)
+        if (signs := self.signs(margin) - ({0} if is_seldom_zero else set())) == {-1} or -1 not in signs:
             return BooleanTrue() if signs == {-1} else BooleanFalse()
         margin = margin.as_content_primitive()[1]
-        is_seldom_zero = margin.has(*self.given) and not margin.has(*_KINKS)
         if is_seldom_zero and margin.could_extract_minus_sign():
             return cast(Boolean, sp.Not(self._letter(None, -margin)))
         return self._letter(None, margin)
@@ -84,14 +100,16 @@ class _Conditions:
 
         place, (first, *others) = sp.Dummy(real=True), operands(kink)
         slope = sp.diff(margin.xreplace({kink: place}), place)
-        if not isinstance(kink, sp.sign) and not slope.has(place) and len(way := self.signs(slope) - {0}) == 1:
+        if isinstance(kink, sp.sign):
+            return self._by_sign(first, *(partial(at, sp.Integer(sign)) for sign in (-1, 0, 1)))
+        if not slope.has(place) and len(way := self.signs(slope) - {0}) == 1:
             join = sp.Or if isinstance(kink, sp.Min) == (way == {1}) else sp.And
             return join(*map(at, (first, *(others or [-first]))))
         if others:
             rest = kink.func(*others)
             test, values = self.negative(first - rest), (first, rest) if isinstance(kink, sp.Min) else (rest, first)
         else:
-            test, values = self.negative(first), (-first, first) if isinstance(kink, sp.Abs) else (-sp.S.One, sp.S.One)
+            test, values = self.negative(first), (-first, first)
         return sp.Or(sp.And(test, at(values[0])), sp.And(sp.Not(test), at(values[1])))
 
     def cases(self, event: Boolean, known: dict[tuple[Expr | None, Expr], bool]) -> Iterator[Case]:

@@ -159,6 +159,7 @@ class Kernel:
             calculus.require(
                 last.margin.free_symbols & last.laws.keys() <= {*own.given, *own.solved}, "a variable is lost"
             )
+            calculus.require(not {*own.given} & {*own.solved}, "a variable is used twice")
             calculus.require(own == conditioned(own.margin, own.given, own.solved, self.signs), "the cases differ")
 
         def signs(expression: Expr) -> set[int]:

@@ -2,13 +2,15 @@
 
 from dataclasses import replace
 from functools import cache
-from math import log, pi, sqrt
+from math import exp, log, pi, sqrt
 
 import pytest
 import sympy as sp
 from scipy import special, stats
 
 import symrel as sr
+from symrel.checking.evaluate import Evaluator
+from symrel.numerics.multiple import as_fraction
 from symrel.proof.kernel import Kernel
 
 LOGNORMALS = {name: f"Lognormal(mu=m_{name}, sigma=s_{name})" for name in "EILP"}
@@ -67,6 +69,31 @@ def test_a_margin_that_is_no_convolution_keeps_its_two_integrals():
     model = {"margin": "C - D - Q", "where": {"C": "Normal(m, 1)", "D": "Uniform(0, 2)", "Q": "Exponential(rate=3)"}}
     solved = sr.solve(margin=model["margin"], where=model["where"] | {"m": 9})
     assert sr.derive(**model).module.failure(m=9) == pytest.approx(solved.failure, rel=1e-10, abs=0)
+
+
+TIMES = dict.fromkeys("XY", "Exponential(rate=1)")
+
+
+@pytest.mark.parametrize(
+    ("model", "point", "failure"),
+    [
+        ({"margin": "Y - 2*sign(max(X - 1, 0))", "where": TIMES}, {}, exp(-1) * (1 - exp(-2))),
+        ({"margin": "min(Y - 1, c*(X - 2))", "where": TIMES, "assume": "c >= 0"}, {"c": 0}, 1 - exp(-1)),
+        ({"margin": "min(Y - 1, (a - b)*(X - 2))", "where": TIMES}, {"a": 2, "b": 2}, 1 - exp(-1)),
+        ({"margin": "(a - b)*X - Y", "where": TIMES}, {"a": 1, "b": 2}, 1),
+        ({"margin": "(a - b)*X - Y", "where": TIMES}, {"a": 4, "b": 1}, 1 / 4),
+        ({"margin": "min(X, Y)", "where": TIMES, "criterion": "CustomCriterion(x, safe=2)"}, {}, (1 + exp(-2)) / 2),
+        (
+            {"margin": "min(X, Y) - 1", "where": TIMES | {"X": "CustomDistribution(pdf=2*x/t_0^2, low=0, high=t_0)"}},
+            {"t_0": 2},
+            1 - 3 / 4 * exp(-1),
+        ),
+    ],
+)
+def test_ties_open_signs_and_own_formulas_in_a_margin(model, point, failure):
+    own = sr.derive(**model)
+    at = {own.parameters[name]: value for name, value in point.items()}
+    assert float(as_fraction(Evaluator(own.failure)(at, 15))) == pytest.approx(failure, rel=1e-13)
 
 
 def test_a_correlation_without_a_formula_is_refused_by_name():
