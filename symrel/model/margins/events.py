@@ -7,7 +7,7 @@ from functools import cache, cached_property
 from math import inf
 
 from symrel.model.margins.constants import ONE, typical
-from symrel.model.margins.nodes import KINKS, RISING, Node, constant
+from symrel.model.margins.nodes import KINKS, RISING, Node, constant, variable
 
 MOST_CONDITIONS = 256
 _PER_INTEGRAL = 2000  # what one more integral multiplies the cost by, which outweighs any effort
@@ -85,8 +85,11 @@ def below_zero(margin: Node) -> Event:
             return Condition(node)
         kink = kinks[-1]
         first, *others = kink.arguments
-        if kink.head != "sign" and (way := direction(node, kink)):
-            cases = (node.replaced({kink: own}) for own in (first, *(others or [-first])))
+        choices = (first, *(others or [-first]))
+        # The node must be monotone over every choice, and one may be negative where the kink never is.
+        anyone = variable("_choice", all(own.is_nonnegative for own in choices))
+        if kink.head != "sign" and (way := _direction(node.replaced({kink: anyone}), anyone)):
+            cases = (node.replaced({kink: own}) for own in choices)
             return joined((kink.head == "min") == (way > 0), map(event, cases))
         if others:
             rest = kink.rebuilt(kink.parts[1:])
@@ -99,14 +102,14 @@ def below_zero(margin: Node) -> Event:
     return event(margin)
 
 
-def direction(node: Node, inner: Node) -> int:
+def _direction(node: Node, inner: Node) -> int:
     """1 if the node plainly never falls as a part of it rises, -1 if it never rises, and otherwise 0."""
     if node == inner:
         return 1
     ways = set()
     for index, (part, weight) in enumerate(node.parts):
         if inner.names <= part.names and inner in part.walk():
-            way = direction(part, inner) * (1 if typical(weight) > 0 else -1)
+            way = _direction(part, inner) * (1 if typical(weight) > 0 else -1)
             if node.head == "product":
                 rest = node.arguments[:index] + node.arguments[index + 1 :]
                 way *= (part.is_nonnegative or weight == 1) and all(own.is_nonnegative for own in rest)
