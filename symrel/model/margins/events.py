@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from math import inf
 
-from symrel.model.margins.constants import ONE, typical
+from symrel.model.margins.constants import ONE, ZERO, typical
 from symrel.model.margins.nodes import KINKS, RISING, Node, constant, variable
 
 MOST_CONDITIONS = 256
@@ -93,10 +93,19 @@ def below_zero(margin: Node) -> Event:
             return joined((kink.head == "min") == (way > 0), map(event, cases))
         if others:
             rest = kink.rebuilt(kink.parts[1:])
-            test, values = event(first - rest), (first, rest) if kink.head == "min" else (rest, first)
-        else:
-            test, values = event(first), (-first, first) if kink.head == "abs" else (constant(-ONE), constant(ONE))
-        sides = zip((test, ~test), values, strict=True)
+            is_less = event(first - rest)
+            sides = [(is_less, first), (~is_less, rest)] if kink.head == "min" else [(is_less, rest), (~is_less, first)]
+        elif kink.head == "abs":
+            sides = [(is_less := event(first), -first), (~is_less, first)]
+        elif not any(own.head in KINKS for own in first.walk()):
+            sides = [(is_less := event(first), constant(-ONE)), (~is_less, constant(ONE))]
+        else:  # only with a kink of its own can the argument stay at 0
+            is_less, is_more = event(first), event(-first)
+            sides = [
+                (is_less, constant(-ONE)),
+                (is_more, constant(ONE)),
+                (~joined(True, [is_less, is_more]), constant(ZERO)),
+            ]
         return joined(True, (joined(False, [side, event(node.replaced({kink: value}))]) for side, value in sides))
 
     return event(margin)
