@@ -9,7 +9,7 @@ import mpmath as mp
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special, stats
+from scipy import integrate, special, stats
 
 import symrel as sr
 
@@ -120,6 +120,15 @@ def test_the_unit_does_not_matter(unit):
     }
     rod = sr.solve(margin="Sy - 4*P/(pi*d^2)", where=ROD)
     holds(sr.solve(margin="Sy - 4*P/(pi*d^2)", where=where), rod.failure, known=rod.error)
+
+
+def test_a_product_is_not_the_root_of_its_square():
+    # With u = x1 x2, whose density is K0(|u|)/pi, it fails where c < u - 1/u for u > 0, and c > u - 1/u for u < 0.
+    def density(u):
+        return special.k0(u) / pi * (Phi(u - 1 / u - 3) + Phi(u - 1 / u + 3))
+
+    found = sr.solve(margin="1 - x1^2*x2^2 + c*x1*x2", where=standard(2) | {"c": "Normal(3, 1)"})
+    holds(found, integrate.quad(density, 0, 40, points=[0.1, 0.3, 1, 3, 6], epsabs=0, epsrel=1e-13)[0])
 
 
 def test_many_entangled_variables_are_sampled_and_the_bound_holds():

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from itertools import combinations, islice
 
-from symrel.model.margins.constants import ONE, Constant, over, same, times
+from symrel.model.margins.constants import ONE, Constant, is_whole, over, same, times
 from symrel.model.margins.events import connected
 from symrel.model.margins.nodes import Node, product, total, variable
 
@@ -21,6 +21,8 @@ def multiple_of(node: Node, group: Group) -> Constant | None:
     if not group.keys() <= own.keys():
         return None
     ratio = next(over(own[part], weight) for part, weight in group.items())
+    if node.head == "product" and not (is_whole(ratio) or all(base.is_nonnegative for base in group)):
+        return None  # a b is not the root of a^2 b^2
     return ratio if all(same(own[part], times(ratio, weight)) for part, weight in group.items()) else None
 
 
