@@ -100,6 +100,11 @@ TRUTHS = {
     "a clipped square": ("1 - max(x1, 0)^2", standard(1), lambda: Phi(-1)),
     "over a magnitude": ("2 - 1/abs(x1)", standard(1), lambda: 1 - 2 * Phi(-0.5)),
     "the sign of a tie": ("0.5 - sign(max(x1 - 1, 0))", standard(1), lambda: Phi(-1)),
+    "parts that tie": (
+        "max(x1, 0)*a - max(x2, 0)*b",
+        standard(2) | dict.fromkeys("ab", "Weibull(shape=5, scale=1)"),
+        lambda: 3 / 8,
+    ),
     "a named expression": ("8 - y", {"y": "x1 + k*x2", "k": 2, **standard(2)}, lambda: Phi(-8 / sqrt(5))),
 }
 

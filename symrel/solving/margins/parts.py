@@ -36,12 +36,17 @@ def _is_plain(part: Node) -> bool:
     return is_solved and not any(node.head in ("sin", "cos") for node in part.walk())
 
 
+def _has_atom(part: Node) -> bool:
+    """Whether it is constant in one of its cases, as max(a, 0) b is. A table cannot hold the jump, nor tell a tie."""
+    return any(own.names == LEVEL.names for own in below_zero(part - LEVEL).conditions)
+
+
 def _group(margin: Node, name: str, most: int, plain_only: bool = False) -> tuple[Node, Node] | None:
     """The margin with a new variable for a part that takes at most so many integrals, and that part."""
     for head, group in grouping.candidates(margin):
         part = grouping.whole(head, group)
         changed = grouping.with_group(margin, head, group, variable(name, part.is_nonnegative))
         is_possible = changed is not None and len(changed.names) > 1 and integrals_of(part, most) <= most
-        if changed and is_possible and (not plain_only or _is_plain(part)):
+        if changed and is_possible and not _has_atom(part) and (not plain_only or _is_plain(part)):
             return changed, part
     return None
