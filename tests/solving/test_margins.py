@@ -136,6 +136,19 @@ def test_a_product_is_not_the_root_of_its_square():
     holds(found, integrate.quad(density, 0, 40, points=[0.1, 0.3, 1, 3, 6], epsabs=0, epsrel=1e-13)[0])
 
 
+@pytest.mark.parametrize(
+    ("margin", "failure"),
+    [
+        ("2 - 1e-14 - a - b", 0.5e-28),
+        ("1 - 1e-13 - a*b", 0.5e-26),
+        ("1 - exp(-a - b) - 1e-20", 0.5e-40),
+        ("log1p(a + b) - 1e-20", 0.5e-40),
+    ],
+)
+def test_the_error_holds_within_rounding_of_an_end(margin, failure):
+    holds(sr.solve(margin=margin, where=dict.fromkeys("ab", "Uniform(0, 1)")), failure, most=1)
+
+
 def test_many_entangled_variables_are_sampled_and_the_bound_holds():
     # The sum of products of neighbours is a quadratic form, so its tail follows from the eigenvalues.
     size, level = 9, 14

@@ -12,8 +12,9 @@ from scipy import special
 from symrel._progress import PROGRESS
 from symrel.model.arrays import Doubles
 from symrel.model.double import EPSILON
+from symrel.model.margins.constants import typical
 from symrel.model.margins.events import Condition, Event, Order, TooManyCases, below_zero, best_order, clauses, depth_of
-from symrel.model.margins.nodes import KINKS, Node, variable
+from symrel.model.margins.nodes import KINKS, RISING, Node, variable
 from symrel.solving.margins.calculus import Values, enclosure
 from symrel.solving.margins.conditioning import Integrator
 from symrel.solving.margins.design_points import MOST_CLAUSES, DesignPoint, design_points
@@ -101,6 +102,19 @@ class Integration:
     def chance(self, enough: float | None = None) -> Chance:
         """To full accuracy, or only roughly and to the absolute error `enough`."""
         low, high = support(self.margin, self.variables)
+        value, error, method = self._chance(low, high, enough)
+        return Chance(value, max(error, self._lost_at_end(value, abs(low if self.is_below else high))), method)
+
+    def _lost_at_end(self, value: float, gap: float) -> float:
+        """What rounding does if the margin's range ends `gap` from 0. No design point is found that near an end."""
+        slack = {own: 4 * EPSILON * abs(typical(own.label)) for own in self.margin.walk() if own.head == "sum"}
+        if value > 0 and gap > 0:  # the probability is a power of the gap, which its logarithm bounds
+            return float(value * min(slack.get(self.margin, 0.0) / gap * (1 - np.log(value)), 1.0))
+        # A function can swallow a small term whole, as in 1 - exp(-x) - 1e-20, so such a 0 is not exact.
+        is_swallowed = gap < max(slack.values(), default=0.0) and any(own.head in RISING for own in self.margin.walk())
+        return 5e-324 * is_swallowed
+
+    def _chance(self, low: float, high: float, enough: float | None) -> Chance:
         is_smooth = not any(node.head in KINKS for node in self.margin.walk())  # and so never 0 for long
         if low >= 0 or high < 0 or (high == 0 and is_smooth):
             return Chance(float((low < 0) == self.is_below), 0.0, "closed form (the margin has one sign)")
