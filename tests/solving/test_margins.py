@@ -149,6 +149,14 @@ def test_the_error_holds_within_rounding_of_an_end(margin, failure):
     holds(sr.solve(margin=margin, where=dict.fromkeys("ab", "Uniform(0, 1)")), failure, most=1)
 
 
+@pytest.mark.parametrize("unit", [1e-200, 1e-160, 1e200])
+def test_normal_variables_merge_where_their_variances_are_no_doubles(unit):
+    where = {"R": sr.Normal(20 * unit, 3 * unit), "S": sr.Normal(5 * unit, 4 * unit)}
+    holds(sr.solve(margin="R - S", where=where), Phi(-3))
+    with pytest.raises(sr.InputError, match="another unit"):
+        sr.solve(margin="R*S", where=where)
+
+
 def test_many_entangled_variables_are_sampled_and_the_bound_holds():
     # The sum of products of neighbours is a quadratic form, so its tail follows from the eigenvalues.
     size, level = 9, 14

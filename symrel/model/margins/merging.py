@@ -6,6 +6,7 @@ from fractions import Fraction
 from itertools import count
 from typing import Any, Literal, NamedTuple
 
+from symrel._errors import InputError
 from symrel.model.families import Exponential, Gamma, Lognormal, Normal
 from symrel.model.formula import Formula
 from symrel.model.margins.constants import HALF, ONE, ZERO, Constant, called, over, plus, raised, same, times, typical
@@ -76,8 +77,11 @@ class Gaussian(NamedTuple):
         found = state.parameters(node, self.family)
         return (found[self.keys[0]], found[self.keys[1]]) if found else None
 
-    def law(self, state: Reduced, mean: Constant, variance: Constant) -> Quantity:
-        law: Quantity = self.family(state.keep(mean), state.keep(raised(variance, HALF)))
+    def law(self, state: Reduced, mean: Constant, variance: Constant, unit: Constant = ONE) -> Quantity:
+        """The variance is in squares of the unit."""
+        if not Formula.of(variance).names and (typical(variance) < 1e-300 or typical(variance) > 1e300):
+            raise InputError("a variance in the margin is beyond the range of doubles: choose another unit")
+        law: Quantity = self.family(state.keep(mean), state.keep(times(unit, raised(variance, HALF))))
         return law
 
 
@@ -121,8 +125,11 @@ def _gaussian(state: Reduced, node: Node, space: Gaussian) -> Iterator[Move]:
         if len(group) > 1 or (space is LOGNORMAL and len(node.parts) == 1):
             parts = [(weight, *moments) for part, weight in group.items() if (moments := space.moments(state, part))]
             mean = plus(*(times(weight, mean) for weight, mean, _ in parts))
-            variance = plus(*(raised(times(weight, sd), _TWO) for weight, _, sd in parts))
-            yield from _merged(state, space.fact, space.head, group, space.law(state, mean, variance))
+            spreads = [times(weight, sd) for weight, _, sd in parts]
+            largest = max(1.0 if Formula.of(own).names else abs(typical(own)) for own in spreads)
+            unit = largest if 0 < largest < 1e-140 or largest > 1e140 else ONE  # the squares would leave the doubles
+            variance = plus(*(raised(over(own, unit), _TWO) for own in spreads))
+            yield from _merged(state, space.fact, space.head, group, space.law(state, mean, variance, unit))
 
 
 def _as_gamma(state: Reduced, term: Node) -> tuple[Constant, Constant] | None:
