@@ -105,6 +105,7 @@ TRUTHS = {
         standard(2) | dict.fromkeys("ab", "Weibull(shape=5, scale=1)"),
         lambda: 3 / 8,
     ),
+    "the sign of a sum": ("sign(x1 + x2 + 1)", standard(2), lambda: Phi(-1 / sqrt(2))),
     "a named expression": ("8 - y", {"y": "x1 + k*x2", "k": 2, **standard(2)}, lambda: Phi(-8 / sqrt(5))),
 }
 

@@ -153,7 +153,7 @@ def enclosure(node: Node, boxes: Mapping[str, Box], known: dict[Node, Box] | Non
 
 @lru_cache(maxsize=4096)
 def derivative(node: Node, name: str) -> Node:
-    if node.name or name not in node.names or node.head == "sign":
+    if node.name or name not in node.names:
         return constant(ONE if node.name == name else ZERO)
     slopes = ((k, derivative(part, name)) for k, part in enumerate(node.arguments) if name in part.names)
     return total((_partial(node, k) * slope, ONE) for k, slope in slopes)
@@ -171,6 +171,8 @@ def _partial(node: Node, place: int) -> Node:
             return total([(call("sign", part - node.rebuilt(others)), HALF if node.head == "max" else -HALF)], HALF)
         case "abs":
             return call("sign", part)
+        case "sign":
+            return constant(ZERO)
         case "sin" | "cos":
             return call("cos", part) if node.head == "sin" else -call("sin", part)
     curve = curve_of(node)
