@@ -106,6 +106,11 @@ TRUTHS = {
         lambda: 3 / 8,
     ),
     "the sign of a sum": ("sign(x1 + x2 + 1)", standard(2), lambda: Phi(-1 / sqrt(2))),
+    "a logarithm of a magnitude": (
+        "x1*log(abs(max(x2, 2)) + 1) - 1",
+        {"x1": "Uniform(0, 1)", "x2": "Uniform(0, 1)"},
+        lambda: 1 / log(3),
+    ),
     "a named expression": ("8 - y", {"y": "x1 + k*x2", "k": 2, **standard(2)}, lambda: Phi(-8 / sqrt(5))),
 }
 

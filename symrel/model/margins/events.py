@@ -122,6 +122,8 @@ def _direction(node: Node, inner: Node) -> int:
             if node.head == "product":
                 rest = node.arguments[:index] + node.arguments[index + 1 :]
                 way *= (part.is_nonnegative or weight == 1) and all(own.is_nonnegative for own in rest)
+            elif node.head == "log":
+                way *= part.is_nonnegative
             ways.add(way * (node.head in ("sum", "product", "min", "max", *RISING)))
     return ways.pop() if len(ways) == 1 else 0
 
