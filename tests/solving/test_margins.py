@@ -105,12 +105,8 @@ TRUTHS = {
         standard(2) | dict.fromkeys("ab", "Weibull(shape=5, scale=1)"),
         lambda: 3 / 8,
     ),
-    "the sign of a sum": ("sign(x1 + x2 + 1)", standard(2), lambda: Phi(-1 / sqrt(2))),
-    "a logarithm of a magnitude": (
-        "x1*log(abs(max(x2, 2)) + 1) - 1",
-        {"x1": "Uniform(0, 1)", "x2": "Uniform(0, 1)"},
-        lambda: 1 / log(3),
-    ),
+    "the sign of a sum": ("sign(x1 + x2) + x3 + 2", standard(3), lambda: (Phi(-1) + Phi(-3)) / 2),
+    "a logarithm of a magnitude": ("log(abs(min(x1, 2)^3) + 1) - 3", standard(1), lambda: Phi(np.cbrt(exp(3) - 1))),
     "a named expression": ("8 - y", {"y": "x1 + k*x2", "k": 2, **standard(2)}, lambda: Phi(-8 / sqrt(5))),
 }
 
