@@ -9,7 +9,7 @@ import mpmath as mp
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special, stats
+from scipy import integrate, special, stats
 
 import symrel as sr
 
@@ -97,6 +97,16 @@ TRUTHS = {
         {"a": stats.cauchy(0, 1), "b": stats.cauchy(0, 2)},
         lambda: stats.cauchy.sf(100 / 3),
     ),
+    "a clipped square": ("1 - max(x1, 0)^2", standard(1), lambda: Phi(-1)),
+    "over a magnitude": ("2 - 1/abs(x1)", standard(1), lambda: 1 - 2 * Phi(-0.5)),
+    "the sign of a tie": ("0.5 - sign(max(x1 - 1, 0))", standard(1), lambda: Phi(-1)),
+    "parts that tie": (
+        "max(x1, 0)*a - max(x2, 0)*b",
+        standard(2) | dict.fromkeys("ab", "Weibull(shape=5, scale=1)"),
+        lambda: 3 / 8,
+    ),
+    "the sign of a sum": ("sign(x1 + x2) + x3 + 2", standard(3), lambda: (Phi(-1) + Phi(-3)) / 2),
+    "a logarithm of a magnitude": ("log(abs(min(x1, 2)^3) + 1) - 3", standard(1), lambda: Phi(np.cbrt(exp(3) - 1))),
     "a named expression": ("8 - y", {"y": "x1 + k*x2", "k": 2, **standard(2)}, lambda: Phi(-8 / sqrt(5))),
 }
 
@@ -117,6 +127,36 @@ def test_the_unit_does_not_matter(unit):
     }
     rod = sr.solve(margin="Sy - 4*P/(pi*d^2)", where=ROD)
     holds(sr.solve(margin="Sy - 4*P/(pi*d^2)", where=where), rod.failure, known=rod.error)
+
+
+def test_a_product_is_not_the_root_of_its_square():
+    # With u = x1 x2, whose density is K0(|u|)/pi, it fails where c < u - 1/u for u > 0, and c > u - 1/u for u < 0.
+    def density(u):
+        return special.k0(u) / pi * (Phi(u - 1 / u - 3) + Phi(u - 1 / u + 3))
+
+    found = sr.solve(margin="1 - x1^2*x2^2 + c*x1*x2", where=standard(2) | {"c": "Normal(3, 1)"})
+    holds(found, integrate.quad(density, 0, 40, points=[0.1, 0.3, 1, 3, 6], epsabs=0, epsrel=1e-13)[0])
+
+
+@pytest.mark.parametrize(
+    ("margin", "failure"),
+    [
+        ("2 - 1e-14 - a - b", 0.5e-28),
+        ("1 - 1e-13 - a*b", 0.5e-26),
+        ("1 - exp(-a - b) - 1e-20", 0.5e-40),
+        ("log1p(a + b) - 1e-20", 0.5e-40),
+    ],
+)
+def test_the_error_holds_within_rounding_of_an_end(margin, failure):
+    holds(sr.solve(margin=margin, where=dict.fromkeys("ab", "Uniform(0, 1)")), failure, most=1)
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1e-160, 1e200])
+def test_normal_variables_merge_where_their_variances_are_no_doubles(unit):
+    where = {"R": sr.Normal(20 * unit, 3 * unit), "S": sr.Normal(5 * unit, 4 * unit)}
+    holds(sr.solve(margin="R - S", where=where), Phi(-3))
+    with pytest.raises(sr.InputError, match="another unit"):
+        sr.solve(margin="R*S", where=where)
 
 
 def test_many_entangled_variables_are_sampled_and_the_bound_holds():
