@@ -126,6 +126,8 @@ class Printer:
             return self.call(type(node).__name__, node.args[0], node.func(*node.args[1:]))
         if isinstance(node, Special) and (stand_in := node.in_code()) is not None:
             return self.printed(stand_in)
+        if isinstance(node, sp.Heaviside):  # the slope of a max or a min
+            return self.printed((1 + sp.sign(node.args[0])) / 2)
         if isinstance(node, sp.factorial) or (isinstance(node, sp.polygamma) and node.args[0] == 0):
             return self.call("gamma", node.args[0] + 1) if len(node.args) == 1 else self.call("digamma", node.args[1])
         return self.call(type(node).__name__, *node.args)

@@ -71,6 +71,11 @@ def test_a_margin_that_is_no_convolution_keeps_its_two_integrals():
     assert sr.derive(**model).module.failure(m=9) == pytest.approx(solved.failure, rel=1e-10, abs=0)
 
 
+def test_a_variable_that_has_only_a_density_gives_a_module():
+    where = {"X": "CustomDistribution(pdf=2*x/t^2, low=0, high=t)", "Y": "Exponential(rate=1)"}
+    assert sr.derive(margin="min(X, Y) - 1", where=where).module.reliability(2) == pytest.approx(0.75 * exp(-1))
+
+
 TIMES = dict.fromkeys("XY", "Exponential(rate=1)")
 
 
