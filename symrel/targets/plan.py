@@ -313,6 +313,7 @@ class _Planner:
             elif (
                 defined is not None
                 and is_explicit(defined)
+                and not defined.has(sp.zoo, sp.nan)
                 and (pieces := self.pieces(f"_{name}", defined, signed=True)) is not None
             ):
                 value = _within_reach(helper("_integral", Parameters(), *pieces), defined) if pieces else sp.S.Zero
