@@ -160,7 +160,11 @@ def _expand(chains: dict[bool, ChainBuilder], reduction: Reduction, pair: Pair, 
                     raise Stuck
                 standardise(chain, parts, 0)
                 chain.expand_in_series().integrate().simplify().remainder.integrate().simplify()
-                if chain.record.is_asymptotic:
+                is_open = chain.result.has(sp.Integral) or not chain.record.condition.free_symbols <= {
+                    *d.symbols.values(),
+                    *d.definitions,
+                }
+                if is_open or chain.record.is_asymptotic:
                     raise Stuck
             except (Stuck, CheckError):
                 break

@@ -43,7 +43,7 @@ def scratch(chain: ChainBuilder) -> ChainBuilder:
     return ChainBuilder(chain.draft.fork(), chain.record)
 
 
-def _is_promising(d: Draft, integrals: list[sp.Integral]) -> bool:
+def is_promising(d: Draft, integrals: list[sp.Integral]) -> bool:
     if any(is_hopeless(own.function, own.variables[0]) for own in integrals):
         return False
     kinks = {symbol for symbol, value in d.definitions.items() if isinstance(value, sp.Max | sp.Min)}
@@ -66,7 +66,7 @@ def _may_lack_a_logarithm(d: Draft, result: sp.Expr) -> bool:
 
 def attempt(chain: ChainBuilder, parts: Parts, prefer: int | None, upper: bool, trial: bool = False) -> bool:
     """Whether the chain closes this way. A trial leaves it as it was."""
-    if not _is_promising(chain.draft, [integral for integral, *_ in parts]):
+    if not is_promising(chain.draft, [integral for integral, *_ in parts]):
         return False
     chain = scratch(chain) if trial else chain
     try:

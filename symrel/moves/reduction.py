@@ -13,14 +13,17 @@ from symrel.model.problem import Problem
 from symrel.moves import cuts
 from symrel.moves.algebra import collected
 from symrel.moves.chain import define
-from symrel.moves.closing import attempt
+from symrel.moves.closing import attempt, is_promising
 from symrel.moves.composed import variable_of
 from symrel.moves.draft import Draft
+from symrel.moves.integration import innermost
 from symrel.moves.kinks import cases, clipped, without_kinks
 from symrel.moves.task import Stuck
 from symrel.moves.variables import Variable, X, defining, difference, expectation, meetings, ramp, with_standard
 from symrel.record.binding import integral
 from symrel.record.steps import Earlier
+
+_LONGEST = 80  # operations
 
 
 @dataclass(frozen=True)
@@ -49,9 +52,16 @@ class Pair:
         return expectation(self.outer, tail, self.x, d, self.outer_is_load)
 
 
-def _is_steady(density: Expr) -> bool:
-    """One product. Not exp times Phi, though, whose logarithms can be huge and cancel."""
-    return len(collected(density)) == 1 and not (density.has(sp.exp) and density.has(Phi))
+def _is_steady(pair: Pair) -> bool:
+    """Whether a merged density is one product. Not exp times Phi, though, whose logarithms can be huge and cancel."""
+    values = [piece.value for piece in pair.outer.density]
+    return not pair.outer_is_load and all(len(collected(v)) == 1 and not (v.has(sp.exp) and v.has(Phi)) for v in values)
+
+
+def _is_useless(pair: Pair, d: Draft) -> bool:
+    """Whether it leaves a long integral that will not close. That is slow to prove, and no simpler than two."""
+    reduced = pair.integral(True, d, closing=True)
+    return not _is_steady(pair) and sp.count_ops(reduced) > _LONGEST and not is_promising(d, innermost(reduced))
 
 
 class Reduction:
@@ -131,11 +141,13 @@ class Reduction:
             for d in (self.d.fork(), self.d):
                 try:
                     merged = self._merged(d, first, sign, second, name)
+                    if d is not self.d and _is_useless(Pair(merged, third, is_load, self.m), d):
+                        raise Stuck
                 except Stuck:
                     break
             else:
                 self.pair = Pair(merged, third, is_load, self.m)
-                self.is_stable = not is_load and all(_is_steady(piece.value) for piece in merged.density)
+                self.is_stable = _is_steady(self.pair)
                 self.why = f"Put in the density of the {name}."
                 return
 
