@@ -238,7 +238,7 @@ class Checker(Comparer):
             self.compare(*expressions, point, digits)
             return True
         except Undecided as error:
-            return isinstance(error, Diverges) and not is_on_boundary
+            return isinstance(error, Diverges) and not (is_on_boundary or _is_of_built_in_sides(self.derivation))
 
     def _exceptions(self, chain: Chain) -> list[str]:
         """Where the proof does not reach. If the result has a value there, it must meet the definition."""

@@ -6,7 +6,6 @@ import sympy as sp
 from sympy import Expr
 
 from symrel.functions.special import Special
-from symrel.functions.symbolic import Phi
 from symrel.model.custom import CustomCriterion
 from symrel.model.fuzzy import FuzzyNumber
 from symrel.model.problem import Problem
@@ -53,9 +52,10 @@ class Pair:
 
 
 def _is_steady(pair: Pair) -> bool:
-    """Whether a merged density is one product. Not exp times Phi, though, whose logarithms can be huge and cancel."""
+    """Whether a merged density is one product. Not exp times a tail, whose logarithms can be huge and cancel."""
     values = [piece.value for piece in pair.outer.density]
-    return not pair.outer_is_load and all(len(collected(v)) == 1 and not (v.has(sp.exp) and v.has(Phi)) for v in values)
+    may_cancel = any(value.has(sp.exp) and any(own.is_probability for own in value.atoms(Special)) for value in values)
+    return not (pair.outer_is_load or may_cancel) and all(len(collected(value)) == 1 for value in values)
 
 
 def _is_useless(pair: Pair, d: Draft) -> bool:

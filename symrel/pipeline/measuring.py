@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from math import inf, isfinite
 from operator import attrgetter
+from time import process_time
 from typing import Any, NamedTuple, NotRequired
 
 import numpy as np
@@ -15,6 +16,7 @@ from symrel._errors import CheckError
 from symrel._progress import PROGRESS
 from symrel.checking.evidence import Accuracy, WorstCase
 from symrel.model.double import EPSILON, SMALLEST
+from symrel.moves.deadline import TimeUp, within
 from symrel.numerics import multiple
 from symrel.numerics.extended import IS_AVAILABLE
 from symrel.numerics.multiple import Raw, Undecided, magnitude
@@ -26,6 +28,7 @@ from symrel.targets.plan import Output
 
 PROMISE = 1e-12
 SLOPE_PROMISE = 1e-8
+_SLOPE_SECONDS = 15  # for the true gradient of a model that someone waits for
 _GROSS = 1e-3
 MOST_DECLINED = 0.02  # the share of the points at which a function may raise AccuracyError
 OPTIONAL = ("log_failure", "gradient")  # a module goes out without these if they miss their accuracy
@@ -206,10 +209,11 @@ def measure(reference: Reference, functions: Mapping[str, Callable[..., Any]]) -
             _require_ordinary(reference, functions[name], outputs[0])
         try:
             if name == "gradient":
-                found[name] = _slopes(reference, outputs, points, values)
+                work = partial(_slopes, reference, outputs, points, values)
+                found[name] = within(_SLOPE_SECONDS, work, process_time) if reference.d.is_awaited else work()
             else:
                 found |= {o.name: _values(reference, o, points, row) for o, row in zip(outputs, values, strict=True)}
-        except Undecided as error:
+        except (Undecided, TimeUp) as error:
             if name not in OPTIONAL:
                 raise CheckError(
                     f"{reference.d.name}: found no true value to measure {name} against: {error}"
