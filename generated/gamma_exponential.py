@@ -444,7 +444,8 @@ class _Stretch:
         live = level > np.minimum(scale - 45, self.peak[rows] - 4)
         live[:, 20] = True
         # Far out the steps are long, so that two sums can agree by chance over a small bend there.
-        bends = (np.abs(np.diff(np.diff(level) / np.diff(probes))) > 0.01) & (np.abs(probes[:, 1:-1]) > 10)
+        far = np.abs(probes[:, 1:-1])  # a logarithm's pole bends it too, but gently and as 1/far
+        bends = (np.abs(np.diff(np.diff(level) / np.diff(probes))) > 0.01 + 0.5 / far) & (far > 10)
         fewest = 400 * (bends & live[:, 1:-1]).any(axis=1)
         first, last = (np.maximum(live.argmax(axis=1) - 1, 0), np.minimum(41 - live[:, ::-1].argmax(axis=1), 40))
         left, right = (abs(np.take_along_axis(probes, end[:, None], 1)) for end in (first, last))

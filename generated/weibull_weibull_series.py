@@ -30,7 +30,7 @@ Source and proof
 
 Accuracy (largest relative error found; the promise is 1e-12, or 10 x the condition number x 2^-52)
     reliability: 7.5e-14 where 2.2e-12 is allowed, over 10000 of 10000 points; 0 declined
-    failure: 6.1e-14 where 1.6e-12 is allowed, over 10000 of 10000 points; 0 declined
+    failure: 8.1e-14 where 3.7e-12 is allowed, over 10000 of 10000 points; 0 declined
     log_failure: 7.5e-14 where 2.2e-12 is allowed, over 1000 of 1000 points; 0 declined
     gradient (p dF/dp, over F + Σ|p dF/dp|): 1.7e-10 where 1e-08 is allowed, over 25 of 25 points; 0 declined
     A declined point raises AccuracyError; others left out lie beyond doubles. The JSON record gives the inputs.
@@ -446,7 +446,8 @@ class _Stretch:
         live = level > np.minimum(scale - 45, self.peak[rows] - 4)
         live[:, 20] = True
         # Far out the steps are long, so that two sums can agree by chance over a small bend there.
-        bends = (np.abs(np.diff(np.diff(level) / np.diff(probes))) > 0.01) & (np.abs(probes[:, 1:-1]) > 10)
+        far = np.abs(probes[:, 1:-1])  # a logarithm's pole bends it too, but gently and as 1/far
+        bends = (np.abs(np.diff(np.diff(level) / np.diff(probes))) > 0.01 + 0.5 / far) & (far > 10)
         fewest = 400 * (bends & live[:, 1:-1]).any(axis=1)
         first, last = (np.maximum(live.argmax(axis=1) - 1, 0), np.minimum(41 - live[:, ::-1].argmax(axis=1), 40))
         left, right = (abs(np.take_along_axis(probes, end[:, None], 1)) for end in (first, last))
