@@ -123,7 +123,8 @@ class Reduction:
         """Against a fixed side, the margin's ends are rounded, and a narrow density would lose its width in that."""
         if len(self.sides) < 3 or (tails := self.sides[2].tails) is None:
             return None
-        for fixed, other, is_load in ((*self.sides[:2], False), (*self.sides[1::-1], True)):
+        stress, strength = self.sides[:2]
+        for fixed, other, is_load in ((stress, strength, False), (strength, stress, True)):
             if len(fixed.atoms) == 1 and not fixed.density and other.density and not other.atoms:
                 sign, at = -1 if is_load else 1, fixed.atoms[0][0]
                 lower, upper = ([piece.moved(sign, -sign * at) for piece in tail] for tail in tails[::sign])

@@ -221,12 +221,11 @@ def _owens_t(h: Operand, a: Operand) -> Values:
         term = term * share * (2 * k / (2 * k + 1)) + poisson
     value = _phi(near) * total * _phi(far) * slope / (1 + slope * slope)
 
-    def beyond(h: Values, size: Values, value: Values) -> Values:
+    def beyond(h: Values, size: Values, value: Values) -> Any:
         first, second = special.ndtr(-h), special.ndtr(-h * size)
         return np.where(h * size > 9, first / 2, (first + second) / 2 - first * second - value)
 
-    signed: Values = np.copysign(_mended(value, (size > 1) | (near > 9), beyond, h, size, value), a)
-    return signed
+    return np.copysign(_mended(value, (size > 1) | (near > 9), beyond, h, size, value), a)
 
 
 def _ein(z: Operand) -> Values:
