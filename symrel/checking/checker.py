@@ -233,8 +233,8 @@ class Checker(Comparer):
         if is_on_boundary and any(self._divides_by_zero(own, point) for own in expressions):
             return False
         try:
-            if is_on_boundary:
-                return all(is_finite(self.value(own, point, digits)) for own in expressions)
+            if is_on_boundary and not all(is_finite(self.value(own, point, digits)) for own in expressions):
+                return False
             self.compare(*expressions, point, digits)
             return True
         except Undecided as error:

@@ -65,7 +65,12 @@ class _Calculator:
 
     def _kept(self, expression: Expr) -> str:
         self.has_rounded = True
-        return self.value(expression, self.digits)
+        try:
+            return self.value(expression, self.digits)
+        except Undecided:
+            if expression.has(*BINDING):
+                raise
+            return "0.0"  # its terms cancel to thousands of digits
 
     def forms(self, expression: Expr) -> Iterator[Expr]:
         """As it stands, and with all arithmetic done around its functions. A long one is given only so."""
