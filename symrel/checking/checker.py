@@ -37,7 +37,8 @@ _SAMPLES_OF_PROVED = 8
 _APPROXIMATION_DIGITS = 15
 _DEAR_DIGITS = 10  # for a double integral that is probed at many points, or that has been proved
 _QUICK_DIGITS = 13  # one more than the promise, and within reach of extended doubles
-_STEP_SECONDS = 10.0  # of the processor, so that a busy machine proves as much as an idle one
+# Of the processor, so that a busy machine proves as much as an idle one: for all steps, and at least for each.
+_PROOF_SECONDS, _STEP_SECONDS = 12.0, 1.25
 _MOST_TERMS = 600
 
 
@@ -64,20 +65,20 @@ def _divisors(result: Expr) -> list[Expr]:
 
 
 class _Patience:
-    """Nobody waits minutes for a proof. After one step has taken too long, the whole cannot be proved anyway."""
+    """Nobody waits minutes for a proof. Once a step has failed, the whole cannot be proved anyway."""
 
     def __init__(self) -> None:
-        self._seconds = _STEP_SECONDS
+        self._left = _PROOF_SECONDS
 
     def __call__(self, proof: Callable[[], None]) -> None:
-        start = process_time()
+        start, left, is_proved = process_time(), self._left, False
         try:
-            within(self._seconds, proof, clock=process_time)
+            within(max(left, _STEP_SECONDS), proof, clock=process_time)
+            is_proved = True
         except TimeUp:
-            if process_time() - start < self._seconds:  # an outer limit
-                raise
-            self._seconds = _STEP_SECONDS / 8
             raise Unproved("its time was up") from None
+        finally:
+            self._left = left - (process_time() - start) if is_proved else 0
 
 
 class Checker(Comparer):
@@ -182,7 +183,8 @@ class Checker(Comparer):
         if is_series(after) and not is_series(before):
             if not is_series(chain.result):
                 raise self.fault(f"{what} makes a series that a later step cuts short or sums, and that is not proved")
-            points = [point for point, _ in self._points(chain, ORDINARY_POINTS, before)]
+            points = [self.point(chain, index) for index in range(ORDINARY_POINTS)]
+            points += self._probes(chain, probing.boundaries(self.derivation, before), before)
             for point in points:
                 self._summed(chain, before, point, STEP_DIGITS, what)
             return f"the finished series keeps its bound at {len(points)} points"
@@ -199,19 +201,16 @@ class Checker(Comparer):
         integrals = depth(sp.Tuple(chain.definition if is_series(first) and not is_series(second) else first, second))
         return _DEAR_DIGITS if integrals > 1 else _QUICK_DIGITS if integrals and is_awaited else digits
 
-    def _points(self, chain: Chain, drawn: int, *expressions: Expr) -> Iterator[tuple[Point, bool]]:
-        """Drawn points, those around every boundary and those far out. Each says whether it may lack a value."""
-        d, start = self.derivation, self.point(chain, 0)
+    def _probes(self, chain: Chain, zeros: list[Expr], *expressions: Expr) -> list[Point]:
+        """Points around every boundary, and far out."""
+        start = self.point(chain, 0)
 
         def allows(point: Point) -> bool:
             return self.sampler.allows(point) and self.evaluator(chain.condition).holds(point)
 
-        yield from ((self.point(chain, index), False) for index in range(drawn))
-        zeros, is_cheap = probing.boundaries(d, *expressions), depth(sp.Tuple(*expressions)) < 2
-        near = probing.near_boundaries(zeros, start, allows, combined=is_cheap)
-        for point in (*near, *filter(allows, probing.far_out(d, start, *expressions))):
-            if self.in_range(chain, point, or_zero=True):
-                yield point, True
+        near = probing.near_boundaries(zeros, start, allows, combined=depth(sp.Tuple(*expressions)) < 2)
+        far = filter(allows, probing.far_out(self.derivation, start, *expressions))
+        return self.in_range(chain, [*near, *far], or_zero=True)
 
     def _comparisons(
         self, chain: Chain, first: Expr, second: Expr, digits: int, probed: int, drawn: int
@@ -220,12 +219,14 @@ class Checker(Comparer):
         pairs = [(chain.definition if is_series(first) else first, second)]
         if is_series(first) and is_series(second):
             pairs = list(zip(series.parts(first), series.parts(second), strict=True))
-        zeros = probing.boundaries(self.derivation, *sum(pairs, ()))
-        for number, (point, is_probe) in enumerate(self._points(chain, drawn, *sum(pairs, ()))):
-            point, wanted = point | {INDEX: number}, probed if is_probe else digits
-            for ours, theirs in pairs:
-                if not is_probe or self._has_values(point, wanted, (ours, theirs), zeros):
-                    yield ours, theirs, point, wanted
+        for number in range(drawn):
+            yield from ((*pair, self.point(chain, number) | {INDEX: number}, digits) for pair in pairs)
+        zeros = probing.boundaries(self.derivation, *(sides := sum(pairs, ())))
+        probes = [point | {INDEX: number} for number, point in enumerate(self._probes(chain, zeros, *sides), drawn)]
+        for side in sides:
+            self.expect(side, probes, probed)
+        for point in probes:
+            yield from ((*pair, point, probed) for pair in pairs if self._has_values(point, probed, pair, zeros))
 
     def _has_values(self, point: Point, digits: int, expressions: tuple[Expr, Expr], zeros: list[Expr]) -> bool:
         """Whether a probe counts. On a boundary itself a formula may have no value, and far out none within reach."""
@@ -235,10 +236,10 @@ class Checker(Comparer):
         try:
             if is_on_boundary and not all(is_finite(self.value(own, point, digits)) for own in expressions):
                 return False
-            self.compare(*expressions, point, digits)
+            self.compare(*expressions, point, digits)  # it is kept, so the caller pays nothing for it
             return True
         except Undecided as error:
-            return isinstance(error, Diverges) and not (is_on_boundary or _is_of_built_in_sides(self.derivation))
+            return isinstance(error, Diverges) and not is_on_boundary
 
     def _exceptions(self, chain: Chain) -> list[str]:
         """Where the proof does not reach. If the result has a value there, it must meet the definition."""
@@ -307,8 +308,14 @@ class Checker(Comparer):
             return
         if single is not None:
             for index in range(self.samples(chain)):
-                self.require(what, single, chain.result, self.point(chain, index), self.single_digits(chain))
-        if chain.integral not in (single, chain.definition, chain.result):
+                point, integral, digits = self.point(chain, index), single, self.single_digits(chain)
+                try:
+                    self.compare(single, chain.result, point, digits)
+                except Undecided:  # its integrand can cancel beyond reach, where that of the definition does not
+                    integral, digits = chain.definition, self.usual_digits(chain)
+                self.require(what, integral, chain.result, point, digits)
+        # Between two double integrals, the measurement of the code makes this comparison at more points.
+        if chain.integral not in (single, chain.definition, chain.result) and depth(chain.result) < 2:
             digits = min(STEP_DIGITS, self.usual_digits(chain))
             for index in range(ORDINARY_POINTS):
                 self.require(what, chain.integral, chain.result, self.point(chain, index), digits)

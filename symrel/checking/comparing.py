@@ -23,6 +23,10 @@ _LEAST = -1400  # log2 of the smallest value worth checking: far below the range
 _HUGE = sp.Symbol("_huge", positive=True)
 
 
+def _key(point: Point) -> object:
+    return tuple(point.items())
+
+
 def shown(value: Raw, digits: int = 17) -> str:
     return str(libmp.to_str(value, digits))
 
@@ -40,7 +44,9 @@ class Comparer:
         self._gaps = [self.evaluator(sp.Eq(o.low, o.high, evaluate=False)) for o in derivation.orders if not o.strict]
         self._ends = [s for s, value in derivation.definitions.items() if isinstance(value, sp.Max | sp.Min)]
         self._in_case = cache(self._resolved)
-        self._values: dict[tuple[Expr, tuple[object, ...]], tuple[Raw, float]] = {}
+        self._compared: dict[tuple[Expr, Expr, object, float], tuple[float, Raw, Raw]] = {}
+        self._values: dict[tuple[Expr, object], tuple[Raw, float]] = {}
+        self._seen: dict[tuple[Expr, int, object], Raw | None] = {}
 
     def in_its_case(self, expression: Expr, point: Point) -> Expr:
         """A closed form without the terms that vanish where the ends of its ranges meet at this point.
@@ -75,7 +81,7 @@ class Comparer:
 
     def value(self, expression: Expr, point: Point, digits: float, confirm: bool = False) -> Raw:
         """An integral is computed once, unless it cancels or `confirm` asks for two precisions."""
-        key = expression, tuple(point.items())
+        key = expression, _key(point)
         if not confirm and self._values.get(key, (None, 0))[1] >= digits:
             return self._values[key][0]
         if expression.has(sp.Limit):  # go so near that no parameter, in any unit, can tell
@@ -98,18 +104,30 @@ class Comparer:
         return self._values[key][0]
 
     def _glance(self, expression: Expr, point: Point, bits: int) -> Raw | None:
-        if not expression.has(sp.Integral):
-            return None
-        return glance(expression, self.derivation.definitions, [point], bits)[0]
+        self._look_ahead(expression, [point], bits)
+        return self._seen.get((expression, bits, _key(point)))
+
+    def _look_ahead(self, expression: Expr, points: list[Point], bits: int) -> None:
+        if expression.has(sp.Integral):
+            points = [point for point in points if (expression, bits, _key(point)) not in self._seen]
+            values = glance(expression, self.derivation.definitions, points, bits)
+            self._seen |= {(expression, bits, _key(p)): value for p, value in zip(points, values, strict=True)}
+
+    def expect(self, expression: Expr, points: list[Point], digits: float) -> None:
+        """Prepares for `value` at these points. To integrate at them all costs little more than at one."""
+        if not expression.has(sp.Limit):
+            self._look_ahead(expression, points, bits_for(digits) + 2)
 
     def compare(self, first: Expr, second: Expr, point: Point, digits: float) -> tuple[float, Raw, Raw]:
         """The digits on which two expressions agree, and their values. A shortfall is confirmed first."""
-        for confirm in (False, True):
-            a, b = (self.value(expression, point, digits, confirm) for expression in (first, second))
-            agreed = agreeing_bits(a, b) * log10(2) if is_finite(a) else 0.0
-            if agreed >= digits:
-                break
-        return agreed, a, b
+        if (key := (first, second, _key(point), digits)) not in self._compared:
+            for confirm in (False, True):
+                a, b = (self.value(expression, point, digits, confirm) for expression in (first, second))
+                agreed = agreeing_bits(a, b) * log10(2) if is_finite(a) else 0.0
+                if agreed >= digits:
+                    break
+            self._compared[key] = agreed, a, b
+        return self._compared[key]
 
     def require(self, what: str, first: Expr, second: Expr, point: Point, digits: float) -> float:
         where = f"{self.derivation.name}: {what}"
@@ -133,7 +151,7 @@ class Comparer:
             else:
                 point = self.sampler.draw(index, ordinary=index < ORDINARY_POINTS, attempt=attempt)
             point[COUNT] = (1, 2, 7)[index % 3]
-            if self.evaluator(chain.condition).holds(point) and (attempt > 20 or self.in_range(chain, point)):
+            if self.evaluator(chain.condition).holds(point) and (attempt > 20 or self.in_range(chain, [point])):
                 return point
         raise CheckError(f"{self.derivation.name}: {chain.symbol}: found no point at which {chain.condition} holds")
 
@@ -141,13 +159,18 @@ class Comparer:
         """Whether a width is zero, where a formula holds only as a limit."""
         return any(gap.holds(point) for gap in self._gaps if set(gap.inputs) <= point.keys())
 
-    def in_range(self, chain: Chain, point: Point, or_zero: bool = False) -> bool:
+    def in_range(self, chain: Chain, points: list[Point], or_zero: bool = False) -> list[Point]:
+        """Those at which the value is not far below the range of doubles."""
         # Judged on the definition, or its first reduction, so that a wrong result cannot pick its own points.
         integral = chain.definition if chain.integral is None or depth(chain.integral) > 1 else chain.integral
         if depth(integral) > 1 and (single := single_integral(chain)) is not None:
             integral = single
         if depth(integral) != 1 or integral.has(sp.Limit):
-            return True
+            return points
+        self._look_ahead(integral, points, 12)
+        return [point for point in points if self._is_in_range(integral, point, or_zero)]
+
+    def _is_in_range(self, integral: Expr, point: Point, or_zero: bool) -> bool:
         try:
             value = self._glance(integral, point, 12) or self.evaluator(integral).once(point, 12, 160)[0]
         except Undecided as error:

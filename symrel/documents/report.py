@@ -56,7 +56,7 @@ def _by_formula(document: Document, problem: Problem, result: Result) -> bool:
 def _by_integral(document: Document, problem: Problem, result: Result) -> None:
     d = Draft("problem")
     try:
-        reduction = Reduction(d, symbolic(d, problem), closing=False)
+        reduction = Reduction(d, symbolic(d, problem), merging=False)
         integral = reduction.definition(failure=True)
     except InputError:  # a side that is Python code has no formula to print
         integral = None

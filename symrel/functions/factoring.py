@@ -114,11 +114,11 @@ def _factors(base: Expr) -> tuple[Expr, Powers] | None:
 @lru_cache(maxsize=1 << 13)
 def _normalised(polynomial: PolyElement) -> tuple[Any, list[tuple[PolyElement, int]]]:
     """A rational number, and irreducible factors with whole coefficients of which the first is positive."""
-    parts = [(part.monic().clear_denoms()[1], times) for part, times in _split(polynomial)]
+    parts = [(part.monic().clear_denoms()[1], times) for part, times in split(polynomial)]
     return polynomial.LC / prod(part.LC**times for part, times in parts), parts
 
 
-def _split(polynomial: PolyElement) -> list[tuple[PolyElement, int]]:
+def split(polynomial: PolyElement, most_terms: int = _MOST_TERMS) -> list[tuple[PolyElement, int]]:
     """Its irreducible factors, but for a constant."""
     ring, least = polynomial.ring, polynomial.tail_degrees()
     found = [(symbol, times) for symbol, times in zip(ring.gens, least, strict=True) if times]
@@ -128,13 +128,13 @@ def _split(polynomial: PolyElement) -> list[tuple[PolyElement, int]]:
     lines = [(polynomial.coeff_wrt(k, 1), polynomial.coeff_wrt(k, 0)) for k, own in enumerate(degrees) if own == 1]
     if lines:  # a x + b is irreducible, once what a and b have in common is taken out
         smaller, larger = sorted(min(lines, key=lambda line: min(map(len, line))), key=len)
-        for part, times in _split(smaller):
+        for part, times in split(smaller, most_terms):
             for _ in range(times):
                 if not (division := larger.div(part))[1]:
                     larger, polynomial = division[0], polynomial.quo(part)
                     found.append((part, 1))
         return [*found, (polynomial, 1)]
-    if len(polynomial) > _MOST_TERMS:
+    if len(polynomial) > most_terms:
         return [*found, (polynomial, 1)]
     narrow = PolyRing([symbol for symbol, degree in zip(ring.symbols, degrees, strict=True) if degree], sp.QQ)
     return found + [(part.set_ring(ring), times) for part, times in polynomial.set_ring(narrow).factor_list()[1]]

@@ -96,6 +96,9 @@ class BetaOdds(Share):
         a, b, odds = arguments
         return None, None, BetaDensity(a, b, odds / (1 + odds), 1 / (1 + odds)) / (1 + odds) ** 2
 
+    def log_in_code(self) -> Expr:
+        return helper("_log_beta_odds", *self.args)
+
     def shown(self) -> tuple[Expr, list[tuple[Expr, ...]]]:
         a, b, odds = self.args
         return sp.factor(odds / (1 + odds)), [(a, b)]

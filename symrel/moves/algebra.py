@@ -9,7 +9,7 @@ from sympy import Basic, Expr
 
 from symrel.functions import factoring
 from symrel.functions.symbolic import Phi, Special, hypot
-from symrel.functions.trees import expr, rebuilt
+from symrel.functions.trees import expr, operands, rebuilt
 
 _MOST_TERMS = 400
 
@@ -119,11 +119,19 @@ def collected(expression: Expr) -> dict[Expr, Expr]:
 
 
 def products(expression: Expr) -> list[Expr]:
-    """Like terms collected, with the arguments of functions left exactly as they are."""
+    """Like terms collected for doubles: 1 - exp(u) and the arguments of functions stay, and no width is opened."""
+    factors = sp.sift(sp.Mul.make_args(expression), lambda factor: factor.is_Add and isinstance(1 - factor, sp.exp))
     totals: dict[Expr, Expr] = defaultdict(lambda: sp.S.Zero)
-    for coefficient, part in map(split_term, _spread(expression)):
-        totals[part] += coefficient
-    return [factored(total) * part for part, total in totals.items() if factored(total) != 0]
+    for coefficient, part in map(split_term, _spread(sp.Mul(*factors[False]))):
+        totals[part * sp.Mul(*factors[True])] += coefficient
+    kept = {part: total for part, total in totals.items() if factored(total) != 0}
+    return [(total if _opens_a_width(total) else factored(total)) * part for part, total in kept.items()]
+
+
+def _opens_a_width(total: Expr) -> bool:
+    """Whether factoring multiplies out a difference of places, which then cancels far from 0."""
+    bases = (factor.as_base_exp()[0] for factor in sp.Mul.make_args(factored(total)))
+    return any(len(term.free_symbols) > 1 for base in bases if len(base.args) > 3 for term in operands(base))
 
 
 def tidy(expression: Expr) -> Expr:

@@ -47,7 +47,7 @@ def attach(d: Draft, problem: Problem) -> None:
     reduction = Reduction(work, symbolic(work, problem))
     if new := [p.name for p in work.parameters if p.is_input and p not in d.parameters]:
         raise InputError(f"{d.name}: the model uses {new[0]}, which is not a parameter")
-    d.model = problem
+    d.model, d.ramp = problem, reduction.ramp
     _record_slopes(work, reduction)
     d.slopes = {symbol: work.unfolded(slope) for symbol, slope in work.slopes.items()}
     for failure, name in NAMES.items():
@@ -60,22 +60,20 @@ def solve(
 ) -> tuple[ChainBuilder, ChainBuilder]:
     """R and F, as the functions `reliability` and `failure`. Without `closing` they stay integrals."""
     d.model, d.is_automatic = problem, True
-    reduction = Reduction(d, symbolic(d, problem, shown, read_assumptions(assume, problem.symbols)), closing)
-    if not any(side.density or len(side.atoms) > 1 for side in reduction.sides):
-        raise InputError("nothing in this problem is random or fuzzy, so there is nothing to derive")
-    if reduction.definition(True).has(Root):
-        raise InputError(NEEDS_CUTS)
-    if taken := [name for name in NAMES.values() if name in d.functions]:
-        raise InputError(f"the function name {taken[0]} is taken")
-    d.masses += [mass for side in reduction.sides for mass in side.masses]
-    chains = {failure: define(d, "RF"[failure], reduction.definition(failure), WHY[failure]) for failure in NAMES}
+    stated, before = symbolic(d, problem, shown, read_assumptions(assume, problem.symbols)), d.fork()
+    chains = _defined(reduction := Reduction(d, stated, merging=closing))
     is_closed = closing and _close(chains, reduction)
+    if not is_closed and reduction.is_tangled:
+        d.adopt(before)
+        chains = _defined(reduction := Reduction(d, stated, merging=False))
     for failure, chain in chains.items():
         if is_closed:
             write_out(chain, always=not shown)
         else:
             _reduce(chain, reduction, reduction.pair, failure, closing)
         chain.record = replace(chain.record, integral=reduction.stable(failure))
+        if not is_closed:
+            chain.record = replace(chain.record, shortcut=reduction.shortcut(failure))
         d.functions[NAMES[failure]] = (chain,), "", None, ()
     if not is_closed:
         ways = reduction.ways if closing else []
@@ -84,6 +82,19 @@ def solve(
     if closing or all(side.tails for side in reduction.sides):  # other tails would need a search too
         _record_slopes(d, reduction)
     return chains[False], chains[True]
+
+
+def _defined(reduction: Reduction) -> dict[bool, ChainBuilder]:
+    d = reduction.d
+    if not any(side.density or len(side.atoms) > 1 for side in reduction.sides):
+        raise InputError("nothing in this problem is random or fuzzy, so there is nothing to derive")
+    if reduction.definition(True).has(Root):
+        raise InputError(NEEDS_CUTS)
+    if taken := [name for name in NAMES.values() if name in d.functions]:
+        raise InputError(f"the function name {taken[0]} is taken")
+    d.ramp = reduction.ramp
+    d.masses += [mass for side in reduction.sides for mass in side.masses]
+    return {failure: define(d, "RF"[failure], reduction.definition(failure), WHY[failure]) for failure in NAMES}
 
 
 def _reduce(chain: ChainBuilder, reduction: Reduction, pair: Pair, failure: bool, closing: bool = True) -> Parts:

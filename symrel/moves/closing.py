@@ -52,9 +52,11 @@ def is_promising(d: Draft, integrals: list[sp.Integral]) -> bool:
     return len(clipped) <= _MOST_RANGES and terms <= _MOST_TERMS
 
 
-def _is_usable(d: Draft, result: sp.Expr) -> bool:
+def _is_worth_tidying(d: Draft, result: sp.Expr) -> bool:
     """Owen's formula has cases of its own in each case of its ends, and divides by an end that may be clipped to 0."""
-    return not any(d.unfolded(call).has(sp.Max, sp.Min) for call in result.atoms(OwenT) if result.has(sp.Piecewise))
+    calls = result.atoms(OwenT) if result.has(sp.Piecewise) else ()
+    is_short = sp.count_ops(result) <= 2 * _MOST_OPERATIONS
+    return is_short and not any(d.unfolded(call).has(sp.Max, sp.Min) for call in calls)
 
 
 def _may_lack_a_logarithm(d: Draft, result: sp.Expr) -> bool:
@@ -72,7 +74,7 @@ def attempt(chain: ChainBuilder, parts: Parts, prefer: int | None, upper: bool, 
     try:
         if prefer is not None:
             standardise(chain, parts, prefer)
-        if not _is_usable(chain.draft, chain.integrate(upper=upper).result):
+        if not _is_worth_tidying(chain.draft, chain.integrate(upper=upper).result):
             return False
         chain.simplify().apply(one_sided, "Use the symmetry of the normal distribution.")
     except (Stuck, CheckError):

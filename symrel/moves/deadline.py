@@ -11,8 +11,8 @@ from symrel._errors import InputError
 Result = TypeVar("Result")
 
 
-class TimeUp(BaseException):
-    """Not an Exception, as SymPy catches those and carries on."""
+class TimeUp(Exception):
+    """The limit of this call has passed. That of a call around it goes by unseen."""
 
 
 def within(seconds: float, work: Callable[[], Result], clock: Callable[[], float] = monotonic) -> Result:
@@ -22,17 +22,23 @@ def within(seconds: float, work: Callable[[], Result], clock: Callable[[], float
     thread, lock, done = ctypes.c_ulong(threading.get_ident()), threading.Lock(), threading.Event()
     end = clock() + seconds
 
+    class Interrupt(BaseException):
+        """Not an Exception, as SymPy catches those and carries on."""
+
     def interrupt() -> None:
         while (left := end - clock()) > 0:
             if done.wait(min(left + 0.001, threading.TIMEOUT_MAX)):
                 return
         with lock:
             if not done.is_set():
-                ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(TimeUp))
+                ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(Interrupt))
 
-    threading.Thread(target=interrupt, daemon=True).start()
     try:
-        return work()
-    finally:
-        with lock:
-            done.set()
+        try:
+            threading.Thread(target=interrupt, daemon=True).start()
+            return work()
+        finally:
+            with lock:
+                done.set()
+    except Interrupt:
+        raise TimeUp from None

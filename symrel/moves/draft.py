@@ -89,6 +89,7 @@ class Draft(Assumptions):
     model: Problem | None = None
     setting: Problem | None = None
     slopes: dict[Expr, Expr] = field(default_factory=dict)
+    ramp: tuple[Expr, Expr] | None = None
     notes: list[Sentence] = field(default_factory=list)
     reducing: Reducing | None = None
     is_automatic: bool = False

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, islice
 
 import sympy as sp
 from sympy import Expr
@@ -29,7 +29,9 @@ def write_out(chain: ChainBuilder, always: bool) -> None:
         if sp.count_ops(written := tidy(whole)) <= _SHORT and not written.has(sp.Max, sp.Min):
             chain.written_out()
         return
-    if sp.count_ops(whole) > 4 * _LONG or len(cases := list(_cases(whole, d, sp.true))) > _MOST_CASES:
+    if sp.count_ops(whole) > 4 * _LONG:
+        return
+    if len(cases := list(islice(_cases(whole, d, sp.true), _MOST_CASES + 1))) > _MOST_CASES:
         return
     pairs = [(simplest(value), condition) for value, condition in cases]
     written = sp.Piecewise(*pairs[:-1], (pairs[-1][0], True))

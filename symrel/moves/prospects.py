@@ -31,8 +31,9 @@ def is_hopeless(function: Expr, x: Expr) -> bool:
         cores = {core for factor in sp.Mul.make_args(term) for core in _cores(factor, x)}
         if any(_clash(*sorted(two, key=lambda core: core[0])) for two in combinations(cores, 2)):
             return True
-        if sum(core[0] == "branch" for core in cores) > 2 and cores & {("decay",), ("line",)}:
-            return True  # Kummer's integral has two branch points
+        is_beta_log = term.has(sp.log) and term.has(BetaDensity, BetaOdds)
+        if sum(core[0] == "branch" for core in cores) > 2 and (is_beta_log or cores & {("decay",), ("line",)}):
+            return True  # Kummer's integral has two branch points, and Euler's has no logarithm
     return False
 
 

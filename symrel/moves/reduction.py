@@ -6,6 +6,7 @@ import sympy as sp
 from sympy import Expr
 
 from symrel.functions.special import Special
+from symrel.model.criteria import LinearCriterion
 from symrel.model.custom import CustomCriterion
 from symrel.model.fuzzy import FuzzyNumber
 from symrel.model.problem import Problem
@@ -17,12 +18,14 @@ from symrel.moves.composed import variable_of
 from symrel.moves.draft import Draft
 from symrel.moves.integration import innermost
 from symrel.moves.kinks import cases, clipped, without_kinks
+from symrel.moves.nesting import mean_grade, shortfall
 from symrel.moves.task import Stuck
 from symrel.moves.variables import Variable, X, defining, difference, expectation, meetings, ramp, with_standard
 from symrel.record.binding import integral
 from symrel.record.steps import Earlier
 
 _LONGEST = 80  # operations
+_MOST_ENDS = 2
 
 
 @dataclass(frozen=True)
@@ -58,16 +61,10 @@ def _is_steady(pair: Pair) -> bool:
     return not (pair.outer_is_load or may_cancel) and all(len(collected(value)) == 1 for value in values)
 
 
-def _is_useless(pair: Pair, d: Draft) -> bool:
-    """Whether it leaves a long integral that will not close. That is slow to prove, and no simpler than two."""
-    reduced = pair.integral(True, d, closing=True)
-    return not _is_steady(pair) and sp.count_ops(reduced) > _LONGEST and not is_promising(d, innermost(reduced))
-
-
 class Reduction:
     """The problem must hold SymPy values. Stepping stones, such as a fuzzy number's density, are added to `d`."""
 
-    def __init__(self, d: Draft, problem: Problem, closing: bool = True) -> None:
+    def __init__(self, d: Draft, problem: Problem, merging: bool = True) -> None:
         self.d, self.problem = d, problem
         self.sides = [variable_of(d, side) for side in problem.sides.values()]
         if d.is_automatic:  # with numbers alone, solve finds the kinks for itself
@@ -77,7 +74,8 @@ class Reduction:
         self.s, self.r = d.fresh("s", "x"), d.fresh("r", "y")
         self.m = d.fresh("m", "w")
         stress, strength = self.sides[:2]
-        self.why, self.is_stable = "", True
+        self.why = ""
+        self.is_nested = problem.criterion is not None and bool(stress.density and strength.density)  # in the code
         self.recalled: Earlier | None = None  # the density of two variables that were merged
         if problem.criterion is None:
             self.plain = Pair(stress, strength, True, self.s)
@@ -87,8 +85,13 @@ class Reduction:
         else:
             margin = difference(strength, stress, self.s, d)
             self.pair = self.plain = Pair(margin, self.sides[2], False, self.m)
-            if closing and stress.density and strength.density:
+            if merging and self.is_nested:
                 self._merge_two()
+
+    @property
+    def ramp(self) -> tuple[Expr, Expr] | None:
+        criterion = self.problem.criterion
+        return (criterion.failed, criterion.safe) if isinstance(criterion, LinearCriterion) else None
 
     @property
     def ways(self) -> list[Pair]:
@@ -115,21 +118,35 @@ class Reduction:
 
     def stable(self, failure: bool) -> Expr:
         """Integrals of positive products, which doubles can evaluate whatever the parameters."""
-        pair = self._by_its_own_value() or (self.pair if self.is_stable else self.plain)
+        if self.is_nested:
+            stress, strength, threshold = (own.steady or own for own in self.sides)
+            return mean_grade(stress, strength, threshold.tail(failure), self.s, self.r, self.d)
+        pair = self.steady_pair
         outer, inner = (own.steady or own for own in (pair.outer, pair.inner))
         return replace(pair, outer=outer, inner=inner).integral(failure, self.d)
 
-    def _by_its_own_value(self) -> Pair | None:
+    def shortcut(self, failure: bool) -> tuple[Expr, Expr] | None:
+        """Two single integrals that differ by the double one of a linear criterion, if both sides have tails."""
+        stress, strength = (own.steady or own for own in self.sides[:2])
+        if not (self.is_nested and self.ramp and stress.tails and strength.tails):
+            return None
+        (low, high), sign = self.ramp, 1 if failure else -1
+        first, second = (shortfall(stress, strength, end, failure, self.r, self.d) for end in (high, low)[::sign])
+        return first / (high - low), second / (high - low)
+
+    @property
+    def steady_pair(self) -> Pair:
         """Against a fixed side, the margin's ends are rounded, and a narrow density would lose its width in that."""
         if len(self.sides) < 3 or (tails := self.sides[2].tails) is None:
-            return None
+            return self.pair
         stress, strength = self.sides[:2]
         for fixed, other, is_load in ((stress, strength, False), (strength, stress, True)):
             if len(fixed.atoms) == 1 and not fixed.density and other.density and not other.atoms:
                 sign, at = -1 if is_load else 1, fixed.atoms[0][0]
                 lower, upper = ([piece.moved(sign, -sign * at) for piece in tail] for tail in tails[::sign])
-                return Pair(other, Variable(tails=(lower, upper)), is_load, self.s if is_load else self.r)
-        return None
+                density = [piece.moved(sign, -sign * at) for piece in self.sides[2].density]
+                return Pair(other, Variable(density, [], (lower, upper)), is_load, self.s if is_load else self.r)
+        return self.pair
 
     def _merge_two(self) -> None:
         """Of three variables, add up the first two whose sum has a density in closed form."""
@@ -142,15 +159,32 @@ class Reduction:
             for d in (self.d.fork(), self.d):
                 try:
                     merged = self._merged(d, first, sign, second, name)
-                    if d is not self.d and _is_useless(Pair(merged, third, is_load, self.m), d):
+                    if d is not self.d and self._is_useless(Pair(merged, third, is_load, self.m), d):
                         raise Stuck
                 except Stuck:
                     break
             else:
                 self.pair = Pair(merged, third, is_load, self.m)
-                self.is_stable = _is_steady(self.pair)
+                self.is_nested = not _is_steady(self.pair)
                 self.why = f"Put in the density of the {name}."
                 return
+
+    @property
+    def is_tangled(self) -> bool:
+        """Whether two variables were merged at a price that only a closed form would repay."""
+        return self.recalled is not None and self.is_nested and self._has_many_ends()
+
+    def _has_many_ends(self) -> bool:
+        """The proof of a merger goes through every order of them, and of the criterion's."""
+        ends = ({end for piece in side.density for end in (piece.low, piece.high)} for side in self.sides[:2])
+        return sum(not end.is_infinite for own in ends for end in own) > _MOST_ENDS
+
+    def _is_useless(self, pair: Pair, d: Draft) -> bool:
+        """Whether it leaves an integral that will not close, is slow to prove, and is no simpler than two."""
+        if _is_steady(pair):
+            return False
+        reduced = pair.integral(True, d, closing=True)
+        return (self._has_many_ends() or sp.count_ops(reduced) > _LONGEST) and not is_promising(d, innermost(reduced))
 
     def _jumps(self, threshold: Variable) -> bool:
         return bool(threshold.atoms) or isinstance(self.problem.criterion, CustomCriterion)

@@ -1,6 +1,7 @@
 """The derivatives of F by each parameter: of its closed form, and as integrals that do not cancel."""
 
 from dataclasses import replace
+from functools import partial
 
 import sympy as sp
 from sympy import Expr
@@ -8,8 +9,9 @@ from sympy import Expr
 from symrel.functions.trees import expr
 from symrel.moves.algebra import neat, shortest
 from symrel.moves.draft import Draft
+from symrel.moves.nesting import mean_grade
 from symrel.moves.reduction import Pair, Reduction
-from symrel.moves.variables import Piece, Variable, as_function, difference, expectation
+from symrel.moves.variables import Piece, Variable, as_function, expectation
 from symrel.record.assumptions import Assumptions
 
 
@@ -37,7 +39,8 @@ def is_explicit(expression: Expr) -> bool:
 
 
 def _changed(pieces: list[Piece], parameter: Expr, d: Draft) -> list[Piece]:
-    return [replace(piece, value=total_derivative(piece.value, parameter, d)) for piece in pieces]
+    changed = (replace(piece, value=total_derivative(piece.value, parameter, d)) for piece in pieces)
+    return [piece for piece in changed if piece.value != 0]
 
 
 def _lower_tail_slope(side: Variable, parameter: Expr, d: Draft) -> list[Piece] | None:
@@ -66,18 +69,16 @@ def _moved_by(pair: Pair, parameter: Expr, d: Draft) -> Expr:
 
 
 def slope_integral(reduction: Reduction, parameter: Expr) -> Expr:
-    d = reduction.d
-    pair = reduction.pair if reduction.is_stable else reduction.plain
-    total = _moved_by(pair, parameter, d)
-    if not any(piece.value.has(sp.Integral) for piece in pair.outer.density):
-        return expr(total + _moved_by(pair.turned(pair.x), parameter, d))
-    # The margin has no closed density: go inside the convolution.
+    d, pair = reduction.d, reduction.steady_pair
+    if not reduction.is_nested:
+        return expr(_moved_by(pair, parameter, d) + _moved_by(pair.turned(pair.x), parameter, d))
     stress, strength, threshold = reduction.sides
+    mean = partial(mean_grade, s=reduction.s, r=reduction.r, d=d)
+    total = mean(stress, strength, _changed(threshold.tail(True), parameter, d))
     for side, is_stress in ((stress, True), (strength, False)):
         if (pieces := _lower_tail_slope(side, parameter, d)) is None:
             moved, weights, sign = Variable(_changed(side.density, parameter, d)), threshold.tail(True), 1
         else:
             moved, weights, sign = Variable(pieces), threshold.density, -1 if is_stress else 1
-        margin = difference(strength, moved, reduction.s, d) if is_stress else difference(moved, stress, reduction.s, d)
-        total += sign * expectation(margin, weights, pair.x, d, name=False)
+        total += sign * (mean(moved, strength, weights) if is_stress else mean(stress, moved, weights))
     return total

@@ -4,11 +4,10 @@ import sympy as sp
 from sympy import Expr
 
 from symrel.functions.symbolic import GeometricSum, Mills, Phi, Special, hypot, phi
-from symrel.functions.trees import bound, expr, operands
+from symrel.functions.trees import expr, operands
 from symrel.moves.algebra import collected, factored, neat, shortest, split_term, summands
-from symrel.moves.landmarks import nested
 from symrel.moves.series import next_ratio
-from symrel.record.binding import bind
+from symrel.record.binding import bind, replaced
 from symrel.record.steps import INDEX
 
 
@@ -144,46 +143,21 @@ def without_areas(node: Expr) -> tuple[Expr, Expr]:
     return sp.S.One, node
 
 
-def unconvolved(integral: Expr) -> Expr:
-    """The integral of w(m) f(s) g(s + m) over s and m, as one over s and r = s + m.
+def carried(expression: Expr, x: Expr, ramp: tuple[Expr, Expr] | None) -> tuple[Expr, dict[Expr, Expr]]:
+    """If x only carries a ramp along: the expression in the ramp's new ends, and their values.
 
-    Each density then has a variable of its own, so a narrow one is not lost in the rounding of s + m.
+    Each end is then rounded once, so that a narrow ramp has the same width in an integrand as between its limits.
     """
-    function, m, least, most = bound(nested(integral))
-    weight, inner = function.as_independent(sp.Integral, as_Add=False)
-    if (
-        not isinstance(inner, sp.Integral)
-        or len(inner.limits) != 1
-        or inner.function.has(sp.Integral)
-        or not inner.has(m)
-    ):
-        return integral
-    product, s, low, high = bound(inner)
-    r = sp.Symbol(f"{m}_plus_{s}", real=True)
-    # Each end is one of a range, clipped into the other range. What clips both ends shows its side by how it does so.
-    lows, highs = _leaves(low), _leaves(high)
-    sides = dict.fromkeys(lows, False) | dict.fromkeys(highs, True)
-    sides |= {leaf: sp.Min in (lows[leaf], highs[leaf]) for leaf in lows.keys() & highs.keys()}
-    bounds = {(leaf.has(m), is_upper): leaf for leaf, is_upper in sides.items() if not leaf.is_infinite}
-    if len(bounds) < sum(not leaf.is_infinite for leaf in sides) or any(
-        (leaf + m).has(m) and leaf.has(m) for leaf in sides
-    ):
-        return integral
-    first, last = bounds.get((False, False), -sp.oo), bounds.get((False, True), sp.oo)
-    start, stop = bounds.get((True, False), -sp.oo) + m, bounds.get((True, True), sp.oo) + m
-    outside, inside = (weight * product).xreplace({m: r - s}).as_independent(r, as_Add=False)
-    ends = (
-        sp.Min(stop, sp.Max(start, s + end)) if not end.is_infinite else side
-        for end, side in ((least, start), (most, stop))
-    )
-    return expr(sp.Integral(outside * sp.Integral(inside, (r, *ends)), (s, first, last)))
-
-
-def _leaves(end: Expr, parent: type | None = None) -> dict[Expr, type | None]:
-    """Each with the Max or Min that it stands in."""
-    if not isinstance(end, sp.Max | sp.Min):
-        return {end: parent}
-    return {leaf: own for part in operands(end) for leaf, own in _leaves(part, type(end)).items()}
+    if ramp is None or x in ramp or not (ramp[0].is_Symbol or ramp[1].is_Symbol):
+        return expression, {}
+    low, high = ramp
+    start, stop = sp.symbols("ramp_start ramp_stop", real=True, carried=True)
+    width = {high: low + stop - start} if high.is_Symbol else {low: high - stop + start}
+    for sign in (1, -1):
+        moved = replaced(replaced(expression, {x: sign * (start - low)}), width)
+        if not moved.has(*low.free_symbols, *high.free_symbols) and moved.has(stop):
+            return moved, {start: low + sign * x, stop: high + sign * x}
+    return expression, {}
 
 
 def is_safe(term: Expr) -> bool:

@@ -93,13 +93,14 @@ def closed_areas(side: Variable, expression: Expr, d: Draft) -> Iterator[Rewrite
 
 def area(piece: Piece, low: Expr, high: Expr, d: Draft | None = None) -> Expr:
     """The area under a piece. With `d` it is closed if it can be, from an end of the piece to the other or to X."""
-    integral = sp.Integral(piece.value.subs(X, _PASSED), (_PASSED, low, high))
-    return integral if d is None else _closed_area(integral, replace(piece, origin=None), low, high, Facts(d))
+    if d is not None:
+        return _closed_area(replace(piece, origin=None), low, high, Facts(d))
+    return sp.Integral(piece.value.subs(X, _PASSED), (_PASSED, low, high))
 
 
 @lru_cache(maxsize=512)
-def _closed_area(integral: Expr, piece: Piece, low: Expr, high: Expr, facts: Facts) -> Expr:
-    t, d = _PASSED, facts.draft
+def _closed_area(piece: Piece, low: Expr, high: Expr, facts: Facts) -> Expr:
+    t, d, integral = _PASSED, facts.draft, area(piece, low, high)
     for change in _changes(piece, t, d):
         attempt: Expr = integral
         here = low if low == X else high

@@ -77,7 +77,7 @@ class _Case(NamedTuple):
 
 
 def _tally(points: list[Point], cases: list[_Case], declined: list[dict[str, float]]) -> tuple[Accuracy, bool]:
-    """The figures, and whether they keep the promise. Points that are no case left the range of doubles."""
+    """The figures, and whether every value keeps the promise. Points that are no case left the range of doubles."""
     largest, nearest = (max(cases, key=attrgetter(key)) for key in ("error", "share"))
     accuracy: Measured = {
         "points": len(points),
@@ -88,7 +88,7 @@ def _tally(points: list[Point], cases: list[_Case], declined: list[dict[str, flo
     }
     if declined:
         accuracy["declined_at"] = declined
-    return accuracy, nearest.share <= 1 and len(declined) <= MOST_DECLINED * len(points)
+    return accuracy, nearest.share <= 1
 
 
 def _named(output: Output, point: Point) -> dict[str, float]:
@@ -113,7 +113,7 @@ def _values(reference: Reference, output: Output, points: list[Point], values: A
         conditions.update((k, own if isfinite(own) else 0) for k, own in zip(places, found, strict=True))
 
     def describe(k: int) -> WorstCase:
-        find_conditions([k] * (0 < errors[k] < inf))
+        find_conditions([k] * ((PROMISE if reference.d.is_awaited else 0) < errors[k] < inf))
         case = _case(output, points[k], errors[k], allowance(conditions.get(k, 0)))
         return {**case, "value": values[k] if isfinite(values[k]) else str(values[k])}
 
@@ -181,17 +181,25 @@ def _slopes(reference: Reference, outputs: list[Output], points: list[Point], va
     return _tally(points, cases, declined)
 
 
-def _require_ordinary(reference: Reference, function: Callable[..., Any], output: Output) -> None:
-    points = reference.ordinary(output)
+def _refusal(function: Callable[..., Any], output: Output, points: list[Point]) -> str:
+    """Why the function gives no values at these points, if it does not."""
     try:
         function(*(np.array([point[p.symbol] for point in points]) for p in output.parameters))
     except ArithmeticError as error:
-        raise CheckError(f"{reference.d.name}: the emitted {output.name} declines an ordinary input: {error}") from None
+        return str(error) or type(error).__name__
+    return ""
+
+
+def _is_better_than_none(reference: Reference, name: str, function: Callable[..., Any], measured: int) -> bool:
+    """An optional function of a user's model may decline often, if it serves ordinary inputs."""
+    output = groups(reference.plan)[name][0]
+    return reference.d.is_awaited and not _refusal(function, output, reference.ordinary(output)[: 4 * measured])
 
 
 def measure(reference: Reference, functions: Mapping[str, Callable[..., Any]]) -> dict[str, Accuracy]:
     """The accuracy of each function that is given. If it misses the promise, an optional one is left out."""
     found: dict[str, tuple[Accuracy, bool]] = {}
+    np.empty(1 << 21)  # once a block this large is freed, glibc stops handing back the memory of temporary arrays
     for name, outputs in groups(reference.plan).items():
         if name not in functions:
             continue
@@ -205,8 +213,8 @@ def measure(reference: Reference, functions: Mapping[str, Callable[..., Any]]) -
         if len(points) < enough <= 100 and name not in OPTIONAL and outputs[0].parameters:
             more = reference.points(outputs[0], enough)[len(points) :]
             points, values = points + more, np.hstack([values, run(functions[name], outputs, more)])
-        if outputs[0].is_probability:
-            _require_ordinary(reference, functions[name], outputs[0])
+        if outputs[0].is_probability and (why := _refusal(functions[name], outputs[0], reference.ordinary(outputs[0]))):
+            raise CheckError(f"{reference.d.name}: the emitted {name} declines an ordinary input: {why}")
         try:
             if name == "gradient":
                 work = partial(_slopes, reference, outputs, points, values)
@@ -219,6 +227,9 @@ def measure(reference: Reference, functions: Mapping[str, Callable[..., Any]]) -
                     f"{reference.d.name}: found no true value to measure {name} against: {error}"
                 ) from None
     for name, (record, is_kept) in found.items():
+        if is_kept and record["declined"] > MOST_DECLINED * record["points"]:
+            is_kept = name in OPTIONAL and _is_better_than_none(reference, name, functions[name], record["points"])
+            found[name] = record, is_kept
         if not is_kept and name not in OPTIONAL:
             case = record["nearest_to_promise"]
             raise CheckError(

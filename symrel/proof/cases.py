@@ -8,9 +8,10 @@ solved for it, which splits the case in three: above the root, at it and below i
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import reduce
+from functools import lru_cache, reduce
 from itertools import count
 from math import prod
+from operator import attrgetter
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -100,8 +101,8 @@ class Case(Forms):
     def _solved_sign(self, polynomial: Expr) -> int:
         """Tries each symbol as the unknown, of those that move with the innermost variable if any does."""
         self._attempts += 1
-        symbols = sorted(polynomial.atoms(sp.Symbol), key=str, reverse=True)
-        moves = {symbol: self.expression(symbol).free_symbols for symbol in symbols}
+        symbols = sorted(rational.symbols_in(polynomial), key=attrgetter("name"), reverse=True)
+        moves = {symbol: rational.symbols_in(self.meanings.get(symbol, symbol)) for symbol in symbols}
         innermost = [x for x in self.ranges if any(x in own for own in moves.values())][-1:]
         if polynomial not in self._pending and len(self._pending) < _DEEPEST_SIGN and self._attempts < _MOST_SIGNS:
             self._pending.append(polynomial)
@@ -116,7 +117,8 @@ class Case(Forms):
                         return self._sign_by_slope(self.expression(polynomial), x)
             finally:
                 self._pending.pop()
-        raise Undecided(f"it cannot tell the sign of {self.expression(polynomial)}")
+        # Only the outermost failure is ever read, and to print is slow.
+        raise Undecided("" if self._pending else f"it cannot tell the sign of {self.expression(polynomial)}")
 
     def _sign_in(self, symbol: Expr, parts: Coefficients, is_free: bool) -> int:
         """Of a polynomial in one symbol. A free one is no atom, and no atom in the coefficients depends on it."""
@@ -172,6 +174,7 @@ class Case(Forms):
         return list(np.sum([reduce(np.convolve, row) for row in rows], axis=0))
 
 
+@lru_cache(maxsize=1 << 14)
 def _plain_sign(polynomial: Expr) -> int:
     """The sign, if no term can go against it and one is never zero. Otherwise 0."""
     signs, is_strict = set(), False

@@ -4,10 +4,10 @@ An integral is improper at the ends of its smooth pieces. "Equal" means that bot
 neither converges.
 """
 
-from collections.abc import Callable, Iterator
-from functools import cmp_to_key, partial
+from collections.abc import Callable
+from functools import cmp_to_key, lru_cache, partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import sympy as sp
 from sympy import Basic, Expr
@@ -47,6 +47,11 @@ class Area(NamedTuple):
 
 def put(expression: Tree, symbol: Expr, value: Expr) -> Tree:
     """Substitution, unless an integral or a sum inside would capture a symbol."""
+    return cast(Tree, _put(expression, symbol, value))
+
+
+@lru_cache(maxsize=1 << 12)
+def _put(expression: Basic, symbol: Expr, value: Expr) -> Basic:
     taken = {name for node in expression.atoms(*BINDING) for name in bound_by(node)}
     if symbol != value and taken & {symbol, *value.free_symbols}:
         raise Undecided(f"{symbol} or a symbol of {value} is bound twice")
@@ -221,7 +226,7 @@ def reachable(case: Case, node: Basic, wanted: Expr, work: Callable[[Case], obje
         raise Undecided(f"it cannot go inside this {type(node).__name__}")
 
 
-def _parts(node: Basic) -> Iterator[Basic]:
-    for part in Area.of(node) if isinstance(node, sp.Integral) else node.args:
-        yield part
-        yield from _parts(part)
+@lru_cache(maxsize=1 << 13)
+def _parts(node: Basic) -> frozenset[Basic]:
+    parts = Area.of(node) if isinstance(node, sp.Integral) else node.args
+    return frozenset(parts).union(*map(_parts, parts))

@@ -27,7 +27,7 @@ from sympy.logic.boolalg import Boolean
 from symrel._errors import CheckError
 from symrel.functions.trees import expr
 from symrel.proof import calculus, equality
-from symrel.proof.cases import Case, Region, in_every_case
+from symrel.proof.cases import Case, Depends, Region, in_every_case
 from symrel.proof.conditioning import conditioned
 from symrel.proof.equality import Area, require_equal
 from symrel.proof.limits import Divergent
@@ -63,7 +63,11 @@ class _Domain:
         """Where the facts hold. One that cannot be decided is not used, which only makes more to prove."""
 
         def is_wanted(case: Case, region: Region) -> bool:
-            return not any(_fails(case, fact) for fact in self.facts) and not self._leaves_out(case, region, 2)
+            if any(_fails(case, fact) for fact in self.facts):
+                return False
+            with suppress(Depends):  # a part of it may still be left out, when a step fails there
+                return not self._leaves_out(case, region, 2)
+            return True
 
         return [region for region, wanted in in_every_case([Region.whole(self.symbols)], is_wanted) if wanted]
 
@@ -126,6 +130,7 @@ class Kernel:
         self._auxiliary = [parameter.symbol for parameter in assumptions.parameters if not parameter.is_input]
         self._domains: dict[_Domain, _Domain] = {}
         self._verdicts: dict[tuple[_Domain, Expr, Step], Verdict] = {}
+        self._restated: dict[Reducing, list[Verdict]] = {}
 
     def steps(self, chain: Chain) -> list[Verdict]:
         with suppress(RecursionError):
@@ -148,7 +153,11 @@ class Kernel:
 
     def restatements(self, reducing: Reducing) -> list[Verdict]:
         """Of a margin's steps, and last of its conditioning if it has one."""
+        if reducing not in self._restated:
+            self._restated[reducing] = [_verdict(partial(self._attempt, own)) for own in self._proofs(reducing)]
+        return self._restated[reducing]
 
+    def _proofs(self, reducing: Reducing) -> list[Callable[[], None]]:
         def equal(first: Expr, second: Expr) -> bool:
             return sp.expand(first - second) == 0 or self.proves(Chain(sp.S.One, first, steps=(Step(second, ""),)))
 
@@ -166,9 +175,10 @@ class Kernel:
             return {1} if sp.Lt(0, expression, evaluate=False) in self._facts else self.signs(expression)
 
         restater, statements = Restater(equal, signs, reducing.criterion is not None), reducing.statements
+        proofs: list[Callable[[], None]]
         proofs = [partial(restater.verify, *pair) for pair in zip(statements, reducing.steps, strict=False)]
         proofs += [partial(conditioning, reducing.conditioning, statements[-1])] if reducing.conditioning else []
-        return list(map(_verdict, proofs))
+        return proofs
 
     def exceptions(self, chain: Chain) -> dict[Expr, dict[Expr, Expr]]:
         """The thin sets that the proofs of a chain leave out: what is zero on each, and one of its points."""

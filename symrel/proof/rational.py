@@ -8,11 +8,14 @@ from operator import attrgetter, or_
 from typing import cast
 
 import sympy as sp
-from sympy import Expr
+from sympy import Basic, Expr
 from sympy.polys.matrices import DomainMatrix
 from sympy.polys.rings import PolyElement, PolyRing
 
+from symrel.functions.factoring import split
+
 Relations = Mapping[Expr, tuple[int, Expr]]  # symbol -> (n, p): its n-th power is the polynomial p in older symbols
+_Known = tuple[tuple[Expr, tuple[int, Expr]], ...]  # the same, as the key of a cache
 Factors = tuple[Expr, dict[Expr, Expr]]  # a rational number, and polynomials with their exponents
 Coefficients = dict[Expr | int, Expr]  # by the exponent of one symbol
 HIGHEST_POWER = 1000  # that is multiplied out
@@ -42,12 +45,18 @@ def _below(value: Expr) -> Counter[Expr]:
     return Counter({factor: times * power for factor, times in _below(base).items()})
 
 
+@lru_cache(maxsize=1 << 16)
+def symbols_in(value: Basic) -> frozenset[Expr]:
+    """Of an expression that binds none."""
+    return frozenset({value} if isinstance(value, sp.Symbol) else ()).union(*map(symbols_in, value.args))
+
+
 def _numerator(value: Expr, relations: Relations) -> PolyElement:
     """value times _below(value), multiplied out. Its generators are symbols or their roots."""
-    symbols, used = value.free_symbols, []
+    symbols, used = symbols_in(value), []
     for symbol, (degree, equal) in reversed(list(relations.items())):
         if symbol in symbols:
-            symbols = symbols | equal.free_symbols
+            symbols = symbols | symbols_in(equal)
             used.append((symbol, degree, equal))
     return _multiplied_out(value, tuple(sorted(symbols, key=attrgetter("name"))), tuple(used))
 
@@ -58,10 +67,12 @@ def _multiplied_out(value: Expr, symbols: tuple[Expr, ...], used: tuple[tuple[Ex
     orders = [lcm(*(power.exp.q for power in roots if power.base == symbol)) for symbol in symbols]
     ring = _ring(tuple(symbol ** sp.Rational(1, order) for symbol, order in zip(symbols, orders, strict=True)))
     zero: PolyElement = ring.zero
+    places = {symbol: place for place, symbol in enumerate(symbols)}
 
     def raised(base: Expr, power: Expr | int) -> PolyElement:
         if base.is_Symbol:
-            return cast(PolyElement, ring.gens[symbols.index(base)] ** int(power * orders[symbols.index(base)]))
+            place = places[base]
+            return cast(PolyElement, ring.gens[place] ** int(power if orders[place] == 1 else power * orders[place]))
         if power > HIGHEST_POWER:
             raise Undecided("a power is too high")
         return product([above(base)] * int(power))
@@ -87,7 +98,7 @@ def _multiplied_out(value: Expr, symbols: tuple[Expr, ...], used: tuple[tuple[Ex
 
     total = above(value)
     for symbol, degree, equal in used:
-        place = symbols.index(symbol)
+        place = places[symbol]
         period, parts = degree * orders[place], dict[int, PolyElement]()
         for monomial, coefficient in total.items():
             times, left = divmod(monomial[place], period)
@@ -106,18 +117,27 @@ def _factored(polynomial: PolyElement) -> Factors:
     polynomial = polynomial.quo_term((least, sp.QQ.one))
     degree = max(map(sum, polynomial))
     is_worthwhile = degree > 1 and max(degree, len(polynomial)) < _MOST_FACTORED
-    content, parts = polynomial.factor_list() if is_worthwhile else (sp.QQ.one, [(polynomial, 1)])
-    found = dict(zip(ring.symbols, least, strict=True))
+    parts = split(polynomial, _MOST_FACTORED) if is_worthwhile else [(polynomial, 1)]
+    content = polynomial.LC / prod(part.LC**times for part, times in parts)
+    if prod((part**times for part, times in parts), start=ring(content)) != polynomial:
+        raise Undecided("the factors do not multiply back")
+    found = Counter(dict(zip(ring.symbols, least, strict=True)))
     for part, times in parts:
         size, part = part.primitive()
         size, part = (size, part) if part.LC > 0 else (-size, -part)
         content *= size**times
-        found[part.as_expr()] = times
+        found[part.as_expr()] += times
     return sp.QQ.to_sympy(content), {part: times for part, times in found.items() if times and part != 1}
 
 
 def factors(value: Expr, relations: Relations) -> Factors:
     """value = the number times the product of the powers. Each base is a symbol or a sum."""
+    return _factors(value, tuple(relations.items()))
+
+
+@lru_cache(maxsize=1 << 14)
+def _factors(value: Expr, known: _Known) -> Factors:
+    relations = dict(known)
     content, found = sp.S.One, defaultdict[Expr, Expr](lambda: sp.S.Zero)
     for base, power in (factor.as_base_exp() for factor in sp.Mul.make_args(value) if not factor.is_Rational):
         if base.is_Symbol:
@@ -137,18 +157,25 @@ def simplest(value: Expr, relations: Relations) -> Expr:
     return sp.Mul(content, *(part**times for part, times in parts.items()))
 
 
+@lru_cache(maxsize=1 << 14)
 def coefficients(polynomial: Expr, symbol: Expr) -> Coefficients:
     """Of a polynomial that is multiplied out."""
-    found: Coefficients = {}
-    for coefficient, power in (term.as_coeff_exponent(symbol) for term in sp.Add.make_args(polynomial)):
-        found[power] = found.get(power, sp.S.Zero) + coefficient
-    return found
+    found = defaultdict[Expr | int, list[Expr]](list)
+    for term in sp.Add.make_args(polynomial):
+        own = next((f for f in sp.Mul.make_args(term) if f.as_base_exp()[0] == symbol), None)
+        found[sp.S.Zero if own is None else own.as_base_exp()[1]].append(term if own is None else term / own)
+    return {power: sp.Add(*terms) for power, terms in found.items()}
 
 
 def combination(value: Expr, basis: list[Expr], relations: Relations) -> list[Expr] | None:
     """Rational weights with which the basis adds up to the value, if there are any."""
+    return _combination(value, tuple(basis), tuple(relations.items()))
+
+
+@lru_cache(maxsize=1 << 12)
+def _combination(value: Expr, basis: tuple[Expr, ...], known: _Known) -> list[Expr] | None:
     weights = sp.symbols(f"__weight:{len(basis) + 1}")
-    numerator = _numerator(sp.Add(*map(prod, zip(weights, [*basis, value], strict=True))), relations)
+    numerator = _numerator(sp.Add(*map(prod, zip(weights, [*basis, value], strict=True))), dict(known))
     columns = {numerator.ring.symbols.index(w): k for k, w in enumerate(weights) if w in numerator.ring.symbols}
     rows: dict[tuple[int, ...], dict[int, Expr]] = {}
     for monomial, coefficient in numerator.items():

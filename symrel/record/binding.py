@@ -5,6 +5,7 @@ tests. That changes the value, so whatever may meet such an expression goes thro
 """
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import TypeVar, cast
 
 import sympy as sp
@@ -48,6 +49,7 @@ def _replaced(node: Basic, changes: Mapping[Expr, Expr]) -> object:
     return node if parts == node.args else node.func(*parts)
 
 
+@lru_cache(maxsize=1 << 14)
 def depth(expression: Basic) -> int:
     """How deeply integrals are nested."""
     inner = max(map(depth, expression.args), default=0)

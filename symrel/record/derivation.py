@@ -49,6 +49,7 @@ class Derivation(Assumptions):
     model: Problem | None
     setting: Problem | None  # what the handout states, where the functions do not solve a model
     slopes: Mapping[Expr, Expr]  # dF/d(parameter) as integrals
+    ramp: tuple[Expr, Expr] | None  # the margins between which a linear criterion rises
     notes: tuple[Sentence, ...]
     reducing: Reducing | None  # of a margin: how it came to the definitions
     is_automatic: bool  # whether the general moves wrote it

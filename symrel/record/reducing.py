@@ -61,7 +61,7 @@ class Conditioning:
     safety: tuple[Case, ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Reducing:
     """It ends in two sides, in a conditioning, or in more integrals than a derivation can hold."""
 

@@ -176,6 +176,7 @@ class Chain:
     rests_on: Chain | None = None  # whose result the definition is made of
     compact: Expr | None = None  # the result before its abbreviations were written out
     integral: Expr | None = None  # the result as integrals that do not cancel
+    shortcut: tuple[Expr, Expr] | None = None  # two single integrals that differ by it, if it is a double one
     is_result: bool = True  # False for a stepping stone
 
     @property

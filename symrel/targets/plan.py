@@ -37,9 +37,12 @@ _RANGE = 170  # the logarithm of a number whose fourth power still fits a double
 _NOTHING = -(sp.Integer(10) ** 308)  # as a logarithm
 _CANCELLED = 16  # how much of an exponent, or how many times a sum, may cancel
 _LONGEST_PRODUCT = 60  # operations
+_QUADRATURE_ROUNDINGS, _MOST_ROUNDINGS = 40, 1100  # that an integral may have, and a difference of two
+_BY_TWO_INTEGRALS = "The mean excess of the margin over each end of the criterion, where the two differ enough."
 _IN_LOGARITHMS = "In logarithms, where a factor leaves the range of doubles."
 # A gamma or beta law is 1/sqrt(shape) wide, so beyond this the rounding of x shows in its integrals.
 _LARGEST_SHAPE = sp.Integer(10**8)
+_NARROWEST_FLANKS = 10**6  # times their width may lie between them and 0
 
 
 class Lambda(sp.Function):
@@ -195,12 +198,30 @@ class _Planner:
         elif (pieces := self.pieces(f"_{name}", _integral_of(chain), signed=chain.integral is None)) is not None:
             comment = "By quadrature of the defining integral."
             value = _within_reach(helper("_integral", Parameters(), *pieces), _integral_of(chain))
+            if (quick := self.shortcut(f"_{name}_quadrature", chain)) is not None:
+                ways = sp.Tuple(name_of(quick), name_of(self.add(f"_{name}_quadrature_integral", comment, value)))
+                value, comment = helper("_first_valid", ways, *(p.symbol for p in self.parameters)), ""
             routes.append(self.add(f"_{name}_integral", comment, value))
         if not routes:
             missing = lacking(self.d, chain.working) + lacking(self.d, _integral_of(chain))
             why = f"generated code has no function {missing[0]}" if missing else "its integrals are nested too deep"
             raise InputError(f"{self.d.name}: cannot write code for {chain.symbol}: {why}")
         return tuple(routes)
+
+    def shortcut(self, name: str, chain: Chain) -> str | None:
+        if chain.shortcut is None or any(nesting(part) != 1 for part in chain.shortcut):
+            return None
+        parts = dict(zip(sp.symbols("larger smaller", real=True), chain.shortcut, strict=True))
+        before = []
+        for symbol, integral in parts.items():
+            if (pieces := self.pieces(f"{name}_{symbol}", integral, signed=False)) is None:
+                return None
+            before.append((symbol, _within_reach(helper("_integral", Parameters(), *pieces), integral)))
+        larger, smaller = parts
+        roundings = _QUADRATURE_ROUNDINGS + sp.Abs(sp.log(larger), evaluate=False)
+        is_sure = sp.Lt((larger + smaller) * roundings, _MOST_ROUNDINGS * (larger - smaller), evaluate=False)
+        value = sp.Piecewise((larger - smaller, is_sure), (sp.nan, True), evaluate=False)
+        return self.add(f"{name}_single_integral", _BY_TWO_INTEGRALS, value, tuple(before))
 
     def is_formula(self, expression: Expr) -> bool:
         return not (self.integrals_only or expression.has(sp.Integral) or lacking(self.d, expression))
@@ -310,18 +331,22 @@ class _Planner:
             defined = d.slopes.get(symbol) if d.model else sp.diff(d.unfolded(chain.definition), symbol)
             if product is not None:
                 routes.append(self.add(f"_{name}_product", _IN_LOGARITHMS, _from_logarithm(*product)))
-            elif (
-                defined is not None
-                and is_explicit(defined)
-                and not defined.has(sp.zoo, sp.nan)
-                and (pieces := self.pieces(f"_{name}", defined, signed=True)) is not None
-            ):
-                value = _within_reach(helper("_integral", Parameters(), *pieces), defined) if pieces else sp.S.Zero
-                routes.append(self.add(f"_{name}_integral", "", value, apart))
+            elif defined is not None and is_explicit(defined) and not defined.has(sp.zoo, sp.nan):
+                routes += self.slope_integral(f"_{name}", defined, apart)
             if not routes:
                 return
             outputs.append(Output(name, self.parameters, tuple(routes), chain, by=parameter))
         self.plan.outputs += outputs
+
+    def slope_integral(self, name: str, slope: Expr, apart: tuple[tuple[Basic, Expr], ...]) -> list[str]:
+        places = [p.symbol for p in self.parameters if p.kind == "location" and depth(slope) == 1]
+        options = (stabilise.carried(slope, place, self.d.ramp) for place in places)
+        slope, ends = next((option for option in options if option[1]), (slope, {}))
+        if (pieces := self.pieces(name, slope, True, tuple(ends))) is None:
+            return []
+        point = sp.Tuple(*(p.symbol for p in self.parameters), *ends) if ends else Parameters()
+        value = _within_reach(helper("_integral", point, *pieces), slope) if pieces else sp.S.Zero
+        return [self.add(f"{name}_integral", "", value, (*apart, *_kept_apart(ends).items()))]
 
     def pieces(self, name: str, expression: Expr, signed: bool, outer: tuple[Expr, ...] = ()) -> list[sp.Tuple] | None:
         """A sum of integrals as arguments of `_integrate`. Their integrands join the routines."""
@@ -341,8 +366,7 @@ class _Planner:
                 continue
             if not isinstance(integral, sp.Integral):
                 return None
-            is_convolution = self.d.is_automatic and self.d.model is not None
-            function, x, low, high = bound(nested(stabilise.unconvolved(integral) if is_convolution else integral))
+            function, x, low, high = bound(nested(integral))
             marks = [mark for mark in cuts(function, x, centres=True) if not self.is_outside(mark, low, high)]
             marks += [sp.S.Zero] * bool(not marks and low.is_infinite and high.is_infinite)
             parts = (
@@ -367,11 +391,14 @@ class _Planner:
         before: tuple[tuple[Basic, Expr], ...] = ()
         for number, factor in enumerate(sp.Mul.make_args(inner) if inner != 1 else ()):
             (integral, power), tag = factor.as_base_exp(), f"_{number + 1}" * bool(number)
-            passed = (x,) * factor.has(x)  # without it, one inner integral serves all the nodes
+            integral, ends = stabilise.carried(integral, x, self.d.ramp)
+            # Where nothing is passed, one inner integral serves all the nodes.
+            passed = _kept_apart({end: with_gaps(at, x) for end, at in ends.items()}) or {x: Gap(0)}
+            passed = passed if factor.has(x) else {}
             if abs(power) != 1 or (pieces := self.pieces(name + tag, integral, signed, (*outer, *passed))) is None:
                 return None
             pair = sp.Tuple(*sp.symbols(f"inner_log{tag} inner_sign{tag}", real=True))
-            before += tuple((own, Gap(0)) for own in passed if own not in dict(before))
+            before += tuple(item for item in passed.items() if item not in before)
             before += ((pair, helper("_integrate", sp.Tuple(*symbols, *passed), *pieces)),)
             level, sign = level + power * pair[0], sign * pair[1]
             if power == 1:  # an empty range gives 0, even where its weight divides by its width
@@ -407,6 +434,11 @@ def _integral_of(chain: Chain) -> Expr:
     return chain.result if chain.result.has(sp.Integral) else chain.definition
 
 
+def _kept_apart(ends: dict[Expr, Expr]) -> dict[Expr, Expr]:
+    """The two ends of a ramp, or none. Where rounding makes them meet, the second is a hair above the first."""
+    return {end: helper("_apart", next(iter(ends)), at) if k else at for k, (end, at) in enumerate(ends.items())}
+
+
 def _from_logarithm(level: Expr, sign: Expr) -> Expr:
     return expr(sign * helper("exp", level))
 
@@ -419,10 +451,16 @@ def _over_one_line(expression: Expr) -> Expr:
 
 
 def _within_reach(value: Expr, integral: Expr) -> Expr:
-    """The value of an integral, or NaN where a shape in it is too large for quadrature in doubles."""
+    """The value of an integral, or NaN where a shape or a width in it is beyond quadrature in doubles."""
     variables = {x for part in integral.atoms(sp.Integral) for x in part.variables}
     shapes = {shape for call in integral.atoms(Special) for shape in call.args[: call.shapes]}
-    reached = sp.And(*(shape <= _LARGEST_SHAPE for shape in shapes if not shape.free_symbols & variables))
+    tests = [shape <= _LARGEST_SHAPE for shape in shapes if not shape.free_symbols & variables]
+    # The slopes of a trapezoid divide twice by the sum of its flanks, and cancel as that shrinks.
+    sums = (power.base for power in integral.atoms(sp.Pow) if power.exp == -2 and power.base.is_Add)
+    for flanks in (own for own in sums if len(own.args) == len(own.free_symbols - variables) == 4):
+        size = sp.Add(*(sp.Abs(term, evaluate=False) for term in flanks.args))
+        tests.append(sp.Lt(size, _NARROWEST_FLANKS * sp.Abs(flanks, evaluate=False), evaluate=False))
+    reached = sp.And(*tests)
     return value if reached == sp.true else sp.Piecewise((value, reached), (sp.nan, True))
 
 

@@ -90,7 +90,7 @@ class Steps:
             return Fraction(_DIMENSIONS.get(self.d.given.get(node, ""), 0)) or self.dimension(self.known[node])
         if node.is_Symbol or isinstance(node, Gap):
             kind = next((p.kind for p in self.d.parameters if p.symbol == node), "") if node.is_Symbol else "location"
-            return Fraction(_DIMENSIONS.get(kind, 0))
+            return Fraction(_DIMENSIONS.get("location" if node.assumptions0.get("carried") else kind, 0))
         if node.is_Mul:
             return sum(map(self.dimension, operands(node)), Fraction())
         if isinstance(node, sp.Pow) and isinstance(node.exp, sp.Rational):

@@ -62,7 +62,7 @@ def certified_error(problem: Problem, scales: list[Expr], name: str, values: tup
     """A rigorous bound on the relative errors of the probability `name` and its complement, or Uncertifiable."""
     d, bits = Draft("problem"), bits_for(digits) + 8
     problem, masses = for_enclosure(d, problem, scales)
-    reduction, failure = Reduction(d, problem, closing=False), name == "failure"
+    reduction, failure = Reduction(d, problem, merging=False), name == "failure"
     definition = reduction.definition(failure) if problem.criterion is None else probability(reduction, failure, False)
     defined = enclose(d.unfolded(definition), {}, bits)
     totals = [enclose(mass, {}, bits) for mass in masses]

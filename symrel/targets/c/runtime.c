@@ -353,11 +353,11 @@ static double sr_log_beta_density(double a, double b, double u, double rest)
     return kernels - log(u) - log(rest);
 }
 
-/* The regularised incomplete beta function at odds/(1 + odds), by Lentz's method. The continued fraction is
-   the even part of the usual one, whose terms cancel where one shape is far larger than the other. */
-static double sr_beta_odds(double a, double b, double odds)
+/* The logarithm of the regularised incomplete beta function at odds/(1 + odds), by Lentz's method. The continued
+   fraction is the even part of the usual one, whose terms cancel where one shape is far larger than the other. */
+static double sr_log_beta_odds(double a, double b, double odds)
 {
-    if (odds == 0 || odds == INFINITY) return odds > 0;
+    if (odds == 0 || odds == INFINITY) return odds > 0 ? 0 : -INFINITY;
     if (!(odds > 1e-300 && odds < 1e300 && a + b <= 1e15)) return NAN;
     const int mirrored = odds * (b + 1) > a + 1;
     const double p = mirrored ? b : a, q = mirrored ? a : b;
@@ -371,9 +371,11 @@ static double sr_beta_odds(double a, double b, double odds)
         const double bottom = m + share + (p + m) * (lead + m * (1 + rest)) / (width + 2);
         fraction *= step = (c = bottom + top / c) * (d = 1 / (bottom + top * d));
     }
-    const double own = exp(sr_log_beta_density(p, q, u, rest) + log(u) + log(rest)) / fraction;
-    return !mirrored ? own : own < 0.99 ? 1 - own : NAN;
+    const double own = sr_log_beta_density(p, q, u, rest) + log(u) + log(rest) - log(fraction);
+    return !mirrored ? own : own < -0.01 ? log1p(-exp(own)) : NAN;
 }
+
+static double sr_beta_odds(double a, double b, double odds) { return exp(sr_log_beta_odds(a, b, odds)); }
 
 /* By the usual continued fraction, and only where that cancels little. */
 SR_INLINE double sr_beta_odds_quick(double a, double b, double odds)

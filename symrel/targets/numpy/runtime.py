@@ -244,7 +244,7 @@ def _geometric_sum(count: Operand, ratio: Operand) -> Values:
 def _log_ratio(top: Operand, bottom: Operand) -> Values:
     """log |top/bottom|, even where the quotient leaves the range of doubles."""
     logarithm = np.log(np.abs(top / bottom))
-    return np.where(np.abs(logarithm) < 700, logarithm, np.log(np.abs(top)) - np.log(np.abs(bottom)))
+    return _choose(abs(logarithm) < 700, lambda: logarithm, lambda: np.log(np.abs(top)) - np.log(np.abs(bottom)))
 
 
 def _stirling_rest(shape: Operand) -> Values:
@@ -318,7 +318,7 @@ def _log_beta_density(a: Operand, b: Operand, u: Operand, rest: Operand) -> Valu
 
 
 def _beta_fraction(a: Operand, b: Operand, odds: Operand) -> Values:
-    """The regularised incomplete beta function by the even part of its continued fraction, and Lentz's method."""
+    """The logarithm of the incomplete beta function, by the even part of its continued fraction and Lentz's method."""
     mirrored = odds * (b + 1) > a + 1
     p, q = np.where(mirrored, b, a), np.where(mirrored, a, b)
     u, rest = np.where(mirrored, 1, odds) / (1 + odds), np.where(mirrored, odds, 1) / (1 + odds)
@@ -333,8 +333,8 @@ def _beta_fraction(a: Operand, b: Operand, odds: Operand) -> Values:
         fraction, done = np.where(done, fraction, fraction * c * d), done | ~(np.abs(c * d - 1) > 2 * _EPSILON)
         if done.all():
             break
-    own = np.exp(_log_beta_density(p, q, u, rest) + np.log(u) + np.log(rest) - np.log(fraction))
-    return np.where(done, np.where(mirrored, 1 - own, own), np.nan)
+    own = _log_beta_density(p, q, u, rest) + np.log(u) + np.log(rest) - np.log(fraction)
+    return np.where(done, np.where(mirrored, np.log1p(-np.exp(own)), own), np.nan)
 
 
 def _beta_odds(a: Operand, b: Operand, odds: Operand) -> Values:
@@ -345,7 +345,12 @@ def _beta_odds(a: Operand, b: Operand, odds: Operand) -> Values:
     value = np.where((odds > 0) & ((odds < 1e-300) | (a + b > 1e15)), np.nan, value)
     # SciPy's intermediate results underflow before the value does, and some versions lose digits at large shapes.
     doubtful = ((value < 1e-250) | (a > 1000) & (b > 1000) & (value <= 1)) & (odds > 0) & (odds < 1e300)
-    return _mended(value, doubtful, _beta_fraction, a, b, odds)
+    return _mended(value, doubtful, lambda *rows: np.exp(_beta_fraction(*rows)), a, b, odds)
+
+
+def _log_beta_odds(a: Operand, b: Operand, odds: Operand) -> Values:
+    value = _beta_odds(a, b, odds)
+    return _mended(np.log(value), (value < 1e-300) & (odds > 0), _beta_fraction, a, b, odds)
 
 
 def _terms(first: Operand, ratio: Any, rest: Any) -> Any:
