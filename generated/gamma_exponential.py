@@ -110,9 +110,7 @@ def _slope(by: str, stress_shape: Values, stress_scale: Values, strength_rate: V
             stress_shape <= 100000000,
             lambda: _integral(
                 point, (_case(_integrand, "slope_stress_shape_1"), 0, np.inf, stress_shape * stress_scale),
-                (_case(_integrand, "slope_stress_shape_2"), 0, np.inf, stress_shape * stress_scale),
-                (_case(_integrand, "slope_stress_shape_3"), 0, np.inf, stress_shape * stress_scale),
-                (_case(_integrand, "slope_stress_shape_4"), 0, np.inf, stress_shape * stress_scale)
+                (_case(_integrand, "slope_stress_shape_2"), 0, np.inf, stress_shape * stress_scale)
             )
         )
     power_1 = np.exp((-1 - stress_shape) * np.log1p(rho))
@@ -132,34 +130,25 @@ def _integrand(
 ) -> tuple[Any, Any]:
     """The logarithm of an integrand's size, and its sign, at x = anchor + offset."""
     gap_1 = anchor + offset
+    log_rise_1 = _log_rise(gap_1 * strength_rate, np.log(strength_rate) + np.log(np.abs(gap_1)))
     ratio_2 = gap_1 / stress_scale
     log_gamma_density_1 = _log_gamma_density(stress_shape, ratio_2)
-    log_stress_scale = np.log(stress_scale)
+    level_1 = log_gamma_density_1 + log_rise_1 - np.log(stress_scale)
     if name == "failure_1":
-        return (
-            log_gamma_density_1
-            + _log_rise(gap_1 * strength_rate, np.log(strength_rate) + np.log(np.abs(gap_1)))
-            - log_stress_scale,
-            1
-        )
-    polygamma_1 = special.digamma(stress_shape)
-    log_ratio_1 = _log_ratio(polygamma_1, stress_scale)
-    sign_1 = np.sign(polygamma_1)
+        return level_1, 1
+    sign_1 = np.sign(gap_1)
     if name == "slope_stress_shape_1":
-        return log_gamma_density_1 + log_ratio_1, -sign_1
+        polygamma_1 = special.digamma(stress_shape)
+        return log_gamma_density_1 + log_rise_1 + _log_ratio(polygamma_1, stress_scale), -sign_1 * np.sign(polygamma_1)
+    # The case slope_stress_shape_2.
     ratio_1 = (anchor - stress_scale + offset) / stress_scale
     abs_1 = np.abs(ratio_1)
     log1p_1 = np.log1p(ratio_1)
     log_1 = np.log(ratio_2)
-    level_1 = (
-        log_gamma_density_1 + np.where(abs_1 < 0.5, np.log(np.abs(log1p_1)), np.log(np.abs(log_1))) - log_stress_scale
+    return (
+        level_1 + np.where(abs_1 < 0.5, np.log(np.abs(log1p_1)), np.log(np.abs(log_1))),
+        sign_1 * np.where(abs_1 < 0.5, np.sign(log1p_1), np.sign(log_1))
     )
-    piecewise_1 = np.where(abs_1 < 0.5, np.sign(log1p_1), np.sign(log_1))
-    if name == "slope_stress_shape_2":
-        return level_1, piecewise_1
-    if name == "slope_stress_shape_3":
-        return log_gamma_density_1 + log_ratio_1 - gap_1 * strength_rate, sign_1
-    return level_1 - gap_1 * strength_rate, -piecewise_1  # The case slope_stress_shape_4.
 
 
 _CARRIED = {"units unit": "a unit", "std_dev uncertainty rad": "an uncertainty", "pspace": "a sympy.stats variable"}
@@ -337,7 +326,7 @@ def _log_probability(routes: Any, others: Any, *point: Values) -> Values:
 def _log_ratio(top: Operand, bottom: Operand) -> Values:
     """log |top/bottom|, even where the quotient leaves the range of doubles."""
     logarithm = np.log(np.abs(top / bottom))
-    return np.where(np.abs(logarithm) < 700, logarithm, np.log(np.abs(top)) - np.log(np.abs(bottom)))
+    return _choose(abs(logarithm) < 700, lambda: logarithm, lambda: np.log(np.abs(top)) - np.log(np.abs(bottom)))
 
 
 def _stirling_rest(shape: Operand) -> Values:
@@ -380,7 +369,7 @@ def _log_rise(u: Operand, log_u: Operand) -> Values:
 class _Stretch:
     """A range of integration in t, the logarithm of the distance from its end or of the odds between two."""
 
-    def __init__(self, integrand: Any, low: Values, high: Values, parameters: list[Values]) -> None:
+    def __init__(self, integrand: Any, low: Values, high: Values, parameters: Values) -> None:
         self.integrand, self.low, self.high, self.parameters = integrand, low, high, parameters
         self.centre, self.width = np.zeros(low.shape), np.full(low.shape, 88.0)
         self.peak, lost = np.full(low.shape, -np.inf), np.isnan(low) | np.isnan(high)
@@ -415,22 +404,26 @@ class _Stretch:
             self.width[rows] /= 8
         self.peak[lost] = np.nan
 
-    def distance(self, rows: NDArray[np.integer], steps: Values) -> tuple[Values, Values, Any]:
-        """How far x is from the nearer end, dx/dt, and whether that end is the low one."""
-        growth, length = np.exp(steps / 2), self.high[rows] - self.low[rows]
-        odds, bounded = np.exp(self.centre[rows]) * growth * growth, np.isfinite(length)
-        share = np.minimum(odds, 1) / (1 + odds)
-        distance = np.where(bounded, length * share, odds)
-        from_low = np.where(bounded, odds < 1, np.isfinite(self.low[rows]))
-        return distance, np.where(bounded, distance * (1 - share), distance), from_low
+    def place(self, rows: NDArray[np.integer], steps: Values) -> tuple[Values, Values, Values]:
+        """x as anchor + offset, which keeps its digits near an end, and dx/dt."""
+        growth, low, high = np.exp(steps / 2), self.low[rows], self.high[rows]
+        odds, bounded = np.exp(self.centre[rows]) * growth * growth, np.isfinite(high - low)
+        if not bounded.any():
+            return np.where(low > -np.inf, low, high), np.where(low > -np.inf, 1.0, -1.0) * odds, odds
+        share, from_low = np.minimum(odds, 1) / (1 + odds), odds < 1
+        distance = (high - low) * share
+        if not bounded.all():
+            distance, from_low = np.where(bounded, distance, odds), np.where(bounded, from_low, low > -np.inf)
+            share = np.where(bounded, share, 0)
+        return np.where(from_low, low, high), np.where(from_low, distance, -distance), distance * (1 - share)
 
     def sample(self, rows: NDArray[np.integer], steps: Values) -> tuple[Values, Values]:
-        """log |integrand dx/dt| or NaN, and its sign. x is anchor + offset, which keeps its digits near an end."""
-        distance, slope, from_low = self.distance(rows, steps)
-        anchor, offset = np.where(from_low, self.low[rows], self.high[rows]), np.where(from_low, distance, -distance)
-        level, sign = self.integrand(anchor, offset, *(parameter[rows] for parameter in self.parameters))
+        """log |integrand dx/dt| or NaN, and its sign."""
+        anchor, offset, slope = self.place(rows, steps)
+        level, sign = self.integrand(anchor, offset, *self.parameters[:, rows])
         level = level + np.log(slope)
-        return np.where((level < np.inf) & (distance > 0), level, np.nan), sign
+        level[(level == np.inf) | (slope == 0)] = np.nan
+        return level, sign
 
     def area(self, scale: Values) -> Values:
         """The integral, that of its absolute value and the error, over exp(scale): a double-exponential rule."""
@@ -454,7 +447,7 @@ class _Stretch:
         left, right = ((reach - 4 * slope) / np.expm1(4) for reach in (left, right))
         # An inner integral sees x rounded. No rule gets under that noise, and rounding the inputs does as much.
         ends = np.abs([self.low[rows], self.high[rows]])
-        blur = (_EPSILON * ends.min(axis=0) / self.distance(rows, 0 * width)[0] / np.minimum(width, 1))[:, 0]
+        blur = (_EPSILON * ends.min(axis=0) / abs(self.place(rows, 0 * width)[1]) / np.minimum(width, 1))[:, 0]
         places, count = np.arange(1, 30) / 30, 30
         while len(rows):
             u = 8 * places - 4
@@ -462,19 +455,19 @@ class _Stretch:
             weights = (slope + right * np.exp(u) + left * np.exp(-u)) * (8 / count)
             sizes = np.exp(np.minimum(level - scale, 50)) * weights
             # A node without a value counts as 0 only beside nodes that are negligible.
-            unknown, sizes = np.isnan(sizes), np.fmax(sizes, 0)
-            edge = count * (sizes[:, 1:] * unknown[:, :-1] + sizes[:, :-1] * unknown[:, 1:]).sum(axis=1)
-            before, last_change = result[0, rows], result[2, rows]
-            result[0, rows] = before / 2 + np.where(sizes > 0, sizes * sign, 0).sum(axis=1)
-            result[1, rows] = result[1, rows] / 2 + sizes.sum(axis=1)
-            result[2, rows] = np.abs(result[0, rows] - before)
-            is_noise = (result[2, rows] < blur * result[1, rows]) & (3 * result[2, rows] > last_change) & (count > 100)
-            result[2, rows[is_noise]] = 0
-            more = (result[2, rows] > (2e-14 + slack) * np.maximum(result[1, rows], 0.1)) | (count < fewest)
-            more &= count < 3800
-            result[2, rows[~more & (edge > (1e-12 + slack) * np.maximum(result[1, rows], 0.1))]] = np.inf
+            edge, (before, size, last_change) = 0.0, result[:, rows]
+            if (unknown := np.isnan(sizes)).any():
+                sizes[unknown] = 0
+                edge = count * (sizes[:, 1:] * unknown[:, :-1] + sizes[:, :-1] * unknown[:, 1:]).sum(axis=1)
+            added = sizes.sum(axis=1)
+            total = before / 2 + (np.where(sizes > 0, sizes * sign, 0).sum(axis=1) if np.ndim(sign) else sign * added)
+            size, change = size / 2 + added, np.abs(total - before)
+            change[(change < blur * size) & (3 * change > last_change) & (count > 400)] = 0
+            more = ((change > (2e-14 + slack) * np.maximum(size, 0.1)) | (count < fewest)) & (count < 3800)
+            change[~more & (edge > (1e-12 + slack) * np.maximum(size, 0.1))] = np.inf
+            result[:, rows] = total, size, change
             kept = rows, slope, left, right, scale, slack, blur, fewest
-            rows, slope, left, right, scale, slack, blur, fewest = (part[more] for part in kept)
+            rows, slope, left, right, scale, slack, blur, fewest = kept if more.all() else (p[more] for p in kept)
             places, count = (np.arange(count) + 0.5) / count, 2 * count
         return result
 
@@ -484,8 +477,8 @@ def _integrate(parameters: tuple[Values, ...], *pieces: Any, least: float = -np.
     ends = [end for piece in pieces for end in piece if not callable(end)]
     shape = np.broadcast_shapes((1,), *(np.shape(value) for value in (*parameters, *ends)))
     logarithm, sign = np.empty((2, int(np.prod(shape))))
-    for start in range(0, len(sign), 256):
-        block = slice(start, start + 256)
+    for start in range(0, len(sign), 768):
+        block = slice(start, start + 768)
 
         def column(value: Values, block: slice = block) -> Values:
             return np.broadcast_to(value, shape).flat[block].astype(np.float64)[:, None]
@@ -495,7 +488,7 @@ def _integrate(parameters: tuple[Values, ...], *pieces: Any, least: float = -np.
             cuts = np.sort(
                 [column(np.minimum(np.maximum(np.fmax(mark, low), low), high)) for mark in (low, high, *marks)], axis=0
             )
-            columns = [column(parameter) for parameter in parameters]
+            columns = np.array([column(parameter) for parameter in (low, *parameters)])[1:]
             stretches += [_Stretch(integrand, cuts[k], cuts[k + 1], columns) for k in range(len(cuts) - 1)]
         scale = np.max([s.peak + np.log(s.width) for s in stretches] + [level for level, _ in terms], axis=0)
         total, size, error = sum((stretch.area(scale) for stretch in stretches), np.zeros((3, len(scale))))

@@ -133,18 +133,21 @@ def _slope(by: str, stress_mu: Values, stress_sigma: Values, strength_mu: Values
     if by == "stress_mu":
         yield _checked_sum(1e-10, (1 / hypot_1 / strength_sigma, phi_1))
         yield exp_1  # In logarithms, where a factor leaves the range of doubles.
+    log_1 = np.log(np.abs(difference_1))
+    sign_1 = np.sign(difference_1)
+    log_stress_sigma = np.log(stress_sigma)
     if by == "stress_sigma":
         yield _checked_sum(1e-10, (kappa / hypot_1 ** 3 * rho / strength_sigma, phi_1))
         yield (
-            np.exp(
-                np.log(stress_sigma)
-                + np.log(np.abs(difference_1))
+            sign_1
+            * np.exp(
+                log_1
+                + log_stress_sigma
                 - 3 * log_add_1 / 2
                 - 3 * log_strength_sigma
                 - (difference_1 / strength_sigma) ** 2 / (1 + (stress_sigma / strength_sigma) ** 2) / 2
                 - np.log(2 * np.pi) / 2
             )
-            * np.sign(difference_1)
         )
     if by == "strength_mu":
         yield _checked_sum(1e-10, (-1 / hypot_1 / strength_sigma, phi_1))
@@ -153,33 +156,16 @@ def _slope(by: str, stress_mu: Values, stress_sigma: Values, strength_mu: Values
         yield _checked_sum(
             1e-10, (kappa / hypot_1 / strength_sigma, phi_1), (-kappa / hypot_1 ** 3 * rho ** 2 / strength_sigma, phi_1)
         )
-        point = (stress_mu, stress_sigma, strength_mu, strength_sigma)
-        exp_stress_mu = np.exp(stress_mu)
-        exp_strength_mu = np.exp(strength_mu)
-        yield _integral(
-            point, (_case(_integrand, "slope_strength_sigma_1"), 0, np.inf, exp_strength_mu, exp_stress_mu),
-            (_case(_integrand, "slope_strength_sigma_2"), 0, np.inf, exp_strength_mu, exp_stress_mu)
+        yield (
+            sign_1
+            * np.exp(
+                log_1
+                - log_add_1 / 2
+                - (difference_1 / strength_sigma) ** 2 / (1 + (stress_sigma / strength_sigma) ** 2) / 2
+                - np.logaddexp(2 * log_strength_sigma, 2 * log_stress_sigma)
+                - np.log(2 * np.pi) / 2
+            )
         )
-
-
-def _integrand(
-    name: str, anchor: Values, offset: Values, stress_mu: Values, stress_sigma: Values, strength_mu: Values,
-    strength_sigma: Values
-) -> tuple[Any, Any]:
-    """The logarithm of an integrand's size, and its sign, at x = anchor + offset."""
-    gap_1 = anchor + offset
-    log_1 = np.log(gap_1)
-    level_1 = (
-        -((log_1 - strength_mu) / strength_sigma) ** 2 / 2
-        - ((log_1 - stress_mu) / stress_sigma) ** 2 / 2
-        - np.log(2 * np.pi)
-        - 2 * np.log(strength_sigma)
-        - np.log(np.abs(gap_1))
-    )
-    sign_1 = np.sign(gap_1)
-    if name == "slope_strength_sigma_1":
-        return level_1 + _log_ratio(strength_mu, stress_sigma), sign_1 * np.sign(strength_mu)
-    return level_1 + _log_ratio(log_1, stress_sigma), -sign_1 * np.sign(log_1)  # The case slope_strength_sigma_2.
 
 
 _CARRIED = {"units unit": "a unit", "std_dev uncertainty rad": "an uncertainty", "pspace": "a sympy.stats variable"}
@@ -292,6 +278,12 @@ def _masked(result: Result, arrays: list[Any]) -> Result:
     return np.ma.array(result, mask=np.any(masks, axis=0))[()] if masks else result
 
 
+def _choose(test: Any, yes: Any, no: Any = lambda: np.nan) -> Any:
+    """np.where, but a branch that no element takes is not computed."""
+    every, some = _span(test)
+    return yes() if every else np.where(test, yes(), no()) if some else no()
+
+
 def _case(function: Any, name: str) -> Any:
     return lambda *arguments: function(name, *arguments)
 
@@ -353,139 +345,4 @@ def _phi(z: Operand) -> Values:
 def _log_ratio(top: Operand, bottom: Operand) -> Values:
     """log |top/bottom|, even where the quotient leaves the range of doubles."""
     logarithm = np.log(np.abs(top / bottom))
-    return np.where(np.abs(logarithm) < 700, logarithm, np.log(np.abs(top)) - np.log(np.abs(bottom)))
-
-
-class _Stretch:
-    """A range of integration in t, the logarithm of the distance from its end or of the odds between two."""
-
-    def __init__(self, integrand: Any, low: Values, high: Values, parameters: list[Values]) -> None:
-        self.integrand, self.low, self.high, self.parameters = integrand, low, high, parameters
-        self.centre, self.width = np.zeros(low.shape), np.full(low.shape, 88.0)
-        self.peak, lost = np.full(low.shape, -np.inf), np.isnan(low) | np.isnan(high)
-        (rows,) = (low < high)[:, 0].nonzero()
-        grid = np.sinh(0.9 * np.arange(-8, 9)) * (8 / np.sinh(7.2))  # at first it is finest where peaks are usual
-        for zoom in range(20):  # zoom in on the peak, wherever the unit of measure has put it
-            if not len(rows):
-                break
-            steps = self.width[rows] * grid
-            level = self.sample(rows, steps)[0][:, [0, *range(17), 16]]
-            unknown, level = np.isnan(level), np.fmax(level, -np.inf)
-            # Under a huge logarithm the slope of dx/dt is rounded away; this restores it, to break the ties.
-            t = self.centre[rows] + steps
-            lean = np.where(np.isfinite(high - low)[rows], -np.abs(t), t)
-            best = (level[:, 1:-1] * (1 - _EPSILON * lean)).argmax(axis=1)[:, None]
-            before, peak, after = (np.take_along_axis(level, best + k, 1) for k in range(3))
-            self.centre[rows] = np.clip(self.centre[rows] + np.take_along_axis(steps, best, 1), -704, 704)
-            # Where the integrand rises until it has no value, nothing says how far it goes on rising.
-            walled = np.take_along_axis(unknown, best + [0, 2], 1).any(axis=1, keepdims=True) & (peak > -1e15)
-            lost[rows] = walled & (np.abs(self.centre[rows]) < 700) | unknown.all(axis=1, keepdims=True)
-            self.peak[rows] = np.maximum(self.peak[rows], peak)
-            self.width[rows] *= np.diff(grid)[np.clip(best - (best < 8), 0, 15)]
-            is_steep = peak - np.minimum(before, after) > 2 + 1e-14 * np.abs(peak)
-            # All that can be seen may lie between the rounding of the end and an overflow, so look there too.
-            unit = np.log(np.minimum(np.abs(low[rows]), np.abs(high[rows])))
-            is_blind = (peak == -np.inf) & np.isinf(high - low)[rows] & (np.abs(unit) < 700) & (zoom == 0)
-            self.centre[rows[is_blind[:, 0]], 0], self.width[rows[is_blind[:, 0]]] = unit[is_blind], 32
-            rows, grid = (
-                rows[(is_steep | (self.width[rows] > 16) & (peak > -np.inf) | is_blind)[:, 0]],
-                np.arange(-8.0, 9),
-            )
-            self.width[rows] /= 8
-        self.peak[lost] = np.nan
-
-    def distance(self, rows: NDArray[np.integer], steps: Values) -> tuple[Values, Values, Any]:
-        """How far x is from the nearer end, dx/dt, and whether that end is the low one."""
-        growth, length = np.exp(steps / 2), self.high[rows] - self.low[rows]
-        odds, bounded = np.exp(self.centre[rows]) * growth * growth, np.isfinite(length)
-        share = np.minimum(odds, 1) / (1 + odds)
-        distance = np.where(bounded, length * share, odds)
-        from_low = np.where(bounded, odds < 1, np.isfinite(self.low[rows]))
-        return distance, np.where(bounded, distance * (1 - share), distance), from_low
-
-    def sample(self, rows: NDArray[np.integer], steps: Values) -> tuple[Values, Values]:
-        """log |integrand dx/dt| or NaN, and its sign. x is anchor + offset, which keeps its digits near an end."""
-        distance, slope, from_low = self.distance(rows, steps)
-        anchor, offset = np.where(from_low, self.low[rows], self.high[rows]), np.where(from_low, distance, -distance)
-        level, sign = self.integrand(anchor, offset, *(parameter[rows] for parameter in self.parameters))
-        level = level + np.log(slope)
-        return np.where((level < np.inf) & (distance > 0), level, np.nan), sign
-
-    def area(self, scale: Values) -> Values:
-        """The integral, that of its absolute value and the error, over exp(scale): a double-exponential rule."""
-        result = np.zeros((3, len(scale)))
-        (rows,) = (self.peak > scale - 60)[:, 0].nonzero()
-        if not len(rows):
-            return result
-        width, scale, slack = 2 * self.width[rows], scale[rows], 4 * _EPSILON * np.abs(scale[rows, 0])
-        probes = width * np.sinh(np.arcsinh(1500 / width) * np.linspace(-1, 1, 41))
-        level = self.sample(rows, probes)[0]
-        live = level > np.minimum(scale - 45, self.peak[rows] - 4)
-        live[:, 20] = True
-        # Far out the steps are long, so that two sums can agree by chance over a small bend there.
-        far = np.abs(probes[:, 1:-1])  # a logarithm's pole bends it too, but gently and as 1/far
-        bends = (np.abs(np.diff(np.diff(level) / np.diff(probes))) > 0.01 + 0.5 / far) & (far > 10)
-        fewest = 400 * (bends & live[:, 1:-1]).any(axis=1)
-        first, last = (np.maximum(live.argmax(axis=1) - 1, 0), np.minimum(41 - live[:, ::-1].argmax(axis=1), 40))
-        left, right = (abs(np.take_along_axis(probes, end[:, None], 1)) for end in (first, last))
-        # A flank that ends in a cliff gets even steps, and a long one steps that grow.
-        slope = np.minimum(width / 4, np.minimum(left, right) / 6)
-        left, right = ((reach - 4 * slope) / np.expm1(4) for reach in (left, right))
-        # An inner integral sees x rounded. No rule gets under that noise, and rounding the inputs does as much.
-        ends = np.abs([self.low[rows], self.high[rows]])
-        blur = (_EPSILON * ends.min(axis=0) / self.distance(rows, 0 * width)[0] / np.minimum(width, 1))[:, 0]
-        places, count = np.arange(1, 30) / 30, 30
-        while len(rows):
-            u = 8 * places - 4
-            level, sign = self.sample(rows, slope * u + right * np.expm1(u) - left * np.expm1(-u))
-            weights = (slope + right * np.exp(u) + left * np.exp(-u)) * (8 / count)
-            sizes = np.exp(np.minimum(level - scale, 50)) * weights
-            # A node without a value counts as 0 only beside nodes that are negligible.
-            unknown, sizes = np.isnan(sizes), np.fmax(sizes, 0)
-            edge = count * (sizes[:, 1:] * unknown[:, :-1] + sizes[:, :-1] * unknown[:, 1:]).sum(axis=1)
-            before, last_change = result[0, rows], result[2, rows]
-            result[0, rows] = before / 2 + np.where(sizes > 0, sizes * sign, 0).sum(axis=1)
-            result[1, rows] = result[1, rows] / 2 + sizes.sum(axis=1)
-            result[2, rows] = np.abs(result[0, rows] - before)
-            is_noise = (result[2, rows] < blur * result[1, rows]) & (3 * result[2, rows] > last_change) & (count > 100)
-            result[2, rows[is_noise]] = 0
-            more = (result[2, rows] > (2e-14 + slack) * np.maximum(result[1, rows], 0.1)) | (count < fewest)
-            more &= count < 3800
-            result[2, rows[~more & (edge > (1e-12 + slack) * np.maximum(result[1, rows], 0.1))]] = np.inf
-            kept = rows, slope, left, right, scale, slack, blur, fewest
-            rows, slope, left, right, scale, slack, blur, fewest = (part[more] for part in kept)
-            places, count = (np.arange(count) + 0.5) / count, 2 * count
-        return result
-
-
-def _integrate(parameters: tuple[Values, ...], *pieces: Any, least: float = -np.inf) -> tuple[Values, Values]:
-    """log |sum| and the sign of a sum of pieces: (integrand, low, high, landmarks...), or (log |term|, sign)."""
-    ends = [end for piece in pieces for end in piece if not callable(end)]
-    shape = np.broadcast_shapes((1,), *(np.shape(value) for value in (*parameters, *ends)))
-    logarithm, sign = np.empty((2, int(np.prod(shape))))
-    for start in range(0, len(sign), 256):
-        block = slice(start, start + 256)
-
-        def column(value: Values, block: slice = block) -> Values:
-            return np.broadcast_to(value, shape).flat[block].astype(np.float64)[:, None]
-
-        stretches, terms = ([], [(column(piece[0]), column(piece[1])) for piece in pieces if not callable(piece[0])])
-        for integrand, low, high, *marks in (piece for piece in pieces if callable(piece[0])):
-            cuts = np.sort(
-                [column(np.minimum(np.maximum(np.fmax(mark, low), low), high)) for mark in (low, high, *marks)], axis=0
-            )
-            columns = [column(parameter) for parameter in parameters]
-            stretches += [_Stretch(integrand, cuts[k], cuts[k + 1], columns) for k in range(len(cuts) - 1)]
-        scale = np.max([s.peak + np.log(s.width) for s in stretches] + [level for level, _ in terms], axis=0)
-        total, size, error = sum((stretch.area(scale) for stretch in stretches), np.zeros((3, len(scale))))
-        total = total + sum(np.where(level == -np.inf, 0, s * np.exp(level - scale))[:, 0] for level, s in terms)
-        converged = error <= (1e-10 + 100 * _EPSILON * np.abs(scale[:, 0])) * np.maximum(size, 0.1)
-        value = np.where(converged | (scale[:, 0] < least), scale[:, 0] + np.log(np.abs(total)), np.nan)
-        logarithm[block] = np.where(np.abs(scale[:, 0]) > 1e15, scale[:, 0], value)  # there the peak says it all
-        sign[block] = np.sign(total)
-    return logarithm.reshape(shape), sign.reshape(shape)
-
-
-def _integral(parameters: tuple[Values, ...], *pieces: tuple[Any, ...]) -> Values:
-    logarithm, sign = _integrate(parameters, *pieces, least=-720)  # below this only smallness is promised
-    return sign * np.exp(logarithm)
+    return _choose(abs(logarithm) < 700, lambda: logarithm, lambda: np.log(np.abs(top)) - np.log(np.abs(bottom)))

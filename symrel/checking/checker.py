@@ -4,11 +4,10 @@ The kernel proves what it can, and the rest is checked at points. Each result th
 definition, whatever the kernel said: that is the second opinion.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
 from functools import lru_cache
-from time import process_time
 
 import sympy as sp
 from mpmath import libmp
@@ -19,13 +18,11 @@ from symrel.checking import probing
 from symrel.checking.comparing import ORDINARY_POINTS, Comparer, shown, single_integral
 from symrel.checking.evaluate import bits_for
 from symrel.checking.evidence import PROVED, AgainstDefinition, ClaimVerdict, Evidence, Reasoning, Record, Sample
+from symrel.checking.patience import kernel_for
 from symrel.checking.summing import Series
 from symrel.model.custom import UserDefined
 from symrel.moves import series
-from symrel.moves.deadline import TimeUp, within
 from symrel.numerics.multiple import Diverges, Undecided, add, agreeing_bits, is_finite, less, mul, shift, sub
-from symrel.proof.kernel import Kernel
-from symrel.proof.rational import Undecided as Unproved
 from symrel.record.binding import depth
 from symrel.record.derivation import Derivation, Point
 from symrel.record.steps import INDEX, Chain, Claim, Step, is_series
@@ -37,9 +34,8 @@ _SAMPLES_OF_PROVED = 8
 _APPROXIMATION_DIGITS = 15
 _DEAR_DIGITS = 10  # for a double integral that is probed at many points, or that has been proved
 _QUICK_DIGITS = 13  # one more than the promise, and within reach of extended doubles
-# Of the processor, so that a busy machine proves as much as an idle one: for all steps, and at least for each.
-_PROOF_SECONDS, _STEP_SECONDS = 12.0, 1.25
 _MOST_TERMS = 600
+_BOUNDARY_BITS = 2600  # what cancels more on a boundary is 0, since smaller values are not checked
 
 
 def usual_samples(d: Derivation, chain: Chain, samples: int = SAMPLES) -> int:
@@ -64,27 +60,10 @@ def _divisors(result: Expr) -> list[Expr]:
     return [power.base for power in result.atoms(sp.Pow) if power.exp.is_negative and power.base.free_symbols <= free]
 
 
-class _Patience:
-    """Nobody waits minutes for a proof. Once a step has failed, the whole cannot be proved anyway."""
-
-    def __init__(self) -> None:
-        self._left = _PROOF_SECONDS
-
-    def __call__(self, proof: Callable[[], None]) -> None:
-        start, left, is_proved = process_time(), self._left, False
-        try:
-            within(max(left, _STEP_SECONDS), proof, clock=process_time)
-            is_proved = True
-        except TimeUp:
-            raise Unproved("its time was up") from None
-        finally:
-            self._left = left - (process_time() - start) if is_proved else 0
-
-
 class Checker(Comparer):
     def __init__(self, derivation: Derivation, seed: int = 0) -> None:
         super().__init__(derivation, seed)
-        self.kernel = Kernel(derivation, _Patience()) if derivation.is_awaited else Kernel(derivation)
+        self.kernel = kernel_for(derivation)
 
     def usual_digits(self, chain: Chain) -> int:
         """At 50 digits a double integral can take minutes."""
@@ -231,10 +210,8 @@ class Checker(Comparer):
     def _has_values(self, point: Point, digits: int, expressions: tuple[Expr, Expr], zeros: list[Expr]) -> bool:
         """Whether a probe counts. On a boundary itself a formula may have no value, and far out none within reach."""
         is_on_boundary = any(self.evaluator(zero).once(point, 256, 256)[0] == libmp.fzero for zero in zeros)
-        if is_on_boundary and any(self._divides_by_zero(own, point) for own in expressions):
-            return False
         try:
-            if is_on_boundary and not all(is_finite(self.value(own, point, digits)) for own in expressions):
+            if is_on_boundary and not self._are_finite(expressions, point, digits):
                 return False
             self.compare(*expressions, point, digits)  # it is kept, so the caller pays nothing for it
             return True
@@ -251,16 +228,17 @@ class Checker(Comparer):
             point = self.point(chain, 0) | {s: Fraction(str(v if v.is_Rational else v.n(60))) for s, v in exact.items()}
             if place not in found and not is_series(chain.result) and self.evaluator(chain.condition).holds(point):
                 with suppress(Undecided):
-                    if not self._divides_by_zero(chain.result, point) and all(
-                        is_finite(self.value(own, point, _DEAR_DIGITS)) for own in (chain.result, chain.definition)
-                    ):
+                    if self._are_finite((chain.result, chain.definition), point, _DEAR_DIGITS):
                         self.require(what, chain.definition, chain.result, point, _DEAR_DIGITS)
             found[place] = None
         return list(found) * chain.is_result
 
-    def _divides_by_zero(self, result: Expr, point: Point) -> bool:
-        """It would take long to find that out from the value, with its integrals or all that cancels there."""
-        return any(self.evaluator(base).once(point, 256, 256)[0] == libmp.fzero for base in _divisors(result))
+    def _are_finite(self, expressions: tuple[Expr, Expr], point: Point, digits: int) -> bool:
+        """On a boundary. Their divisors tell sooner than their values, with their integrals and all that cancels."""
+        divisors = (base for own in expressions for base in _divisors(own))
+        if any(self.evaluator(base).once(point, 256, 256)[0] == libmp.fzero for base in divisors):
+            return False
+        return all(is_finite(self.value(own, point, digits, most_extra=_BOUNDARY_BITS)) for own in expressions)
 
     def claim(self, chain: Chain, claim: Claim, digits: int = DIGITS) -> ClaimVerdict:
         """The verdict on a claim: proved, agrees, or wrong with a counterexample."""

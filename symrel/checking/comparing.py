@@ -8,7 +8,7 @@ from mpmath import libmp
 from sympy import Expr
 
 from symrel._errors import CheckError
-from symrel.checking.evaluate import Evaluator, bits_for
+from symrel.checking.evaluate import MOST_EXTRA_BITS, Evaluator, bits_for
 from symrel.checking.glancing import glance
 from symrel.checking.sampling import Sampler
 from symrel.functions.trees import expr, operands
@@ -79,7 +79,9 @@ class Comparer:
         inputs = self.named(point, *expressions)
         return ", ".join(f"{name}={value!r}" for name, value in inputs.items()) or "its numbers"
 
-    def value(self, expression: Expr, point: Point, digits: float, confirm: bool = False) -> Raw:
+    def value(
+        self, expression: Expr, point: Point, digits: float, confirm: bool = False, most_extra: int = MOST_EXTRA_BITS
+    ) -> Raw:
         """An integral is computed once, unless it cancels or `confirm` asks for two precisions."""
         key = expression, _key(point)
         if not confirm and self._values.get(key, (None, 0))[1] >= digits:
@@ -100,7 +102,7 @@ class Comparer:
                 raise
             except Undecided:  # perhaps for want of precision, which the careful way raises
                 pass
-        self._values[key] = (value if lost < 6 else evaluator(point, digits + 2)), digits
+        self._values[key] = (value if lost < 6 else evaluator(point, digits + 2, most_extra, is_compared=True)), digits
         return self._values[key][0]
 
     def _glance(self, expression: Expr, point: Point, bits: int) -> Raw | None:

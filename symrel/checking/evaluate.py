@@ -365,8 +365,17 @@ class Evaluator:
     def holds(self, point: Mapping[Expr, SupportsFloat]) -> bool:
         return bool(self.once(point, 128, 128)[0] != libmp.fzero)
 
-    def __call__(self, point: Mapping[Expr, SupportsFloat], digits: float, most_extra: int = MOST_EXTRA_BITS) -> Raw:
-        """The value to `digits`, on which two precisions agree. NaN where the expression is undefined."""
+    def __call__(
+        self,
+        point: Mapping[Expr, SupportsFloat],
+        digits: float,
+        most_extra: int = MOST_EXTRA_BITS,
+        is_compared: bool = False,
+    ) -> Raw:
+        """The value to `digits`, on which two precisions agree. NaN where the expression is undefined.
+
+        Terms that cancel at every precision within reach count as equal only if the value `is_compared` with another.
+        """
         wanted, extra, previous, may_reduce = bits_for(digits) + 2, 16, None, True
         most_extra = min(most_extra, 400 + wanted) if self.integrates else most_extra
         for attempt in range(40):
@@ -374,7 +383,8 @@ class Evaluator:
             prec = bits + 32 + (extra + 48) * self.integrates
             value, lost = self.once(point, bits, prec)
             # Two precisions also agree where a sum swallowed a small term at both, so cancellation must be over.
-            trusted = lost < extra + 8 + 24 * (not self.integrates) or extra >= most_extra
+            is_last = extra >= most_extra and (is_compared or self.integrates or not value[1])
+            trusted = lost < extra + 8 + 24 * (not self.integrates) or is_last
             if previous is not None and (value == previous or agreeing_bits(value, previous) >= wanted):
                 # Or else it is of no account, as where the terms of an empty range cancel beside others that stay.
                 may_stay = not (trusted or self.integrates) and value[1]

@@ -9,7 +9,7 @@ from mpmath import libmp
 from sympy import Expr
 
 from symrel.checking.evaluate import Evaluator
-from symrel.functions.trees import operands
+from symrel.functions.trees import exchanged, operands
 from symrel.moves.landmarks import breaks
 from symrel.numerics.multiple import Undecided, is_finite
 from symrel.record.derivation import Derivation, Point
@@ -42,7 +42,7 @@ def _zeros(boundary: Expr, evaluator: Evaluator, point: Point, symbol: Expr) -> 
     # SymPy would work a power of two long fractions out exactly, which takes minutes.
     is_plain = all(own.exp.is_number or own.exp.is_integer for own in boundary.atoms(sp.Pow))
     values = {s: sp.Rational(Fraction(value)) for s, value in point.items() if s != symbol}
-    along = boundary.xreplace(values) if is_plain else boundary
+    along = exchanged(boundary, values) if is_plain else boundary
     if is_plain and along.is_rational_function(symbol) and not along.atoms(sp.NumberSymbol, sp.Function):
         polynomial = sp.Poly(sp.numer(sp.together(along)), symbol)
         if polynomial.domain in (sp.ZZ, sp.QQ):

@@ -10,6 +10,7 @@ import sympy as sp
 from sympy import Expr
 
 from symrel.checking.evidence import PROVED
+from symrel.checking.patience import kernel_for
 from symrel.documents import subintegrals
 from symrel.documents.boxes import LINE_WIDTH
 from symrel.documents.mathematics import Named, Typesetter
@@ -17,7 +18,6 @@ from symrel.documents.passages import Passage, before_limits, kind_of, rewrites_
 from symrel.moves.elementary import linearity
 from symrel.moves.gaussian import normal_difference
 from symrel.moves.integration import RULES
-from symrel.proof.kernel import Kernel
 from symrel.record import steps
 from symrel.record.derivation import Derivation
 from symrel.record.steps import ByLemmas, Chain, Earlier, Sentence, Step
@@ -53,7 +53,7 @@ def _doubts(moves: Sequence[_Move]) -> tuple[str, ...]:
 
 class Outline:
     def __init__(self, d: Derivation, write: Typesetter, taken: set[str]) -> None:
-        self.d, self.write, self.kernel = d, write, Kernel(d)
+        self.d, self.write, self.kernel = d, write, kernel_for(d)
         letter = next((own for own in "JLWYZ" if not any(name.split("_")[0] == own for name in taken)), "Jhat")
         self.names = (Named.of(f"{letter}_{index}") for index in count(1))
 

@@ -1,7 +1,9 @@
 """Typed ways into SymPy's trees. Its own annotations give every part as Basic, and most results as unknown."""
 
 from collections.abc import Iterable, Mapping
-from typing import TypeVar, cast
+from functools import lru_cache
+from operator import is_
+from typing import Any, TypeVar, cast
 
 import sympy as sp
 from sympy import Basic, Expr
@@ -36,9 +38,24 @@ def rebuilt(node: Expr, parts: Iterable[Basic]) -> Expr:
     return expr(node.func(*parts))
 
 
-def exchanged(node: Expr, changes: Mapping[Expr, Expr]) -> Expr:
-    """SymPy's xreplace."""
-    return expr(node.xreplace(changes))
+@lru_cache(maxsize=1 << 13)
+def extreme(kind: type[sp.Max | sp.Min], *parts: Basic) -> Expr:
+    """It takes SymPy milliseconds to build one."""
+    return expr(kind(*parts))
+
+
+def exchanged(node: Tree, changes: Mapping[Expr, Expr]) -> Tree:
+    """SymPy's xreplace, but quick among maxima and minima."""
+    return cast(Tree, _exchanged(node, changes))
+
+
+def _exchanged(node: Basic, changes: Mapping[Any, Any]) -> Any:
+    if node in changes or not node.args:
+        return changes.get(node, node)
+    parts = tuple(_exchanged(part, changes) for part in node.args)
+    if all(map(is_, parts, node.args)):
+        return node
+    return extreme(type(node), *parts) if isinstance(node, sp.Max | sp.Min) else node.func(*parts)
 
 
 def cases(node: sp.Piecewise) -> list[tuple[Expr, Basic]]:

@@ -107,6 +107,8 @@ def _reduce(chain: ChainBuilder, reduction: Reduction, pair: Pair, failure: bool
     elif depth(chain.definition) > 1 and not reduction.why and closing:
         why = "Work out the inner integral, and split the range where the cases change."
     reduced = pair.integral(failure, d, closing)
+    if reduction.is_beyond_proof and depth(reduced) == depth(chain.result) > 1:  # the step would gain nothing
+        return []
     with chain.as_one_step(why):
         if reduced != chain.result and not d.is_scratch:
             passages.reach(chain, reduction, pair, failure, closing)

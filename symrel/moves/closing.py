@@ -17,7 +17,8 @@ from symrel.record.steps import Rewrite
 
 # Of ranges whose ends depend on the case, and of the terms in them. More give a formula of pages, in minutes.
 _MOST_RANGES, _MOST_TERMS = 8, 150
-_MOST_OPERATIONS = 1200  # of a formula. Nobody reads a longer one, and its proof takes a minute.
+# Of a formula, and of one with such ranges that someone waits for. Nobody reads more, and the checks take a minute.
+_MOST_OPERATIONS, _MOST_AWAITED = 1200, 400
 Parts = list[tuple[sp.Integral, Piece, Piece]]
 
 
@@ -52,11 +53,16 @@ def is_promising(d: Draft, integrals: list[sp.Integral]) -> bool:
     return len(clipped) <= _MOST_RANGES and terms <= _MOST_TERMS
 
 
+def _length(d: Draft, result: sp.Expr) -> float:
+    """As a share of what is allowed."""
+    has_cases = d.is_awaited and any(d.definitions[name].has(sp.Max, sp.Min) for name in d.abbreviations(result))
+    return int(sp.count_ops(result)) / (_MOST_AWAITED if has_cases else _MOST_OPERATIONS)
+
+
 def _is_worth_tidying(d: Draft, result: sp.Expr) -> bool:
     """Owen's formula has cases of its own in each case of its ends, and divides by an end that may be clipped to 0."""
     calls = result.atoms(OwenT) if result.has(sp.Piecewise) else ()
-    is_short = sp.count_ops(result) <= 2 * _MOST_OPERATIONS
-    return is_short and not any(d.unfolded(call).has(sp.Max, sp.Min) for call in calls)
+    return _length(d, result) <= 2 and not any(d.unfolded(call).has(sp.Max, sp.Min) for call in calls)
 
 
 def _may_lack_a_logarithm(d: Draft, result: sp.Expr) -> bool:
@@ -80,4 +86,4 @@ def attempt(chain: ChainBuilder, parts: Parts, prefer: int | None, upper: bool, 
     except (Stuck, CheckError):
         return False
     has_value = not (chain.result.has(sp.nan, sp.zoo, sp.I) or _may_lack_a_logarithm(chain.draft, chain.result))
-    return has_value and sp.count_ops(chain.result) <= _MOST_OPERATIONS
+    return has_value and _length(chain.draft, chain.result) <= 1

@@ -18,7 +18,7 @@ from symrel.record.assumptions import Order
 from symrel.record.steps import Step
 
 _SHORT, _LONG = 14, 150  # operations
-_MOST_CASES = 6
+_MOST_CASES, _MOST_ENDS = 6, 4  # four ends have six orders
 
 
 def write_out(chain: ChainBuilder, always: bool) -> None:
@@ -29,7 +29,8 @@ def write_out(chain: ChainBuilder, always: bool) -> None:
         if sp.count_ops(written := tidy(whole)) <= _SHORT and not written.has(sp.Max, sp.Min):
             chain.written_out()
         return
-    if sp.count_ops(whole) > 4 * _LONG:
+    ends = [p for p in d.parameters if p.kind == "location" and sp.Tuple(*whole.atoms(sp.Max, sp.Min)).has(p.symbol)]
+    if sp.count_ops(whole) > 4 * _LONG or len(ends) > _MOST_ENDS:
         return
     if len(cases := list(islice(_cases(whole, d, sp.true), _MOST_CASES + 1))) > _MOST_CASES:
         return

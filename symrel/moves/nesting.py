@@ -10,6 +10,7 @@ import sympy as sp
 from sympy import Expr
 
 from symrel.functions.special import Special
+from symrel.functions.trees import exchanged
 from symrel.moves.draft import Draft
 from symrel.moves.variables import Piece, Variable, X, difference, expectation, meetings
 
@@ -52,4 +53,4 @@ def _averaged(inner: Variable, grade: list[Piece], sign: int, y: Expr, d: Draft)
         for integral, part, _ in meetings(inner.density, [piece.moved(sign, -sign * outer)], y, d, name=False):
             # Beyond these ends the two do not meet.
             first, last = [sign * end for end in (piece.low, piece.high)][::sign]
-            yield Piece(part.low - last, part.high - first, integral.xreplace({outer: X}))
+            yield Piece(part.low - last, part.high - first, exchanged(integral, {outer: X}))

@@ -25,7 +25,6 @@ from symrel.record.binding import integral
 from symrel.record.steps import Earlier
 
 _LONGEST = 80  # operations
-_MOST_ENDS = 2
 
 
 @dataclass(frozen=True)
@@ -61,6 +60,11 @@ def _is_steady(pair: Pair) -> bool:
     return not (pair.outer_is_load or may_cancel) and all(len(collected(value)) == 1 for value in values)
 
 
+def _ends(*sides: Variable) -> list[Expr]:
+    found = ({end for piece in side.density for end in (piece.low, piece.high)} for side in sides)
+    return [end for own in found for end in own if not end.is_infinite]
+
+
 class Reduction:
     """The problem must hold SymPy values. Stepping stones, such as a fuzzy number's density, are added to `d`."""
 
@@ -85,7 +89,7 @@ class Reduction:
         else:
             margin = difference(strength, stress, self.s, d)
             self.pair = self.plain = Pair(margin, self.sides[2], False, self.m)
-            if merging and self.is_nested:
+            if merging and self.is_nested and not self.is_beyond_proof:
                 self._merge_two()
 
     @property
@@ -172,19 +176,26 @@ class Reduction:
     @property
     def is_tangled(self) -> bool:
         """Whether two variables were merged at a price that only a closed form would repay."""
-        return self.recalled is not None and self.is_nested and self._has_many_ends()
+        return self.recalled is not None and self.is_nested and self._is_slow_to_merge
 
-    def _has_many_ends(self) -> bool:
-        """The proof of a merger goes through every order of them, and of the criterion's."""
-        ends = ({end for piece in side.density for end in (piece.low, piece.high)} for side in self.sides[:2])
-        return sum(not end.is_infinite for own in ends for end in own) > _MOST_ENDS
+    @property
+    def is_beyond_proof(self) -> bool:
+        """A proof goes through every order of the ends of the pieces, and those of five can take minutes."""
+        return len(self._open(_ends(*self.sides[:2]))) > 4
+
+    @property
+    def _is_slow_to_merge(self) -> bool:
+        return len(_ends(*self.sides[:2])) > 2 and len(self._open(_ends(*self.sides))) > 1
+
+    def _open(self, ends: list[Expr]) -> list[Expr]:
+        return [end for end in ends if not self.d.unfolded(end).is_number]
 
     def _is_useless(self, pair: Pair, d: Draft) -> bool:
         """Whether it leaves an integral that will not close, is slow to prove, and is no simpler than two."""
         if _is_steady(pair):
             return False
         reduced = pair.integral(True, d, closing=True)
-        return (self._has_many_ends() or sp.count_ops(reduced) > _LONGEST) and not is_promising(d, innermost(reduced))
+        return (self._is_slow_to_merge or sp.count_ops(reduced) > _LONGEST) and not is_promising(d, innermost(reduced))
 
     def _jumps(self, threshold: Variable) -> bool:
         return bool(threshold.atoms) or isinstance(self.problem.criterion, CustomCriterion)

@@ -51,6 +51,8 @@ def _lower_tail_slope(side: Variable, parameter: Expr, d: Draft) -> list[Piece] 
             Variable([piece]).tail(up, d)[up] for up, piece in zip((False, True), side.density, strict=True)
         )
         pieces = _changed([lower, upper.times(sp.S.NegativeOne)], parameter, d)
+    elif any(piece.value.has(sp.Integral) and piece.value.has(parameter) for piece in side.tail(False, d)):
+        return None
     else:
         pieces = _changed(side.tail(False, d), parameter, d)
     usable = all(is_explicit(piece.value) and not piece.value.has(sp.Integral) for piece in pieces)

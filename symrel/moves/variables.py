@@ -11,7 +11,7 @@ import sympy as sp
 from sympy import Expr
 
 from symrel.functions.symbolic import Phi, phi
-from symrel.functions.trees import expr
+from symrel.functions.trees import expr, extreme
 from symrel.model import bounded
 from symrel.model import symbolic as special
 from symrel.model.custom import CustomCriterion, CustomDistribution, UserDefined
@@ -265,8 +265,8 @@ def common_range(first: Piece, second: Piece, d: Draft, name: bool = True) -> tu
     def clipped(end: Expr, into: Piece) -> Expr:
         if sign(end, into.low) in (-1, 0) or sign(end, into.high) in (0, 1):
             return into.low if sign(end, into.low) in (-1, 0) else into.high
-        value = end if sign(end, into.low) == 1 else sp.Max(end, into.low)
-        value = value if sign(end, into.high) == -1 else sp.Min(value, into.high)
+        value = end if sign(end, into.low) == 1 else extreme(sp.Max, end, into.low)
+        value = value if sign(end, into.high) == -1 else extreme(sp.Min, value, into.high)
         return d.named(value, "x_1") if name and value != end else value
 
     if sign(first.high, second.low) in (-1, 0) or sign(second.high, first.low) in (-1, 0):

@@ -1,6 +1,7 @@
 """parameter * d(value)/d(parameter), by differences of true values. Their sizes add up to the condition number."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from itertools import compress, islice
@@ -15,12 +16,13 @@ from symrel.checking.glancing import BITS
 from symrel.numerics import multiple
 from symrel.numerics.extended import IS_AVAILABLE
 from symrel.numerics.multiple import Raw, fzero, magnitude, shift, sub
-from symrel.pipeline.reference import Reference
+from symrel.pipeline.reference import OutOfReach, Reference
 from symrel.record.derivation import Point
 from symrel.targets.plan import Output
 
 Elasticities = dict[Expr, Raw]
 Direction = dict[Expr, Fraction]
+_Line = tuple[Point, float, Direction]  # with a guess at the value
 _LONGEST_STEP, _SHORTEST_STEP = 22, 56  # halvings; extended doubles hold no shorter one
 
 
@@ -33,10 +35,8 @@ def _moved(point: Point, direction: Direction, share: Fraction) -> Point:
     return point | {symbol: Fraction(point[symbol]) + share * size for symbol, size in direction.items()}
 
 
-def _slopes(
-    reference: Reference, output: Output, lines: list[tuple[Point, float, Direction]], is_rough: bool
-) -> list[Raw | None]:
-    """From first looks, at each (point, guess at the value, direction). They have nine digits, or a rough two."""
+def _slopes(reference: Reference, output: Output, lines: list[_Line], is_rough: bool) -> list[Raw | None]:
+    """From first looks. They have nine digits, or a rough two."""
     count, bits = (1, 34) if is_rough else (2, BITS)
     bases = reference.glances(output, [line[0] for line in lines], [line[1] for line in lines])
     slopes: list[Raw | None] = [None] * len(lines)
@@ -60,6 +60,14 @@ def _slopes(
     return slopes
 
 
+def _slopes_within(reference: Reference, output: Output, lines: list[_Line], is_rough: bool) -> list[Raw | None]:
+    """The same, and None for a line that leaves the domain."""
+    step = Fraction(2, 2**_LONGEST_STEP)
+    is_allowed = [reference.checker.sampler.allows(_moved(point, way, step)) for point, _, way in lines]
+    slopes = iter(_slopes(reference, output, list(compress(lines, is_allowed)), is_rough))
+    return [next(slopes) if allowed else None for allowed in is_allowed]
+
+
 def along_a_line(reference: Reference, output: Output, points: list[Point]) -> list[tuple[Direction, Raw | None]]:
     """At each point a seeded direction in which every parameter moves, and the slope in it.
 
@@ -77,11 +85,27 @@ def along_a_line(reference: Reference, output: Output, points: list[Point]) -> l
             ):
                 direction[order.high] += direction[order.low]
         lines.append((point, 0.25, direction))
-    is_allowed = [
-        reference.checker.sampler.allows(_moved(p, way, Fraction(2, 2**_LONGEST_STEP))) for p, _, way in lines
+    slopes = _slopes_within(reference, output, lines, is_rough=False)
+    return [(line[2], slope) for line, slope in zip(lines, slopes, strict=True)]
+
+
+def least_conditions(reference: Reference, output: Output, points: list[Point], nears: list[float]) -> list[float]:
+    """Lower bounds, at the price of one slope for each run of ordered places. 0 where nothing is known."""
+    runs = [{p.symbol} for p in output.parameters if p.kind == "location"]
+    for order in reference.d.orders:
+        joined = [run for run in runs if run & {order.low, order.high}]
+        runs = [run for run in runs if run not in joined] + [set[Expr]().union(*joined)] * bool(joined)
+    lines = [
+        (point, near, {symbol: Fraction(point[symbol]) for symbol in run})
+        for point, near in zip(map(reference.opened, points), nears, strict=True)
+        for run in runs
     ]
-    slopes = iter(_slopes(reference, output, list(compress(lines, is_allowed)), is_rough=False))
-    return [(line[2], next(slopes) if allowed else None) for line, allowed in zip(lines, is_allowed, strict=True)]
+    sizes = (slope or fzero for slope in _slopes_within(reference, output, lines, is_rough=True))
+    return [_condition(list(islice(sizes, len(runs))), value) for value in reference.values(output, points, nears)]
+
+
+def _condition(elasticities: list[Raw], value: Raw) -> float:
+    return abs(float(libmp.to_float(multiple.div(libmp.mpf_sum(elasticities, 53, absolute=True), value, 53))))
 
 
 def _glanced(reference: Reference, output: Output, points: list[Point], nears: list[float]) -> list[list[Raw] | None]:
@@ -156,7 +180,7 @@ def _by_numbers(reference: Reference, output: Output, points: list[Point], nears
 def conditions(reference: Reference, output: Output, points: list[Point], nears: list[float]) -> list[float]:
     found, seen = [], _glanced(reference, output, points, nears)
     for point, near, value, own in zip(points, nears, reference.values(output, points, nears), seen, strict=True):
-        own = list(precise(reference, output, point, near, rough=True).values()) if own is None else own
-        total = libmp.mpf_sum(own, 53, absolute=True)
-        found.append(abs(float(libmp.to_float(multiple.div(total, value, 53)))))
+        with suppress(OutOfReach):  # which only allows less error
+            own = list(precise(reference, output, point, near, rough=True).values()) if own is None else own
+        found.append(_condition(own or [], value))
     return list(map(add, found, _by_numbers(reference, output, points, nears)))

@@ -21,6 +21,7 @@ from symrel.numerics import multiple
 from symrel.numerics.extended import IS_AVAILABLE
 from symrel.numerics.multiple import Raw, Undecided, magnitude
 from symrel.pipeline import elasticities
+from symrel.pipeline.reference import OutOfReach
 from symrel.pipeline.reference import Reference as Reference
 from symrel.record.derivation import Point
 from symrel.targets.numpy.emitter import groups
@@ -126,7 +127,12 @@ def _values(reference: Reference, output: Output, points: list[Point], values: A
             errors[k] = relative_error(value, true)
     if not errors:
         raise CheckError(f"{reference.d.name}: the emitted {output.name} gave no value at any point")
-    find_conditions(k for k, error in errors.items() if PROMISE < error < 1e-3)
+    doubted = [k for k, error in errors.items() if PROMISE < error < 1e-3]
+    if reference.truth(output).is_dear:  # a lower bound on the condition number will often do
+        where = [points[k] for k in doubted], [nears[k] for k in doubted]
+        least = elasticities.least_conditions(reference, output, *where)
+        conditions |= {k: own for k, own in zip(doubted, least, strict=True) if errors[k] <= allowance(own) < inf}
+    find_conditions(doubted)
     for k in errors:  # before the code is blamed, make sure of the true value
         if errors[k] > allowed(k) * (1 if reference.truth(output).is_dear else 0.5):
             errors[k] = relative_error(values[k], reference.sure_value(output, points[k], nears[k]))
@@ -149,7 +155,8 @@ def _slopes(reference: Reference, outputs: list[Output], points: list[Point], va
     failure = next(output for output in reference.plan.outputs if output.name == "failure")
     sizes, truth = reference.values(failure, points, [0.25] * len(points)), reference.truth(failure)
     places = [k for k, size in enumerate(sizes) if magnitude(size) >= -930]
-    lines = elasticities.along_a_line(reference, failure, [points[k] for k in places]) if truth.is_integral else []
+    is_by_lines = truth.is_integral or (truth.is_nested and reference.d.is_awaited)
+    lines = elasticities.along_a_line(reference, failure, [points[k] for k in places]) if is_by_lines else []
     cases, declined = [], []
     for k, (direction, along) in zip(places, lines or [({}, None)] * len(places), strict=True):
         point, size = points[k], sizes[k]
@@ -168,7 +175,11 @@ def _slopes(reference: Reference, outputs: list[Output], points: list[Point], va
                 raise Undecided("a difference of double integrals is in doubt")
             declined.append(_named(failure, point))
             continue
-        true = {p: float(libmp.to_float(own)) for p, own in elasticities.precise(reference, failure, point).items()}
+        try:
+            true = {p: float(libmp.to_float(own)) for p, own in elasticities.precise(reference, failure, point).items()}
+        except OutOfReach:  # the line is all that there is
+            cases += [case] if along and np.isfinite(values[:, k]).all() else []
+            continue
         if any(0 < abs(true[p]) < 1e-300 * abs(float(point[p])) for p in true):  # the derivative underflows
             continue
         if np.isnan(values[:, k]).any():
@@ -193,7 +204,7 @@ def _refusal(function: Callable[..., Any], output: Output, points: list[Point]) 
 def _is_better_than_none(reference: Reference, name: str, function: Callable[..., Any], measured: int) -> bool:
     """An optional function of a user's model may decline often, if it serves ordinary inputs."""
     output = groups(reference.plan)[name][0]
-    return reference.d.is_awaited and not _refusal(function, output, reference.ordinary(output)[: 4 * measured])
+    return reference.d.is_awaited and not _refusal(function, output, reference.ordinary(output)[:measured])
 
 
 def measure(reference: Reference, functions: Mapping[str, Callable[..., Any]]) -> dict[str, Accuracy]:

@@ -42,6 +42,10 @@ _SLOWER_THAN_AN_INTEGRAL = (BesselK, Hyp3F2)
 _Key = tuple[tuple[Expr, float | Fraction], ...]  # a point
 
 
+class OutOfReach(Undecided):
+    """A true value is not worth the wait."""
+
+
 def _evaluated(formula: Evaluator, point: Point, digits: int, most_extra: int = MOST_EXTRA_BITS) -> Raw:
     """At one precision where that leaves bits to spare. Only a value that may blame the code always takes two."""
     wanted = bits_for(digits) + 26
@@ -72,7 +76,8 @@ class Truth:
         if not self.is_integral and nesting(self.integral) == 1:
             ways = [*ways[: not lacking(checker.derivation, chain.working)], self.integral]
         self._ways = list(filter(None, dict.fromkeys(ways)))
-        self.is_dear = self.is_integral and nesting(self.integral) > 1  # multiple precision then takes minutes
+        self.is_nested = nesting(self.integral) > 1
+        self.is_dear = self.is_integral and self.is_nested  # multiple precision then takes minutes
 
     def glances(self, points: list[Point], bits: int, is_deep: bool) -> list[Raw | None]:
         """First looks. Unless `is_deep`, what is below the range of doubles is 0."""
@@ -118,8 +123,9 @@ class Truth:
                 if magnitude(value) >= size - 4:
                     return value
         closed = None if self.is_integral else self._closed(point, digits)
-        is_slow = digits == _SURE_DIGITS and nesting(self.integral) > 1
-        return closed or self._integrated(point, _DIGITS if is_slow else digits)
+        if not closed and self.is_nested and digits > _SURE_DIGITS and self.checker.derivation.is_awaited:
+            raise OutOfReach("a double integral takes minutes at so many digits")
+        return closed or self._integrated(point, _DIGITS if self.is_nested and digits == _SURE_DIGITS else digits)
 
     def _closed(self, point: Point, digits: int) -> Raw | None:
         """None where the closed form cancels more than it is worth."""

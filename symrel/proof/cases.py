@@ -26,7 +26,7 @@ from symrel.proof.rational import Coefficients, Undecided
 Outcome = TypeVar("Outcome")
 Ends = tuple[Expr, Expr]
 # Limits count work, not time, so that every machine proves the same steps.
-_MOST_CASES = 1500  # with their pieces, for one equation
+_MOST_CASES = 2500  # with their pieces, for one equation
 _MOST_CUTS = 8  # within one another
 _MOST_SIGNS, _DEEPEST_SIGN = 300, 7
 _MOST_CALLS = 6  # of exp and log in a root. Those that close in on a double zero grow into towers without end.

@@ -3,14 +3,12 @@
 import keyword
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
 
 import sympy as sp
 from sympy import Basic, Expr
 
 from symrel.functions.factoring import factor
-from symrel.functions.trees import Tree, truth
+from symrel.functions.trees import Tree, exchanged, truth
 from symrel.model.quantity import Kind
 from symrel.model.symbolic import number
 from symrel.record.binding import replaced
@@ -117,21 +115,14 @@ class Assumptions:
                 (low, high), odds = parameter.range, sp.Symbol(f"_odds_{parameter.name}", positive=True)
                 gaps[parameter.symbol] = (low + high * odds) / (1 + odds)
         while True:
-            for candidate in (expression, _exchanged(expression, tuple(gaps.items()))):
+            for candidate in (expression, exchanged(expression, gaps)):
                 for form in (candidate, factor(candidate) if candidate.is_rational_function() else candidate):
                     if not _is_open(form):
                         return 0 if form.is_zero else 1 if form.is_extended_nonnegative else -1
             if not expression.free_symbols & self.definitions.keys():
                 return None
-            expression = expression.xreplace(self.definitions)
-            gaps = {symbol: value.xreplace(self.definitions) for symbol, value in gaps.items()}
-
-
-@lru_cache(maxsize=1 << 14)
-def _exchanged(node: Basic, changes: tuple[tuple[Expr, Expr], ...]) -> Any:
-    """SymPy's xreplace. It remembers each part, as to build a max or a min takes milliseconds."""
-    parts = tuple(_exchanged(part, changes) for part in node.args)
-    return dict(changes).get(node, node) if parts == node.args else node.func(*parts)
+            expression = exchanged(expression, self.definitions)
+            gaps = {symbol: exchanged(value, self.definitions) for symbol, value in gaps.items()}
 
 
 def _is_open(expression: Expr) -> bool:

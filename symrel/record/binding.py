@@ -11,7 +11,7 @@ from typing import TypeVar, cast
 import sympy as sp
 from sympy import Basic, Expr
 
-from symrel.functions.trees import Tree, expr
+from symrel.functions.trees import Tree, exchanged, expr
 
 BINDING = (sp.Integral, sp.Sum, sp.Limit)
 Binder = TypeVar("Binder", sp.Integral, sp.Sum)
@@ -42,7 +42,7 @@ def replaced(node: Tree, changes: Mapping[Expr, Expr]) -> Tree:
 
 def _replaced(node: Basic, changes: Mapping[Expr, Expr]) -> object:
     if node in changes or not node.has(*BINDING):
-        return node.xreplace(changes)
+        return exchanged(node, changes)
     if isinstance(node, sp.Integral | sp.Sum):
         return bind(node.func, replaced(body(node), changes), [replaced(part, changes) for part in node.limits[-1]])
     parts = tuple(replaced(part, changes) for part in node.args)

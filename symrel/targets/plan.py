@@ -444,10 +444,15 @@ def _from_logarithm(level: Expr, sign: Expr) -> Expr:
 
 
 def _over_one_line(expression: Expr) -> Expr:
-    """Factored as a rational function of its powers and calls, which stay as they are."""
+    """Factored as a rational function of its roots, powers and calls, which stay as they are."""
     parts = [p for p in expression.atoms(sp.Function, sp.Pow) if not (isinstance(p, sp.Pow) and p.exp.is_Integer)]
-    hidden = {part: sp.Dummy() for part in sorted(parts, key=sp.default_sort_key)}
-    return expr(sp.factor(expression.xreplace(hidden)).xreplace({dummy: part for part, dummy in hidden.items()}))
+    hidden, standing = dict[Expr, Expr](), dict[Expr, Expr]()
+    for part in sorted(parts, key=sp.default_sort_key):
+        base, power = part.as_base_exp()
+        whole = power + sp.S.Half if base.is_Add and (2 * power).is_odd else sp.S.Zero  # each root of a sum counts once
+        core = 1 / sp.sqrt(base) if whole else part
+        standing[part] = hidden.setdefault(core, sp.Dummy()) * base**whole
+    return expr(sp.factor(expression.xreplace(standing)).xreplace({dummy: part for part, dummy in hidden.items()}))
 
 
 def _within_reach(value: Expr, integral: Expr) -> Expr:

@@ -3,14 +3,15 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from itertools import combinations
+from functools import lru_cache
+from itertools import chain, combinations
 
 import sympy as sp
 from sympy import Basic, Expr
 
 from symrel.functions.special import helper
 from symrel.functions.symbolic import SPECIALS, hypot
-from symrel.functions.trees import expr, operands
+from symrel.functions.trees import Tree, expr, operands
 from symrel.moves.stabilise import with_hypot
 from symrel.record.derivation import Derivation
 from symrel.record.steps import INDEX
@@ -59,17 +60,20 @@ class Steps:
         sums = (node for part in (whole, *self.known.values()) for node in part.atoms(sp.Add))
         # First, because a name would hide the exponential.
         whole = self._replaced(whole, {node: stable for node in sums if (stable := as_expm1(node)) is not None})
-        while part := self._repeated(parts := [whole, *self.known.values()]) or _buried(parts) or _invariant(parts):
+        while part := self._next_step([*whole.args, *self.known.values()]):
             own = next((target for target, formula in self.known.items() if formula == part), None)
             symbol = own if isinstance(own, sp.Symbol) else self.define(_name(part, self.spelled), part)
             whole = self._replaced(whole, {part: symbol})
             self.known[symbol] = part
         return list(whole.args)
 
+    def _next_step(self, expressions: list[Basic]) -> Expr | None:
+        return self._repeated(expressions) or _buried(expressions) or _invariant(expressions)
+
     def _replaced(self, value: sp.Tuple, parts: dict[Expr, Expr]) -> sp.Tuple:
         with sp.evaluate(False):
-            self.known = {target: formula.xreplace(parts) for target, formula in self.known.items()}
-            return sp.Tuple(*(part.xreplace(parts) for part in value.args))
+            self.known = {target: _with(formula, parts) for target, formula in self.known.items()}
+            return sp.Tuple(*(_with(part, parts) for part in value.args))
 
     def common_terms(self, sums: list[Expr], name: str) -> list[Expr]:
         """The sums, with a step for each run of terms that several of them have."""
@@ -104,7 +108,7 @@ class Steps:
 
     def _repeated(self, expressions: list[Basic]) -> Expr | None:
         """The largest part worth a name that occurs twice."""
-        counts = Counter(node for expression in expressions for node in sp.preorder_traversal(expression))
+        counts = Counter(chain.from_iterable(map(_nodes, expressions)))
         powers = [f for node in counts if node.is_Mul for f in factors(expr(node)) if isinstance(f, sp.Pow)]
         counts.update(node.base for node in powers if self.is_multiplied_out(node))
         arguments = {argument for node in counts if node.is_Function for argument in node.args}
@@ -125,7 +129,18 @@ class Steps:
             if count > 1 and isinstance(node, Expr) and earns_a_name(node) and (node.free_symbols or node.has(Gap))
             if not node.has(INDEX, Lambda, Parameters)
         ]
-        return max(candidates, key=lambda n: (len([*sp.preorder_traversal(n)]), sp.default_sort_key(n)), default=None)
+        most = max((len(_nodes(node)) for node in candidates), default=0)
+        return max((node for node in candidates if len(_nodes(node)) == most), key=sp.default_sort_key, default=None)
+
+
+@lru_cache(maxsize=1 << 14)
+def _nodes(tree: Basic) -> tuple[Basic, ...]:
+    """In preorder."""
+    return tree, *chain.from_iterable(map(_nodes, tree.args))
+
+
+def _with(tree: Tree, parts: dict[Expr, Expr]) -> Tree:
+    return tree if parts.keys().isdisjoint(_nodes(tree)) else tree.xreplace(parts)
 
 
 def factors(node: Expr) -> list[Expr]:

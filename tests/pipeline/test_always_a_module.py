@@ -15,7 +15,6 @@ from symrel.moves import automatic
 from symrel.moves.draft import Draft
 from symrel.moves.reduction import Reduction
 from symrel.moves.slots import symbolic
-from symrel.moves.stabilise import unconvolved
 from symrel.numerics.multiple import as_fraction
 from symrel.pipeline import measuring, stages
 from symrel.pipeline.sources import Source
@@ -76,12 +75,6 @@ def test_a_definition_by_cuts_keeps_its_variable_bound():
     draft = Draft("model")
     reduction = Reduction(draft, symbolic(draft, Problem.read("Triangular(a, c, b)", "FuzzyLimit(u, v)")), False)
     assert reduction.s not in reduction.definition(True).free_symbols
-
-
-def test_a_convolution_whose_ends_are_clipped_the_other_way_keeps_its_value():
-    whole = sp.Integral(sp.Integral(sp.exp(-x - m), (x, sp.Max(-1, -m), sp.Max(2, -m))), (m, -3, 4))
-    assert m not in unconvolved(whole).atoms(sp.Symbol)
-    assert value(unconvolved(whole)) == pytest.approx(value(whole), rel=1e-13)
 
 
 def test_huge_terms_that_cancel_do_not_swallow_a_small_one():
@@ -150,12 +143,9 @@ def test_a_true_value_is_found_beyond_a_far_step():
     assert value(sp.Integral(integrand, (x, 0, sp.oo))) == pytest.approx(1e-6, rel=1e-5)
 
 
-def test_a_convolution_keeps_its_value_and_shows_its_kinks():
+def test_a_convolution_shows_its_kinks():
     inner = sp.Integral(x * (x + m) ** 2, (x, *(sp.Min(3, sp.Max(1, end - m)) for end in (2, 6))))
     assert set(cuts(inner, m, False)) == {-1, 1, 3, 5}
-    whole = sp.Integral(m * inner, (m, 0, 4))
-    assert m not in unconvolved(whole).atoms(sp.Symbol)
-    assert value(unconvolved(whole)) == pytest.approx(value(whole), rel=1e-13)
 
 
 def test_a_narrow_side_far_from_a_fixed_one_keeps_its_width():

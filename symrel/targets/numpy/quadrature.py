@@ -109,7 +109,7 @@ class _Stretch:
             added = sizes.sum(axis=1)
             total = before / 2 + (np.where(sizes > 0, sizes * sign, 0).sum(axis=1) if np.ndim(sign) else sign * added)
             size, change = size / 2 + added, np.abs(total - before)
-            change[(change < blur * size) & (3 * change > last_change) & (count > 100)] = 0
+            change[(change < blur * size) & (3 * change > last_change) & (count > 400)] = 0
             more = ((change > (2e-14 + slack) * np.maximum(size, 0.1)) | (count < fewest)) & (count < 3800)
             change[~more & (edge > (1e-12 + slack) * np.maximum(size, 0.1))] = np.inf
             result[:, rows] = total, size, change
