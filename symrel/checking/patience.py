@@ -9,7 +9,7 @@ from symrel.proof.rational import Undecided
 from symrel.record.derivation import Derivation
 
 # Of the processor, so that a busy machine proves as much as an idle one: for all steps, and at least for each.
-_PROOF_SECONDS, _STEP_SECONDS = 12.0, 1.25
+_PROOF_SECONDS, _STEP_SECONDS = 15.0, 1.25
 
 
 def kernel_for(d: Derivation) -> Kernel:

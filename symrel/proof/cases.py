@@ -203,9 +203,21 @@ class Region(NamedTuple):
         if len(root.atoms(sp.exp, sp.log)) > _MOST_CALLS:
             raise Undecided("it falls into too many cases")
         gap = sp.Symbol(f"__gap{len(self.chart):03}", positive=True)
+        if symbol.is_positive and all(map(_is_plain_part, sp.Add.make_args(root))):
+            # Against one term at a time, so that the chart stays linear. The next split takes the next term.
+            term = min(sp.Add.make_args(root), key=lambda own: own.as_coeff_Mul()[1].name)
+            factor, other = term.as_coeff_Mul()
+            steps = (symbol, term), (other, symbol / factor + gap), (symbol, term + gap)
+            return [Region((*self.chart, step), self.is_thin or step is steps[0]) for step in steps]
         below = [root / (1 + gap)] if symbol.is_positive else [] if symbol.is_nonnegative else [root - gap]
         values = (root, *below, root + gap)
         return [Region((*self.chart, (symbol, value)), self.is_thin or value is root) for value in values]
+
+
+def _is_plain_part(term: Expr) -> bool:
+    """Whether it is a positive multiple of a positive coordinate."""
+    factor, rest = term.as_coeff_Mul()
+    return bool(factor > 0 and rest.is_Symbol and rest.is_positive)
 
 
 def in_every_case(

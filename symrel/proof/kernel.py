@@ -10,7 +10,7 @@ real, and a side may be infinite. Whatever the kernel does not understand is not
     cases       signs, by splitting into cases;               normal, rational: normal forms
     restatements, conditioning: the steps that reduce a margin of many variables
 
-It trusts SymPy's arithmetic, factoring and differentiation, and what each special function says of itself.
+It trusts SymPy's arithmetic and differentiation, and what each special function says of itself.
 """
 
 from collections.abc import Callable

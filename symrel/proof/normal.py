@@ -22,6 +22,7 @@ INFINITE = frozenset({sp.oo, -sp.oo})
 BRANCHING = (sp.Piecewise, sp.Max, sp.Min, sp.Abs, sp.sign)
 _SMOOTH = (sp.sin, sp.cos, sp.atan)
 _LARGEST_SHIFT = 60
+_SIGNS = {"<": {-1}, "<=": {-1, 0}, "==": {0}, "!=": {-1, 1}, ">=": {0, 1}, ">": {1}}
 
 
 class Undefined(Undecided):
@@ -84,7 +85,7 @@ class Forms:
         if isinstance(condition, sp.And | sp.Or):
             return (all if isinstance(condition, sp.And) else any)(map(self.holds, condition.args))
         if isinstance(condition, Relational):
-            return bool(condition.func(self.compare(*operands(condition)), 0))
+            return self.compare(*operands(condition)) in _SIGNS[condition.rel_op]
         if condition not in (sp.true, sp.false):
             raise Undecided(f"it knows no condition like {condition}")
         return bool(condition)

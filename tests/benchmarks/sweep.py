@@ -65,16 +65,20 @@ def attempt(model: dict[str, str], limit: int) -> dict[str, object]:
         last = (done.stderr.strip().splitlines() or [""])[-1]
         fault = f"stopped at: {last}" if done.returncode < 0 else last if done.returncode else None
         record = next((json.loads(path.read_bytes()) for path in Path(folder).glob("*.json")), {})
+        lines = sum(path.read_bytes().count(b"\n") for path in Path(folder).glob("*.py"))
     declined = {name: figures["declined"] for name, figures in record.get("accuracy", {}).items()}
-    found = {"seconds": round(spent() - start, 1), "fault": fault, "declined": declined}
-    return {"model": model} | found | {key: record[key] for key in ("left_out", "by_quadrature_alone") if key in record}
+    found = {"seconds": round(spent() - start, 1), "fault": fault, "declined": declined, "lines": lines}
+    found |= {"warning": line for line in done.stderr.splitlines() if "a fault in symrel" in line}
+    kept = ("proved", "left_out", "by_quadrature_alone")
+    return {"model": model} | found | {key: record[key] for key in kept if key in record}
 
 
 def summary(rows: list[dict]) -> str:
     seconds, modules = [row["seconds"] for row in rows], sum(not row["fault"] for row in rows)
     slow, short = sum(own > 30 for own in seconds), sum("left_out" in row for row in rows)
     times = f"median {statistics.median(seconds or [0]):.1f} s, most {max(seconds, default=0)} s, {slow} over 30 s"
-    return f"{modules} of {len(rows)} modules, {short} of them without log_failure or gradient; {times}"
+    proved = sum(row.get("proved", False) for row in rows)
+    return f"{modules} of {len(rows)} modules, {proved} proved, {short} without log_failure or gradient; {times}"
 
 
 def main() -> int:

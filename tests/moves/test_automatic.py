@@ -1,5 +1,6 @@
 import json
 import time
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -83,6 +84,19 @@ def test_the_time_limit_stops_work_that_catches_every_exception():
 
     with pytest.raises(TimeUp):
         within(0.01, stubborn)
+
+
+def test_an_outer_time_limit_passes_through_an_inner_one():
+    def endless():
+        while True:
+            pass
+
+    def patient():
+        with suppress(TimeUp):
+            within(60, endless)
+
+    with pytest.raises(TimeUp):
+        within(0.01, patient)
 
 
 def test_a_density_that_does_not_add_up_to_1_is_refused():

@@ -5,17 +5,19 @@ import runpy
 from pathlib import Path
 from random import Random
 
+import numpy as np
 import pytest
 import sympy as sp
 
 import symrel as sr
 from symrel.checking.evaluate import Evaluator, cuts
+from symrel.functions.symbolic import Phi
 from symrel.model.problem import Problem
 from symrel.moves import automatic
 from symrel.moves.draft import Draft
 from symrel.moves.reduction import Reduction
 from symrel.moves.slots import symbolic
-from symrel.numerics.multiple import as_fraction
+from symrel.numerics.multiple import Undecided, as_fraction
 from symrel.pipeline import measuring, stages
 from symrel.pipeline.sources import Source
 from symrel.targets.plan import plan
@@ -79,7 +81,14 @@ def test_a_definition_by_cuts_keeps_its_variable_bound():
 
 def test_huge_terms_that_cancel_do_not_swallow_a_small_one():
     expression = sp.Rational(1, 3) + sp.exp(x) - sp.exp(m) + 1 / x
-    assert as_fraction(Evaluator(expression)({x: 1e9, m: 1e9}, 15)) == pytest.approx(1 / 3 + 1e-9, rel=1e-14)
+    found = Evaluator(expression)({x: 1e9, m: 1e9}, 15, is_compared=True)
+    assert as_fraction(found) == pytest.approx(1 / 3 + 1e-9, rel=1e-14)
+
+
+def test_a_true_value_is_not_taken_from_huge_terms_that_only_seem_equal():
+    expression = 1 / x + sp.exp(x) * Phi(m) - sp.exp(x)  # about -0.4, and 1/x at any precision within reach
+    with pytest.raises(Undecided):
+        Evaluator(expression)({x: 1e5, m: 447.2}, 15)
 
 
 def test_a_power_that_underflows_inside_a_function_goes_to_quadrature():
@@ -119,6 +128,23 @@ def test_the_record_says_where_a_function_declines_and_an_ordinary_input_may_not
     assert declining(point)["declined_at"] == [{p.name: point[p.symbol] for p in output.parameters}]
     with pytest.raises(sr.CheckError, match="ordinary"):
         declining(own.reference.ordinary(output)[0])
+
+
+def test_a_users_gradient_may_decline_often_but_not_at_ordinary_inputs():
+    derived = sr.derive(stress="x", strength="Exponential(rate=r)")
+
+    def declining(refuses):
+        def gradient(x, r):
+            if refuses(r).any():
+                raise ArithmeticError
+            return derived.module.gradient(x, r)
+
+        return measuring.measure(derived.stages.reference, {"gradient": gradient})
+
+    reference = derived.stages.reference
+    rates = [point[derived.parameters["r"]] for point in reference.points(reference.plan.outputs[0], 4)]
+    assert declining(lambda r: r == rates[0])["gradient"]["declined"] >= 1
+    assert declining(lambda r: ~np.isin(r, rates[1:])) == {}
 
 
 def test_the_command_shows_progress_and_measures_once_and_the_library_is_quiet(cli, capsys, tmp_path):

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from random import Random
 
 import mpmath
 import pytest
@@ -316,3 +317,13 @@ def test_the_kernel_loads_no_move_and_no_numerical_check():
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "symrel.proof.kernel" in loaded
     assert [name for name in loaded if name.startswith(("symrel.moves", "symrel.checking"))] == []
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_order_of_linear_forms_is_left_out_nor_any_tie(seed):
+    random, symbols = Random(seed), sp.symbols("p q r s", positive=True)
+    witness = {symbol: random.randint(1, 3) for symbol in symbols}
+    forms = [sum(random.randint(-2, 2) * symbol for symbol in symbols) for _ in range(3)]
+    there = sp.And(*({-1: sp.Lt, 0: sp.Eq, 1: sp.Gt}[sign(form.subs(witness))](form, 0) for form in forms))
+    assert not proved(Piecewise((1, there), (0, True)), 0)
+    assert proved(Max(*forms[:2]) + Min(*forms[:2]) + Abs(forms[2]), sum(forms[:2]) + Max(forms[2], -forms[2]))
