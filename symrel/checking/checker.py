@@ -4,10 +4,11 @@ The kernel proves what it can, and the rest is checked at points. Each result th
 definition, whatever the kernel said: that is the second opinion.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import TypeVar
 
 import sympy as sp
 from mpmath import libmp
@@ -15,7 +16,7 @@ from sympy import Expr
 
 from symrel._errors import CheckError
 from symrel.checking import probing
-from symrel.checking.comparing import ORDINARY_POINTS, Comparer, shown, single_integral
+from symrel.checking.comparing import ORDINARY_POINTS, Comparer, UndecidedCheck, shown, single_integral
 from symrel.checking.evaluate import bits_for
 from symrel.checking.evidence import PROVED, AgainstDefinition, ClaimVerdict, Evidence, Reasoning, Record, Sample
 from symrel.checking.patience import kernel_for
@@ -27,6 +28,7 @@ from symrel.record.binding import depth
 from symrel.record.derivation import Derivation, Point
 from symrel.record.steps import INDEX, Chain, Claim, Step, is_series
 
+Outcome = TypeVar("Outcome")
 DIGITS = 50
 STEP_DIGITS = 30
 SAMPLES = 24
@@ -216,7 +218,7 @@ class Checker(Comparer):
             self.compare(*expressions, point, digits)  # it is kept, so the caller pays nothing for it
             return True
         except Undecided as error:
-            return isinstance(error, Diverges) and not is_on_boundary
+            return isinstance(error, Diverges) and not (is_on_boundary or _is_of_built_in_sides(self.derivation))
 
     def _exceptions(self, chain: Chain) -> list[str]:
         """Where the proof does not reach. If the result has a value there, it must meet the definition."""
@@ -286,17 +288,40 @@ class Checker(Comparer):
             return
         if single is not None:
             for index in range(self.samples(chain)):
-                point, integral, digits = self.point(chain, index), single, self.single_digits(chain)
-                try:
-                    self.compare(single, chain.result, point, digits)
-                except Undecided:  # its integrand can cancel beyond reach, where that of the definition does not
-                    integral, digits = chain.definition, self.usual_digits(chain)
-                self.require(what, integral, chain.result, point, digits)
+                self._within_reach(chain, partial(self._against_single, chain, what, single), index)
         # Between two double integrals, the measurement of the code makes this comparison at more points.
         if chain.integral not in (single, chain.definition, chain.result) and depth(chain.result) < 2:
             digits = min(STEP_DIGITS, self.usual_digits(chain))
             for index in range(ORDINARY_POINTS):
                 self.require(what, chain.integral, chain.result, self.point(chain, index), digits)
+
+    def _against_single(self, chain: Chain, what: str, single: Expr, index: int) -> None:
+        point, digits = self.point(chain, index), self.single_digits(chain)
+        try:
+            self.compare(single, chain.result, point, digits)
+        except Undecided:  # its integrand can cancel beyond reach, where that of the definition does not
+            single, digits = chain.definition, self.usual_digits(chain)
+        self.require(what, single, chain.result, point, digits)
+
+    def _within_reach(self, chain: Chain, check: Callable[[int], Outcome], index: int) -> Outcome:
+        """The check at a point, or for a user's proved result at another, if no precision gives both values there."""
+        try:
+            return check(index)
+        except CheckError as error:
+            if not self._is_brief(chain):
+                raise
+            if not isinstance(error, UndecidedCheck) and self._is_reached(chain.result, self.point(chain, index)):
+                raise
+        return check(index + SAMPLES)
+
+    def _is_reached(self, result: Expr, point: Point) -> bool:
+        """A formula that cancels beyond reach comes out as 0, if at all."""
+        if result.has(sp.Integral, sp.Sum):
+            return True
+        evaluator = self.evaluator(self.in_its_case(result, point))
+        with suppress(Undecided):
+            return bool(evaluator(point, _DEAR_DIGITS) != libmp.fzero)
+        return False
 
     def _adds_up(self, chain: Chain, what: str, *parts: Expr) -> None:
         for index in range(ORDINARY_POINTS):
@@ -312,7 +337,8 @@ class Checker(Comparer):
     def evidence(self, chain: Chain) -> Evidence:
         reasoning, digits = self.reasoning(chain), self.usual_digits(chain)
         count = usual_samples(self.derivation, chain, self.samples(chain))
-        samples = [self.against_definition(chain, index, digits) for index in range(count)]
+        check = partial(self.against_definition, chain, digits=digits)
+        samples = [self._within_reach(chain, check, index) for index in range(count)]
         for index in range(count, count if self.derivation.is_awaited else usual_samples(self.derivation, chain)):
             self.against_definition(chain, index, _QUICK_DIGITS)  # the points that a proof spares its many digits
         # A slow series may be within its bound and short of the digits.

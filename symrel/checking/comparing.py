@@ -23,6 +23,10 @@ _LEAST = -1400  # log2 of the smallest value worth checking: far below the range
 _HUGE = sp.Symbol("_huge", positive=True)
 
 
+class UndecidedCheck(CheckError):
+    """One of the two values was not found."""
+
+
 def _key(point: Point) -> object:
     return tuple(point.items())
 
@@ -69,7 +73,7 @@ class Comparer:
         changes = dict(zip(self._ends, taken, strict=True))
         for group in sorted(d.groups, key=sp.default_sort_key):
             value = factored(d.definitions[group].xreplace(changes))
-            changes[group] = value if value == 0 else first.setdefault(value, group)
+            changes[group] = value if value in (0, 1) else first.setdefault(value, group)
         return sp.Add(*(c * part for part, c in collected(expression.xreplace(changes)).items()))
 
     def named(self, point: Point, *expressions: Expr) -> dict[str, float]:
@@ -136,7 +140,8 @@ class Comparer:
         try:
             agreed, a, b = self.compare(first, second, point, digits)
         except Undecided as error:
-            raise CheckError(f"{where} is undecided at {self.describe(point, first, second)}: {error}") from None
+            kind = CheckError if isinstance(error, Diverges) else UndecidedCheck
+            raise kind(f"{where} is undecided at {self.describe(point, first, second)}: {error}") from None
         if agreed < digits:
             places = min(int(agreed) + 6, int(digits) + 2)
             values = f"{shown(b, places)} against {shown(a, places)}"

@@ -10,7 +10,8 @@ from symrel.documents.mathematics import Typesetter
 from symrel.documents.prose import glossary
 from symrel.targets.domain import guards
 from symrel.targets.numpy.printer import PythonPrinter
-from symrel.targets.plan import Plan, Routine
+from symrel.targets.plan import Plan
+from symrel.targets.routines import Routine
 
 _MEASURED = {"gradient": "gradient (p dF/dp, over F + Σ|p dF/dp|)"}
 _LEFT_OUT = (

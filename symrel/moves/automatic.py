@@ -173,11 +173,7 @@ def _expand(chains: dict[bool, ChainBuilder], reduction: Reduction, pair: Pair, 
                     raise Stuck
                 standardise(chain, parts, 0)
                 chain.expand_in_series().integrate().simplify().remainder.integrate().simplify()
-                is_open = chain.result.has(sp.Integral) or not chain.record.condition.free_symbols <= {
-                    *d.symbols.values(),
-                    *d.definitions,
-                }
-                if is_open or chain.record.is_asymptotic:
+                if not _is_summable(chain):
                     raise Stuck
             except (Stuck, CheckError):
                 break
@@ -186,6 +182,15 @@ def _expand(chains: dict[bool, ChainBuilder], reduction: Reduction, pair: Pair, 
             chains[not failure].branches.append(_complement(chain, chains[not failure], reduction, number))
             return True
     return False
+
+
+def _is_summable(chain: ChainBuilder) -> bool:
+    """Whether a series converges under a condition on the inputs, and divides by no end that may be clipped to 0."""
+    d, record = chain.draft, chain.record
+    divisors = (power.base for power in d.unfolded(record.result).atoms(sp.Pow) if power.exp.is_negative)
+    is_known = record.condition.free_symbols <= {*d.symbols.values(), *d.definitions}
+    is_clipped = any(base.has(sp.Max, sp.Min) for base in divisors)
+    return is_known and not (record.result.has(sp.Integral) or record.is_asymptotic or is_clipped)
 
 
 def _complement(chain: ChainBuilder, whole: ChainBuilder, reduction: Reduction, number: int) -> ChainBuilder:

@@ -32,7 +32,7 @@ def mean_grade(stress: Variable, strength: Variable, grade: list[Piece], s: Expr
         outer, x, inside = load, s, _averaged(capacity, grade, 1, r, d)
     else:
         outer, x, inside = capacity, r, _averaged(load, grade, -1, s, d)
-    return total + expectation(outer, list(inside), x, d, name=False)
+    return sp.Add(total, expectation(outer, list(inside), x, d, name=False))
 
 
 def shortfall(stress: Variable, strength: Variable, level: Expr, below: bool, r: Expr, d: Draft) -> Expr:

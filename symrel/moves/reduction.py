@@ -132,7 +132,9 @@ class Reduction:
     def shortcut(self, failure: bool) -> tuple[Expr, Expr] | None:
         """Two single integrals that differ by the double one of a linear criterion, if both sides have tails."""
         stress, strength = (own.steady or own for own in self.sides[:2])
-        if not (self.is_nested and self.ramp and stress.tails and strength.tails):
+        # Between the modes of a mixture, the rounding of their ends would show.
+        is_plain = all(side.tails and len(side.density) == 1 and not side.atoms for side in (stress, strength))
+        if not (self.is_nested and self.ramp and is_plain):
             return None
         (low, high), sign = self.ramp, 1 if failure else -1
         first, second = (shortfall(stress, strength, end, failure, self.r, self.d) for end in (high, low)[::sign])

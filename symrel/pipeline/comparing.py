@@ -12,7 +12,8 @@ from symrel.numerics.multiple import magnitude
 from symrel.pipeline.measuring import relative_error, run
 from symrel.pipeline.stages import Stages, load_module
 from symrel.targets.numpy.emitter import groups, module_source
-from symrel.targets.plan import Output, Plan, Routine
+from symrel.targets.plan import Output, Plan
+from symrel.targets.routines import Routine
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,9 @@ from symrel.record.assumptions import Order
 from symrel.record.binding import depth
 from symrel.record.derivation import Point
 from symrel.record.steps import COUNT, Chain, is_series
-from symrel.targets.plan import TERMS, Output, Plan, lacking, nesting
+from symrel.targets.integrals import nesting
+from symrel.targets.plan import TERMS, Output, Plan
+from symrel.targets.routines import lacking
 
 POINTS = 10_000
 _ORDINARY_POINTS = 100

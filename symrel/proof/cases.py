@@ -205,9 +205,9 @@ class Region(NamedTuple):
         gap = sp.Symbol(f"__gap{len(self.chart):03}", positive=True)
         if symbol.is_positive and all(map(_is_plain_part, sp.Add.make_args(root))):
             # Against one term at a time, so that the chart stays linear. The next split takes the next term.
-            term = min(sp.Add.make_args(root), key=lambda own: own.as_coeff_Mul()[1].name)
-            factor, other = term.as_coeff_Mul()
-            steps = (symbol, term), (other, symbol / factor + gap), (symbol, term + gap)
+            other = min(rational.symbols_in(root), key=attrgetter("name"))
+            factor = root.as_coefficients_dict()[other]
+            steps = (symbol, factor * other), (other, symbol / factor + gap), (symbol, factor * other + gap)
             return [Region((*self.chart, step), self.is_thin or step is steps[0]) for step in steps]
         below = [root / (1 + gap)] if symbol.is_positive else [] if symbol.is_nonnegative else [root - gap]
         values = (root, *below, root + gap)

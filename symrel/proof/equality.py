@@ -7,14 +7,14 @@ neither converges.
 from collections.abc import Callable
 from functools import cmp_to_key, lru_cache, partial
 from itertools import pairwise
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import sympy as sp
 from sympy import Basic, Expr
 from sympy.core.function import Application
 from sympy.core.relational import Relational
 
-from symrel.functions.trees import Tree, bound, cases
+from symrel.functions.trees import bound, cases
 from symrel.proof import limits
 from symrel.proof.cases import Case, Depends
 from symrel.proof.rational import Undecided
@@ -45,13 +45,9 @@ class Area(NamedTuple):
         return [Area(function, self.x, low, high) for low, high, function in pieces]
 
 
-def put(expression: Tree, symbol: Expr, value: Expr) -> Tree:
-    """Substitution, unless an integral or a sum inside would capture a symbol."""
-    return cast(Tree, _put(expression, symbol, value))
-
-
 @lru_cache(maxsize=1 << 12)
-def _put(expression: Basic, symbol: Expr, value: Expr) -> Basic:
+def put(expression: Expr, symbol: Expr, value: Expr) -> Expr:
+    """Substitution, unless an integral or a sum inside would capture a symbol."""
     taken = {name for node in expression.atoms(*BINDING) for name in bound_by(node)}
     if symbol != value and taken & {symbol, *value.free_symbols}:
         raise Undecided(f"{symbol} or a symbol of {value} is bound twice")

@@ -14,7 +14,7 @@ from sympy import Basic, Expr
 from sympy.core.relational import Relational
 
 from symrel.functions.symbolic import Special
-from symrel.functions.trees import cases, exchanged, expr, operands, rebuilt
+from symrel.functions.trees import cases, comparison, exchanged, expr, operands, rebuilt
 from symrel.proof import rational
 from symrel.proof.rational import Undecided
 
@@ -85,7 +85,8 @@ class Forms:
         if isinstance(condition, sp.And | sp.Or):
             return (all if isinstance(condition, sp.And) else any)(map(self.holds, condition.args))
         if isinstance(condition, Relational):
-            return self.compare(*operands(condition)) in _SIGNS[condition.rel_op]
+            left, mark, right = comparison(condition)
+            return self.compare(left, right) in _SIGNS[mark]
         if condition not in (sp.true, sp.false):
             raise Undecided(f"it knows no condition like {condition}")
         return bool(condition)
@@ -132,6 +133,8 @@ class Forms:
             return self._power(self.form(node.base), node.exp)
         if isinstance(node, sp.exp | Special) and (sign := self.infinity(node.args[-1])):
             return self.form(node.func(*node.args[:-1], sign * sp.oo))
+        if isinstance(node, Special) and (value := self._at_a_pole(node)) is not None:
+            return value
         if node is sp.E or isinstance(node, sp.exp):
             return self.exp(self.form(sp.log(node) if node is sp.E else node.args[0]))
         if node.is_NumberSymbol:
@@ -147,6 +150,13 @@ class Forms:
         if node in (sp.nan, sp.zoo, *INFINITE):
             raise Undefined("a part of it has no value")
         raise Undecided(f"it has no rule for {type(node).__name__}")
+
+    def _at_a_pole(self, call: Special) -> Expr | None:
+        """What a function says it is where its argument divides by 0, as x/(1 - x) does at an end clipped to 1."""
+        if not call.has(sp.Max, sp.Min) or not (value := call.func(*call.args[:-1], sp.zoo)).is_Rational:
+            return None
+        above, below = operands(call)[-1].as_numer_denom()
+        return expr(value) if self.sign(below) == 0 and self.sign(above) != 0 else None
 
     def _atom(self, meaning: Expr, **sign: bool) -> Expr:
         atom = sp.Symbol(f"__atom{len(self.meanings):03}", real=True, **sign)

@@ -127,7 +127,7 @@ def _factored(polynomial: PolyElement) -> Factors:
         size, part = (size, part) if part.LC > 0 else (-size, -part)
         content *= size**times
         found[part.as_expr()] += times
-    return sp.QQ.to_sympy(content), {part: times for part, times in found.items() if times and part != 1}
+    return sp.QQ.to_sympy(content), {part: sp.Integer(times) for part, times in found.items() if times and part != 1}
 
 
 def factors(value: Expr, relations: Relations) -> Factors:

@@ -10,7 +10,7 @@ from symrel.functions.symbolic import Special
 from symrel.functions.trees import cases, comparison, expr, operands
 from symrel.record.derivation import Derivation
 from symrel.targets.logarithms import Gap
-from symrel.targets.plan import Lambda, Parameters, Routine
+from symrel.targets.routines import Lambda, Parameters, Routine
 from symrel.targets.steps import Steps, as_expm1, factors, is_negative, negated
 
 SUM, PRODUCT, ATOM = range(3)

@@ -9,24 +9,23 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 
 import sympy as sp
-from sympy import Basic, Expr
+from sympy import Expr
 from sympy.core.function import AppliedUndef
 
 from symrel._errors import InputError
-from symrel.checking.evaluate import cuts
 from symrel.checking.summing import Series
 from symrel.functions.special import Special, helper
 from symrel.functions.symbolic import Phi, phi
-from symrel.functions.trees import bound, expr, operands
+from symrel.functions.trees import expr, operands
 from symrel.moves import series, stabilise
-from symrel.moves.algebra import collected, factored, products, split_term
-from symrel.moves.landmarks import nested
+from symrel.moves.algebra import collected, factored, split_term
 from symrel.moves.slopes import is_explicit, total_derivative
 from symrel.record.assumptions import Order, Parameter
-from symrel.record.binding import depth
 from symrel.record.derivation import Derivation, Function
 from symrel.record.steps import COUNT, INDEX, Chain, is_series
-from symrel.targets.logarithms import Gap, by_widths, is_product, logarithm, with_gaps
+from symrel.targets.integrals import Before, Integrals
+from symrel.targets.logarithms import is_product, logarithm
+from symrel.targets.routines import Lambda, Parameters, Routine, lacking, name_of
 
 TERMS = Parameter("terms", COUNT, "count", "how many terms to add, from i = 0")
 _VALUE_TOLERANCE = sp.Rational(5, 10**13)
@@ -34,39 +33,10 @@ _SLOPE_TOLERANCE = sp.Rational(1, 10**10)
 _LONGEST_SLOPE = 10  # terms
 _MOST_SLOPE_OPERATIONS = 250  # beyond this, even to count the terms takes seconds
 _RANGE = 170  # the logarithm of a number whose fourth power still fits a double
-_NOTHING = -(sp.Integer(10) ** 308)  # as a logarithm
 _CANCELLED = 16  # how much of an exponent, or how many times a sum, may cancel
 _LONGEST_PRODUCT = 60  # operations
-_QUADRATURE_ROUNDINGS, _MOST_ROUNDINGS = 40, 1100  # that an integral may have, and a difference of two
 _BY_TWO_INTEGRALS = "The mean excess of the margin over each end of the criterion, where the two differ enough."
 _IN_LOGARITHMS = "In logarithms, where a factor leaves the range of doubles."
-# A gamma or beta law is 1/sqrt(shape) wide, so beyond this the rounding of x shows in its integrals.
-_LARGEST_SHAPE = sp.Integer(10**8)
-_NARROWEST_FLANKS = 10**6  # times their width may lie between them and 0
-
-
-class Lambda(sp.Function):
-    """A function of the index of a series, as an argument."""
-
-
-class Parameters(sp.Function):
-    """Stands for a routine's own parameters, passed on."""
-
-
-def name_of(routine: str) -> Expr:
-    return sp.Symbol(routine, function=True)
-
-
-@dataclass(frozen=True)
-class Routine:
-    """A private function of the module. An integrand takes an anchor and an offset first, and gives two values."""
-
-    name: str
-    comment: str
-    parameters: tuple[Expr, ...]
-    value: Basic
-    is_integrand: bool = False
-    before: tuple[tuple[Basic, Expr], ...] = ()  # assignments that come first
 
 
 @dataclass(frozen=True)
@@ -123,18 +93,6 @@ def plan(derivation: Derivation, integrals_only: bool = False) -> Plan:
     return _Planner(derivation, integrals_only).whole()
 
 
-@cache
-def nesting(expression: Expr) -> int:
-    """How deeply generated code would nest its integrals."""
-    return max(depth(stabilise.without_areas(term)[1]) for term in sp.Add.make_args(_distributed(expression)))
-
-
-def lacking(d: Derivation, expression: Expr) -> list[str]:
-    """The functions in it that generated code cannot compute. A route that needs one is left out."""
-    calls = sp.Tuple(expression, *(d.definitions[name] for name in d.abbreviations(expression))).atoms(Special)
-    return sorted({type(call).__name__ for call in calls if not call.code and call.in_code() is None})
-
-
 class _Planner:
     def __init__(self, derivation: Derivation, integrals_only: bool) -> None:
         self.d, self.plan, self.integrals_only = derivation, Plan(derivation), integrals_only
@@ -142,12 +100,16 @@ class _Planner:
         ends = ((s, value) for s, value in derivation.definitions.items() if isinstance(value, sp.Max | sp.Min))
         self.inputs |= {s for s, value in ends if not value.has(sp.Add)}  # a sum in it has been rounded
         self.parameters: tuple[Parameter, ...] = ()
-        self.integrands: dict[tuple[object, ...], str] = {}  # the name of each, so that it is planned once
+        self._integrands: dict[tuple[object, ...], str] = {}
         self.terms = cache(lambda expression: stabilise.terms(expression, self.inputs))
         # Where a width may be zero, a formula can hold as a limit only.
         self.is_exact = all(order.strict for order in derivation.orders)
 
-    def add(self, name: str, comment: str, value: Expr, before: tuple[tuple[Basic, Expr], ...] = ()) -> str:
+    @property
+    def integrals(self) -> Integrals:
+        return Integrals(self.d, self.parameters, self.plan.routines, self._integrands)
+
+    def add(self, name: str, comment: str, value: Expr, before: Before = ()) -> str:
         symbols = tuple(parameter.symbol for parameter in self.parameters)
         self.plan.routines[name] = Routine(name, comment, symbols, value, before=before)
         return name
@@ -171,6 +133,7 @@ class _Planner:
                 )
                 self.plan.outputs.append(output)
         if is_pair:
+            self.shortcuts()
             self.complements()
         if (failure := next((o for o in self.plan.outputs if o.name == "failure"), None)) and not is_series(
             failure.chain.result
@@ -195,33 +158,13 @@ class _Planner:
             routes.append(self.add(f"_{name}_formula", "", self.formula(chain.working, _VALUE_TOLERANCE)))
         if (product := self.product(chain.working)) is not None:
             routes.append(self.add(f"_{name}_product", _IN_LOGARITHMS, _from_logarithm(*product)))
-        elif (pieces := self.pieces(f"_{name}", _integral_of(chain), signed=chain.integral is None)) is not None:
-            comment = "By quadrature of the defining integral."
-            value = _within_reach(helper("_integral", Parameters(), *pieces), _integral_of(chain))
-            if (quick := self.shortcut(f"_{name}_quadrature", chain)) is not None:
-                ways = sp.Tuple(name_of(quick), name_of(self.add(f"_{name}_quadrature_integral", comment, value)))
-                value, comment = helper("_first_valid", ways, *(p.symbol for p in self.parameters)), ""
-            routes.append(self.add(f"_{name}_integral", comment, value))
+        elif (area := self.integrals.value(f"_{name}", _integral_of(chain), chain.integral is None)) is not None:
+            routes.append(self.add(f"_{name}_integral", "By quadrature of the defining integral.", area))
         if not routes:
             missing = lacking(self.d, chain.working) + lacking(self.d, _integral_of(chain))
             why = f"generated code has no function {missing[0]}" if missing else "its integrals are nested too deep"
             raise InputError(f"{self.d.name}: cannot write code for {chain.symbol}: {why}")
         return tuple(routes)
-
-    def shortcut(self, name: str, chain: Chain) -> str | None:
-        if chain.shortcut is None or any(nesting(part) != 1 for part in chain.shortcut):
-            return None
-        parts = dict(zip(sp.symbols("larger smaller", real=True), chain.shortcut, strict=True))
-        before = []
-        for symbol, integral in parts.items():
-            if (pieces := self.pieces(f"{name}_{symbol}", integral, signed=False)) is None:
-                return None
-            before.append((symbol, _within_reach(helper("_integral", Parameters(), *pieces), integral)))
-        larger, smaller = parts
-        roundings = _QUADRATURE_ROUNDINGS + sp.Abs(sp.log(larger), evaluate=False)
-        is_sure = sp.Lt((larger + smaller) * roundings, _MOST_ROUNDINGS * (larger - smaller), evaluate=False)
-        value = sp.Piecewise((larger - smaller, is_sure), (sp.nan, True), evaluate=False)
-        return self.add(f"{name}_single_integral", _BY_TWO_INTEGRALS, value, tuple(before))
 
     def is_formula(self, expression: Expr) -> bool:
         return not (self.integrals_only or expression.has(sp.Integral) or lacking(self.d, expression))
@@ -275,6 +218,21 @@ class _Planner:
             "_checked_sum", tolerance, *(sp.Tuple(*factors) for factors in sorted(products, key=sp.default_sort_key))
         )
 
+    def shortcuts(self) -> None:
+        """Before a double integral, tries single ones for the smaller of R and F."""
+        outputs = [output for output in self.plan.outputs if output.is_probability]
+        self.parameters = outputs[0].parameters
+        quick = [
+            self.add(f"_{output.name}_quadrature_single_integral", _BY_TWO_INTEGRALS, *found)
+            for output in outputs
+            if output.chain.shortcut and (found := self.integrals.difference(f"_{output.name}", output.chain.shortcut))
+        ]
+        for output, own, other in zip(outputs, quick, quick[::-1], strict=True) if len(quick) == 2 else ():
+            stem, last = f"_{output.name}_quadrature", self.plan.routines.pop(output.routes[-1])
+            rest = self.add(f"{stem}_complement", "", helper("_complement", helper(other, Parameters())))
+            ways = own, rest, self.add(f"{stem}_integral", last.comment, expr(last.value))
+            self.add(last.name, "", helper("_first_valid", sp.Tuple(*map(name_of, ways)), *last.parameters))
+
     def complements(self) -> None:
         outputs = {output.name: output for output in self.plan.outputs}
         for name, other in (("reliability", "failure"), ("failure", "reliability")):
@@ -292,8 +250,8 @@ class _Planner:
         chain, integral = failure.chain, _integral_of(failure.chain)
         if (product := self.product(chain.working)) is not None:
             way, far = "product", product[0]
-        elif (pieces := self.pieces("_failure", integral, signed=chain.integral is None)) is not None:
-            way, far = "integral", _within_reach(helper("_log_integral", Parameters(), *pieces), integral)
+        elif (level := self.integrals.value("_failure", integral, chain.integral is None, "_log_integral")) is not None:
+            way, far = "integral", level
         else:
             return
         if isinstance(failure.chain.working, Phi):
@@ -331,83 +289,17 @@ class _Planner:
             defined = d.slopes.get(symbol) if d.model else sp.diff(d.unfolded(chain.definition), symbol)
             if product is not None:
                 routes.append(self.add(f"_{name}_product", _IN_LOGARITHMS, _from_logarithm(*product)))
-            elif defined is not None and is_explicit(defined) and not defined.has(sp.zoo, sp.nan):
-                routes += self.slope_integral(f"_{name}", defined, apart)
+            elif (
+                defined is not None
+                and is_explicit(defined)
+                and not defined.has(sp.zoo, sp.nan)
+                and (found := self.integrals.slope(f"_{name}", defined))
+            ):
+                routes.append(self.add(f"_{name}_integral", "", found[0], apart + found[1]))
             if not routes:
                 return
             outputs.append(Output(name, self.parameters, tuple(routes), chain, by=parameter))
         self.plan.outputs += outputs
-
-    def slope_integral(self, name: str, slope: Expr, apart: tuple[tuple[Basic, Expr], ...]) -> list[str]:
-        places = [p.symbol for p in self.parameters if p.kind == "location" and depth(slope) == 1]
-        options = (stabilise.carried(slope, place, self.d.ramp) for place in places)
-        slope, ends = next((option for option in options if option[1]), (slope, {}))
-        if (pieces := self.pieces(name, slope, True, tuple(ends))) is None:
-            return []
-        point = sp.Tuple(*(p.symbol for p in self.parameters), *ends) if ends else Parameters()
-        value = _within_reach(helper("_integral", point, *pieces), slope) if pieces else sp.S.Zero
-        return [self.add(f"{name}_integral", "", value, (*apart, *_kept_apart(ends).items()))]
-
-    def pieces(self, name: str, expression: Expr, signed: bool, outer: tuple[Expr, ...] = ()) -> list[sp.Tuple] | None:
-        """A sum of integrals as arguments of `_integrate`. Their integrands join the routines."""
-        if (
-            nesting(expression) > 2
-            or expression.has(sp.Sum, sp.Limit)
-            or lacking(self.d, expression)
-            or not (expression.has(sp.Integral) or self.d.is_of_model)
-        ):
-            return None
-        pieces: list[sp.Tuple] = []
-        for term in sorted(sp.Add.make_args(_distributed(expression)), key=sp.default_sort_key):
-            areas, term = stabilise.without_areas(term)
-            weight, integral = term.as_independent(sp.Integral, as_Add=False)
-            if integral == areas == 1:
-                pieces += [sp.Tuple(*logarithm(weight))] * (weight != 0)
-                continue
-            if not isinstance(integral, sp.Integral):
-                return None
-            function, x, low, high = bound(nested(integral))
-            marks = [mark for mark in cuts(function, x, centres=True) if not self.is_outside(mark, low, high)]
-            marks += [sp.S.Zero] * bool(not marks and low.is_infinite and high.is_infinite)
-            parts = (
-                products(weight * function)
-                if signed and self.d.model and not function.has(sp.Integral)
-                else [weight * function]
-            )
-            for part in parts:
-                integrand = self.integrand(f"{name}_integrand_{len(pieces) + 1}", part * areas, x, signed, outer)
-                if integrand is None:
-                    return None
-                pieces.append(sp.Tuple(name_of(integrand), low, high, *marks))
-        return pieces
-
-    def is_outside(self, mark: Expr, low: Expr, high: Expr) -> bool:
-        return any(end.is_finite and self.d.sign(side * (mark - end)) in (0, 1) for end, side in ((low, -1), (high, 1)))
-
-    def integrand(self, name: str, function: Expr, x: Expr, signed: bool, outer: tuple[Expr, ...]) -> str | None:
-        symbols = (*(parameter.symbol for parameter in self.parameters), *outer)
-        plain, inner = function.as_independent(sp.Integral, as_Add=False)
-        level, sign = logarithm(by_widths(with_gaps(plain, x), self.d))
-        before: tuple[tuple[Basic, Expr], ...] = ()
-        for number, factor in enumerate(sp.Mul.make_args(inner) if inner != 1 else ()):
-            (integral, power), tag = factor.as_base_exp(), f"_{number + 1}" * bool(number)
-            integral, ends = stabilise.carried(integral, x, self.d.ramp)
-            # Where nothing is passed, one inner integral serves all the nodes.
-            passed = _kept_apart({end: with_gaps(at, x) for end, at in ends.items()}) or {x: Gap(0)}
-            passed = passed if factor.has(x) else {}
-            if abs(power) != 1 or (pieces := self.pieces(name + tag, integral, signed, (*outer, *passed))) is None:
-                return None
-            pair = sp.Tuple(*sp.symbols(f"inner_log{tag} inner_sign{tag}", real=True))
-            before += tuple(item for item in passed.items() if item not in before)
-            before += ((pair, helper("_integrate", sp.Tuple(*symbols, *passed), *pieces)),)
-            level, sign = level + power * pair[0], sign * pair[1]
-            if power == 1:  # an empty range gives 0, even where its weight divides by its width
-                is_empty = sp.Lt(pair[0], _NOTHING, evaluate=False)
-                level = sp.Piecewise((-sp.oo, is_empty), (level, True), evaluate=False)
-        value = sp.Tuple(level, sign if signed else 1)
-        name = self.integrands.setdefault((symbols, value, before), name)
-        self.plan.routines[name] = Routine(name, "", symbols, value, is_integrand=True, before=before)
-        return name
 
     def series_parts(self, chain: Chain) -> tuple[Expr, ...]:
         offset, term = series.parts(chain.working)
@@ -434,11 +326,6 @@ def _integral_of(chain: Chain) -> Expr:
     return chain.result if chain.result.has(sp.Integral) else chain.definition
 
 
-def _kept_apart(ends: dict[Expr, Expr]) -> dict[Expr, Expr]:
-    """The two ends of a ramp, or none. Where rounding makes them meet, the second is a hair above the first."""
-    return {end: helper("_apart", next(iter(ends)), at) if k else at for k, (end, at) in enumerate(ends.items())}
-
-
 def _from_logarithm(level: Expr, sign: Expr) -> Expr:
     return expr(sign * helper("exp", level))
 
@@ -453,28 +340,6 @@ def _over_one_line(expression: Expr) -> Expr:
         core = 1 / sp.sqrt(base) if whole else part
         standing[part] = hidden.setdefault(core, sp.Dummy()) * base**whole
     return expr(sp.factor(expression.xreplace(standing)).xreplace({dummy: part for part, dummy in hidden.items()}))
-
-
-def _within_reach(value: Expr, integral: Expr) -> Expr:
-    """The value of an integral, or NaN where a shape or a width in it is beyond quadrature in doubles."""
-    variables = {x for part in integral.atoms(sp.Integral) for x in part.variables}
-    shapes = {shape for call in integral.atoms(Special) for shape in call.args[: call.shapes]}
-    tests = [shape <= _LARGEST_SHAPE for shape in shapes if not shape.free_symbols & variables]
-    # The slopes of a trapezoid divide twice by the sum of its flanks, and cancel as that shrinks.
-    sums = (power.base for power in integral.atoms(sp.Pow) if power.exp == -2 and power.base.is_Add)
-    for flanks in (own for own in sums if len(own.args) == len(own.free_symbols - variables) == 4):
-        size = sp.Add(*(sp.Abs(term, evaluate=False) for term in flanks.args))
-        tests.append(sp.Lt(size, _NARROWEST_FLANKS * sp.Abs(flanks, evaluate=False), evaluate=False))
-    reached = sp.And(*tests)
-    return value if reached == sp.true else sp.Piecewise((value, reached), (sp.nan, True))
-
-
-def _distributed(expression: Expr) -> Expr:
-    """Constants multiplied into the sums of integrals that they stand before."""
-    if expression.is_Add:
-        return sp.Add(*map(_distributed, operands(expression)))
-    weight, rest = expression.as_independent(sp.Integral, as_Add=False)
-    return sp.Add(*(_distributed(weight * term) for term in rest.args)) if rest.is_Add else expression
 
 
 def _by_horner(form: Chain) -> tuple[Expr, tuple[tuple[Expr, Expr], ...]]:

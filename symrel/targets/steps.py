@@ -16,7 +16,7 @@ from symrel.moves.stabilise import with_hypot
 from symrel.record.derivation import Derivation
 from symrel.record.steps import INDEX
 from symrel.targets.logarithms import Gap
-from symrel.targets.plan import Lambda, Parameters
+from symrel.targets.routines import Lambda, Parameters
 
 CODE = {kind.__name__: kind.code for kind in SPECIALS if kind.code}
 _DIMENSIONS = dict.fromkeys(("location", "margin", "scale", "spread"), 1) | {"rate": -1, "height": -1, "gradient": -2}

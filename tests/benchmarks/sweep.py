@@ -68,7 +68,8 @@ def attempt(model: dict[str, str], limit: int) -> dict[str, object]:
         lines = sum(path.read_bytes().count(b"\n") for path in Path(folder).glob("*.py"))
     declined = {name: figures["declined"] for name, figures in record.get("accuracy", {}).items()}
     found = {"seconds": round(spent() - start, 1), "fault": fault, "declined": declined, "lines": lines}
-    found |= {"warning": line for line in done.stderr.splitlines() if "a fault in symrel" in line}
+    if warning := next((line for line in done.stderr.splitlines() if "a fault in symrel" in line), None):
+        found["warning"] = warning
     kept = ("proved", "left_out", "by_quadrature_alone")
     return {"model": model} | found | {key: record[key] for key in kept if key in record}
 

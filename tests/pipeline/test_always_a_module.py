@@ -11,7 +11,7 @@ import sympy as sp
 
 import symrel as sr
 from symrel.checking.evaluate import Evaluator, cuts
-from symrel.functions.symbolic import Phi
+from symrel.functions.symbolic import GammaP
 from symrel.model.problem import Problem
 from symrel.moves import automatic
 from symrel.moves.draft import Draft
@@ -54,6 +54,20 @@ def test_a_seeded_pairing_of_two_distributions_gives_a_module(model):
     assert {"reliability", "failure"} <= set(sr.derive(**model).module.__all__)
 
 
+@pytest.mark.parametrize(
+    "sides",
+    [
+        ("Frechet(shape=k_1, scale=s_1)", "x_2", "LinearCriterion(failed=u, safe=v)"),  # a series at a clipped end
+        ("GumbelMin(loc=m_1, scale=s_1)", "x_2", "LinearCriterion(failed=u, safe=v)"),  # a point beyond reach
+        ("Beta(a=a_1, b=b_1)", "x_2", "LinearCriterion(failed=u, safe=v)"),  # endless odds at a clipped end
+    ],
+    ids=" ".join,
+)
+def test_a_sound_derivation_is_not_given_up(sides, caplog):
+    derived = sr.derive(**dict(zip(("stress", "strength", "criterion"), sides, strict=True)))
+    assert "did not pass" not in str(derived) + caplog.text
+
+
 def test_a_clipped_end_is_neither_divided_by_nor_put_in_a_logarithm():
     draft = Draft("model")
     automatic.solve(draft, Problem.read("Uniform(a, b)", "FuzzyTriangular(p, q, r)"))
@@ -86,9 +100,9 @@ def test_huge_terms_that_cancel_do_not_swallow_a_small_one():
 
 
 def test_a_true_value_is_not_taken_from_huge_terms_that_only_seem_equal():
-    expression = 1 / x + sp.exp(x) * Phi(m) - sp.exp(x)  # about -0.4, and 1/x at any precision within reach
+    expression = 1 / x + sp.exp(x) * GammaP(2, m + 1) - sp.exp(x) * GammaP(2, m)  # about 1, but rounds to 1/x
     with pytest.raises(Undecided):
-        Evaluator(expression)({x: 1e5, m: 447.2}, 15)
+        Evaluator(expression)({x: 1e5, m: 100011}, 15)
 
 
 def test_a_power_that_underflows_inside_a_function_goes_to_quadrature():

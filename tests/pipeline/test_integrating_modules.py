@@ -81,6 +81,10 @@ def test_a_linear_criterion_takes_single_integrals_unless_they_cancel(with_ramp,
     assert with_ramp.failure(**point) == pytest.approx(solved(RAMP, **point).failure, rel=1e-12, abs=0)
 
 
+def test_a_certain_failure_far_from_zero_is_exact(with_ramp):
+    assert with_ramp.failure(m=1e9 + 0.3, n=1e9 - 60, u=0.1, v=50.7) == pytest.approx(1, rel=1e-13)
+
+
 @pytest.mark.parametrize("origin", [0, 1e6])
 def test_a_narrow_criterion_has_the_gradient_of_a_step(with_ramp, origin):
     step = sr.solve(stress=sr.GumbelMax(1, 1), strength=sr.Normal(5, 2)).sensitivities["stress.loc"]
@@ -118,11 +122,11 @@ def test_the_c_target_takes_the_same_ways(program, tmp_path):
     sides = "Lognormal({m}, {s})", "Beta(a={a}, b=1)", "LinearCriterion({u}, {v})"
     own = plan(derived(*symbolic(sides), closing=False))
     module = library.load(compiler.compile_library(tmp_path, "model", c_source(own), c_header(own), interface(own)))
+    twin = load_module("model", module_source(own))
     for width in (0.5, 1e-9):
         point = {"m": -1.0, "s": 0.5, "a": 3.0, "u": 0.1, "v": 0.1 + width}
-        true = solved(sides, **point)
-        assert module.failure(**point) == pytest.approx(true.failure, rel=1e-12)
-        assert module.gradient(**point)["m"] == pytest.approx(true.sensitivities["stress.mu"], rel=1e-5)
+        assert module.failure(**point) == pytest.approx(solved(sides, **point).failure, rel=1e-12)
+        assert module.gradient(**point) == pytest.approx(twin.gradient(**point), rel=1e-9)
     assert module.log_failure(m=-2.5, s=0.01, a=600, u=0, v=0) == pytest.approx(600 * -2.5 + 36 / 2, rel=1e-12)
 
 

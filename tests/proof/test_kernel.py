@@ -327,3 +327,10 @@ def test_no_order_of_linear_forms_is_left_out_nor_any_tie(seed):
     there = sp.And(*({-1: sp.Lt, 0: sp.Eq, 1: sp.Gt}[sign(form.subs(witness))](form, 0) for form in forms))
     assert not proved(Piecewise((1, there), (0, True)), 0)
     assert proved(Max(*forms[:2]) + Min(*forms[:2]) + Abs(forms[2]), sum(forms[:2]) + Max(forms[2], -forms[2]))
+
+
+def test_odds_are_endless_at_an_end_that_is_clipped_to_one():
+    end = Min(a, 1)
+    clipped = BetaOdds(b, b, end / (1 - end))
+    assert proved(clipped, Piecewise((BetaOdds(b, b, a / (1 - a)), a < 1), (1, True)))
+    assert not proved(clipped, Piecewise((BetaOdds(b, b, a / (1 - a)), a < 1), (0, True)))

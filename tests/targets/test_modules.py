@@ -18,7 +18,8 @@ from symrel.pipeline.stages import load_module
 from symrel.targets.c.emitter import c_source
 from symrel.targets.numpy import runtime
 from symrel.targets.numpy.emitter import module_source
-from symrel.targets.plan import Plan, Routine, plan
+from symrel.targets.plan import Plan, plan
+from symrel.targets.routines import Routine
 
 
 @cache

@@ -10,7 +10,8 @@ from symrel.targets.domain import guards
 from symrel.targets.lines import wrapped
 from symrel.targets.numpy.emitter import groups, summary
 from symrel.targets.numpy.printer import PythonPrinter
-from symrel.targets.plan import Output, Plan, Routine
+from symrel.targets.plan import Output, Plan
+from symrel.targets.routines import Routine
 
 _PRELUDE = """#include <float.h>
 #include <math.h>

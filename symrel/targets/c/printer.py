@@ -14,7 +14,8 @@ from symrel.targets.domain import Guard
 from symrel.targets.expressions import ATOM, Printer
 from symrel.targets.letters import GREEK, one_line
 from symrel.targets.lines import LINE, wrapped
-from symrel.targets.plan import Lambda, Parameters, Plan, Routine
+from symrel.targets.plan import Plan
+from symrel.targets.routines import Lambda, Parameters, Routine
 from symrel.targets.steps import CODE
 
 _RESERVED = re.compile(

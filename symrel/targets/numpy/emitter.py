@@ -15,7 +15,8 @@ from symrel.targets.lines import LINE
 from symrel.targets.numpy import quadrature, runtime
 from symrel.targets.numpy.formulas import Formulas
 from symrel.targets.numpy.printer import PythonPrinter, docstring, signature, statement, tuple_of
-from symrel.targets.plan import Output, Plan, Routine
+from symrel.targets.plan import Output, Plan
+from symrel.targets.routines import Routine
 
 _TYPING = "from typing import Any, Iterator  # noqa: UP035"
 _SUMMARIES = {

@@ -18,7 +18,8 @@ from symrel.functions.trees import expr
 from symrel.targets.letters import one_line
 from symrel.targets.lines import LINE
 from symrel.targets.numpy.printer import PythonPrinter, docstring, signature, statement
-from symrel.targets.plan import Output, Parameters, Plan, Routine, name_of
+from symrel.targets.plan import Output, Plan
+from symrel.targets.routines import Parameters, Routine, name_of
 from symrel.targets.steps import Steps
 
 Names = tuple[str, ...]

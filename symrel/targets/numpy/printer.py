@@ -14,7 +14,7 @@ from symrel.record.steps import INDEX
 from symrel.targets.domain import Guard
 from symrel.targets.expressions import ATOM, PRODUCT, SUM, Printer
 from symrel.targets.lines import LINE, wrapped
-from symrel.targets.plan import Lambda, Parameters, Routine, name_of
+from symrel.targets.routines import Lambda, Parameters, Routine, name_of
 from symrel.targets.steps import CODE
 
 _NUMPY = "exp expm1 log log1p sqrt sin cos tan tanh sign floor".split()  # noqa: SIM905
