@@ -37,7 +37,11 @@ _APPROXIMATION_DIGITS = 15
 _DEAR_DIGITS = 10  # for a double integral that is probed at many points, or that has been proved
 _QUICK_DIGITS = 13  # one more than the promise, and within reach of extended doubles
 _MOST_TERMS = 600
-_BOUNDARY_BITS = 2600  # what cancels more on a boundary is 0, since smaller values are not checked
+_FEWER_BITS = 2600  # that a formula may cancel on a boundary. One gamma function takes seconds at many more.
+
+
+class NeedsProof(CheckError):
+    """It says nothing against the derivation."""
 
 
 def usual_samples(d: Derivation, chain: Chain, samples: int = SAMPLES) -> int:
@@ -76,7 +80,7 @@ class Checker(Comparer):
     def single_digits(self, chain: Chain) -> int:
         if not self._is_brief(chain):
             return STEP_DIGITS if self.derivation.is_awaited and depth(chain.definition) > 1 else DIGITS
-        return _QUICK_DIGITS if chain.result.has(sp.Integral) else STEP_DIGITS
+        return _QUICK_DIGITS if chain.result.has(sp.Integral) or depth(chain.definition) > 1 else STEP_DIGITS
 
     def samples(self, chain: Chain) -> int:
         is_proved = self._is_brief(chain) or (bool(chain.steps) and not chain.remainder and self.kernel.proves(chain))
@@ -240,7 +244,7 @@ class Checker(Comparer):
         divisors = (base for own in expressions for base in _divisors(own))
         if any(self.evaluator(base).once(point, 256, 256)[0] == libmp.fzero for base in divisors):
             return False
-        return all(is_finite(self.value(own, point, digits, most_extra=_BOUNDARY_BITS)) for own in expressions)
+        return all(is_finite(self.value(own, point, digits, most_extra=_FEWER_BITS)) for own in expressions)
 
     def claim(self, chain: Chain, claim: Claim, digits: int = DIGITS) -> ClaimVerdict:
         """The verdict on a claim: proved, agrees, or wrong with a counterexample."""
@@ -296,12 +300,16 @@ class Checker(Comparer):
                 self.require(what, chain.integral, chain.result, self.point(chain, index), digits)
 
     def _against_single(self, chain: Chain, what: str, single: Expr, index: int) -> None:
-        point, digits = self.point(chain, index), self.single_digits(chain)
+        """Its integrand can cancel where that of the definition does not, so the definition may stand in for it."""
+        point = self.point(chain, index)
+        ways = [(single, self.single_digits(chain)), (chain.definition, self.usual_digits(chain))]
+        quick = (way for way in ways if self._is_brief(chain) and self.is_quick(way[0], point, way[1]))
+        integral, digits = next(quick, ways[0])
         try:
-            self.compare(single, chain.result, point, digits)
-        except Undecided:  # its integrand can cancel beyond reach, where that of the definition does not
-            single, digits = chain.definition, self.usual_digits(chain)
-        self.require(what, single, chain.result, point, digits)
+            self.compare(integral, chain.result, point, digits)
+        except Undecided:
+            integral, digits = ways[1]
+        self.require(what, integral, chain.result, point, digits)
 
     def _within_reach(self, chain: Chain, check: Callable[[int], Outcome], index: int) -> Outcome:
         """The check at a point, or for a user's proved result at another, if no precision gives both values there."""
@@ -320,7 +328,7 @@ class Checker(Comparer):
             return True
         evaluator = self.evaluator(self.in_its_case(result, point))
         with suppress(Undecided):
-            return bool(evaluator(point, _DEAR_DIGITS) != libmp.fzero)
+            return bool(evaluator(point, _DEAR_DIGITS, self.most_extra) != libmp.fzero)
         return False
 
     def _adds_up(self, chain: Chain, what: str, *parts: Expr) -> None:
@@ -356,6 +364,10 @@ class Checker(Comparer):
 def check(derivation: Derivation) -> Record:
     """The evidence for each chain that starts from a definition. Raises CheckError at the first thing that fails."""
     checker = Checker(derivation)
+    if derivation.is_awaited and all(map(checker.kernel.proves, derivation.defined())):
+        checker.most_extra = _FEWER_BITS  # beyond them another point is drawn
+    elif derivation.needs_proof:
+        raise NeedsProof(f"{derivation.name}: it is not proved, and would take minutes to check at points")
     checks = list(map(checker.evidence, derivation.defined()))
     record: Record = {"name": derivation.name, "proved": all(own["proved"] for own in checks), "checks": checks}
     if derivation.reducing is not None:

@@ -44,6 +44,7 @@ def single_integral(chain: Chain) -> Expr | None:
 class Comparer:
     def __init__(self, derivation: Derivation, seed: int = 0) -> None:
         self.derivation, self.sampler = derivation, Sampler(derivation, seed)
+        self.most_extra = MOST_EXTRA_BITS  # that a formula may cancel
         self.evaluator = cache(lambda expression: Evaluator(expression, derivation.definitions))
         self._gaps = [self.evaluator(sp.Eq(o.low, o.high, evaluate=False)) for o in derivation.orders if not o.strict]
         self._ends = [s for s, value in derivation.definitions.items() if isinstance(value, sp.Max | sp.Min)]
@@ -83,10 +84,9 @@ class Comparer:
         inputs = self.named(point, *expressions)
         return ", ".join(f"{name}={value!r}" for name, value in inputs.items()) or "its numbers"
 
-    def value(
-        self, expression: Expr, point: Point, digits: float, confirm: bool = False, most_extra: int = MOST_EXTRA_BITS
-    ) -> Raw:
+    def value(self, expression: Expr, point: Point, digits: float, confirm: bool = False, most_extra: int = 0) -> Raw:
         """An integral is computed once, unless it cancels or `confirm` asks for two precisions."""
+        most_extra = most_extra or self.most_extra
         key = expression, _key(point)
         if not confirm and self._values.get(key, (None, 0))[1] >= digits:
             return self._values[key][0]
@@ -118,6 +118,10 @@ class Comparer:
             points = [point for point in points if (expression, bits, _key(point)) not in self._seen]
             values = glance(expression, self.derivation.definitions, points, bits)
             self._seen |= {(expression, bits, _key(p)): value for p, value in zip(points, values, strict=True)}
+
+    def is_quick(self, expression: Expr, point: Point, digits: float) -> bool:
+        """Whether extended doubles give this integral's value."""
+        return self._glance(expression, point, bits_for(digits) + 2) is not None
 
     def expect(self, expression: Expr, points: list[Point], digits: float) -> None:
         """Prepares for `value` at these points. To integrate at them all costs little more than at one."""

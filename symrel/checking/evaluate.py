@@ -19,7 +19,7 @@ from sympy import Basic, Expr
 from sympy.core.relational import Relational
 
 from symrel._errors import InputError
-from symrel.functions.symbolic import Root, Special
+from symrel.functions.symbolic import Phi, Root, Special
 from symrel.functions.trees import bound, cases, comparison, expr, operands
 from symrel.moves.algebra import paired
 from symrel.moves.landmarks import Kinked, branch_points, breaks, landmarks, nested, separated, turning_points
@@ -298,6 +298,8 @@ class _Compiler:
         for first, second in permutations(terms) if len(terms) == 2 and not self.is_outermost() else ():
             if isinstance(first, sp.exp) and isinstance(other := -second, sp.exp):  # two tails, perhaps both next to 1
                 return f"exp_difference({self.value(first.exp)}, {self.value(other.exp)}, prec)"
+            if isinstance(first, Phi) and isinstance(other := -second, Phi):
+                return f"Phi_difference({self.value(first.args[0])}, {self.value(other.args[0])}, prec)"
         if all(term.is_integer or self.is_given(term) or self.is_given(-term) for term in terms):
             return self.fold("exact_add", terms, sp.Add)
         if self.is_outermost():

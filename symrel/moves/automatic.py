@@ -66,6 +66,7 @@ def solve(
     if not is_closed and reduction.is_tangled:
         d.adopt(before)
         chains = _defined(reduction := Reduction(d, stated, merging=False))
+    d.needs_proof = d.is_awaited and reduction.is_open_merger
     for failure, chain in chains.items():
         if is_closed:
             write_out(chain, always=not shown)
@@ -126,7 +127,8 @@ def _close(chains: dict[bool, ChainBuilder], reduction: Reduction) -> bool:
             break
         halves += [(work, pair, found)] * any(found.values())
     else:
-        if not halves:
+        # That such a density adds up to 1 is seldom proved, and takes a minute to check.
+        if not halves or reduction.is_open_merger:
             return False
         work, pair, found = halves[0]
     d.adopt(work)

@@ -94,6 +94,7 @@ class Draft(Assumptions):
     reducing: Reducing | None = None
     is_automatic: bool = False
     is_awaited: bool = False
+    needs_proof: bool = False
     taken: set[str] = field(default_factory=set)  # names of symbols
     eliminated: dict[Expr, Expr] = field(default_factory=dict)  # symbols in terms of the groups that replaced them
     is_scratch: bool = False  # its steps will never be proved

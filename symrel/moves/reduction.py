@@ -181,6 +181,11 @@ class Reduction:
         return self.recalled is not None and self.is_nested and self._is_slow_to_merge
 
     @property
+    def is_open_merger(self) -> bool:
+        """Whether two variables were merged, and two of their ends are symbols."""
+        return self.recalled is not None and len(self._open(_ends(*self.sides[:2]))) > 1
+
+    @property
     def is_beyond_proof(self) -> bool:
         """A proof goes through every order of the ends of the pieces, and those of five can take minutes."""
         return len(self._open(_ends(*self.sides[:2]))) > 4

@@ -293,6 +293,12 @@ def Phi(z: Raw, prec: int) -> Raw:
     return tail if z[0] else sub(fone, tail, prec)
 
 
+def Phi_difference(x: Raw, y: Raw, prec: int) -> Raw:
+    """Phi(x) - Phi(y), in whichever tail keeps its digits."""
+    x, y = (neg(y), neg(x)) if less(neg(x), y) else (x, y)
+    return sub(Phi(x, prec), Phi(y, prec), prec)
+
+
 def continued_fraction(first: int, terms: Callable[[int], tuple[int, int]], bits: int) -> Raw:
     """1/(first + a1/(b1 + a2/(b2 + ...))) for fixed-point pairs (a, b), by the forward recurrence."""
     top, top_before, bottom, bottom_before = 1 << bits, 0, first, 1 << bits

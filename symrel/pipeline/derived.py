@@ -14,7 +14,7 @@ from sympy import Expr
 from symrel import _shipped
 from symrel._errors import CheckError, InputError
 from symrel._usage import explained
-from symrel.checking.checker import DIGITS, Checker
+from symrel.checking.checker import DIGITS, Checker, NeedsProof
 from symrel.checking.evidence import ClaimVerdict
 from symrel.documents import formats, latex
 from symrel.documents.blocks import Document, Equation
@@ -226,6 +226,8 @@ def _of_model(
             return within(3 * max(time_limit, 5), lambda: Derived(d))
         except TimeUp:
             reason = "A formula was found, but its checks ran out of time."
+        except NeedsProof:
+            reason = "A formula was found, but it was not proved, and would take minutes to check at points."
         except CheckError as error:
             reason, is_our_fault = f"A formula was found, but did not pass its check ({error}).", True
     try:

@@ -126,7 +126,7 @@ def _glanced(reference: Reference, output: Output, points: list[Point], nears: l
         pairs = [(next(slopes), Fraction(point[s]) / size) for point, _, way in lines for s, size in way.items()]
         known = [multiple.mul(slope, multiple.read(factor, 64), 64) for slope, factor in pairs if slope]
         # Multiple precision would take minutes over a double integral, and less of them only allows less error.
-        found.append(known if len(known) == len(pairs) or (known and reference.truth(output).is_dear) else None)
+        found.append(known if len(known) == len(pairs) or (known and reference.truth(output).is_nested) else None)
     return found
 
 

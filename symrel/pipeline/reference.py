@@ -288,9 +288,11 @@ class Reference:
         return self._truths[output.name if output.function else "failure"]
 
     def sure_value(self, output: Output, point: Point, near: float) -> Raw:
-        """Where multiple precision finds none, the first look stands."""
+        """Where multiple precision finds none, or an integrand cancels to 0 in it, the first look stands."""
         with suppress(Undecided):
-            return self.value(output, point, _DIGITS if self.truth(output).is_dear else _SURE_DIGITS, near)
+            value = self.value(output, point, _DIGITS if self.truth(output).is_dear else _SURE_DIGITS, near)
+            if value[1] or not self.truth(output).is_integral:
+                return value
         return self.values(output, [point], [near])[0]
 
     def value(self, output: Output, point: Point, digits: int = _DIGITS, near: float = 0.25) -> Raw:

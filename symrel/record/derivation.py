@@ -54,6 +54,7 @@ class Derivation(Assumptions):
     reducing: Reducing | None  # of a margin: how it came to the definitions
     is_automatic: bool  # whether the general moves wrote it
     is_awaited: bool  # someone waits for it, so its slowest checks are cut down
+    needs_proof: bool  # as nobody would wait for its checks at points
 
     @property
     def results(self) -> list[Chain]:

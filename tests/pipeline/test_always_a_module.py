@@ -11,7 +11,7 @@ import sympy as sp
 
 import symrel as sr
 from symrel.checking.evaluate import Evaluator, cuts
-from symrel.functions.symbolic import GammaP
+from symrel.functions.symbolic import GammaP, Phi
 from symrel.model.problem import Problem
 from symrel.moves import automatic
 from symrel.moves.draft import Draft
@@ -20,6 +20,7 @@ from symrel.moves.slots import symbolic
 from symrel.numerics.multiple import Undecided, as_fraction
 from symrel.pipeline import measuring, stages
 from symrel.pipeline.sources import Source
+from symrel.proof import cases
 from symrel.targets.plan import plan
 
 PAIRINGS = runpy.run_path(str(Path(__file__).parent.parent / "benchmarks" / "sweep.py"))["pairings"]()
@@ -103,6 +104,19 @@ def test_a_true_value_is_not_taken_from_huge_terms_that_only_seem_equal():
     expression = 1 / x + sp.exp(x) * GammaP(2, m + 1) - sp.exp(x) * GammaP(2, m)  # about 1, but rounds to 1/x
     with pytest.raises(Undecided):
         Evaluator(expression)({x: 1e5, m: 100011}, 15)
+
+
+def test_an_integrand_that_is_the_difference_of_two_upper_tails_keeps_its_digits():
+    upper, lower = (sp.Integral(Phi(k * (31 + x)) - Phi(k * (30 + x)), (x, 0, 1)) for k in (1, -1))
+    assert value(upper) == pytest.approx(-value(lower), rel=1e-14, abs=0)
+    assert 1e-200 < value(upper) < 1e-198
+
+
+def test_a_merged_formula_that_is_not_proved_gives_way_to_the_integral(monkeypatch, caplog):
+    monkeypatch.setattr(cases, "_MOST_CASES", 5)
+    derived = sr.derive(stress="Uniform(a, b)", strength="Exponential(rate=r)", criterion="ExponentialCriterion(w)")
+    assert (derived.method, derived.proved, caplog.text) == ("quadrature", True, "")
+    assert "it was not proved" in " ".join(str(derived).split())
 
 
 def test_a_power_that_underflows_inside_a_function_goes_to_quadrature():
