@@ -377,7 +377,7 @@ def _mills(z: Operand) -> Operand:
 def _log_ratio(top: Operand, bottom: Operand) -> Values:
     """log |top/bottom|, even where the quotient leaves the range of doubles."""
     logarithm = np.log(np.abs(top / bottom))
-    return _choose(abs(logarithm) < 700, lambda: logarithm, lambda: np.log(np.abs(top)) - np.log(np.abs(bottom)))
+    return _mended(logarithm, ~(abs(logarithm) < 700), lambda a, b: np.log(abs(a)) - np.log(abs(b)), top, bottom)
 
 
 class _Stretch:

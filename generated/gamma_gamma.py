@@ -434,7 +434,7 @@ def _log_probability(routes: Any, others: Any, *point: Values) -> Values:
 def _log_ratio(top: Operand, bottom: Operand) -> Values:
     """log |top/bottom|, even where the quotient leaves the range of doubles."""
     logarithm = np.log(np.abs(top / bottom))
-    return _choose(abs(logarithm) < 700, lambda: logarithm, lambda: np.log(np.abs(top)) - np.log(np.abs(bottom)))
+    return _mended(logarithm, ~(abs(logarithm) < 700), lambda a, b: np.log(abs(a)) - np.log(abs(b)), top, bottom)
 
 
 def _stirling_rest(shape: Operand) -> Values:

@@ -330,12 +330,6 @@ def _masked(result: Result, arrays: list[Any]) -> Result:
     return np.ma.array(result, mask=np.any(masks, axis=0))[()] if masks else result
 
 
-def _choose(test: Any, yes: Any, no: Any = lambda: np.nan) -> Any:
-    """np.where, but a branch that no element takes is not computed."""
-    every, some = _span(test)
-    return yes() if every else np.where(test, yes(), no()) if some else no()
-
-
 def _case(function: Any, name: str) -> Any:
     return lambda *arguments: function(name, *arguments)
 
@@ -400,7 +394,7 @@ def _apart(low: Operand, high: Operand) -> Values:
 def _log_ratio(top: Operand, bottom: Operand) -> Values:
     """log |top/bottom|, even where the quotient leaves the range of doubles."""
     logarithm = np.log(np.abs(top / bottom))
-    return _choose(abs(logarithm) < 700, lambda: logarithm, lambda: np.log(np.abs(top)) - np.log(np.abs(bottom)))
+    return _mended(logarithm, ~(abs(logarithm) < 700), lambda a, b: np.log(abs(a)) - np.log(abs(b)), top, bottom)
 
 
 def _stirling_rest(shape: Operand) -> Values:
