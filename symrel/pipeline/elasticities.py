@@ -108,8 +108,8 @@ def _condition(elasticities: list[Raw], value: Raw) -> float:
     return abs(float(libmp.to_float(multiple.div(libmp.mpf_sum(elasticities, 53, absolute=True), value, 53))))
 
 
-def _glanced(reference: Reference, output: Output, points: list[Point], nears: list[float]) -> list[list[Raw] | None]:
-    """Rough elasticities, or None where one is in doubt. A parameter that is hemmed in is left out."""
+def _glanced(reference: Reference, output: Output, points: list[Point], nears: list[float]) -> list[list[Raw | None]]:
+    """Rough elasticities, each None if it is in doubt. A parameter that is hemmed in is left out."""
     groups = []
     for point, near in zip(map(reference.opened, points), nears, strict=True):
         lines = []
@@ -121,12 +121,10 @@ def _glanced(reference: Reference, output: Output, points: list[Point], nears: l
             lines += [(point, near, way) for way in islice(allowed, 1)]
         groups.append(lines)
     slopes = iter(_slopes(reference, output, [line for lines in groups for line in lines], is_rough=True))
-    found: list[list[Raw] | None] = []
+    found: list[list[Raw | None]] = []
     for lines in groups:
         pairs = [(next(slopes), Fraction(point[s]) / size) for point, _, way in lines for s, size in way.items()]
-        known = [multiple.mul(slope, multiple.read(factor, 64), 64) for slope, factor in pairs if slope]
-        # Multiple precision would take minutes over a double integral, and less of them only allows less error.
-        found.append(known if len(known) == len(pairs) or (known and reference.truth(output).is_nested) else None)
+        found.append([slope and multiple.mul(slope, multiple.read(factor, 64), 64) for slope, factor in pairs])
     return found
 
 
@@ -180,7 +178,10 @@ def _by_numbers(reference: Reference, output: Output, points: list[Point], nears
 def conditions(reference: Reference, output: Output, points: list[Point], nears: list[float]) -> list[float]:
     found, seen = [], _glanced(reference, output, points, nears)
     for point, near, value, own in zip(points, nears, reference.values(output, points, nears), seen, strict=True):
-        with suppress(OutOfReach):  # which only allows less error
-            own = list(precise(reference, output, point, near, rough=True).values()) if own is None else own
-        found.append(_condition(own or [], value))
+        known = list(filter(None, own))
+        # Multiple precision would take minutes over a double integral, and less of them only allows less error.
+        if None in own and not (known and reference.truth(output).is_dear):
+            with suppress(OutOfReach):
+                known = list(precise(reference, output, point, near, rough=True).values())
+        found.append(_condition(known, value))
     return list(map(add, found, _by_numbers(reference, output, points, nears)))
