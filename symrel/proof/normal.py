@@ -193,8 +193,11 @@ class Forms:
     def _positive_factors(self, form: Expr) -> dict[Expr, Expr]:
         """A positive form as powers of primes and of positive polynomials."""
         content, parts = rational.factors(form, self.relations)
-        primes = {sp.Integer(p): n for p, n in sp.factorrat(abs(content), limit=10**4).items()}
-        return primes | {self.sign_of_form(part) * part: times for part, times in parts.items()}
+        found = {sp.Integer(p): n for p, n in sp.factorrat(abs(content), limit=10**4).items()}
+        for part, times in parts.items():  # a polynomial and its negative may both be there
+            size = self.sign_of_form(part) * part
+            found[size] = found.get(size, 0) + times
+        return found
 
     def log(self, form: Expr) -> Expr:
         if self.sign_of_form(form) <= 0:

@@ -334,3 +334,10 @@ def test_odds_are_endless_at_an_end_that_is_clipped_to_one():
     clipped = BetaOdds(b, b, end / (1 - end))
     assert proved(clipped, Piecewise((BetaOdds(b, b, a / (1 - a)), a < 1), (1, True)))
     assert not proved(clipped, Piecewise((BetaOdds(b, b, a / (1 - a)), a < 1), (0, True)))
+
+
+def test_a_factor_and_its_negative_both_count_in_a_logarithm():
+    one = a / (-a - b) + b / (-a - b) + 2
+    assert proved(log(one), 0)
+    assert not proved(log(one), -log(a + b))
+    assert not proved(one**m, (a + b) ** -m)
