@@ -160,7 +160,8 @@ class Comparer:
             if attempt == 0 and 0 <= index - ORDINARY_POINTS < len(landmarks):
                 point = landmarks[index - ORDINARY_POINTS]
             else:
-                point = self.sampler.draw(index, ordinary=index < ORDINARY_POINTS, attempt=attempt)
+                # A condition may hold at no ordinary point, as a shape below 1 does.
+                point = self.sampler.draw(index, ordinary=index < ORDINARY_POINTS and attempt < 200, attempt=attempt)
             point[COUNT] = (1, 2, 7)[index % 3]
             if self.evaluator(chain.condition).holds(point) and (attempt > 20 or self.in_range(chain, [point])):
                 return point

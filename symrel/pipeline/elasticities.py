@@ -52,10 +52,10 @@ def _slopes(reference: Reference, output: Output, lines: list[_Line], is_rough: 
             bend = fzero if is_rough else sub(sub(values[1], values[0], 64), change, 64)
             excess = magnitude(bend) - max(magnitude(change), magnitude(base) - halvings) + 14
             excess = magnitude(change) - magnitude(base) + 8 if is_rough else excess
-            if excess <= 0:
+            if excess <= 0 and multiple.is_finite(change):
                 slopes[k] = shift(sub(change, shift(bend, -1), 64), halvings)
             elif halvings < _SHORTEST_STEP:  # far too long a step does not show by how much
-                again[k] = base, min(halvings + (excess + 2 if excess < 7 else 12), _SHORTEST_STEP)
+                again[k] = base, min(halvings + (excess + 2 if 0 < excess < 7 else 12), _SHORTEST_STEP)
         waiting = again
     return slopes
 

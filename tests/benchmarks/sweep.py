@@ -4,6 +4,7 @@
     python tests/benchmarks/sweep.py sweep.jsonl --sample 24        a seeded subset
     python tests/benchmarks/sweep.py sweep.jsonl --summary          the figures so far
     python tests/benchmarks/sweep.py sweep.jsonl --again            those that failed, once more
+    python tests/benchmarks/sweep.py old.jsonl --python PATH        by another installation, to compare
 
 Each pairing runs in a process of its own, as it does for a user. Times are processor seconds.
 """
@@ -53,15 +54,15 @@ def pairings() -> list[dict[str, str]]:
     return found
 
 
-def attempt(model: dict[str, str], limit: int) -> dict[str, object]:
+def attempt(model: dict[str, str], limit: int, python: str) -> dict[str, object]:
     def spent() -> float:
         return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
     start, options = spent(), [word for role, text in model.items() for word in (f"--{role}", text)]
     with TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "symrel", "derive", *options, "--out", folder]
+        command = [python, "-m", "symrel", "derive", *options, "--out", folder]
         limited = partial(resource.setrlimit, resource.RLIMIT_CPU, (limit, limit))
-        done = subprocess.run(command, capture_output=True, text=True, preexec_fn=limited, check=False)
+        done = subprocess.run(command, capture_output=True, text=True, cwd=folder, preexec_fn=limited, check=False)
         last = (done.stderr.strip().splitlines() or [""])[-1]
         fault = f"stopped at: {last}" if done.returncode < 0 else last if done.returncode else None
         record = next((json.loads(path.read_bytes()) for path in Path(folder).glob("*.json")), {})
@@ -91,6 +92,7 @@ def main() -> int:
     parser.add_argument("--jobs", type=int, default=1, metavar="N", help="pairings at a time")
     parser.add_argument("--summary", action="store_true", help="run nothing")
     parser.add_argument("--again", action="store_true", help="run those again that failed")
+    parser.add_argument("--python", default=sys.executable, metavar="PATH", help="whose symrel is to run")
     options = parser.parse_args()
     models = pairings()
     Random(options.seed).shuffle(models)  # so that any start of the sweep is a fair sample
@@ -99,7 +101,8 @@ def main() -> int:
     del models[options.sample or len(models) :]
     due = [own for own in models if str(own) not in known or (options.again and known[str(own)]["fault"])]
     with ProcessPoolExecutor(options.jobs) as pool:
-        for done in as_completed(pool.submit(attempt, own, options.limit) for own in due if not options.summary):
+        work = partial(attempt, limit=options.limit, python=options.python)
+        for done in as_completed(pool.submit(work, own) for own in due if not options.summary):
             row = known[str(done.result()["model"])] = done.result()
             with options.journal.open("a") as journal:
                 print(json.dumps(row), file=journal)

@@ -18,7 +18,7 @@ from symrel.moves.draft import Draft
 from symrel.moves.reduction import Reduction
 from symrel.moves.slots import symbolic
 from symrel.numerics.multiple import Undecided, as_fraction
-from symrel.pipeline import measuring, stages
+from symrel.pipeline import elasticities, measuring, stages
 from symrel.pipeline.sources import Source
 from symrel.proof import cases
 from symrel.targets.plan import plan
@@ -61,12 +61,22 @@ def test_a_seeded_pairing_of_two_distributions_gives_a_module(model):
         ("Frechet(shape=k_1, scale=s_1)", "x_2", "LinearCriterion(failed=u, safe=v)"),  # a series at a clipped end
         ("GumbelMin(loc=m_1, scale=s_1)", "x_2", "LinearCriterion(failed=u, safe=v)"),  # a point beyond reach
         ("Beta(a=a_1, b=b_1)", "x_2", "LinearCriterion(failed=u, safe=v)"),  # endless odds at a clipped end
+        ("Exponential(rate=r_1)", "Weibull(shape=k_2, scale=s_2)", None),  # a series for shapes below 1
     ],
-    ids=" ".join,
+    ids=str,
 )
 def test_a_sound_derivation_is_not_given_up(sides, caplog):
     derived = sr.derive(**dict(zip(("stress", "strength", "criterion"), sides, strict=True)))
     assert "did not pass" not in str(derived) + caplog.text
+
+
+def test_a_step_to_where_failure_is_impossible_does_not_hide_the_condition_of_its_logarithm():
+    derived = sr.derive(stress="x", strength="y", criterion="LinearCriterion(u, v)")
+    reference = derived.stages.reference
+    output = next(own for own in reference.plan.outputs if own.name == "log_failure")
+    point = dict(zip(derived.parameters.values(), (2e9, 2e9 + 10, 0.0, 20.0), strict=True))
+    (found,) = elasticities.conditions(reference, output, [point], [0.5])
+    assert found == pytest.approx(4e8 / np.log(2), rel=0.05)  # F = 1/2, and each side moves it by 1/20 a unit
 
 
 def test_a_clipped_end_is_neither_divided_by_nor_put_in_a_logarithm():
