@@ -19,7 +19,7 @@ Domain (arguments broadcast; NaN and masks pass through; labels must agree; unit
 
 Source and proof
     Y. G. Dong, X. Z. Chen, H. D. Cho and J. W. Kwon, Simulation of Fuzzy Reliability Indexes, Eqs. (18) to (20).
-    Not proved: 25 of its 27 steps are, and the rest are checked at points.
+    Every step from the definitions to the results is proved, leaving aside a_1 = a_2, where a formula has no value.
 
 Accuracy (largest relative error found; the promise is 1e-12, or 10 x the condition number x 2^-52)
     reliability: 9.3e-14 where 5.3e-12 is allowed, over 10000 of 10000 points; 0 declined

@@ -228,6 +228,8 @@ class Reduction:
         pieces = cases(density.subs(total, X), d)
         if any(piece.value.has(sp.nan, sp.zoo) for piece in pieces):
             raise Stuck
+        if any(own.has(X) for piece in pieces for own in piece.value.atoms(sp.Piecewise)):
+            raise Stuck  # no rule goes into the cases of Owen's formula
         old, new = (d.unfolded(own).xreplace({total: self.m}) for own in (definition, density))
         self.recalled = Earlier(old, new, chain.record, ((total, self.m),))
         return Variable(list(map(with_standard, pieces)))

@@ -87,12 +87,13 @@ class Truth:
         found = [self._seen.get((key, is_deep)) for key in keys]
         places = [k for k, key in enumerate(keys) if (key, is_deep) not in self._seen]
         for way in self._ways:
-            unknown = [k for k in places if found[k] is None]
+            # An integrand that cancels can come out as 0, so the next way must confirm that.
+            unknown = [k for k in places if found[k] is None or (self.is_integral and found[k] == libmp.fzero)]
             # What rounding costs extended doubles, it costs doubles 2,000 times over, and the promise allows for that.
             settings = bits, LOWEST if is_deep else _FLOOR, _SLACK * (nesting(way) > 1)
             seen = glance(way, self.checker.derivation.definitions, [points[k] for k in unknown], *settings)
             for k, value in zip(unknown, seen, strict=True):
-                found[k] = value
+                found[k] = value or found[k]
         for k in places if bits == BITS else ():
             self._seen[keys[k], is_deep] = value = found[k]
             if value and value[1]:

@@ -62,6 +62,7 @@ def test_a_seeded_pairing_of_two_distributions_gives_a_module(model):
         ("GumbelMin(loc=m_1, scale=s_1)", "x_2", "LinearCriterion(failed=u, safe=v)"),  # a point beyond reach
         ("Beta(a=a_1, b=b_1)", "x_2", "LinearCriterion(failed=u, safe=v)"),  # endless odds at a clipped end
         ("Exponential(rate=r_1)", "Weibull(shape=k_2, scale=s_2)", None),  # a series for shapes below 1
+        ("Normal(m, s)", "FuzzyGaussian(c, a, b)", "ExponentialCriterion(w)"),  # a merged density with cases
     ],
     ids=str,
 )
@@ -77,6 +78,14 @@ def test_a_step_to_where_failure_is_impossible_does_not_hide_the_condition_of_it
     point = dict(zip(derived.parameters.values(), (2e9, 2e9 + 10, 0.0, 20.0), strict=True))
     (found,) = elasticities.conditions(reference, output, [point], [0.5])
     assert found == pytest.approx(4e8 / np.log(2), rel=0.05)  # F = 1/2, and each side moves it by 1/20 a unit
+
+
+def test_a_merged_density_that_cancels_to_zero_is_not_the_truth():
+    derived = sr.derive(stress="Rayleigh(s)", strength="Gamma(shape=k, scale=t)", criterion="ExponentialCriterion(w)")
+    reference, values = derived.stages.reference, {"s": 5e10, "k": 28.0, "t": 0.01, "w": 1e6}
+    point = {derived.parameters[name]: own for name, own in values.items()}
+    (found,) = reference.values(reference.plan.outputs[0], [point], [0.0])
+    assert float(as_fraction(found)) == pytest.approx(28 * 29 * 1e-4 / 5e21, rel=1e-4, abs=0)  # E[strength^2]/(2 s^2)
 
 
 def test_a_clipped_end_is_neither_divided_by_nor_put_in_a_logarithm():
