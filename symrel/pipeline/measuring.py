@@ -210,7 +210,8 @@ def _is_better_than_none(reference: Reference, name: str, function: Callable[...
 def measure(reference: Reference, functions: Mapping[str, Callable[..., Any]]) -> dict[str, Accuracy]:
     """The accuracy of each function that is given. If it misses the promise, an optional one is left out."""
     found: dict[str, tuple[Accuracy, bool]] = {}
-    np.empty(1 << 21)  # once a block this large is freed, glibc stops handing back the memory of temporary arrays
+    if reference.d.is_awaited:  # its quadrature makes many temporary arrays
+        np.empty(1 << 21)  # once a block this large is freed, glibc keeps their memory for the rest of the process
     for name, outputs in groups(reference.plan).items():
         if name not in functions:
             continue
